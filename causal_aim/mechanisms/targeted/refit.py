@@ -112,7 +112,8 @@ def _measure(
 ) -> tuple[Floats, Floats, float, float]:
     """The regressors' Gram matrix, their products with the two signals, and the noise on each."""
     count, treated_share, treatment_scale = len(directions), signals.model.treated_share, signals.scales[0]
-    limits = np.array([[min(1 / treatment_scale, 1.7 * reach)], [1.9 * reach]])
+    # A limit that no row can reach would only add noise.
+    limits = np.minimum(signals.largest, [1.7 * reach, 1.9 * reach])[:, None]
     radius = math.sqrt(1.1 * count * reach)
     # The noise on a regressor's product with a signal is least when the two parts have equal norms.
     balance = float(np.linalg.norm(limits)) / radius

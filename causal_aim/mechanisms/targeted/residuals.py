@@ -59,6 +59,14 @@ class Signals:
         share = self.model.treated_share
         return np.array([math.sqrt(share * (1 - share)), self.residual_sd]) / self.scales
 
+    @property
+    def largest(self) -> Floats:
+        """The most that each signal can be in size, on any row that the schema allows."""
+        model = self.model
+        (least, *lowest), (most, *highest) = model.ranges()
+        outcome = max(model.limits[1] - min(lowest), max(highest) - model.limits[0])
+        return np.array([max(1 - least, most), outcome]) / self.scales
+
     def __call__(self, rows: Rows) -> tuple[Positions, Floats]:
         residuals = Residuals.of(rows, self.model)
         return residuals.positions, np.array([residuals.treatment, residuals.outcome]) / self.scales[:, None]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import Table, ticks
+from causal_aim.data.table import UNIT, Table, ticks
 from causal_aim.mechanisms.targeted.arms import Spreads, in_group
 from causal_aim.mechanisms.targeted.learning import Fit
 from causal_aim.mechanisms.targeted.residuals import Residuals
@@ -71,5 +71,8 @@ def measure_effects(
     # The window holds 0, which is what a row outside the group adds.
     budget.gaussian(named("effect", group), totals[:1], sensitivity=1, share=0.84 * share)
     budget.gaussian(named("tilt towards the treated", group), totals[1:2], sensitivity=2, share=0.08 * share)
-    # The two counts move by 1/2 each, and the three products each lie in a range of 1.
-    budget.gaussian(named("variances", group), totals[2:], sensitivity=math.sqrt(3.5), share=0.08 * share)
+    # The two counts move by 1/2 each. If the squares move by p and q, then by Cauchy and Schwarz the product moves
+    # by at most √((2 − p)(2 − q))/2. The sum of the three moves' squares is convex in p and in q, and is largest at
+    # p = q = 1, where it is 2.25. Cutting the three to ticks adds less than 2 ticks.
+    sensitivity = math.sqrt(2.75) + 2 / UNIT
+    budget.gaussian(named("variances", group), totals[2:], sensitivity=sensitivity, share=0.08 * share)

@@ -124,12 +124,28 @@ class Model:
 
     def predict(self, positions: Positions) -> Predictions:
         log_odds, baseline, effect = look_up(positions, self.tables)
+        return self._bounded(log_odds, *self._arms(baseline, effect))
+
+    def ranges(self) -> Floats:
+        """The least propensity and arms' means that any row could have, and then the greatest."""
+        tables = np.array([self.tables[0], *self._arms(*self.tables[1:])])
+        ends = [
+            pick.reduceat(tables, self.layout.starts[:-1], axis=1).sum(axis=1)
+            for pick in (np.minimum, np.maximum)
+        ]
+        bounded = self._bounded(*np.transpose(ends))
+        return np.transpose([bounded.propensity, bounded.control, bounded.treated])
+
+    def _arms(self, baseline: Floats, effect: Floats) -> tuple[Floats, Floats]:
+        return baseline - self.treated_share * effect, baseline + (1 - self.treated_share) * effect
+
+    def _bounded(self, log_odds: Floats, control: Floats, treated: Floats) -> Predictions:
         return Predictions(
             np.clip(
                 expit(log_odds),
                 self.treated_share / self.largest_weight,
                 1 - (1 - self.treated_share) / self.largest_weight,
             ),
-            np.clip(baseline - self.treated_share * effect, *self.limits),
-            np.clip(baseline + (1 - self.treated_share) * effect, *self.limits),
+            np.clip(control, *self.limits),
+            np.clip(treated, *self.limits),
         )
