@@ -39,7 +39,8 @@ def release(
 ) -> Release:
     """Measure a confidential table once, with (ε, δ)-differential privacy. `delta` defaults to 1/n².
 
-    `frame` is a pandas or Dask DataFrame, or the path of a CSV, TSV, Excel, Parquet or Stata file. A `seed`
+    `frame` is a DataFrame of pandas, Dask or a library that speaks Arrow, such as polars. Or it is the path of
+    a CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R file, or of a folder of Parquet files. A `seed`
     is for tests: the release is then not private. `encoding`, `delimiter`, `decimal` and `sheet` settle what
     a file leaves ambiguous. Any other keyword is a setting of the method.
     """
@@ -62,9 +63,8 @@ def load(path: str | Path) -> Release:
     return loaded
 
 
-def checked_table(frame: Any, schema: Schema, **options: str | None) -> Table:
-    """Read every row, and tell the holder what was clipped or missing."""
-    from causal_aim.data.reading.encoder import describe
+def checked_table(frame: Any, schema: Schema, quiet: bool = True, **options: str | None) -> Table:
+    """Read every row, and tell the holder how many are usable. If `quiet`, a clean table passes in silence."""
     from causal_aim.data.reading.reader import read_table
     from causal_aim.data.reading.source import ReadOptions
 
@@ -73,8 +73,8 @@ def checked_table(frame: Any, schema: Schema, **options: str | None) -> Table:
             f"the schema must come from Schema.load or Schema.from_dict, not be a {type(schema).__name__}"
         )
     table, tally = read_table(frame, schema, ReadOptions(**options))
-    if tally:
-        print(describe(tally, table.n), file=sys.stderr)
+    if tally.remarkable or not quiet:
+        print(tally, file=sys.stderr)
     return table
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import causal_aim as ca
 from causal_aim.api import DEFAULT_METHOD
-from causal_aim.data.reading import typed
+from causal_aim.data.reading.formats import pandas_frame
 from causal_aim.privacy.ledger import NOT_PRIVATE
 
 EXAMPLE = Path(__file__).parents[1] / "docs" / "example"
@@ -29,7 +29,7 @@ def test_a_seeded_release_is_the_same_from_a_file_a_frame_small_chunks_and_dask(
     release = ca.release(EXAMPLE / "lalonde.csv", SCHEMA, method=method, seed=0)
     assert ca.release(FRAME.iloc[::-1], SCHEMA, method=method, seed=0) == release
     assert ca.release(dd.from_pandas(FRAME, npartitions=3), SCHEMA, method=method, seed=0) == release
-    monkeypatch.setattr(typed, "block_rows", lambda columns: 100)
+    monkeypatch.setattr(pandas_frame, "block_rows", lambda columns: 100)
     assert ca.release(FRAME, SCHEMA, method=method, seed=0) == release
     assert ca.release(FRAME, SCHEMA, method=method, seed=1) != release
     release.save(tmp_path / "study")
@@ -85,7 +85,7 @@ def test_a_weak_promise_draws_a_caution(capsys):
 
 HARD = {
     "no controls": (FRAME.assign(treat=1), 1, None),
-    "no outcomes": (FRAME.assign(re78=np.nan), 1, None),
+    "one outcome": (FRAME.assign(re78=FRAME.re78.where(FRAME.index == 0)), 1, None),
     "a category without controls": (FRAME[(FRAME.race != "other") | (FRAME.treat == 1)], 1, "race == other"),
     "an empty subgroup": (FRAME, 1, "age >= 58"),
     "an impossible subgroup": (FRAME, 1, "age > 30 and age < 20"),

@@ -20,13 +20,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_TABLE = "A CSV, TSV (also gzipped), Excel, Parquet or Stata file."
+_TABLE = "A CSV or TSV (also compressed), Excel, Parquet, Feather, Stata, SPSS, SAS or R file, or a Parquet folder."
 ReleaseFile = Annotated[Path, Argument(metavar="RELEASE", help="A file written by `causal-aim release`.")]
 Encoding = Annotated[str | None, Option(help="A text file's encoding, such as cp1252, if it is ambiguous.")]
 Delimiter = Annotated[
     str | None, Option(help="A text file's delimiter, such as ';' or tab, if it is ambiguous.")
 ]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several have the columns.")]
+Sheet = Annotated[
+    str | None, Option(help="The sheet, zipped file or R data frame, if several have the columns.")
+]
 Force = Annotated[bool, Option("--force", help="Replace what is already at the output's place.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable. It has no bearing on privacy.")]
 Level = Annotated[float, Option(help="The interval's confidence level.")]
@@ -58,7 +60,7 @@ def schema(
     delimiter: Delimiter = None,
     sheet: Sheet = None,
 ) -> None:
-    """Write a schema template from a table's column names and kinds."""
+    """Write a schema template from a table's column names, kinds and value labels."""
     from causal_aim.cli.holder import write_template
 
     write_template(

@@ -1,5 +1,6 @@
 """The work of the commands that see the confidential table."""
 
+import io
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -25,12 +26,19 @@ def write_template(
 ) -> None:
     text = template(data, treatment, outcome, ReadOptions(**reading))
     if output is None:
-        print(text, end="")
+        _print_utf8(text)
         return
     protect_inputs(output, data)
     with writing(output, force=force) as file:
         file.write(text.encode())
     print(f"Wrote {output}. Fill in its bounds and categories from public knowledge.", file=sys.stderr)
+
+
+def _print_utf8(text: str) -> None:
+    """A schema is UTF-8, also when it is redirected from a console that is not."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(text, end="")
 
 
 def request(
@@ -74,7 +82,7 @@ def rehearse(
     if (data is None) == (rows is None):
         raise InputError("a dry run needs either the table, to check it and count its rows, or --rows")
     if data is not None:
-        rows = api.checked_table(data, schema, **reading).n
+        rows = api.checked_table(data, schema, quiet=False, **reading).n
     n = require_count("rows", rows, least=2, most=limits.ROWS)
     request.caution(n)
     print(forecast(request, schema, n, outcome_sd, treated_share))
@@ -85,7 +93,7 @@ def publish(
 ) -> None:
     protect_inputs(output, data, schema_path)
     check_target(output, force=force)
-    table = api.checked_table(data, Schema.load(schema_path), **reading)
+    table = api.checked_table(data, Schema.load(schema_path), quiet=False, **reading)
     request.caution(table.n)
     print(f"Measuring {table.n:,} rows with {request.method}.", file=sys.stderr)
     release = request.run(table)

@@ -1,5 +1,6 @@
 """A block of encoded rows, confidential or synthetic."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,10 @@ class Rows:
     x: Floats
     t: Bools
     y: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(*map(np.hstack, zip(*((part.x, part.t, part.y) for part in parts), strict=True)))
 
     def __len__(self) -> int:
         return len(self.y)

@@ -39,7 +39,11 @@ class _Loader(yaml.SafeLoader):
             if key.value in stated:
                 raise InputError(f"line {line}: the key {key.value!r} is a duplicate; keep one of the two")
             if key.tag.endswith(":merge"):
-                inherited |= self.construct_object(value, deep=True)
+                merged = self.construct_object(value, deep=True)
+                for entries in reversed(merged) if isinstance(merged, list) else [merged]:  # the first wins
+                    if not isinstance(entries, dict):
+                        raise InputError(f"line {line}: << takes a mapping, such as *name, or a list of them")
+                    inherited |= entries
             else:
                 stated[key.value] = self.construct_object(value, deep=True)
         return inherited | stated

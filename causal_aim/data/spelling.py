@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
 from causal_aim.data.columns import Label
 
@@ -15,7 +17,9 @@ OTHER_MARK = {".": ",", ",": "."}
 
 def _numeral(mark: str) -> re.Pattern[str]:
     group = f"[{OTHER_MARK[mark]} ']"
-    western, indian = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+", rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    # One number has one kind of separator: 1 162,647 is not a million.
+    western = rf"[1-9]\d{{0,2}}({group})\d{{3}}(?:\1\d{{3}})*"
+    indian = rf"[1-9]\d?({group})(?:\d\d\2)+\d{{3}}"
     digits = rf"(?:\d+|{western}|{indian})(?:[{mark}]\d*)?|[{mark}]\d+"
     return re.compile(rf"[+-]?(?:{digits})(?:e[+-]?\d+)?", re.ASCII)
 
@@ -46,6 +50,21 @@ def truth_of(label: Label) -> bool | None:
     return bool(number) if number in (0, 1) else _TRUTH.get(fold(str(label)))
 
 
+class Likeness(IntEnum):
+    """How a value resembles a label, closest first."""
+
+    EXACT = 0
+    FOLDED = 1
+    NUMBER = 2
+    TRUTH = 3
+    NONE = 4
+
+
+class Match(NamedTuple):
+    found: set[int]
+    likeness: Likeness
+
+
 class Labels:
     """Finds a value in a list of labels. The closest spelling wins, so `Aa` and `aa` can both be listed."""
 
@@ -61,10 +80,14 @@ class Labels:
 
     def find(self, value: Label) -> set[int]:
         """The positions of the labels that the value could mean."""
-        for keys in self._spellings(value, ".,"):
+        return self.closest(value).found
+
+    def closest(self, value: Label) -> Match:
+        spellings = self._spellings(value, ".," if isinstance(value, str) else ".")
+        for likeness, keys in zip(Likeness, spellings, strict=False):
             if codes := {code for key in keys for code in self._codes.get(key, ())}:
-                return codes
-        return set()
+                return Match(codes, likeness)
+        return Match(set(), Likeness.NONE)
 
     def _spellings(self, value: Label, marks: str) -> Iterator[list[Hashable]]:
         text = str(value)

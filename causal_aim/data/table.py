@@ -1,7 +1,7 @@
 """The confidential table. It answers one kind of question: the sum of a bounded quantity over its rows.
 
 Each row's contribution is cut to a multiple of 2⁻²⁰ and the sum is taken in integers. So a sum is exact,
-does not depend on how the rows are split into blocks, and cannot be pushed past its sensitivity by rounding.
+does not depend on the rows' order or their blocks, and cannot be pushed past its sensitivity by rounding.
 """
 
 from collections.abc import Callable
@@ -10,8 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from causal_aim.data.rows import Bools, Floats, Integers, Rows
+from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.schema import Schema
+from causal_aim.errors import InputError
 
 UNIT = 2**20
 BLOCK_ROWS = 2**15
@@ -56,28 +57,29 @@ class Table(Protocol):
         """One pass over the rows."""
 
     def thinned(self, fraction: float) -> "Table":
-        """The rows at the places that `in_sample` picks, with n to match. It saves time, and no privacy."""
-
-
-def in_sample(places: Integers, fraction: float) -> Bools:
-    """Pick an evenly spread `fraction` of places in a table, without a period that its order could share.
-
-    A row's place counts all the rows before it, those without a treatment or an outcome too. Otherwise one
-    row could change which others are picked.
-    """
-    return places.astype(np.uint32) * np.uint32(0x9E3779B9) < np.float64(fraction * 2**32)
+        """About that part of the rows, as `sampling` picks them, with n to match. It saves time, and no privacy."""
 
 
 def sum_blocks(rows: Rows, summand: Summand) -> Integers:
     """The flat sum of `summand` over `rows`, taken a block at a time to bound memory."""
     starts = range(0, max(len(rows), 1), BLOCK_ROWS)
-    blocks = (np.ravel(summand(rows[start : start + BLOCK_ROWS])).astype(np.int64) for start in starts)
+    blocks = (_exact(np.ravel(summand(rows[start : start + BLOCK_ROWS]))) for start in starts)
     return sum(blocks, next(blocks))
+
+
+def _exact(sums: np.ndarray) -> Integers:
+    """As an integer, NaN or infinity would be a huge number that shows through any noise."""
+    if not (np.abs(sums) < 2**53).all():
+        raise InputError(
+            "a row's contribution to a sum is not finite, or is too large to add exactly, so nothing was "
+            "released; a feature map or a query of your own must be finite and bounded on every row, blanks too"
+        )
+    return sums.astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class MemoryTable:
-    """Any rows without a treatment or an outcome count as lying after `rows`."""
+    """`rows` are those of the n that have a treatment and an outcome."""
 
     schema: Schema
     n: int
@@ -87,5 +89,8 @@ class MemoryTable:
         return Totals(sum_blocks(self.rows, summand), self.n)
 
     def thinned(self, fraction: float) -> "MemoryTable":
-        rows = self.rows[in_sample(np.arange(len(self.rows)), fraction)]
-        return MemoryTable(self.schema, round(self.n * fraction), rows)
+        from causal_aim.data.sampling import Sampler, fingerprints  # it loads Arrow, which few tables need
+
+        sampler = Sampler(self.n, fraction)
+        sure, open_ = sampler.sift(self.rows, sampler.occupancy([fingerprints(self.rows)]))
+        return MemoryTable(self.schema, sampler.size, Rows.joined([sure, *sampler.settle(open_)]))

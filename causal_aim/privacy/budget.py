@@ -92,6 +92,8 @@ class Budget:
     def select(self, name: str, utilities: Floats, *, sensitivity: float, share: float) -> int:
         """The exponential mechanism. Replacing one row moves each utility by at most `sensitivity`."""
         self._admit(name, sensitivity, share)
+        if not np.isfinite(utilities).all():
+            raise InputError(f"a utility of {name!r} is not finite, so it has no sensitivity")
         scale = 2 * sensitivity * _UTILITY_SLACK / self.selection_epsilon(share)
         self._charge(name, "exponential", share, sensitivity, scale)
         return self._noise.select(np.asarray(utilities, dtype=np.float64), scale)

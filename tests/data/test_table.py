@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 
+from causal_aim import InputError
 from causal_aim.data import table as tables
-from causal_aim.data.table import UNIT, in_sample, ticks
+from causal_aim.data.table import UNIT, ticks
 from tests.wards import wards
 
 
@@ -18,7 +20,8 @@ def test_a_sum_is_the_same_to_the_tick_in_any_blocks(monkeypatch):
     assert table.total(lambda rows: ticks(rows.y / 3).sum()).ticks == whole
 
 
-def test_a_sample_takes_its_share_of_every_period():
-    kept = in_sample(np.arange(60_000), 0.1)
-    for period in (2, 3, 10, 12):
-        assert np.abs(kept.reshape(-1, period).mean(axis=0) - 0.1).max() < 0.005
+@pytest.mark.parametrize("contribution", [np.nan, np.inf, -np.inf, 1e300])
+def test_a_sum_refuses_one_row_whose_contribution_is_not_finite_or_not_exact(contribution):
+    table = wards(100)
+    with pytest.raises(InputError, match="not finite"):
+        table.total(lambda rows: ticks(np.where(rows.y == table.rows.y[7], contribution, 1.0)).sum())

@@ -1,4 +1,4 @@
-"""Three checks on every private method, and proof that each one catches a planted fault."""
+"""Four checks on every private method, and proof that each one catches a planted fault."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from dp_accounting.pld import common, privacy_loss_distribution
 from scipy import stats
 
 from causal_aim.api import METHODS, checked_table
+from causal_aim.data.reading.formats import pandas_frame
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import UNIT
 from causal_aim.harness.replay import DivergenceError, Run, movements
@@ -19,6 +20,7 @@ from causal_aim.mechanisms import targeted
 from causal_aim.privacy.accounting import selection_mu
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SecureNoise, SeededNoise
+from tests.privacy.extremes import Search
 
 SPEC = {
     "treatment": {"column": "t"},
@@ -31,6 +33,9 @@ SPEC = {
     "subgroups": {"older": "age >= 50"},
 }
 YES_NO = {**SPEC, "outcome": {"column": "y", "categories": [0, 1]}}
+# Causal-AIM's utility is a norm, which is steepest only when all cells but one fit. With one cell a column, that is
+# easy to find.
+ONE_CELL = {"categories": ["all"], "complete": True}
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,9 @@ class Case:
     accounting: str = "analytic"
     binary: bool = False
     treated: float = 0.5
+    design: str = "confounded"
     settings: tuple = ()
+    one_cell: bool = False
 
     @property
     def mechanism(self):
@@ -51,6 +58,8 @@ class Case:
         age = rng.integers(20, 80, n)
         t = rng.random(n) < self.treated * age / 50
         y = np.clip(age / 10 + t + rng.normal(0, 2, n), -5, 30)
+        if self.design != "confounded":
+            t, y = rng.permutation(t), rng.permutation(y) if self.design == "flat" else age / 8.3
         columns = {"age": age, "dose": rng.exponential(3, n), "site": rng.choice(list("abcdefg"), n)}
         return pd.DataFrame({**columns, "t": 1.0 * t, "y": 1.0 * (y > 6) if self.binary else y}).astype(
             object
@@ -58,6 +67,9 @@ class Case:
 
     def table(self, row=None):
         frame = self.frame()
+        if self.one_cell:
+            spec = {**SPEC, "covariates": dict.fromkeys("uvw", ONE_CELL), "subgroups": {}}
+            return checked_table(frame.assign(u="all", v="all", w="all"), Schema.from_dict(spec))
         if row is not None:
             frame.iloc[7] = [*row[:4], float(row[4] > 6) if self.binary and row[4] is not None else row[4]]
         return checked_table(frame, Schema.from_dict(YES_NO if self.binary else SPEC))
@@ -110,6 +122,30 @@ def check_replay(case, mechanism=None):
             assert moved <= 1 + 1e-6, f"{charge.name} moved by {moved:.4f} of its sensitivity"
             most = max(most, moved)
     return most
+
+
+def check_extremes(case, goal=0.9, only=None):
+    """Drives every query, or `only` one, to `goal` times its sensitivity, and none past it.
+
+    Queries depend on the noisy answers before them, and some are loose by chance. Those get other answers, from
+    other seeds and from tables whose models let more rows have the largest residuals.
+    """
+    case, short = replace(case, one_cell=case.method == "causal_aim"), None
+    for seed in range(12):
+        table = replace(case, design=("confounded", "predictable", "flat")[seed % 3]).table()
+        first = case.run(table, seeded(seed))
+        if short is None:
+            short = {
+                charge.name: 0.0 for charge in first.release.privacy.charges if only in (None, charge.name)
+            }
+        run = partial(case.run, source=first.calls)
+        moved = Search(run, table.schema, table.n, np.random.default_rng(seed)).climb(
+            short, goal, steps=400 if seed else 100
+        )
+        short = {name: most for name in short if (most := max(short[name], moved.get(name, 0))) < goal}
+        if not short:
+            return
+    pytest.fail(f"no neighbours were found that move these queries by {goal} of their sensitivity: {short}")
 
 
 def check_noise(case, noise):
@@ -165,9 +201,26 @@ def test_neighbours_move_each_query_within_its_sensitivity_and_change_nothing_el
     assert check_replay(case) > 0.9
 
 
-def test_a_thinned_table_keeps_its_other_rows_when_one_loses_its_outcome(monkeypatch):
+@every_case
+def test_every_query_can_be_driven_to_nine_tenths_of_its_own_sensitivity_and_none_past_it(case):
+    check_extremes(case)
+
+
+def test_the_fitting_sample_keeps_the_promise(monkeypatch):
     monkeypatch.setattr(targeted, "_FITTING_ROWS", 400)
     assert check_replay(Case("targeted", epsilon=4)) > 0.9
+
+
+@every_case
+def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(case, monkeypatch):
+    monkeypatch.setattr(targeted, "_FITTING_ROWS", 560)
+    frame, schema = case.frame(), case.table().schema
+    first = case.run(checked_table(frame, schema), seeded())
+    # NumPy sums a block of one row unlike others.
+    monkeypatch.setattr(pandas_frame, "block_rows", lambda columns: 599)
+    for rearranged in (frame.sort_values("age"), frame.sample(frac=1, random_state=0)):
+        second = case.run(checked_table(rearranged, schema), first.calls)
+        assert {moved for _, moved in movements(first, second)} == {0}
 
 
 @every_case
@@ -212,6 +265,25 @@ def test_a_sensitivity_declared_30_percent_too_small_is_caught(name, monkeypatch
     monkeypatch.setattr(Budget, "gaussian", understated)
     with pytest.raises(AssertionError, match="of its sensitivity"):
         check_replay(CASES[name])
+
+
+@pytest.mark.parametrize(
+    "query",
+    ["outcome window", "pick 2.1", "refit 1", "interactions left over", "variances in subgroup older"],
+)
+def test_one_sensitivity_declared_15_percent_too_small_is_caught(query, monkeypatch):
+    def understated(honest):
+        def ask(budget, name, answer, *, sensitivity, share=1.0):
+            return honest(
+                budget, name, answer, sensitivity=sensitivity * (0.85 if name == query else 1), share=share
+            )
+
+        return ask
+
+    for kind in ("gaussian", "select"):
+        monkeypatch.setattr(Budget, kind, understated(getattr(Budget, kind)))
+    with pytest.raises(AssertionError, match=f"{query} moved by"):
+        check_extremes(CASES["targeted"], goal=0.9 / 0.85, only=query)
 
 
 def least_outcome(table):

@@ -1,75 +1,70 @@
 """Turns blocks of cells into `Rows`, and counts for the holder what had to be changed on the way."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from causal_aim.data import limits
 from causal_aim.data.columns import OTHER, Categorical, Covariate, Label, Numeric, Outcome
-from causal_aim.data.reading.cells import OR_MISSING, UNLISTED, LabelColumn, NumberColumn, Place
+from causal_aim.data.reading.cells import OR_MISSING, Place, quote
+from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.header import locate
+from causal_aim.data.reading.label_column import UNLISTED, LabelColumn
 from causal_aim.data.reading.marks import DecimalMark
-from causal_aim.data.reading.source import Block, Source
+from causal_aim.data.reading.number_column import NumberColumn
+from causal_aim.data.reading.source import Block, Cells, Coded, Source, Wanted, places
+from causal_aim.data.reading.tally import Tally
 from causal_aim.data.rows import Bools, Floats, Rows
 from causal_aim.data.schema import Schema
+from causal_aim.data.spelling import OTHER_MARK
 from causal_aim.errors import InputError
 
-Tally = Counter[tuple[str, str]]
-"""Counts by column and event. They are exact, so they are for the holder alone, never a release."""
+Column = LabelColumn | NumberColumn
+UNUSABLE = "missing, so the row contributes nothing"
 
 
 class Encoder:
-    """One pass over a source. `n` counts every row, also those that lack a treatment or an outcome."""
+    """One pass over a source. Each cell is read from itself, the schema, the codebook and the decimal mark."""
 
-    def __init__(self, schema: Schema, mark: DecimalMark) -> None:
-        self._schema, self._mark = schema, mark
-        self.n = 0
-        self.tally: Tally = Counter()
-        treatment, outcome = schema.treatment, schema.outcome
-        self._treatment = self._pair(
-            treatment.column, (treatment.control, treatment.treated), treatment.missing, "control and treated"
-        )
-        self._outcome = (
-            self._pair(outcome.column, outcome.categories, outcome.missing, "outcome")
-            if outcome.categories
-            else NumberColumn(outcome.column, schema.missing + outcome.missing, mark)
-        )
-        self._covariates = [self._covariate(covariate) for covariate in schema.covariates]
+    def __init__(self, schema: Schema, source: Source, mark: DecimalMark) -> None:
+        self._schema, self._source, self._mark = schema, source, mark
+        self._positions = locate(source.header, schema.names)
+        codebooks = {
+            name: source.codebooks[position]
+            for name, position in zip(schema.names, self._positions, strict=True)
+            if position in source.codebooks
+        }
+        self._columns = _columns(schema, mark, codebooks)
+        *self._covariates, self._treatment, self._outcome = self._columns
+        notes = [note for column in self._columns if isinstance(column, LabelColumn) for note in column.notes]
+        self.tally = Tally(notes=[*source.notes, *notes])
 
-    def encode(self, source: Source) -> Iterator[tuple[Rows, Bools]]:
-        """Each block's usable rows, and which of its rows those are."""
-        for block in source.blocks(locate(source.header, self._schema.names)):
+    def encode(self) -> Iterator[Rows]:
+        """Each block's usable rows."""
+        for block in self._source.blocks(self._positions):
             if block.rows:
                 yield self._encode(block)
         self._mark.confirm()
 
-    def _pair(self, name: str, labels: Sequence[Label], missing: tuple[Label, ...], role: str) -> LabelColumn:
-        fault = f"is neither {labels[0]!r} nor {labels[1]!r}, the schema's {role} values"
-        remedy = f"{fault}; correct the cell or those values, {OR_MISSING}"
-        return LabelColumn(name, labels, self._schema.missing + missing, remedy)
-
-    def _covariate(self, covariate: Covariate) -> LabelColumn | NumberColumn:
-        missing = self._schema.missing + covariate.missing
-        if isinstance(covariate, Numeric):
-            return NumberColumn(covariate.name, missing, self._mark)
-        remedy = f"is an unknown category; add it to the categories if public, set other: true, {OR_MISSING}"
-        return LabelColumn(covariate.name, covariate.labels, missing, None if covariate.other else remedy)
-
-    def _encode(self, block: Block) -> tuple[Rows, Bools]:
-        place = Place(self.n, block.place)
-        self.n += block.rows
-        require_rows(self.n)
+    def _encode(self, block: Block) -> Rows:
+        place = Place(self.tally.rows, block.place)
+        self.tally.rows += block.rows
+        require_rows(self.tally.rows)
         *covariate_cells, treatment_cells, outcome_cells = block.columns
-        t, y = self._treatment.read(treatment_cells, place), self._outcome.read(outcome_cells, place)
+        t, y = (
+            self._read(self._treatment, treatment_cells, place),
+            self._read(self._outcome, outcome_cells, place),
+        )
         for column, values in ((self._treatment, t), (self._outcome, y)):
-            self._count(column.name, "missing, so the row contributes nothing", np.isnan(values))
+            self._count(column.name, UNUSABLE, np.isnan(values))
+        empty = np.isnan(t) & np.isnan(y)
         usable = ~np.isnan(t + y)
         kept = slice(None) if usable.all() else usable
         x = np.empty((len(self._covariates), np.count_nonzero(usable)))
         for j, covariate in enumerate(self._schema.covariates):
-            values = self._covariates[j].read(covariate_cells[j], place)
+            values = self._read(self._covariates[j], covariate_cells[j], place)
+            empty &= np.isnan(values)
             blank = np.isnan(values) & usable
             if covariate.complete and blank.any():
                 raise InputError(
@@ -78,7 +73,19 @@ class Encoder:
                 )
             self._count(covariate.name, "missing, kept as a level of its own", blank)
             x[j] = self._conform(covariate.name, covariate, values[kept])
-        return Rows(x, t[kept] == 1, self._conform(self._outcome.name, self._schema.outcome, y[kept])), usable
+        rows = Rows(x, t[kept] == 1, self._conform(self._outcome.name, self._schema.outcome, y[kept]))
+        self.tally.add(
+            Tally(treated=int(rows.t.sum()), controls=int((~rows.t).sum()), blank=int(empty.sum()))
+        )
+        return rows
+
+    def _read(self, column: Column, cells: Cells, place: Place) -> Floats:
+        values = column.read(cells, place)
+        for code, label in column.labelled.items() if isinstance(column, NumberColumn) else ():
+            self._count(
+                column.name, f"labelled {quote(label)}, read as the number {code:,.15g}", values == code
+            )
+        return values
 
     def _conform(self, name: str, column: Covariate | Outcome, values: Floats) -> Floats:
         if isinstance(column, Categorical):
@@ -98,7 +105,7 @@ class Encoder:
 
     def _count(self, name: str, event: str, happened: Bools) -> None:
         if count := int(np.count_nonzero(happened)):
-            self.tally[name, event] += count
+            self.tally.events[name, event] += count
 
 
 def require_rows(n: int) -> None:
@@ -106,8 +113,51 @@ def require_rows(n: int) -> None:
         raise InputError(f"the table has more than {limits.ROWS:,} rows, which is the limit")
 
 
-def describe(tally: Tally, n: int) -> str:
-    """The counts as a note to the holder."""
-    lines = [f"  column {name!r}: {count:,} {event}" for (name, event), count in sorted(tally.items())]
-    title = f"Read {n:,} rows. These counts are for you alone: they are not private, and not in the release."
-    return "\n".join([title, *lines])
+def wanted(schema: Schema) -> Wanted:
+    readers = [_columns(schema, DecimalMark(mark, stated=True), {}) for mark in OTHER_MARK]
+
+    def readable(cells: Sequence[object]) -> bool:
+        for columns in readers:
+            try:
+                for column, cell in zip(columns, cells, strict=True):
+                    column.read(Coded.of([cell]), Place(0, places(0)))
+            except InputError:
+                continue
+            return True
+        return False
+
+    return Wanted(schema.names, readable)
+
+
+def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook]) -> list[Column]:
+    """A reader for each of the schema's names."""
+
+    def numbers(name: str, column: Numeric | Outcome) -> Column:
+        missing = schema.missing + column.missing
+        return NumberColumn(name, column.bounds, missing, mark, codebooks.get(name, Codebook()))
+
+    def labels(name: str, listed: Sequence[Label], missing: tuple[Label, ...], remedy: str | None) -> Column:
+        return LabelColumn(name, listed, schema.missing + missing, remedy, codebooks.get(name, Codebook()))
+
+    def pair(name: str, listed: Sequence[Label], missing: tuple[Label, ...], role: str) -> Column:
+        fault = f"is neither {listed[0]!r} nor {listed[1]!r}, the schema's {role} values"
+        return labels(name, listed, missing, f"{fault}; correct the cell or those values, {OR_MISSING}")
+
+    unknown = f"is an unknown category; add it to the categories if public, set other: true, {OR_MISSING}"
+    treatment, outcome = schema.treatment, schema.outcome
+    return [
+        *(
+            numbers(covariate.name, covariate)
+            if isinstance(covariate, Numeric)
+            else labels(
+                covariate.name, covariate.labels, covariate.missing, None if covariate.other else unknown
+            )
+            for covariate in schema.covariates
+        ),
+        pair(
+            treatment.column, (treatment.control, treatment.treated), treatment.missing, "control and treated"
+        ),
+        pair(outcome.column, outcome.categories, outcome.missing, "outcome")
+        if outcome.categories
+        else numbers(outcome.column, outcome),
+    ]

@@ -1,29 +1,48 @@
 """Finds the schema's columns in a table, and the header among the rows at the top of a file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
 
+from causal_aim.data.columns import Label
 from causal_aim.data.encodings import code_page_readings, has_stray_bytes, legible
-from causal_aim.data.spelling import Labels, fold
-from causal_aim.errors import InputError
+from causal_aim.data.reading.source import ReadOptions, Wanted
+from causal_aim.data.spelling import Labels, Likeness, Match, fold
+from causal_aim.errors import InputError, require_choice
 
 SEARCHED_ROWS = 100
 EMPTY = "the table is empty: it needs a header row and, below it, a row for each person"
 
 
-def find_text(labels: Labels, text: str) -> set[int]:
-    """Where the text is among the labels, in whichever code page makes it one of them.
+def closest(labels: Labels, value: Label) -> Match:
+    """Where the value is among the labels, in whichever code page makes it one of them.
 
     So the public schema settles a file's code page, for each cell apart from all the others.
     """
-    found = labels.find(text)
-    return found or {code for reading in code_page_readings(text) for code in labels.find(reading)}
+    match = labels.closest(value)
+    if match.found or not isinstance(value, str):
+        return match
+    matches = [labels.closest(reading) for reading in code_page_readings(value)]
+    found = {code for match in matches for code in match.found}
+    return Match(found, min((match.likeness for match in matches), default=Likeness.NONE))
 
 
 def scorer(names: Sequence[str]) -> Callable[[Sequence[str]], int]:
     """Counts how many of the names a row holds."""
     wanted = Labels(names)
-    return lambda row: len({code for cell in row for code in find_text(wanted, cell)})
+    return lambda row: len({code for cell in row for code in closest(wanted, cell).found})
+
+
+def choose(kind: str, headers: Mapping[str, Sequence[str]], wanted: Wanted, options: ReadOptions) -> str:
+    """Of several tables in one file, the one that the holder named, or the one with the most of the columns."""
+    if options.sheet is not None:
+        return require_choice(kind, options.sheet, headers)
+    score = scorer(wanted.names)
+    first, *others = sorted(headers, key=lambda name: -score(headers[name]))
+    if others and score(headers[others[0]]) == len(wanted.names):
+        raise InputError(
+            f"the {kind}s {first!r} and {others[0]!r} both have the columns; say which is the table with --sheet"
+        )
+    return first
 
 
 def locate(header: Sequence[str], names: Sequence[str]) -> list[int]:
@@ -31,7 +50,7 @@ def locate(header: Sequence[str], names: Sequence[str]) -> list[int]:
     wanted = Labels(names)
     positions: list[list[int]] = [[] for _ in names]
     for position, cell in enumerate(header):
-        codes = find_text(wanted, cell)
+        codes = closest(wanted, cell).found
         if len(codes) > 1:
             rivals = " or ".join(repr(names[code]) for code in sorted(codes))
             raise InputError(f"column {legible(cell)!r} could be {rivals}; spell it as the schema does")

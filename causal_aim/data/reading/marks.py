@@ -1,19 +1,17 @@
 """Decides whether 1,234 is about one or about a thousand, without letting any one row decide for the others.
 
-A cell such as 12,5 or 1,234.5 shows its decimal mark. A table is accepted only if all such cells agree, and
-the cells that could be read either way follow them only if two rows or more show the mark. Otherwise they
-follow the point if the kind of file implies it, or the table is refused. So two tables that differ in one
-row, and are both accepted, are read alike in every other row.
+A table is read with the point, and if some cell forbids that, with the comma. A witness is a row that forbids the
+other mark, as 12,5 and 1,234.5 do. A doubt is a cell that both marks accept, and read differently. Doubts follow
+the mark only if it has two witnesses, or if it is the point and the kind of file implies it. Otherwise the table is
+refused. Replacing one row leaves a witness, so two accepted neighbours read every other row alike.
 """
 
-import re
 from dataclasses import dataclass, field
 
 from causal_aim.errors import InputError
 
 _WITNESSES = 2
 MARK_NAMES = {".": "point", ",": "comma"}
-EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:e[+-]?\d+)?")
 
 
 class OtherMarkError(InputError):

@@ -1,33 +1,41 @@
 """A Dask DataFrame as a table. Rows stay on the workers; only counts and sums come back."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
+from itertools import chain
+from operator import attrgetter, getitem
 from typing import Any
 
 import dask
+import numpy as np
 import pandas as pd
 from dask.base import get_scheduler
 
-from causal_aim.data.reading.encoder import Encoder, Tally
+from causal_aim.data.reading.encoder import Encoder
+from causal_aim.data.reading.formats.pandas_frame import pandas_frame
 from causal_aim.data.reading.header import locate
 from causal_aim.data.reading.marks import DecimalMark
-from causal_aim.data.reading.store import Packed, no_rows, pack, thin
-from causal_aim.data.reading.typed import Frame
+from causal_aim.data.reading.store import Packed, hashes_of, no_rows, pack, thin
+from causal_aim.data.reading.tally import Tally
 from causal_aim.data.rows import Integers
+from causal_aim.data.sampling import Counted, Hashes, Occupancy, Sampler
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Summand, Totals, sum_blocks
 from causal_aim.errors import InputError
 
+_BRANCHES = 16
+
 
 @dataclass(frozen=True)
 class _Partition:
-    """A fault travels as a value: raised on a worker, it would put a cell in the cluster's logs."""
+    """A fault travels as a value: raised on a worker, it would put a cell in the cluster's logs.
+
+    `checksum` is of the rows in any order. It shows whether a partition that is computed again is the same.
+    """
 
     blocks: list[Packed]
-    n: int
     tally: Tally
+    checksum: int = 0
     fault: str | None = None
 
     def __sizeof__(self) -> int:
@@ -36,54 +44,61 @@ class _Partition:
 
 @dataclass(frozen=True, eq=False)
 class PartitionedTable:
+    """Each of the `parts` computes to a list of blocks, which is never empty."""
+
     schema: Schema
     n: int
-    partitions: list[Any]
-    starts: list[int]
+    parts: list[Any]
 
     def total(self, summand: Summand) -> Totals:
-        shared = dask.delayed(_Sum(self.schema, summand), pure=False)
-        sums = [shared(partition) for partition in self.partitions]
-        while len(sums) > 1:
-            sums = [dask.delayed(sum)(sums[start : start + 16]) for start in range(0, len(sums), 16)]
-        return Totals(sums[0].compute(), self.n)
+        shared = _task(_Sum(summand))
+        return Totals(_reduced(sum, [shared(part) for part in self.parts]).compute(), self.n)
 
     def thinned(self, fraction: float) -> "PartitionedTable":
-        pick = dask.delayed(_thinned, pure=False)
-        samples = dask.persist(
-            *(pick(*pair, fraction) for pair in zip(self.partitions, self.starts, strict=True))
-        )
-        return PartitionedTable(
-            self.schema, round(self.n * fraction), list(samples), _survey(samples)[0][:-1]
-        )
+        steps = _Thin(Sampler(self.n, fraction))
+        hashes = [_task(steps.hashes)(part) for part in self.parts]
+        (occupancy,) = dask.persist(_reduced(sum, [_task(steps.count)(some) for some in _groups(hashes)]))
+        sifted = [_task(steps.sift)(part, occupancy) for part in self.parts]
+        sure, open_ = ([_task(getitem)(pair, side) for pair in sifted] for side in (0, 1))
+        rest = _task(steps.settle)(_reduced(Counted.merged, open_), sure[0])
+        return PartitionedTable(self.schema, steps.sampler.size, list(dask.persist(rest, *sure[1:])))
 
 
 def read_partitions(frame: Any, schema: Schema, decimal: str | None) -> tuple[PartitionedTable, Tally]:
     """A cluster keeps the encoded partitions. A local scheduler, which cannot spill, encodes at each pass."""
     columns = [frame.columns[j] for j in locate([str(name) for name in frame.columns], schema.names)]
-    encode = dask.delayed(_Encode(schema, decimal or "."), pure=False)
+    encode = _task(_Encode(schema, decimal or "."))
     partitions = [encode(part) for part in frame[columns].to_delayed()]
     if hasattr(getattr(get_scheduler(collections=partitions), "__self__", None), "scheduler"):
         partitions = list(dask.persist(*partitions))
-    walls, tally = _survey(partitions)
-    return PartitionedTable(schema, walls[-1], partitions, walls[:-1]), tally
-
-
-def _survey(partitions: Sequence[Any]) -> tuple[list[int], Tally]:
-    """The place at which each partition starts, and then n; and the counts for the holder."""
-    summarise = dask.delayed(attrgetter("n", "tally", "fault"), pure=False)
-    walls, tally = [0], Counter[tuple[str, str]]()
-    for number, (rows, counts, fault) in enumerate(dask.compute(*map(summarise, partitions))):
+    summaries = dask.compute(*map(_task(attrgetter("tally", "checksum", "fault")), partitions))
+    whole, parts = Tally(), []
+    for number, (partition, (tally, checksum, fault)) in enumerate(zip(partitions, summaries, strict=True)):
         if fault:
             raise InputError(f"partition {number}: {fault}")
-        walls.append(walls[-1] + rows)
-        tally += counts
-    return walls, tally
+        whole.add(tally)
+        parts.append(_task(_unchanged)(partition, checksum))
+    return PartitionedTable(schema, whole.rows, parts), whole
 
 
-def _thinned(partition: _Partition, start: int, fraction: float) -> _Partition:
-    blocks = list(thin(partition.blocks, start, fraction))
-    return _Partition(blocks, sum(layout.places for layout, _ in blocks), Counter(), partition.fault)
+def _unchanged(partition: _Partition, checksum: int) -> list[Packed]:
+    if partition.fault or partition.checksum != checksum:
+        raise InputError("the Dask DataFrame changed while it was being released; persist it first")
+    return partition.blocks
+
+
+def _task(function: Callable[..., Any]) -> Any:
+    return dask.delayed(function, pure=False)
+
+
+def _groups(tasks: Sequence[Any]) -> list[Sequence[Any]]:
+    return [tasks[start : start + _BRANCHES] for start in range(0, len(tasks), _BRANCHES)]
+
+
+def _reduced(combine: Callable[..., Any], tasks: Sequence[Any]) -> Any:
+    while len(tasks) > 1:
+        tasks = [_task(combine)(group) for group in _groups(tasks)]
+    return tasks[0]
 
 
 class _Encode:
@@ -93,20 +108,38 @@ class _Encode:
         self._schema, self._mark = schema, mark
 
     def __call__(self, frame: pd.DataFrame) -> _Partition:
-        encoder = Encoder(self._schema, DecimalMark(self._mark, stated=True))
         try:
-            blocks = [pack(*block) for block in encoder.encode(Frame(frame))]
+            encoder = Encoder(self._schema, pandas_frame(frame), DecimalMark(self._mark, stated=True))
+            blocks = [pack(rows) for rows in encoder.encode()] or [pack(no_rows(self._schema))]
         except InputError as error:
-            return _Partition([], 0, Counter(), str(error))
-        return _Partition(blocks, encoder.n, encoder.tally)
+            return _Partition([], Tally(), fault=str(error))
+        checksum = sum(int(hashes.sum()) for hashes in hashes_of(blocks)) % 2**64
+        return _Partition(blocks, encoder.tally, checksum)
 
 
 class _Sum:
-    def __init__(self, schema: Schema, summand: Summand) -> None:
-        self._nothing, self._summand = no_rows(schema), summand
+    def __init__(self, summand: Summand) -> None:
+        self._summand = summand
 
-    def __call__(self, partition: _Partition) -> Integers:
-        if partition.fault:
-            raise InputError("the Dask DataFrame changed while it was being released; persist it first")
-        sums = (sum_blocks(layout.unpack(raw), self._summand) for layout, raw in partition.blocks)
-        return sum(sums, sum_blocks(self._nothing, self._summand))
+    def __call__(self, blocks: list[Packed]) -> Integers:
+        sums = (sum_blocks(layout.unpack(raw), self._summand) for layout, raw in blocks)
+        return sum(sums, next(sums))
+
+
+class _Thin:
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler = sampler
+
+    def hashes(self, blocks: list[Packed]) -> Hashes:
+        return np.concatenate(list(hashes_of(blocks)))
+
+    def count(self, hashes: Iterable[Hashes]) -> Occupancy:
+        return self.sampler.occupancy(hashes)
+
+    def sift(self, blocks: list[Packed], occupancy: Occupancy) -> tuple[list[Packed], Counted]:
+        sure: list[Packed] = []
+        return sure, Counted.merged(thin(blocks, self.sampler, occupancy, sure.append))
+
+    def settle(self, counted: Counted, sure: list[Packed]) -> list[Packed]:
+        """The rest joins one partition's sure rows, since it may be empty."""
+        return list(chain(sure, map(pack, self.sampler.settle(counted))))

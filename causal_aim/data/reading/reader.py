@@ -6,39 +6,57 @@ from pathlib import Path
 
 import pandas as pd
 
-from causal_aim.data.reading.encoder import Encoder, Tally, require_rows
+from causal_aim.data.reading.encoder import UNUSABLE, Encoder, require_rows, wanted
 from causal_aim.data.reading.files import opened
+from causal_aim.data.reading.formats.arrow import arrow_frame
+from causal_aim.data.reading.formats.pandas_frame import pandas_frame
 from causal_aim.data.reading.header import EMPTY
 from causal_aim.data.reading.marks import DecimalMark, OtherMarkError
 from causal_aim.data.reading.source import ReadOptions, Source
 from causal_aim.data.reading.store import StoredTable, pack
-from causal_aim.data.reading.typed import Frame
+from causal_aim.data.reading.tally import Tally
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError
 
 
 def read_table(data: object, schema: Schema, options: ReadOptions) -> tuple[Table, Tally]:
-    """A pandas or Dask DataFrame, or a file, as a table; and the counts of what was clipped or missing."""
+    """A DataFrame, a file or a folder as a table, and what its holder should be told about it."""
     dask_frames = sys.modules.get("dask.dataframe")
     table: Table
     if isinstance(data, pd.DataFrame):
-        table, tally = _read(Frame(data), schema, options.decimal)
+        table, tally = _read(pandas_frame(data), schema, options.decimal)
     elif isinstance(data, str | os.PathLike):
-        with opened(Path(data), schema.names, options) as source:
+        with opened(Path(data), wanted(schema), options) as source:
             table, tally = _read(source, schema, options.decimal)
     elif dask_frames and isinstance(data, dask_frames.DataFrame):
         from causal_aim.data.reading.partitions import read_partitions
 
         table, tally = read_partitions(data, schema, options.decimal)
+    elif hasattr(data, "__arrow_c_stream__"):
+        table, tally = _read(arrow_frame(data), schema, options.decimal)
     else:
+        lazy = "; call its collect() first" if hasattr(type(data), "collect") else ""
         raise InputError(
-            f"the table must be a pandas or Dask DataFrame or a file's path, not a {type(data).__name__}"
+            "the table must be a file's path, or a DataFrame of pandas, Dask or a library that speaks Arrow, "
+            f"not a {type(data).__name__}{lazy}"
         )
     if table.n < 2:
         raise InputError(EMPTY if table.n == 0 else "the table has one row; it needs a row for each person")
     require_rows(table.n)
+    if not tally.usable:
+        raise InputError(_nothing_usable(schema, tally))
     return table, tally
+
+
+def _nothing_usable(schema: Schema, tally: Tally) -> str:
+    treatment, outcome = schema.treatment.column, schema.outcome.column
+    return (
+        f"none of the {tally.rows:,} rows is usable, since none has both a treatment and an outcome: "
+        f"{treatment!r} is missing in {tally.events[treatment, UNUSABLE]:,} and {outcome!r} in "
+        f"{tally.events[outcome, UNUSABLE]:,}; if a person's visits are on separate rows, join them into one, "
+        "and check the schema's missing: lists"
+    )
 
 
 def _read(source: Source, schema: Schema, decimal: str | None) -> tuple[StoredTable, Tally]:
@@ -54,8 +72,8 @@ def _read(source: Source, schema: Schema, decimal: str | None) -> tuple[StoredTa
 
 
 def _store(source: Source, schema: Schema, mark: DecimalMark) -> tuple[StoredTable, Tally]:
-    encoder, table = Encoder(schema, mark), StoredTable(schema)
-    for rows, usable in encoder.encode(source):
-        table.add(*pack(rows, usable))
-    table.n = encoder.n
+    encoder, table = Encoder(schema, source, mark), StoredTable(schema)
+    for rows in encoder.encode():
+        table.add(pack(rows))
+    table.n = encoder.tally.rows
     return table, encoder.tally

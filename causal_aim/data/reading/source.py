@@ -1,17 +1,21 @@
 """What every kind of table looks like to the encoder: named columns, read a block of rows at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+import datetime
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from causal_aim.data.reading.codebook import Codebook
+from causal_aim.data.reading.precision import as_written
 from causal_aim.data.spelling import OTHER_MARK
 from causal_aim.errors import InputError
 
 BLOCK_CELLS = 2**20
+_MERGED = frozenset([str, bytes, bool, int, float, type(None), datetime.date])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,11 +43,11 @@ class ReadOptions:
 
 
 @dataclass(frozen=True)
-class Labelled:
-    """A number with a value label, as Stata stores categories. A schema may list either."""
+class Wanted:
+    """The columns to look for. `readable` says whether cells, one for each name, could be a person's."""
 
-    number: float
-    label: str
+    names: Sequence[str]
+    readable: Callable[[Sequence[object]], bool] = lambda cells: False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +63,34 @@ class Coded:
             return cells
         if not isinstance(cells, pa.Array):
             return cls._of_objects(cells)
-        coded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
-        distinct = coded.dictionary
-        if pa.types.is_float32(distinct.type):  # by way of its shortest spelling, so that 0.1 stays 0.1
-            distinct = distinct.cast(pa.string()).cast(pa.float64())
+        coded = cells if pa.types.is_dictionary(cells.type) else as_written(cells).dictionary_encode()
+        distinct = as_written(coded.dictionary)
         positions = coded.indices.cast(pa.int32()).fill_null(len(distinct)).to_numpy()
         return cls([*distinct.to_pylist(), None], positions)
 
     @classmethod
     def _of_objects(cls, cells: Sequence[object]) -> "Coded":
-        # The type is part of the key because True == 1, and which came first must not matter.
-        seen: dict[tuple[type, object], int] = {}
-        try:
-            positions = [seen.setdefault((type(cell), cell), len(seen)) for cell in cells]
-        except TypeError:  # a cell that cannot be hashed, which the encoder will refuse by its row
-            return cls(cells, np.arange(len(cells)))
-        return cls([cell for _, cell in seen], np.array(positions, dtype=np.int64))
+        """Equal objects can print differently, as True and 1 do, or one instant in two time zones.
+
+        Merged, they would all be read as whichever came first. So only the plainest types are merged.
+        """
+        seen: dict[object, int] = {}
+        values: list[object] = []
+        positions = np.empty(len(cells), dtype=np.int64)
+        for row, cell in enumerate(cells):
+            key = (type(cell), cell if type(cell) in _MERGED else row)
+            positions[row] = position = seen.setdefault(key, len(values))
+            if position == len(values):
+                values.append(cell)
+        return cls(values, positions)
+
+    def map(self, change: Callable[[Any], object]) -> "Coded":
+        return Coded([None if value is None else change(value) for value in self.values], self.positions)
+
+    def take(self, rows: NDArray[np.integer]) -> "Coded":
+        """These cells, with only the values that they hold."""
+        used, positions = np.unique(self.positions[rows], return_inverse=True)
+        return Coded([self.values[position] for position in used], positions)
 
 
 Cells: TypeAlias = pa.Array | Coded
@@ -89,16 +105,21 @@ class Block:
     place: Callable[[int], str]
 
 
-class Source(Protocol):
-    @property
-    def header(self) -> Sequence[str]: ...
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`blocks` gives the columns at some positions of the header, and starts from the first row at each call.
 
-    @property
-    def doubtful_marks(self) -> str:
-        """The marks that the kind of file does not explain, in a text such as 1.234 or 1,234."""
+    `doubtful_marks` are those that the kind of file does not explain, in a text such as 1.234 or 1,234.
+    `codebooks` go by position in the header, as do the `nested` columns, which cannot be read. `notes` tell the
+    holder how the file's layout was understood.
+    """
 
-    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        """The columns at these positions of the header. Each call starts from the first row."""
+    header: Sequence[str]
+    blocks: Callable[[Sequence[int]], Iterator[Block]]
+    doubtful_marks: str = ","
+    codebooks: Mapping[int, Codebook] = field(default_factory=dict)
+    nested: frozenset[int] = frozenset()
+    notes: Sequence[str] = ()
 
 
 def block_rows(columns: int) -> int:

@@ -2,16 +2,17 @@
 
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
 
 from causal_aim.data.reading.source import block_rows
-from causal_aim.data.rows import Bools, Floats, Rows
+from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.sampling import Counted, Hashes, Occupancy, Sampler, fingerprints
 from causal_aim.data.schema import Schema
-from causal_aim.data.table import Summand, Totals, in_sample, sum_blocks
+from causal_aim.data.table import Summand, Totals, sum_blocks
 from causal_aim.errors import InputError
 
 MEMORY_BYTES = 2**30
@@ -19,15 +20,10 @@ MEMORY_BYTES = 2**30
 
 @dataclass(frozen=True)
 class Layout:
-    """How a block was packed: its columns one after another, each in the smallest type that loses nothing.
-
-    It spans `places` rows of the table. `usable` has a bit for each, set for the `rows` that it holds.
-    """
+    """How a block was packed: its columns one after another, each in the smallest type that loses nothing."""
 
     rows: int
     types: str
-    places: int
-    usable: bytes
 
     def unpack(self, raw: bytes) -> Rows:
         columns, offset = np.empty((len(self.types), self.rows)), 0
@@ -41,11 +37,10 @@ class Layout:
 Packed = tuple[Layout, bytes]
 
 
-def pack(rows: Rows, usable: Bools) -> Packed:
+def pack(rows: Rows) -> Packed:
     columns = [*map(_narrowed, rows.x), rows.t.astype(np.uint8), _narrowed(rows.y)]
     types = "".join(column.dtype.char for column in columns)
-    layout = Layout(len(rows), types, len(usable), np.packbits(usable).tobytes())
-    return layout, b"".join(column.tobytes() for column in columns)
+    return Layout(len(rows), types), b"".join(column.tobytes() for column in columns)
 
 
 def _narrowed(values: Floats) -> np.ndarray:
@@ -57,26 +52,23 @@ def _narrowed(values: Floats) -> np.ndarray:
     return single if ((single == values) | np.isnan(values)).all() else values
 
 
-def thin(blocks: Iterable[Packed], start: int, fraction: float) -> Iterator[Packed]:
-    """The rows that `in_sample` picks from blocks that begin at place `start`, in full blocks again."""
-    gathered: list[tuple[Rows, Bools]] = []
+def thin(
+    blocks: Iterable[Packed], sampler: Sampler, occupancy: Occupancy, keep: Callable[[Packed], None]
+) -> Iterator[Counted]:
+    """Hands the rows that are surely in the sample to `keep`, in full blocks again, and yields the open ones."""
+    gathered: list[Rows] = []
     for layout, raw in blocks:
-        usable = np.unpackbits(np.frombuffer(layout.usable, np.uint8), count=layout.places).view(bool)
-        picked = in_sample(np.arange(start, start + layout.places), fraction)
-        start += layout.places
-        if gathered and sum(len(mask) for _, mask in gathered) + picked.sum() > block_rows(len(layout.types)):
-            yield _joined(gathered)
+        sure, open_ = sampler.sift(layout.unpack(raw), occupancy)
+        if gathered and sum(map(len, gathered)) + len(sure) > block_rows(len(layout.types)):
+            keep(pack(Rows.joined(gathered)))
             gathered = []
-        gathered.append((layout.unpack(raw)[np.flatnonzero(picked[usable])], usable[picked]))
-    if gathered:
-        yield _joined(gathered)
+        gathered.append(sure)
+        yield open_
+    keep(pack(Rows.joined(gathered)))
 
 
-def _joined(pieces: list[tuple[Rows, Bools]]) -> Packed:
-    x, t, y, usable = map(
-        np.hstack, zip(*((rows.x, rows.t, rows.y, mask) for rows, mask in pieces), strict=True)
-    )
-    return pack(Rows(x, t, y), usable)
+def hashes_of(blocks: Iterable[Packed]) -> Iterator[Hashes]:
+    return (fingerprints(layout.unpack(raw)) for layout, raw in blocks)
 
 
 def no_rows(schema: Schema) -> Rows:
@@ -94,10 +86,11 @@ class StoredTable:
         self._spool: IO[bytes] | None = None
         self._size = 0
 
-    def add(self, layout: Layout, raw: bytes) -> None:
+    def add(self, block: Packed) -> None:
+        layout, raw = block
         self._size += len(raw)
         if self._size <= MEMORY_BYTES:
-            self._held.append((layout, raw))
+            self._held.append(block)
             return
         try:
             if self._spool is None:
@@ -117,10 +110,11 @@ class StoredTable:
         return Totals(sum(sums, next(sums)), self.n)
 
     def thinned(self, fraction: float) -> "StoredTable":
-        sample = StoredTable(self.schema)
-        sample.n = round(self.n * fraction)
-        for block in thin(self._blocks(), 0, fraction):
-            sample.add(*block)
+        sampler, sample = Sampler(self.n, fraction), StoredTable(self.schema)
+        sample.n = sampler.size
+        occupancy = sampler.occupancy(hashes_of(self._blocks()))
+        for rows in sampler.settle(Counted.merged(thin(self._blocks(), sampler, occupancy, sample.add))):
+            sample.add(pack(rows))
         return sample
 
     def _blocks(self) -> Iterator[Packed]:

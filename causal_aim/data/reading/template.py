@@ -1,114 +1,144 @@
-"""A schema for the holder to fill in. It takes only names and kinds from the table, never a value."""
+"""A schema for the holder to fill in, from a table's names, kinds and value labels. It copies no cell."""
 
 import json
-import math
 import re
-from contextlib import closing
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from causal_aim.data.encodings import code_page_readings, has_stray_bytes, legible
-from causal_aim.data.reading.cells import ALWAYS_MISSING, plain_value
+from causal_aim.data.encodings import code_page_readings, has_stray_bytes
+from causal_aim.data.reading.cells import always_missing
+from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.files import opened
-from causal_aim.data.reading.header import EMPTY, locate
-from causal_aim.data.reading.source import Cells, Coded, Labelled, ReadOptions
-from causal_aim.data.spelling import fold, parse_number
+from causal_aim.data.reading.header import locate
+from causal_aim.data.reading.kinds import holds_labels
+from causal_aim.data.reading.source import ReadOptions, Wanted
+from causal_aim.data.spelling import Labels, fold, truth_of
 from causal_aim.errors import InputError
 
-_KINDS = {
-    "whole": "bounds: [null, null], integer: true",
-    "number": "bounds: [null, null]",
-    "text": "categories: []",
-}
+_MOST_LABELS = 100  # more are likely to be identifiers or free text that someone encoded
+_CONFIRM = "confirm: from the file's value labels"
 _TEMPLATE = """\
 # This schema is published with the release. Fill it in from public knowledge (a codebook, the study's
 # protocol), never from the table: its true minimum or its list of labels could give a person away.
 #
-# Replace each null with a bound and each [] with a list of labels. Values out of bounds are clipped.
+# Is each person on one row only? The privacy promise is about a row. If a person has several, such as one
+# for each visit, join them into one first.
+#
+# Replace each null with a bound and each empty list with labels. Values out of bounds are clipped.
 # Give categories in place of bounds to numbers that are only codes, and to a 0/1 outcome.
 # Delete identifiers, free text, and all that was measured after the treatment.
+{labels_note}
+treatment: {treatment}
+outcome: {outcome}
 
-treatment: {{column: {treatment}, treated: 1, control: 0}}  # 1 and 0 also match yes/no and TRUE/FALSE
-outcome: {{column: {outcome}, {outcome_kind}}}  # for a yes/no outcome: categories: [no, yes]
-
-# Optional in each: complete: true (no blanks), edges: [...] (bins), other: true (a level for unlisted labels)
+# Optional in each: complete (no blanks), integer (whole numbers) or other (a level for unlisted labels), set
+# to true, and edges (a list of where bins meet).
 covariates:
 {covariates}
-
+{left_out}
 # missing: [n/k, -99]  # values that mean "missing", besides blanks and NA
 # subgroups:           # groups whose effects will be wanted
 #   older: age >= 30
+"""
+_LABELS_NOTE = """\
+#
+# Confirm each line that is marked so. Keep its labels only if they are a public codebook's: labels that were
+# made from the values (by encode, factor or a pandas category) show what is in the table. Move those that mean
+# "no answer" to a missing: list.
 """
 
 
 def template(path: Path, treatment: str, outcome: str, options: ReadOptions) -> str:
     if treatment == outcome:
         raise InputError(f"the treatment and the outcome are both column {outcome!r}; they must differ")
-    with opened(path, (treatment, outcome), options) as source:
-        roles = locate(source.header, (treatment, outcome))
-        named = [position for position, name in enumerate(source.header) if fold(name)]
-        names = {position: _name(source.header[position]) for position in named}
-        locate(source.header, list(dict.fromkeys(names.values())))  # refuses a name that repeats
-        blocks: Any = source.blocks(named)
-        with closing(blocks):
-            first = next((block for block in blocks if block.rows), None)
-        if first is None:
-            raise InputError(EMPTY)
-    kinds = {position: _KINDS[_kind(cells)] for position, cells in zip(named, first.columns, strict=True)}
+    with opened(path, Wanted((treatment, outcome)), options) as source:
+        t, y = locate(source.header, (treatment, outcome))
+        names = {
+            j: _text(name, "header")
+            for j, name in enumerate(source.header)
+            if j in (t, y)
+            or (fold(name) and j not in source.nested and not name.startswith("__index_level_"))
+        }
+        repeated = [name for name, copies in Counter(names.values()).items() if copies > 1]
+        names = {j: name for j, name in names.items() if name not in repeated}
+        labelled = dict(zip(names, holds_labels(source, list(names)), strict=True))
+        codebooks = {j: _usable(source.codebooks.get(j, Codebook())) for j in names}
     return _TEMPLATE.format(
-        treatment=_quoted(names[roles[0]]),
-        outcome=_quoted(names[roles[1]]),
-        outcome_kind=kinds[roles[1]],
-        covariates="\n".join(f"  {_quoted(names[j])}: {{{kinds[j]}}}" for j in named if j not in roles),
+        labels_note=_LABELS_NOTE * any(codebook.labels for codebook in codebooks.values()),
+        treatment=_treatment(names[t], codebooks[t]),
+        outcome=_outcome(names[y], labelled[y], codebooks[y]),
+        covariates="\n".join(
+            f"  {_quoted(name)}: {_entry('', labelled[j], codebooks[j])}"
+            for j, name in names.items()
+            if j not in (t, y)
+        ),
+        left_out=f"# Left out, since two columns have the name: {_listed(repeated)}\n" * bool(repeated),
     )
 
 
-def _name(cell: str) -> str:
-    if has_stray_bytes(cell):
-        readings = " or ".join(map(repr, list(dict.fromkeys(code_page_readings(cell)))[:3]))
+def _text(stored: str, part: str) -> str:
+    if has_stray_bytes(stored):
+        readings = " or ".join(map(repr, list(dict.fromkeys(code_page_readings(stored)))[:3]))
+        what = "a column could be called" if part == "header" else "a label could be"
         raise InputError(
-            f"the header is not UTF-8, and a column could be called {readings}; "
-            "name the file's code page, as in --encoding cp1252"
+            f"the {part} is not UTF-8, and {what} {readings}; name the file's code page, as in --encoding cp1252"
         )
-    return cell.strip()
+    return stored.strip()
 
 
-def _kind(cells: Cells) -> str:
-    """What most of the first block's cells are, so that a stray note does not make numbers into text."""
-    coded = Coded.of(cells)
-    counts = np.bincount(coded.positions, minlength=len(coded.values))
-    totals = dict.fromkeys(_KINDS, 0)
-    for value, count in zip(coded.values, counts, strict=True):
-        if kind := _kind_of_cell(value):
-            totals[kind] += count
-    if totals["text"] >= totals["whole"] + totals["number"]:
-        return "text"
-    return "number" if totals["number"] else "whole"
+def _usable(codebook: Codebook) -> Codebook:
+    if len(codebook.labels) > _MOST_LABELS:
+        return Codebook()
+    return Codebook({code: _text(label, "codebook") for code, label in codebook.labels.items()})
 
 
-def _kind_of_cell(cell: object) -> str | None:
-    if isinstance(cell, Labelled):
-        return "text"
-    value = plain_value(cell)
-    text = fold(legible(str(value)))
-    if value is None or text in ALWAYS_MISSING:
-        return None
-    numbers = [number for mark in ".," if (number := parse_number(text, mark)) is not None]
-    if not numbers:
-        return "text"
-    return "whole" if all(math.isfinite(number) and number.is_integer() for number in numbers) else "number"
+def _categories(codebook: Codebook) -> list[str]:
+    """Several codes may share a label. Labels that mean "missing" anyway need no entry."""
+    return [label for label in dict.fromkeys(codebook.labels.values()) if not always_missing(label)]
 
 
-def _quoted(name: str) -> str:
-    bare = re.fullmatch(r"[^\W\d][\w.]*", name) and name.lower() not in (
-        "true",
-        "false",
-        "null",
-        "yes",
-        "no",
-        "on",
-        "off",
+def _entry(start: str, labelled: bool, codebook: Codebook, remark: str = "") -> str:
+    if labelled and codebook.labels:
+        return f"{{{start}categories: [{_listed(_categories(codebook))}]}}  # {_CONFIRM}{remark}"
+    if codebook.aliases:
+        return f"{{{start}bounds: [null, null]}}  # confirm: which of these mean missing? {_codes(codebook)}"
+    return f"{{{start}{'categories: []' if labelled else 'bounds: [null, null]'}}}"
+
+
+def _outcome(name: str, labelled: bool, codebook: Codebook) -> str:
+    entry = _entry(f"column: {_quoted(name)}, ", labelled, codebook, "; keep two, the event second")
+    return entry if codebook.labels else f"{entry}  # for a yes/no outcome: categories: [no, yes]"
+
+
+def _treatment(name: str, codebook: Codebook) -> str:
+    """Only a yes/no pair or the codes 0 and 1 say which arm is treated. Any other labels are left to the holder."""
+    start, labels = f"{{column: {_quoted(name)}, treated: ", _categories(codebook)
+    if not labels:
+        return f"{start}1, control: 0}}  # 1 and 0 also match yes/no and TRUE/FALSE"
+    arms = {truth_of(label): label for label in labels}
+    if True not in arms or False not in arms:
+        arms = {truth_of(code): label for code, label in codebook.labels.items()}
+    if True in arms and False in arms and not Labels([arms[True]]).find(arms[False]):
+        values = f"{_quoted(arms[True])}, control: {_quoted(arms[False])}"
+    else:
+        values = "1, control: 0" if codebook.labels.keys() < {0, 1} else "null, control: null"
+    return f"{start}{values}}}  # {_CONFIRM}, {_codes(codebook)}"
+
+
+def _codes(codebook: Codebook) -> str:
+    pairs = codebook.labels.items()
+    return ", ".join(
+        _quoted(label) if code == label else f"{code!r} = {_quoted(label)}" for code, label in pairs
     )
-    return name if bare else json.dumps(name, ensure_ascii=not name.isprintable())
+
+
+def _listed(texts: Iterable[str]) -> str:
+    return ", ".join(map(_quoted, texts))
+
+
+def _quoted(text: str) -> str:
+    reserved = text.lower() in ("true", "false", "null", "yes", "no", "on", "off")
+    if re.fullmatch(r"[^\W\d][\w.]*", text) and not reserved:
+        return text
+    return json.dumps(text, ensure_ascii=not text.isprintable())

@@ -6,7 +6,7 @@ import unicodedata
 import pytest
 
 from causal_aim import InputError
-from causal_aim.data.reading import delimited
+from causal_aim.data.reading.formats import delimited
 
 
 def text(frame, **style):
@@ -40,7 +40,7 @@ SAVED = {
     "thousands spaces": lambda f: text(grouped(f, "\xa0", ","), sep=";").encode("cp1252"),
     "thousands apostrophes": lambda f: text(grouped(f, "’", ".")),
     "title": lambda f: 'sep=,\n"Pay; by city\ntreat,exported today\n\n' + text(f),
-    "blank rows": lambda f: text(f).replace("\nc", "\n\n  \n,,,,,\nc") + ",,,,,\n\n",
+    "blank rows": lambda f: text(f).replace("\nc", "\n\n  \nc") + "\n\n",
     "stray spaces": lambda f: text(f, sep=";", quoting=csv.QUOTE_ALL).replace(";", " ; "),
     "trailing delimiters": lambda f: text(f).replace("\n", ",\n").replace(",\n", "\n", 1),
     "capitals": lambda f: text(f).upper(),

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from causal_aim import InputError
-from causal_aim.data.reading.encoder import describe
 
 
 def with_cell(frame, column, value, row=3):
@@ -39,17 +38,29 @@ def test_a_bad_cell_is_refused_by_column_row_and_remedy(read, frame, column, val
 @pytest.mark.parametrize("column", ["treat", "pay"])
 def test_a_row_without_treatment_or_outcome_adds_nothing_but_counts_in_n(read, frame, clean, column):
     assert read(with_cell(frame, column, None)) == (5, [values[:3] + values[4:] for values in clean[1]])
-    assert read.tally[column, "missing, so the row contributes nothing"] == 1
+    assert read.tally.events[column, "missing, so the row contributes nothing"] == 1
 
 
-def test_a_table_with_no_usable_row_is_read_like_any_other(read, frame):
-    assert read(frame.assign(pay=np.nan)) == (5, [[]] * 5)
+def test_a_table_with_no_usable_row_is_refused_with_the_counts(read, frame):
+    long = frame.assign(treat=[1, 0, None, None, None], pay=[None, None, 1, 2, 3])
+    with pytest.raises(
+        InputError, match=r"none of the 5 rows is usable.*'treat' is missing in 3 and 'pay' in 2"
+    ):
+        read(long)
+
+
+def test_the_holder_is_told_the_usable_rows_of_each_arm_and_warned_of_an_empty_one(read, frame):
+    read(with_cell(frame, "pay", None))
+    assert "Read 5 rows, of which 4 are usable: 2 treated and 2 controls" in str(read.tally)
+    assert "Caution" not in str(read.tally)
+    read(frame.assign(pay=frame.pay.where(frame.treat == 1)))
+    assert "one arm has no usable row" in str(read.tally)
 
 
 def test_values_are_clipped_and_rounded_and_the_holder_is_told(read, frame):
     _, columns = read(frame.assign(âge=[3, 16, 30.4, 61, 1e300], pay=[0, 1, 2, 3, 1e6]))
     assert (columns[0], columns[-1]) == ([16, 16, 30, 60, 60], [0, 1, 2, 3, 65000])
-    assert describe(read.tally, 5).splitlines()[1:] == [
+    assert str(read.tally).splitlines()[1:-1] == [
         "  column 'city': 1 missing, kept as a level of its own",
         "  column 'pay': 1 above 65,000, clipped",
         "  column 'âge': 2 above 60, clipped",
@@ -61,7 +72,7 @@ def test_values_are_clipped_and_rounded_and_the_holder_is_told(read, frame):
 def test_unlisted_labels_share_the_level_other(read, frame, spec):
     spec["covariates"]["city"] = {"categories": ["Zürich"], "other": True}
     assert read(frame)[1][1] == [0, 1, -1, 1, 0]
-    assert read.tally["city", "unknown, counted as 'other'"] == 2
+    assert read.tally.events["city", "unknown, counted as 'other'"] == 2
 
 
 def test_a_complete_column_may_have_no_blank(read, frame, spec):

@@ -67,7 +67,8 @@ def test_a_table_is_found_on_any_sheet_and_below_a_title(read, frame, clean, tmp
         pd.DataFrame().to_excel(book, sheet_name="Blank")
         pd.DataFrame({"Title": []}).to_excel(book, sheet_name="Data", startrow=1, startcol=2, index=False)
         spaced.to_excel(book, sheet_name="Data", startrow=3, startcol=2, index=False)
-    assert read(tmp_path / "book.xlsx") == clean
+    assert read(tmp_path / "book.xlsx") == (6, clean[1])
+    assert "1 blank in every column, and counted in n" in str(read.tally)
 
 
 def test_two_sheets_with_the_columns_ask_which_is_meant(read, frame, clean, tmp_path):
@@ -84,7 +85,7 @@ def test_two_sheets_with_the_columns_ask_which_is_meant(read, frame, clean, tmp_
 def test_what_is_not_a_table_is_refused(read, frame, tmp_path):
     for data, words in [
         (tmp_path / "absent.csv", "No such file"),
-        (tmp_path, "folder"),
+        (tmp_path, "folder with no Parquet file"),
         (frame.to_dict(), "not a dict"),
         (frame.iloc[:0], "table is empty"),
         (pd.concat([frame, frame.pay], axis=1), "'pay' is a duplicate"),

@@ -18,9 +18,9 @@ def test_a_template_has_names_and_kinds_and_does_not_depend_on_values(tmp_path, 
         "outcome": {"column": "pay", "bounds": [None, None]},
         "covariates": {
             "id": {"categories": []},
-            "âge": {"bounds": [None, None], "integer": True},
+            "âge": {"bounds": [None, None]},
             "city": {"categories": []},
-            "grade": {"bounds": [None, None], "integer": True},
+            "grade": {"bounds": [None, None]},
         },
     }
     assert text == written(tmp_path, frame.assign(city="Basel", pay=0.5, âge=[1, 2, 3, 4, "n/k"]))

@@ -1,0 +1,187 @@
+"""Reads a column's cells as numbers, with NaN for a missing value."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from causal_aim.data.columns import Label
+from causal_aim.data.encodings import legible
+from causal_aim.data.reading.cells import FAULT, OR_MISSING, Place, always_missing, plain_value, quote
+from causal_aim.data.reading.codebook import Codebook
+from causal_aim.data.reading.header import closest
+from causal_aim.data.reading.marks import MARK_NAMES, DecimalMark, OtherMarkError
+from causal_aim.data.reading.precision import as_written
+from causal_aim.data.reading.source import Cells, Coded
+from causal_aim.data.rows import Bools, Floats
+from causal_aim.data.spelling import OTHER_MARK, Labels, fold, number_of, parse_number, truth_of
+from causal_aim.errors import InputError
+
+_OTHER_MARK = -FAULT
+_QUANTITY = re.compile(r"([$£€]?) ?(-?[0-9]+(?:[.,][0-9]+)*) ?([^0-9]*)")
+
+
+class NumberColumn:
+    """`labelled` are the codes that have a value label, such as "Refused", and are still read as numbers."""
+
+    def __init__(
+        self,
+        name: str,
+        bounds: tuple[float, float],
+        missing: Sequence[Label],
+        mark: DecimalMark,
+        codebook: Codebook,
+    ) -> None:
+        self.name, self._mark, self._missing = name, mark, Labels(missing)
+        numbers = [number for label in missing for number in _readings(label)]
+        self._missing_singles = np.array(numbers, dtype=np.float32)
+        # A 32-bit 99.9 that was widened before it was saved is still 99.9.
+        widened = [float(np.float32(number)) for number in numbers if number % 1]
+        self._missing_numbers = {*numbers, *widened}
+        self.labelled = self._apply(codebook, bounds)
+
+    def read(self, cells: Cells, place: Place) -> Floats:
+        """Plain numbers are read all at once, and the rest one distinct cell at a time."""
+        if isinstance(cells, Coded):
+            values = self._read_each(cells, np.arange(len(cells.positions)), place)
+        else:
+            if pa.types.is_binary(cells.type):
+                values = self._plain_numbers(cells)
+                rest = np.flatnonzero(~np.isfinite(values))
+            else:
+                values = self._typed_numbers(cells)
+                rest = np.flatnonzero(np.isinf(values))
+            if rest.size:
+                values = values.copy()
+                values[rest] = self._read_each(Coded.of(cells.take(rest)), rest, place)
+            if self._missing_numbers:
+                values = np.where(np.isin(values, list(self._missing_numbers)), np.nan, values)
+        if not self._mark.settled and (isinstance(cells, Coded) or pa.types.is_binary(cells.type)):
+            self._weigh(cells, place)
+        return values
+
+    def _apply(self, codebook: Codebook, bounds: tuple[float, float]) -> dict[float, str]:
+        """Codes labelled as missing become missing. Labels that show other numbers than their codes are refused."""
+        shown: dict[float, str] = {}
+        for code, label in codebook.aliases.items():
+            if (number := number_of(code)) is None or number in self._missing_numbers:
+                continue
+            if self._is_missing(label):
+                self._missing_numbers.add(number)
+            elif number not in _readings(label):
+                shown[number] = label
+        if clash := _shown_as_numbers(shown, bounds):
+            raise InputError(
+                f"column {self.name!r} stores codes whose value labels are other numbers: code {clash[0]:g} is "
+                f"shown as {quote(clash[1])}; store the numbers themselves, or list the labels under categories: "
+                "in place of bounds:"
+            )
+        return shown
+
+    def _is_missing(self, value: Label) -> bool:
+        return always_missing(value) or bool(closest(self._missing, value).found)
+
+    def _typed_numbers(self, cells: pa.Array) -> Floats:
+        values = as_written(cells).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if pa.types.is_float32(cells.type):  # 32 bits cannot hold 99999999
+            return np.where(
+                np.isin(cells.to_numpy(zero_copy_only=False), self._missing_singles), np.nan, values
+            )
+        return values
+
+    def _plain_numbers(self, cells: pa.Array) -> Floats:
+        """NaN for each text that is more than digits, a decimal mark and an exponent."""
+        mark = self._mark.mark
+        if mark == ".":
+            try:
+                return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            except pa.ArrowInvalid:
+                pass
+        plain = pc.match_substring_regex(
+            cells, rf"^[ \t]*-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][-+]?[0-9]+)?[ \t]*$"
+        )
+        texts = pc.ascii_trim_whitespace(pc.if_else(plain, cells, None).cast(pa.string()))
+        return pc.replace_substring(texts, mark, ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    def _read_each(self, coded: Coded, rows: np.ndarray, place: Place) -> Floats:
+        values = self._numbers(coded, self._mark.mark)
+        if (faults := np.flatnonzero(np.isinf(values))).size:
+            text = str(plain_value(coded.values[coded.positions[faults[0]]]))
+            cell = self._cite(text, place.row(rows[faults[0]]))
+            if values[faults[0]] == _OTHER_MARK:
+                raise OtherMarkError(f"{cell} has a decimal {MARK_NAMES[OTHER_MARK[self._mark.mark]]}")
+            infinite = "inf" in text.lower() or parse_number(fold(text)) is not None
+            raise InputError(f"{cell} is not a {'finite ' * infinite}number; correct it, {OR_MISSING}")
+        return values
+
+    def _cite(self, text: str, where: str) -> str:
+        return f"column {self.name!r}, {where}: {quote(text)}"
+
+    def _numbers(self, coded: Coded, mark: str) -> Floats:
+        return np.array([self._number(value, mark) for value in coded.values])[coded.positions]
+
+    def _number(self, cell: object, mark: str) -> float:
+        value = plain_value(cell)
+        if value is None:
+            return math.nan
+        text = fold(legible(str(value)))
+        number = parse_number(text, mark if isinstance(value, str) else ".")
+        if number is not None and math.isfinite(number):
+            return math.nan if number in self._missing_numbers else number
+        if self._is_missing(value):
+            return math.nan
+        if text in ("true", "false"):
+            return self._number(int(bool(truth_of(text))), mark)
+        return _OTHER_MARK if number is None and parse_number(text, OTHER_MARK[mark]) is not None else FAULT
+
+    def _weigh(self, cells: Cells, place: Place) -> None:
+        """Note the witnesses and the first doubt, by reading each cell that has a mark with the other mark too."""
+        marked = np.flatnonzero(_has_mark(cells))
+        for start in range(0, len(marked), 256):  # the first few usually settle it
+            rows = marked[start : start + 256]
+            coded = cells.take(rows) if isinstance(cells, Coded) else Coded.of(cells.take(rows))
+            ours, theirs = (
+                self._numbers(coded, mark) for mark in (self._mark.mark, OTHER_MARK[self._mark.mark])
+            )
+            self._mark.witnesses.update((place.start + rows[np.isinf(theirs)]).tolist())
+            if self._mark.settled:
+                return
+            alike = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
+            for cell in np.flatnonzero(~alike & ~np.isinf(theirs)) if self._mark.first_doubt is None else ():
+                text = str(plain_value(coded.values[coded.positions[cell]]))
+                if set(self._mark.doubtful) & set(fold(legible(text))):
+                    self._mark.first_doubt = self._cite(text, place.row(rows[cell]))
+                    break
+
+
+def _readings(label: Label) -> list[float]:
+    """The numbers that a label could be. One with a comma was not written for the schema's decimal point."""
+    if not isinstance(label, str):
+        return [float(label)]
+    numbers = (parse_number(fold(legible(label)), mark) for mark in (".," if "," in label else "."))
+    return [number for number in numbers if number is not None]
+
+
+def _shown_as_numbers(shown: dict[float, str], bounds: tuple[float, float]) -> tuple[float, str] | None:
+    """A code whose label is a number, or one of several quantities in one unit that the bounds are for."""
+    by_unit: dict[tuple[str, str], list[tuple[float, str]]] = {}
+    for code, label in shown.items():
+        if _readings(label):
+            return code, label
+        if quantity := _QUANTITY.fullmatch(fold(legible(label))):
+            numbers = _readings(quantity[2])
+            if code not in numbers and any(bounds[0] <= number <= bounds[1] for number in numbers):
+                by_unit.setdefault((quantity[1], quantity[3]), []).append((code, label))
+    return next((clashes[0] for clashes in by_unit.values() if len(clashes) > 1), None)
+
+
+def _has_mark(cells: Cells) -> Bools:
+    if isinstance(cells, Coded):
+        texts = (plain_value(value) if isinstance(value, str | bytes) else "" for value in cells.values)
+        marked = [any(mark in fold(legible(str(text))) for mark in ".,") for text in texts]
+        return np.array(marked)[cells.positions]
+    # Unicode has other points and commas, which `fold` makes plain.
+    return pc.match_substring_regex(cells, r"[.,\x80-\xff]").fill_null(False).to_numpy(zero_copy_only=False)
