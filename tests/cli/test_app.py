@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -79,6 +80,29 @@ def test_a_filled_in_template_releases(run):
     )
     Path("new.yaml").write_text(text)
     assert "column 'race': 410 unknown" in run(f"{RELEASE} --schema new.yaml --seed 0 -o study").err
+
+
+@pytest.mark.parametrize("console", ["ascii", "cp1252", "cp932"])
+def test_a_template_is_utf_8_on_any_console(run, console):
+    pd.read_csv("lalonde.csv").rename(columns={"age": "âge 年齢 ł"}).to_csv("named.csv")
+    command = ["schema", "named.csv", "--treatment", "treat", "--outcome", "re78"]
+    shown = subprocess.run(
+        [sys.executable, "-c", "import causal_aim.cli as c; c.main()", *command],
+        env=os.environ | {"PYTHONIOENCODING": console},
+        capture_output=True,
+        check=True,
+    )
+    assert "âge 年齢 ł" in yaml.safe_load(shown.stdout.decode("utf-8"))["covariates"]
+
+
+@pytest.mark.parametrize("mode", ["--dry-run", "--seed 0 -o study"])
+def test_the_holder_learns_the_usable_rows_and_none_is_a_refusal(run, mode):
+    frame = pd.read_csv("lalonde.csv")
+    frame.assign(re78=None).to_csv("lalonde.csv")
+    assert "none of the 445 rows is usable" in run(f"{RELEASE} {mode}", code=2).err
+    assert not Path("study").exists()
+    frame.assign(re78=frame.re78[45:]).to_csv("lalonde.csv")
+    assert "445 rows, of which 400 are usable" in run(f"{RELEASE} {mode}").err
 
 
 @pytest.mark.parametrize(

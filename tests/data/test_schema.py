@@ -155,3 +155,12 @@ def test_a_schema_saved_by_notepad_reads_the_same(tmp_path, encoding):
 def test_a_malformed_file_is_refused_with_its_cause(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         loaded(tmp_path, text, "cp1252")
+
+
+def test_a_list_of_merges_gives_the_first_ones_keys_and_a_stated_key_wins(tmp_path):
+    anchors = "  a: &a {bounds: [0, 1]}\n  b: &b {bounds: [0, 2], complete: true}\n"
+    merges = "  c: {<<: [*a]}\n  d: {<<: [*a, *b]}\n  e: {bounds: [0, 3], <<: [*b]}\n"
+    merged = loaded(tmp_path, YAML + anchors + merges).covariates[-3:]
+    assert [(column.bounds[1], column.complete) for column in merged] == [(1, False), (1, True), (3, True)]
+    with pytest.raises(InputError, match="<< takes a mapping"):
+        loaded(tmp_path, YAML + "  c: {<<: [3]}\n")

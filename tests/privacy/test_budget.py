@@ -65,3 +65,11 @@ def test_selection_follows_the_exponential_mechanism_and_not_one_30_percent_shar
 def test_seeded_noise_has_the_same_distribution_as_the_secure(noise, law):
     errors = getattr(SeededNoise(np.random.default_rng(0)), noise)(np.zeros(5000, np.int64), 1e6) / 1e6
     assert stats.kstest(errors, law.cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize("utility", [np.nan, np.inf])
+def test_a_selection_refuses_a_utility_that_is_not_finite_and_spends_nothing(utility):
+    budget = Budget(1, 1e-6)
+    with pytest.raises(InputError, match="not finite"):
+        budget.select("pick", np.array([0, utility]), sensitivity=1, share=1)
+    budget.select("pick", np.array([0, 1.0]), sensitivity=1, share=1)

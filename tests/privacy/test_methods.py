@@ -211,6 +211,18 @@ def test_the_fitting_sample_keeps_the_promise(monkeypatch):
     assert check_replay(Case("targeted", epsilon=4)) > 0.9
 
 
+def test_sorted_files_that_are_sampled_keep_the_promise(monkeypatch, tmp_path):
+    monkeypatch.setattr(targeted, "_FITTING_ROWS", 1500)
+    case, calls, runs = Case("targeted"), seeded(), []
+    frame = case.frame(3000)
+    for age in (20, 79):
+        frame.loc[7, "age"] = age
+        frame.sort_values("age").to_csv(tmp_path / "table.csv")
+        runs.append(case.run(checked_table(tmp_path / "table.csv", Schema.from_dict(SPEC)), calls))
+        calls = runs[0].calls
+    assert 0 < max(moved for _, moved in movements(*runs)) <= 1 + 1e-6
+
+
 @every_case
 def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(case, monkeypatch):
     monkeypatch.setattr(targeted, "_FITTING_ROWS", 560)

@@ -102,11 +102,15 @@ class LabelColumn:
         by_label, by_code = self._reached(meant.values()), self._reached(meant)
         numerals = all(map(_is_numeral, meant.values()))
         prefers = bool(by_label) and (numerals or len(by_label) >= len(by_code))
-        for code, label in meant.items():
-            if len(self._reached([code, label])) == 2:
+        # Under labels in another language, nothing shows whether the code 1 is a yes.
+        unchecked = [] if prefers else [c for c in meant if self._listed.match(c).likeness is Likeness.TRUTH]
+        for code in sorted(meant, key=lambda code: code != 1):
+            label = meant[code]
+            if len(self._reached([code, label])) == 2 or (code in unchecked and not self._reached([label])):
+                read_as = self._labels[int(min(self._reached([label if prefers else code])))]
                 self.notes.append(
                     f"column {self.name!r} is matched by its {'value labels' if prefers else 'codes'}: "
-                    f"code {code!r}, labelled {quote(label)}, is read as {quote(label if prefers else code)}"
+                    f"code {code!r}, labelled {quote(label)}, is read as {quote(read_as)}"
                 )
                 break
         return prefers

@@ -86,11 +86,10 @@ class NumberColumn:
 
     def _typed_numbers(self, cells: pa.Array) -> Floats:
         values = as_written(cells).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        missing = np.isnan(values)  # R's NA is a signalling NaN, about which arithmetic would warn
         if pa.types.is_float32(cells.type):  # 32 bits cannot hold 99999999
-            return np.where(
-                np.isin(cells.to_numpy(zero_copy_only=False), self._missing_singles), np.nan, values
-            )
-        return values
+            missing |= np.isin(cells.to_numpy(zero_copy_only=False), self._missing_singles)
+        return np.where(missing, np.nan, values) if missing.any() else values
 
     def _plain_numbers(self, cells: pa.Array) -> Floats:
         """NaN for each text that is more than digits, a decimal mark and an exponent."""

@@ -55,3 +55,26 @@ def read(spec, tmp_path):
         return table.n, np.nan_to_num(np.hstack(blocks), nan=-1).tolist()
 
     return read
+
+
+@pytest.fixture
+def column(read, spec, tmp_path):
+    """Reads some values as the one covariate `x`, through a writer, and gives them as they were encoded."""
+
+    def column(values, declaration, write=None, **settings):
+        spec["covariates"] = {"x": declaration}
+        data = pd.DataFrame({"x": values, "treat": np.arange(len(values)) % 2, "pay": 1.0})
+        if write is None:
+            return read(data)[1][0]
+        write(data, tmp_path / "table", **settings)
+        return read(tmp_path / "table")[1][0]
+
+    return column
+
+
+@pytest.fixture
+def plain(frame, spec):
+    """`frame`, with names and labels that the oldest formats can hold. It still reads as `clean`."""
+    spec["covariates"] = dict(zip(["age", "city", "grade"], spec["covariates"].values(), strict=True))
+    spec["covariates"]["city"]["categories"][0] = "Zurich"
+    return frame.rename(columns={"âge": "age"}).replace("Zürich", "Zurich")

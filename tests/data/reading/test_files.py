@@ -1,16 +1,14 @@
+import gzip
+import io
+import zipfile
 from decimal import Decimal
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from causal_aim import InputError
+from tests.data.reading.writers import WRITERS
 
-WRITERS = {
-    "xlsx": lambda frame, path: frame.to_excel(path, index=False, engine="openpyxl"),
-    "parquet": lambda frame, path: frame.to_parquet(path, row_group_size=2),
-    "dta": lambda frame, path: frame.fillna({"city": ""}).to_stata(path, version=118),
-}
 TYPED = {
     "as built": lambda f: f,
     "objects": lambda f: f.astype(object),
@@ -33,53 +31,52 @@ def test_a_frame_or_parquet_file_reads_the_same_whatever_its_types(read, frame, 
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-def test_a_file_is_known_by_its_content_and_refused_if_cut_short(read, frame, clean, tmp_path, kind):
-    WRITERS[kind](frame, tmp_path / f"table.{kind}")
-    whole = (tmp_path / f"table.{kind}").read_bytes()
-    assert read(whole) == clean
-    for size in (20, len(whole) // 2):
+def test_every_format_reads_alike_whatever_its_name_ends_in(read, plain, clean, tmp_path, kind):
+    WRITERS[kind](plain, tmp_path / "table.txt")
+    assert read(tmp_path / "table.txt") == clean
+
+
+@pytest.mark.parametrize("kind", sorted(set(WRITERS) - {"csv", "folder"}))
+def test_a_file_that_is_cut_short_is_refused_wherever_it_ends(read, plain, tmp_path, kind):
+    WRITERS[kind](pd.concat([plain] * 60, ignore_index=True), tmp_path / "whole")
+    whole = (tmp_path / "whole").read_bytes()
+    for size in range(61, len(whole) - 100, len(whole) // 23):
         with pytest.raises(InputError, match=r"cut short|not a workbook"):
             read(whole[:size])
 
 
-def test_single_precision_codes_match_their_labels(read, frame, spec):
-    spec["covariates"]["grade"]["categories"] = [0.1, 0.2, 0.3]
-    assert read(frame.assign(grade=np.float32(frame.grade / 10)))[1][2] == [0, 2, 1, 1, 0]
+def archive(members):
+    with zipfile.ZipFile(raw := io.BytesIO(), "w") as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+    return raw.getvalue()
 
 
-@pytest.mark.parametrize("version", [114, 118])
-@pytest.mark.parametrize("listed", [[1, 2, 3], ["low", "mid", "high"]])
-def test_a_schema_may_list_statas_numbers_or_their_labels(
-    read, frame, clean, spec, tmp_path, listed, version
-):
-    spec["covariates"] = {"age": spec["covariates"]["âge"], "grade": {"categories": listed}}
-    labels = {"grade": {1: "low", 2: "mid", 3: "high"}, "age": {60: "60 or more"}, "treat": {1: "trained"}}
-    frame = frame.rename(columns={"âge": "age"}).drop(columns="city")
-    frame.to_stata(tmp_path / "table.dta", value_labels=labels, version=version)
-    assert read(tmp_path / "table.dta")[1] == clean[1][:1] + clean[1][2:]
+def test_a_zip_gives_the_table_that_has_the_columns_or_asks_which(read, frame, clean):
+    members = {
+        "codebook.csv": "name,meaning\npay,francs",
+        "wave 1.csv": frame.to_csv(sep=";").encode("cp1252"),
+    }
+    assert read(archive(members)) == clean
+    members["wave 2.csv"] = frame[:3].to_csv()
+    with pytest.raises(InputError, match=r"'wave 1.csv' and 'wave 2.csv'.*--sheet"):
+        read(archive(members))
+    assert read(archive(members), sheet="wave 2.csv")[0] == 3
 
 
-def test_a_table_is_found_on_any_sheet_and_below_a_title(read, frame, clean, tmp_path):
-    spaced = frame.reindex([0, 1, "blank", 2, 3, 4]).astype(object)
-    spaced.loc[0, "pay"] = " 9,930.5"
-    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
-        pd.DataFrame({"pay": ["in francs"]}).to_excel(book, sheet_name="Notes")
-        pd.DataFrame().to_excel(book, sheet_name="Blank")
-        pd.DataFrame({"Title": []}).to_excel(book, sheet_name="Data", startrow=1, startcol=2, index=False)
-        spaced.to_excel(book, sheet_name="Data", startrow=3, startcol=2, index=False)
-    assert read(tmp_path / "book.xlsx") == (6, clean[1])
-    assert "1 blank in every column, and counted in n" in str(read.tally)
+def test_a_packed_file_that_cannot_be_streamed_is_named(read, frame):
+    for packed, words in [
+        (archive({"a.parquet": frame.to_parquet()}), "Parquet format; unpack it first"),
+        (gzip.compress(frame.to_parquet()), "Parquet format; unpack it first"),
+        (archive({}), "no file in it"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            read(packed)
 
 
-def test_two_sheets_with_the_columns_ask_which_is_meant(read, frame, clean, tmp_path):
-    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
-        frame.assign(treat=[0, 1, 2, 0, 0]).to_excel(book, sheet_name="Old", startrow=2)
-        frame.to_excel(book, sheet_name="New")
-    with pytest.raises(InputError, match=r"'Old' and 'New'.*--sheet"):
-        read(tmp_path / "book.xlsx")
-    with pytest.raises(InputError, match=r"row 3 \(sheet row 6\)"):
-        read(tmp_path / "book.xlsx", sheet="Old")
-    assert read(tmp_path / "book.xlsx", sheet="New") == clean
+@pytest.mark.parametrize("start", ["PAR1", "BZh9", "FEA1", "PK", "X", "A", "RDX3_"])
+def test_a_first_column_named_like_a_signature_is_still_text(read, frame, clean, start):
+    assert read(frame.rename(columns={"id": start}).to_csv(index=False)) == clean
 
 
 def test_what_is_not_a_table_is_refused(read, frame, tmp_path):

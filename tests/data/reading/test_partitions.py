@@ -1,4 +1,5 @@
 import os
+import time
 
 import numpy as np
 import pandas as pd
@@ -46,3 +47,11 @@ def test_a_cluster_reads_each_partition_once_and_sums_on_its_workers(frame, spec
             totals = table.total(lambda rows: np.array([rows.t.sum(), len(rows) * (os.getpid() != here)]))
             assert totals.ticks.tolist() == [2, 5]
     assert (tmp_path / "reads").read_text() == ".."
+
+
+def test_a_frame_that_changes_between_passes_is_refused(frame, spec):
+    split = dd.from_pandas(frame, npartitions=1)
+    drifting = split.map_partitions(lambda part: part.assign(pay=time.perf_counter() % 1000), meta=split)
+    table, _ = read_table(drifting, Schema.from_dict(spec), ReadOptions())
+    with pytest.raises(InputError, match="changed while it was being released"):
+        table.total(lambda rows: np.array([len(rows)]))

@@ -1,9 +1,11 @@
+import pandas as pd
 import pytest
 import yaml
 
 from causal_aim import InputError, Schema
 from causal_aim.data.reading.source import ReadOptions
 from causal_aim.data.reading.template import template
+from tests.data.reading.writers import LABELLED, WRITERS
 
 
 def written(tmp_path, frame, encoding="utf-8", **options):
@@ -41,3 +43,60 @@ def test_a_header_in_a_code_page_asks_for_the_encoding(tmp_path, frame):
         written(tmp_path, frame, "cp1252")
     (tmp_path / "table.csv").write_bytes(frame.to_csv().encode("cp1252"))
     assert "âge:" in template(tmp_path / "table.csv", "treat", "pay", ReadOptions(encoding="cp1252"))
+
+
+def of_file(path, write, frame, **settings):
+    write(frame, path, **settings)
+    return template(path, "treat", "pay", ReadOptions())
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("age", [37.5, -1e9, None])
+def test_no_template_shows_a_fraction_an_extreme_or_a_blank(tmp_path, plain, kind, age):
+    other = plain.assign(age=plain.age.astype(float).where(plain.index > 0, age))
+    assert of_file(tmp_path / "a", WRITERS[kind], plain) == of_file(tmp_path / "b", WRITERS[kind], other)
+
+
+def test_a_template_does_not_depend_on_the_order_of_the_rows(tmp_path, plain):
+    many = pd.concat([plain.assign(age="none")] * 400 + [plain] * 600)
+    texts = {of_file(tmp_path / "table", WRITERS["csv"], rows) for rows in (many, many[::-1], plain)}
+    assert len(texts) == 1
+
+
+@pytest.mark.parametrize("write", LABELLED.values(), ids=LABELLED)
+def test_value_labels_become_categories_that_are_marked_to_confirm(tmp_path, plain, read, spec, clean, write):
+    labels = {
+        "grade": {1: "low", 2: "mid: 2", 3: "élevé", 4: "held by nobody", 9: "Refused"},
+        "treat": {0: "Placebo", 1: "Drug"},
+        "age": {99: "Not asked"},
+    }
+    text = of_file(tmp_path / "table", write, plain, labels=labels, missing={"grade": [9]})
+    found = yaml.safe_load(text)
+    assert found["treatment"] == {"column": "treat", "treated": "Drug", "control": "Placebo"}
+    assert found["covariates"]["grade"] == {"categories": ["low", "mid: 2", "élevé", "held by nobody"]}
+    assert found["covariates"]["age"] == {"bounds": [None, None]}
+    marked = [line.split(":")[0].strip() for line in text.splitlines() if "# confirm" in line]
+    assert marked == ["treatment", "age", "grade"]
+    spec["treatment"], spec["covariates"]["grade"] = found["treatment"], found["covariates"]["grade"]
+    assert read(tmp_path / "table") == clean
+
+
+def test_a_template_does_not_guess_which_of_the_codes_1_and_2_is_treated(tmp_path, plain):
+    labels = {"treat": {1: "Usual care", 2: "Coaching"}}
+    text = of_file(tmp_path / "table", LABELLED["sav"], plain.assign(treat=plain.treat + 1), labels=labels)
+    (tmp_path / "schema.yaml").write_text(text.replace("null, null", "0, 9").replace("[]", "[a]"), "utf-8")
+    assert '1 = "Usual care", 2 = Coaching' in text
+    with pytest.raises(InputError, match="treat"):
+        Schema.load(tmp_path / "schema.yaml")
+
+
+def test_a_repeated_name_that_nothing_uses_is_left_out_and_named(tmp_path, frame):
+    text = written(tmp_path, pd.concat([frame, frame.id], axis=1))
+    assert list(yaml.safe_load(text)["covariates"]) == ["âge", "city", "grade"]
+    assert "two columns have the name: id" in text
+
+
+def test_a_template_asks_whether_each_person_has_one_row_whatever_the_rows(tmp_path, frame):
+    text = written(tmp_path, frame.assign(id="a"))
+    assert "Is each person on one row only?" in text
+    assert text == written(tmp_path, frame)

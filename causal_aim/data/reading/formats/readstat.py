@@ -15,12 +15,13 @@ import pyreadstat
 from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.formats.arrow import cells_of
 from causal_aim.data.reading.formats.dates import YEAR_1960, Calendar, clock, dated, days_since, seconds_since
+from causal_aim.data.reading.formats.transport import check_ending
 from causal_aim.data.reading.precision import before_truncation
 from causal_aim.data.reading.source import Block, Cells, Coded, ReadOptions, Source, block_rows, places
 from causal_aim.errors import InputError
 
 CHUNK_CELLS = 2**22  # each chunk is found by reading past all before it, so they are large
-_XPORT_RECORD = 80
+_LATIN_1 = ReadOptions(encoding="latin-1")
 
 _SPSS_CALENDARS = {
     r"[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR": seconds_since(datetime(1582, 10, 14)),
@@ -57,19 +58,12 @@ def sas(path: Path, options: ReadOptions) -> Source:
 
 
 def sas_transport(path: Path, options: ReadOptions) -> Source:
-    """The format does not count its rows, so a cut or a second data set would go unseen."""
-    members, tail = 0, b""
-    with path.open("rb") as file:
-        while chunk := file.read(_XPORT_RECORD * 2**14):
-            members += len(re.findall(rb"HEADER RECORD\*{7}MEMB(?:ER|V8)", chunk))
-            tail = chunk
-    if len(tail) % _XPORT_RECORD:
-        raise InputError(
-            f"it is cut short: a SAS transport file is made of whole {_XPORT_RECORD}-byte records"
-        )
-    if members > 1:
-        raise InputError(f"it holds {members} data sets; export the table alone")
-    return _sas_source(_reader(pyreadstat.read_xport, path, options), path, options)
+    """The format does not name its code page. Latin-1 keeps each byte, and the schema is left to settle it."""
+    read = _reader(pyreadstat.read_xport, path, options if options.encoding else _LATIN_1)
+    _, about = read(metadataonly=True)
+    all_text = set(about.readstat_variable_types.values()) == {"string"}
+    check_ending(path, sum(about.variable_storage_width.values()), all_text)
+    return _sas_source(read, path, options, undecoded=not options.encoding)
 
 
 READERS = {"SPSS": spss, "SPSS portable": spss_portable, "SAS": sas, "SAS transport": sas_transport}
@@ -99,7 +93,7 @@ def _spss_codebooks(about: Any) -> dict[str, Codebook]:
     }
 
 
-def _sas_source(read: _Read, path: Path, options: ReadOptions) -> Source:
+def _sas_source(read: _Read, path: Path, options: ReadOptions, undecoded: bool = False) -> Source:
     """SAS keeps value labels in a catalogue beside the table, under the names of formats."""
     _, about = read(metadataonly=True)
     codebooks, notes = {}, []
@@ -111,7 +105,7 @@ def _sas_source(read: _Read, path: Path, options: ReadOptions) -> Source:
             raise InputError(
                 f"its catalogue {catalogue.name} cannot be read ({error}); mend or move it"
             ) from None
-        formats = {name.upper(): labels for name, labels in formats.items()}
+        formats = {_format_name(name): labels for name, labels in formats.items()}
         for name, shown in about.original_variable_types.items():
             if labels := formats.get(_format_name(shown)):
                 text = about.readstat_variable_types[name] == "string"  # among numbers, a letter is .A to .Z
@@ -119,7 +113,7 @@ def _sas_source(read: _Read, path: Path, options: ReadOptions) -> Source:
                     pair for pair in labels.items() if isinstance(pair[0], str) == text
                 )
         notes = [f"value labels come from {catalogue.name}"] * bool(codebooks)
-    return _source(read, about, codebooks, _SAS_CALENDARS, about.variable_storage_width, notes)
+    return _source(read, about, codebooks, _SAS_CALENDARS, about.variable_storage_width, notes, undecoded)
 
 
 def _format_name(shown: str | None) -> str:
@@ -133,11 +127,14 @@ def _source(
     calendars: Mapping[str, Calendar],
     sizes: Mapping[str, int] | None = None,
     notes: Sequence[str] = (),
+    undecoded: bool = False,
 ) -> Source:
     header = list(about.column_names)
 
     def cells(name: str, values: list[Any]) -> Cells:
         if about.readstat_variable_types[name] == "string":
+            if undecoded:
+                return pa.array([text and text.encode("latin-1") for text in values], pa.binary())
             return cells_of(pa.array(values, pa.string(), from_pandas=True))
         numbers: Cells = pa.array(values, pa.float64())
         if sizes and 0 < sizes[name] < 8:
@@ -163,4 +160,7 @@ def _source(
                 return
 
     by_position = {header.index(name): codebook for name, codebook in codebooks.items()}
-    return Source(header, blocks, codebooks=by_position, notes=notes)
+    shown = [
+        name.encode("latin-1").decode("utf-8", "surrogateescape") if undecoded else name for name in header
+    ]
+    return Source(shown, blocks, codebooks=by_position, notes=notes)

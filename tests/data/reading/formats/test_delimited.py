@@ -1,8 +1,11 @@
 import bz2
 import csv
 import gzip
+import json
+import lzma
 import unicodedata
 
+import pandas as pd
 import pytest
 
 from causal_aim import InputError
@@ -17,12 +20,30 @@ def grouped(frame, thousands, decimal):
     return frame.assign(pay=[f"{pay:,}".translate({44: thousands, 46: decimal}) for pay in frame.pay])
 
 
+def row_names(frame, delimiter):
+    return frame.to_csv(sep=delimiter, index_label=False, quoting=csv.QUOTE_NONNUMERIC, na_rep="NA")
+
+
+def qualtrics(frame, questions):
+    asked = [f"What is your {name},\nplease?" for name in frame]
+    ids = [json.dumps({"ImportId": f"QID{j}"}) for j in range(frame.shape[1])]
+    return text(pd.concat([pd.DataFrame([asked] * questions + [ids], columns=frame.columns), frame]))
+
+
 SAVED = {
     "plain": text,
     "tabs": lambda f: text(f, sep="\t"),
     "bars": lambda f: text(f, sep="|"),
     "gzip": lambda f: gzip.compress(text(f, sep="\t").encode()),
-    "bzip2": lambda f: bz2.compress(text(f).encode()),
+    **{f"bzip2 -{k}": lambda f, k=k: bz2.compress(text(f).encode(), k) for k in (1, 6, 9)},
+    "xz": lambda f: lzma.compress(text(f).encode()),
+    "R's write.table": lambda f: row_names(f, " "),
+    "R's write.table with tabs": lambda f: row_names(f, "\t"),
+    "Qualtrics": lambda f: qualtrics(f, questions=True),
+    "Qualtrics, questions deleted": lambda f: qualtrics(f, questions=False),
+    "a long cell": lambda f: text(f.assign(id=["a", "x" * 140_000, "c", "d", "e"])),
+    "a long cell of many lines": lambda f: text(f.assign(id=["a", "x, y\n" * 30_000, "c", "d", "e"])),
+    "a repeated name that nothing uses": lambda f: text(pd.concat([f, f.id], axis=1)),
     "byte-order mark": lambda f: text(f.iloc[:, 1:]).encode("utf-8-sig"),
     "utf-16": lambda f: text(f, sep="\t", lineterminator="\r\n").encode("utf-16"),
     "utf-16 unmarked": lambda f: text(f).encode("utf-16-le"),
@@ -83,6 +104,26 @@ def test_bytes_that_could_be_two_labels_ask_for_the_encoding(read, frame, spec):
     with pytest.raises(InputError, match=r"could be 'é' or 'й'.*--encoding"):
         read(saved)
     assert read(saved, encoding="cp1252")[1][1] == [3] * 5
+
+
+@pytest.mark.parametrize("size", [1, 10**6])
+@pytest.mark.parametrize("blank", [",,,,,", '"","","","","",""', " , ,,,,NA"])
+def test_a_person_whose_cells_are_all_blank_counts_in_n(read, frame, clean, monkeypatch, size, blank):
+    monkeypatch.setattr(delimited, "CHUNK_CHARACTERS", size)
+    header, *lines = text(frame).splitlines()
+    for place in (0, 2, 5):
+        assert read("\n".join([header, *lines[:place], blank, *lines[place:]])) == (6, clean[1])
+
+
+@pytest.mark.parametrize("size", [1, 10**6])
+@pytest.mark.parametrize("last", [False, True])
+@pytest.mark.parametrize("closing", ['5 ft 3"', '"tall', 'a "b" c'])
+def test_stray_quotes_never_join_people(read, frame, monkeypatch, size, last, closing):
+    monkeypatch.setattr(delimited, "CHUNK_CHARACTERS", size)
+    frame = frame.assign(id=["a", "OPENS", "c", "CLOSES", "e"], city="Zürich")
+    saved = text(frame.iloc[:, ::-1] if last else frame).replace("OPENS", '"odd').replace("CLOSES", closing)
+    with pytest.raises(InputError, match=r"row 2 \(line 3\) opens a quote"):
+        read(saved)
 
 
 @pytest.mark.parametrize("size", [1, 10**6])
