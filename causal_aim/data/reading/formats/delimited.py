@@ -148,8 +148,9 @@ class _Text:
         if is_empty("".join(record), " "):
             return [""] * self._width
         raise InputError(
-            f"{place} has {len(record)} cells, and the header has {self._named}; remove the line if it is "
-            f"a note, complete it if it was cut short, and quote cells that hold {self._delimiter!r}"
+            f"{place} has {len(record)} cell{'s' * (len(record) != 1)}, and the header has {self._named}; "
+            "remove the line if it is a note, complete it if it was cut short, and quote cells that hold "
+            f"{self._delimiter!r}"
         )
 
     def _is_person(self, record: Sequence[str]) -> bool:
