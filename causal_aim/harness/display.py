@@ -21,6 +21,7 @@ _HEADINGS = {
     "ci_length": "interval length",
     "interval_score": "interval score",
 }
+_RELATIVE_HEADINGS = {"relative_rmse": "RMSE / non-private", "relative_length": "length / non-private"}
 
 
 def note(text: str) -> None:
@@ -62,7 +63,8 @@ def print_summary(summary: pd.DataFrame) -> None:
     table = Table(
         "dataset", "method", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
     )
-    for heading in ("eps", "n_rep", "failed", *_HEADINGS.values()):
+    headings = _HEADINGS | {name: text for name, text in _RELATIVE_HEADINGS.items() if name in summary}
+    for heading in ("eps", "n_rep", "failed", *headings.values()):
         table.add_column(heading, justify="right")
     for row in summary.to_dict("records"):
         table.add_row(
@@ -70,7 +72,7 @@ def print_summary(summary: pd.DataFrame) -> None:
             f"{row['eps']:g}",
             str(row["n_rep"]),
             str(row["n_failed"]),
-            *(f"{row[name]:.3f}" if name == "coverage" else number(row[name]) for name in _HEADINGS),
+            *(f"{row[name]:.3f}" if name == "coverage" else number(row[name]) for name in headings),
         )
     # Wider than any table, so that a narrow terminal wraps a line and never cuts a number.
     Console(width=1000, markup=False, highlight=False).print(table)

@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
+from scipy.special import ndtri
 
 from causal_aim.harness.log import cell_key
 from causal_aim.harness.plan import COORDINATES, CellKey
-from causal_aim.harness.replication import Record
+from causal_aim.harness.replication import YARDSTICK, Record
 
 ALPHA = 0.05
 METRICS = ("rmse", "bias", "mae", "coverage", "ci_length", "interval_score", "tvd")
@@ -56,6 +57,16 @@ def scores(effect: Mapping[str, float]) -> dict[str, float]:
     }
 
 
+def relative_scores(effect: Mapping[str, float], std_error: float) -> dict[str, float]:
+    """The error in non-private standard errors, and the width in non-private widths."""
+    error = (effect["value"] - effect["truth"]) / std_error
+    return {
+        "relative_rmse": error**2,
+        "relative_bias": error,
+        "relative_length": (effect["high"] - effect["low"]) / (2 * ndtri(1 - ALPHA / 2) * std_error),
+    }
+
+
 class Summary:
     """Its memory grows with the number of cells, not of replications."""
 
@@ -72,7 +83,9 @@ class Summary:
             self.first_errors.setdefault(cell_key(record), record["error"])
             return
         for name, effect in record["effects"].items():
-            for metric, value in scores(effect).items():
+            yardstick = record.get("extras", {}).get(YARDSTICK.format(name))
+            terms = scores(effect) | (relative_scores(effect, yardstick) if yardstick else {})
+            for metric, value in terms.items():
                 means[metric if name == "ate" else f"{name}_{metric}"].add(value)
         if record["tvd"] is not None:
             means["tvd"].add(record["tvd"])

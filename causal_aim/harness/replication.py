@@ -16,6 +16,8 @@ from causal_aim.harness.trial import Draw, Result, Trial
 
 Record = dict[str, Any]
 
+YARDSTICK = "non_private_std_error_{}"  # among a record's extras, for each effect
+
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
@@ -71,6 +73,7 @@ def _outcome(draw: Draw, result: Result) -> Record:
         }
         for name, effect in result.effects.items()
     }
+    yardsticks = {YARDSTICK.format(name): error for name, error in draw.std_errors.items() if name in effects}
     return {
         "n": len(draw.rows),
         "outcome": {
@@ -82,7 +85,7 @@ def _outcome(draw: Draw, result: Result) -> Record:
         },
         "effects": effects,
         "tvd": None if result.tvd is None else _finite("tvd", result.tvd),
-        "extras": {name: _plain(value) for name, value in result.extras.items()},
+        "extras": {name: _plain(value) for name, value in {**yardsticks, **result.extras}.items()},
     }
 
 

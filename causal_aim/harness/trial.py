@@ -21,6 +21,7 @@ class Draw:
 
     `truth` maps `ate`, `att`, `atc` and `subgroup` (the ATE among `subgroup`) to true effects. `outcome_centre`,
     `outcome_spread` and `quantile_edges` are what the paper treats as public, for the paper's methods alone.
+    `std_errors` are those of a non-private analysis, where the data set knows them.
     """
 
     schema: Schema
@@ -29,6 +30,7 @@ class Draw:
     subgroup: Where
     outcome_centre: float
     outcome_spread: float
+    std_errors: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def table(self) -> MemoryTable:
@@ -37,7 +39,7 @@ class Draw:
 
     def quantile_edges(self, bins: int) -> Floats:
         """Each covariate's inner quantiles, for `Binning.from_edges`."""
-        return np.quantile(self.rows.x, np.arange(1, bins) / bins, axis=1).T
+        return np.nanquantile(self.rows.x, np.arange(1, bins) / bins, axis=1).T
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
