@@ -1,13 +1,14 @@
 """Attack each private method on worst-case neighbours, and bound from below the ε that the attack shows.
 
 The attacker knows both tables and every noisy answer, and guesses by the likelihood ratio, which no test can
-beat. The noise is OpenDP's. The audit fails if a bound exceeds the ε promised, or if it misses a planted fault.
+beat. The noise is OpenDP's. The audit fails if a bound exceeds the ε promised, if a query moves past its
+sensitivity, or if it misses a planted fault.
 """
 
 import argparse
 import sys
-from dataclasses import dataclass
-from importlib import import_module
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations, product
 
 import numpy as np
@@ -16,29 +17,25 @@ from scipy.special import ndtri
 from scipy.stats import beta
 from threadpoolctl import threadpool_limits
 
-from causal_aim.api import METHODS
+from causal_aim.api import METHODS, mechanism_of
 from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import MemoryTable
-from causal_aim.harness.replay import Mechanism, Run, movements
+from causal_aim.harness.replay import Call, Run, movements
 from causal_aim.privacy.accounting import gaussian_delta
 from causal_aim.privacy.noise import Noise, SecureNoise, SeededNoise
 
-SCHEMA = Schema.from_dict(
-    {
-        "treatment": {"column": "t"},
-        "outcome": {"column": "y", "bounds": [0, 10]},
-        "covariates": {"x": {"bounds": [0, 1], "edges": [0.25, 0.5, 0.75]}, "g": {"categories": ["a", "b"]}},
-    }
-)
 ROWS = 400
+LARGE_ROWS = 1_200_000  # `targeted` fits its models on half of these
 # Each of the two error rates has a one-sided bound at this level, so a lower bound holds with 99% confidence.
 CONFIDENCE = 0.995
+
+Pair = tuple[MemoryTable, MemoryTable]
 
 
 @dataclass(frozen=True)
 class Weakened(SecureNoise):
-    """The planted fault: noise that is `factor` times what the ledger says."""
+    """A planted fault: noise that is `factor` times what the ledger says."""
 
     factor: float
 
@@ -46,37 +43,94 @@ class Weakened(SecureNoise):
         return super().gaussian(ticks, scale * self.factor)
 
 
-def table_with(row: tuple[float, ...], n: int) -> MemoryTable:
-    rng = np.random.default_rng(0)
-    x = np.array([rng.random(n), rng.integers(2, size=n)])
-    t = rng.random(n) < 0.3 + 0.4 * x[0]
-    y = np.clip(3 + 2 * x[0] + t + rng.normal(0, 1, n), 0, 10)
-    x[:, 0], t[0], y[0] = row[:2], row[2], row[3]
-    return MemoryTable(SCHEMA, n, Rows(x, t, y))
+class ByPosition(MemoryTable):
+    """A planted fault: in a sorted table, one person moves every row between their two places."""
+
+    def thinned(self, fraction: float) -> MemoryTable:
+        rows = self.rows[:: round(1 / fraction)]
+        return MemoryTable(self.schema, len(rows), rows)
 
 
-def worst_neighbours(mechanism: Mechanism, epsilon: float, n: int) -> tuple[MemoryTable, MemoryTable]:
+@dataclass(frozen=True)
+class Case:
+    method: str
+    remark: str = ""
+    n: int = ROWS
+    yes_no: bool = False
+    subgroup: bool = False
+    noise: Noise = field(default_factory=SecureNoise)
+    kind: type[MemoryTable] = MemoryTable
+
+    @property
+    def planted(self) -> bool:
+        return isinstance(self.noise, Weakened) or self.kind is ByPosition
+
+    @property
+    def label(self) -> str:
+        return "planted fault: " * self.planted + ", ".join(filter(None, (self.method, self.remark)))
+
+    @property
+    def schema(self) -> Schema:
+        outcome = {"categories": [0, 1]} if self.yes_no else {"bounds": [0, 10]}
+        number = {"bounds": [0, 1], "edges": [0.25, 0.5, 0.75]}
+        return Schema.from_dict(
+            {
+                "treatment": {"column": "t"},
+                "outcome": {"column": "y", **outcome},
+                "covariates": {"x": number, "g": {"categories": ["a", "b"]}},
+                "subgroups": {"high": "x >= 0.5"} if self.subgroup else {},
+            }
+        )
+
+    def table(self, person: tuple[float, ...]) -> MemoryTable:
+        """Sorted by x after the person joins, so that neighbours differ in where most rows stand."""
+        rng = np.random.default_rng(0)
+        x = np.array([rng.random(self.n), rng.integers(2, size=self.n)])
+        t = rng.random(self.n) < 0.3 + 0.4 * x[0]
+        y = np.clip(3 + 2 * x[0] + t + rng.normal(0, 1, self.n), 0, 10)
+        x[:, 0], t[0], y[0] = person[:2], person[2], person[3]
+        rows = Rows(x, t, 1.0 * (y > 4.5) if self.yes_no else y)
+        return self.kind(self.schema, self.n, rows[np.argsort(x[0])])
+
+    def run(self, table: MemoryTable, epsilon: float, source: Noise | Sequence[Call]) -> Run:
+        return Run.of(mechanism_of(self.method), table, epsilon, source)
+
+
+def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
+    for method in methods:
+        yield Case(method)
+        yield Case(method, "yes/no outcome", yes_no=True)
+    if "targeted" in methods:
+        small = max(round(200 / epsilon), 10)
+        yield Case("targeted", "a subgroup", subgroup=True)
+        yield Case("targeted", "too small to adjust", small)
+        yield Case("targeted", "too small to adjust, a subgroup, yes/no", small, yes_no=True, subgroup=True)
+        yield Case("targeted", "large", LARGE_ROWS)
+        yield Case("targeted", "large, sampled by position", LARGE_ROWS, kind=ByPosition)
+    yield Case("causal", "a third of the noise", noise=Weakened(1 / 3))
+
+
+def worst_neighbours(case: Case, epsilon: float) -> Pair:
     """Among rows at the corners of the domain, the pair that uses most of the budget's room."""
-    tables = [table_with((x, x, t, y), n) for x, t, y in product((0, 1), (0, 1), (0, 10))]
+    tables = [case.table((x, x, t, y)) for x, t, y in product((0, 1), (0, 1), (0, 10))]
+    answers = case.run(tables[0], epsilon, SeededNoise(np.random.default_rng(0))).calls
+    runs = {table: case.run(table, epsilon, answers) for table in tables}
 
-    def room_used(pair: tuple[MemoryTable, MemoryTable]) -> float:
-        first = Run.of(mechanism, pair[0], epsilon, SeededNoise(np.random.default_rng(0)))
-        second = Run.of(mechanism, pair[1], epsilon, first.calls)
-        return sum(charge.share * moved**2 for charge, moved in movements(first, second))
+    def room_used(pair: Pair) -> float:
+        return sum(charge.share * moved**2 for charge, moved in movements(runs[pair[0]], runs[pair[1]]))
 
     return max(combinations(tables, 2), key=room_used)
 
 
-def guesses(
-    mechanism: Mechanism, epsilon: float, tables: tuple[MemoryTable, MemoryTable], noise: Noise, trials: int
-) -> Floats:
-    """The log likelihood ratio for the first table, in runs on the first table and in runs on the second."""
-    ratios = np.empty((2, trials))
+def attack(case: Case, epsilon: float, tables: Pair, trials: int) -> tuple[Floats, float]:
+    """The log likelihood ratio for the first table, in runs on each table. And the most that a query moved."""
+    ratios, most = np.empty((2, trials)), 0.0
     for truth, trial in product((0, 1), range(trials)):
-        real = Run.of(mechanism, tables[truth], epsilon, noise)
-        other = Run.of(mechanism, tables[1 - truth], epsilon, real.calls)
+        real = case.run(tables[truth], epsilon, case.noise)
+        other = case.run(tables[1 - truth], epsilon, real.calls)
         ratios[truth, trial] = (real.log_likelihood - other.log_likelihood) * (1 - 2 * truth)
-    return ratios
+        most = max(most, *(moved for _, moved in movements(real, other)))
+    return ratios, most
 
 
 def lower_bounds(ratios: Floats, delta: float) -> tuple[float, float]:
@@ -91,40 +145,40 @@ def lower_bounds(ratios: Floats, delta: float) -> tuple[float, float]:
     return float(plain), brentq(lambda epsilon: gaussian_delta(epsilon, mu) - delta, 0, 200)
 
 
+def audit(case: Case, epsilon: float, trials: int) -> bool:
+    """Prints the case's line of the table, and says whether it came out as it should."""
+    tables = worst_neighbours(case, epsilon)
+    ratios, moved = attack(case, epsilon, tables, trials)
+    plain, gaussian = lower_bounds(ratios, case.n**-2.0)
+    # Laplace noise does not have a Gaussian curve, so the second bound does not apply to it.
+    pure = case.run(tables[0], epsilon, case.noise).release.privacy.accounting == "pure"
+    right = (np.mean(ratios[0] > 0) + np.mean(ratios[1] <= 0)) / 2
+    print(
+        f"| {case.label} | {case.n:,} | {trials:,} | {moved:,.2f} | {right:.0%} | {plain:.2f} | "
+        f"{'-' if pure else f'{gaussian:.2f}'} |",
+        flush=True,
+    )
+    exposed = (plain if pure else gaussian) > epsilon
+    return exposed if case.planted else not exposed and moved <= 1 + 1e-6
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=METHODS)
     parser.add_argument("--epsilon", type=float, default=4.0, help="a large ε needs few trials to be seen")
     parser.add_argument("--trials", type=int, default=500, help="on each of the two tables")
+    parser.add_argument("--large-trials", type=int, default=40, help="on each large table; 0 skips those")
     options = parser.parse_args()
-    epsilon, failures = options.epsilon, []
-    cases: list[tuple[str, str, int, Noise]] = [(name, name, ROWS, SecureNoise()) for name in options.methods]
-    if "targeted" in options.methods:
-        cases.append(
-            ("targeted, too small to adjust", "targeted", max(round(200 / epsilon), 10), SecureNoise())
-        )
-    cases.append(("planted fault: causal with a third of the noise", "causal", ROWS, Weakened(1 / 3)))
-
-    print(f"ε = {epsilon:g}, δ = 1/n², {options.trials:,} trials on each table, 99% confidence\n")
+    print(f"ε = {options.epsilon:g}, δ = 1/n², 99% confidence\n")
     print(
-        "| method | n | guessed right | ε at least | ε at least, on a Gaussian curve |\n|---|---|---|---|---|"
+        "| method | n | trials on each table | largest move ÷ sensitivity | guessed right | ε at least | "
+        "ε at least, on a Gaussian curve |\n" + "|---" * 7 + "|"
     )
-    for label, name, n, noise in cases:
-        mechanism = import_module(f"causal_aim.mechanisms.{name}").release
-        ratios = guesses(mechanism, epsilon, worst_neighbours(mechanism, epsilon, n), noise, options.trials)
-        plain, gaussian = lower_bounds(ratios, n**-2.0)
-        # Laplace noise does not have a Gaussian curve, so the second bound does not apply to it.
-        pure = (
-            Run.of(mechanism, table_with((0, 0, 0, 0), n), epsilon, noise).release.privacy.accounting
-            == "pure"
-        )
-        right = (np.mean(ratios[0] > 0) + np.mean(ratios[1] <= 0)) / 2
-        print(
-            f"| {label} | {n} | {right:.0%} | {plain:.2f} | {'-' if pure else f'{gaussian:.2f}'} |",
-            flush=True,
-        )
-        if ((plain if pure else gaussian) > epsilon) != isinstance(noise, Weakened):
-            failures.append(label)
+    failures = []
+    for case in cases(options.methods, options.epsilon):
+        trials = options.large_trials if case.n == LARGE_ROWS else options.trials
+        if trials and not audit(case, options.epsilon, trials):
+            failures.append(case.label)
     if failures:
         sys.exit(f"error: the audit failed for: {'; '.join(failures)}")
 
