@@ -63,7 +63,7 @@ def test_a_release_that_never_links_treatment_and_outcome_gives_the_whole_range(
         (clinic(500), 0.01),
         (clinic(2), 1e-5),
         (clinic(500).assign(t=0), 1e4),
-        (clinic(500).assign(y=np.nan), 1.0),
+        (clinic(500).assign(y=[0] + [np.nan] * 499), 1.0),
     ],
 )
 def test_a_hopeless_table_gives_a_wide_interval(method, table, epsilon):

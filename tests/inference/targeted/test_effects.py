@@ -55,7 +55,7 @@ def test_the_summary_splits_the_variance_four_ways(varied):
 @pytest.mark.parametrize(("n", "shape"), [(300, "linear"), (1500, "u_shaped"), (4000, "linear")])
 def test_intervals_cover(n, shape):
     intervals = np.array(
-        [released(clinics(n, shape, seed)[0], seed=seed).estimate().ci for seed in range(60)]
+        [released(clinics(n, shape, seed)[0], seed=seed).estimate().ci for seed in range(200)]
     )
     assert np.mean((intervals[:, 0] < 1) & (intervals[:, 1] > 1)) >= 0.9
     assert np.mean(intervals[:, 1] - intervals[:, 0]) < 80 / np.sqrt(n)
