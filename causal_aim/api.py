@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from causal_aim import registry
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError, require_choice
@@ -17,7 +18,7 @@ from causal_aim.privacy.noise import SeededNoise
 from causal_aim.releases.file import as_saved, read_release
 from causal_aim.releases.release import Release
 
-METHODS = ("targeted", "causal", "causal_aim", "hybrid", "mst", "aim")
+METHODS = tuple(registry.METHODS)
 DEFAULT_METHOD = "targeted"
 
 _WEAK_EPSILON = 10
@@ -79,7 +80,7 @@ def checked_table(frame: Any, schema: Schema, quiet: bool = True, **options: str
 
 
 def mechanism_of(method: str) -> Callable[..., Release]:
-    return import_module(f"causal_aim.mechanisms.{require_choice('method', method, METHODS)}").release
+    return import_module(registry.METHODS[require_choice("method", method, METHODS)]).release
 
 
 def settings_of(method: str) -> dict[str, inspect.Parameter]:

@@ -22,11 +22,12 @@ from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import MemoryTable
 from causal_aim.harness.replay import Call, Run, movements
+from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.accounting import gaussian_delta
 from causal_aim.privacy.noise import Noise, SecureNoise, SeededNoise
 
 ROWS = 400
-LARGE_ROWS = 1_200_000  # `targeted` fits its models on half of these
+LARGE_ROWS = 2 * TUNING.fitting_rows  # `targeted` fits its models on half of these
 # Each of the two error rates has a one-sided bound at this level, so a lower bound holds with 99% confidence.
 CONFIDENCE = 0.995
 

@@ -1,12 +1,15 @@
 """Simulated tables with confounding of a chosen shape, for the tests of `targeted`."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit
 
 from causal_aim.data.rows import Rows
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import MemoryTable
-from causal_aim.mechanisms import targeted
+from causal_aim.methods.targeted.measure import tuned_release
+from causal_aim.methods.targeted.measure.tuning import TUNING
 from tests.wards import budget
 
 SHAPES = {
@@ -32,5 +35,5 @@ def clinics(n, shape="linear", seed=0, looseness=1, effect=lambda z: np.ones(z.s
     return MemoryTable(Schema.from_dict({**spec, **changes}), n, Rows(z, t, y)), effect(z)
 
 
-def released(table, epsilon=1.0, seed=0):
-    return targeted.release(table, budget(epsilon, seed))
+def released(table, epsilon=1.0, seed=0, **tuning):
+    return tuned_release(table, budget(epsilon, seed), replace(TUNING, **tuning))

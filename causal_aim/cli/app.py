@@ -115,7 +115,10 @@ def release(
 @app.command()
 def estimate(
     release: ReleaseFile,
-    estimand: Annotated[str, Option(help="ate (everyone), att (the treated) or atc (the controls).")] = "ate",
+    estimand: Annotated[
+        str,
+        Option(help="ate (everyone), att (the treated), atc (the controls) or ato (where the arms overlap)."),
+    ] = "ate",
     where: Annotated[
         str | None,
         Option(help="A subgroup's name, or a condition: 'age >= 30 and race in [black, hispanic]'."),

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import rankdata
 
 from causal_aim.api import Request
 from causal_aim.data.columns import Categorical, Covariate
@@ -11,11 +13,16 @@ from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Summand, Totals, sum_blocks
 from causal_aim.errors import require_number
+from causal_aim.methods.targeted.measure.estimands import default_estimand
+from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.summary import privacy_cost, spending_table
 
-_SIMULATED_ROWS = 20_000
+_SIMULATED_ROWS, _ROWS_IN_ALL_RUNS, _MOST_RUNS = 250_000, 100_000, 7
 _SPREADS_IN_RANGE = 10  # bounds set from public knowledge are usually about this loose
+# As in a typical observational study: the spread of the log odds of treatment, and the outcome's correlation with them.
+_SELECTION, _CONFOUNDING = 1.0, 0.4
+_CONFOUNDERS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,34 +54,68 @@ def forecast(
         "--treated-share", 0.5 if treated_share is None else treated_share, above=0, below=1
     )
     # The seeds are fixed so that the forecast depends on its arguments alone. No real row is involved.
-    rows = _simulate(schema, min(n, _SIMULATED_ROWS), spread, share, np.random.default_rng(0))
-    release = replace(request, seed=1).run(_Simulated(schema, n, rows))
-    effect = release.estimate(seed=2)
-    width = effect.ci[1] - effect.ci[0]
+    rng, runs = np.random.default_rng(0), int(np.clip(_ROWS_IN_ALL_RUNS // n, 1, _MOST_RUNS))
+    releases = [
+        replace(request, seed=run).run(
+            _Simulated(schema, n, _simulate(schema, min(n, _SIMULATED_ROWS), spread, share, rng))
+        )
+        for run in range(runs if request.method == "targeted" else 1)
+    ]
+    lines: list[str] = []
+    notes: list[str] = []
+    for estimand in _estimands(schema, share):
+        effects = sorted(
+            (release.estimate(estimand, seed=2) for release in releases), key=lambda e: e.ci[1] - e.ci[0]
+        )
+        effect = effects[len(effects) // 2]
+        width, notes = effect.ci[1] - effect.ci[0], [*notes, *effect.notes]
+        lines.append(
+            f"The {estimand.upper()}'s 95% interval would be about {_rough(width)} wide (±{_rough(width / 2)})."
+        )
     without_privacy = 2 * 1.96 * spread / math.sqrt(n * share * (1 - share))
+    confounding = (
+        "that it was randomised"
+        if schema.treatment.randomised
+        else "that a few covariates confound it moderately"
+    )
     return "\n".join(
         [
             "Dry run: nothing was spent, and nothing was written.",
-            f"{request.method} on {n:,} rows, at {privacy_cost(release.privacy)}",
-            spending_table(release.privacy),
-            f"The ATE's 95% interval would be about {_rough(width)} wide (±{_rough(width / 2)}); "
-            f"without privacy, about {_rough(without_privacy)}.",
+            f"{request.method} on {n:,} rows, at {privacy_cost(releases[0].privacy)}",
+            spending_table(releases[0].privacy),
+            *lines,
+            f"A difference of means without privacy would have one about {_rough(without_privacy)} wide.",
             f"This assumes that the outcome's standard deviation is {spread:g} (--outcome-sd),",
-            f"that {share:.0%} are treated (--treated-share), and that the arms are alike.",
-            "Confounding and poor overlap widen the interval.",
-            *(f"Note: {note}" for note in effect.notes if note != NOT_PRIVATE),
+            f"that {share:.0%} get the treatment (--treated-share), and {confounding}.",
+            "Poor overlap and a very long tail widen the interval.",
+            *(f"Note: {note}" for note in dict.fromkeys(notes) if note != NOT_PRIVATE),
         ]
     )
 
 
+def _estimands(schema: Schema, share: float) -> tuple[str, ...]:
+    return schema.estimands or tuple(dict.fromkeys([default_estimand(share, TUNING.rare_arm), "ate"]))
+
+
 def _simulate(schema: Schema, n: int, spread: float, share: float, rng: np.random.Generator) -> Rows:
+    x = np.array([_values(covariate, n, rng) for covariate in schema.covariates])
+    index = ndtri((rankdata(x[:_CONFOUNDERS], axis=1) - 0.5) / n).sum(axis=0)
+    index /= max(index.std(), 1e-9)
+    log_odds = _SELECTION * index * (not schema.treatment.randomised) + rng.logistic(size=n)
+    latent = _CONFOUNDING * index + math.sqrt(1 - _CONFOUNDING**2) * rng.standard_normal(n)
+    return Rows(x, rankdata(-log_odds) <= share * n, _outcomes(schema, latent, spread))
+
+
+def _outcomes(schema: Schema, latent: Floats, spread: float) -> Floats:
+    """Bounds that are many spreads apart suggest a long tail, so the outcome is a lognormal that reaches them."""
     low, high = schema.outcome.bounds
     if schema.outcome.binary:
-        y = (rng.random(n) < 0.5 - math.sqrt(max(0.25 - spread**2, 0))).astype(np.float64)
-    else:
-        y = np.clip(rng.normal((low + high) / 2, spread, n), low, high)
-    x = np.array([_values(covariate, n, rng) for covariate in schema.covariates])
-    return Rows(x, rng.permutation(n) < share * n, y)
+        return (ndtr(latent) < 0.5 - math.sqrt(max(0.25 - spread**2, 0))).astype(np.float64)
+    skew = float(np.clip(math.log((high - low) / spread / 6), 0.01, 1))
+    values = np.exp(skew * latent)
+    return np.clip(
+        low + (high - low) / 3 + spread * (values - values.mean()) / max(values.std(), 1e-9), low, high
+    )
 
 
 def _values(covariate: Covariate, n: int, rng: np.random.Generator) -> Floats:

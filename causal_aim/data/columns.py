@@ -41,9 +41,12 @@ Covariate = Numeric | Categorical
 
 @dataclass(frozen=True, kw_only=True)
 class Treatment:
+    """If it was `randomised`, with one chance for everyone, nothing confounds it."""
+
     column: str
     treated: Label = 1
     control: Label = 0
+    randomised: bool = False
     missing: tuple[Label, ...] = ()
 
 

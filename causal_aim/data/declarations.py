@@ -13,6 +13,8 @@ from causal_aim.data.columns import Categorical, Covariate, Label, Numeric, Outc
 from causal_aim.data.spelling import Labels, fold, truth_of
 from causal_aim.errors import InputError, require_choice, require_number
 
+ESTIMANDS = ("ate", "att", "atc", "ato")
+
 _PUBLIC = "from public knowledge, not from the data"
 
 
@@ -62,7 +64,7 @@ def missing(place: str, value: object) -> tuple[Label, ...]:
 
 def treatment(entry: Any) -> Treatment:
     entry = mapping("treatment", entry, "{column: treat, treated: 1, control: 0}")
-    check_keys("treatment", entry, ("column",), ("treated", "control", "missing"))
+    check_keys("treatment", entry, ("column",), ("treated", "control", "randomised", "missing"))
     given = {"treated": 1, "control": 0} | dict(entry)
     treated, control = (label(f"the treatment's {arm} value", given[arm]) for arm in ("treated", "control"))
     if ("treated" in entry) != ("control" in entry) and (treated, control) != (1, 0):
@@ -73,6 +75,7 @@ def treatment(entry: Any) -> Treatment:
         column=name("the treatment's column", entry["column"]),
         treated=treated,
         control=control,
+        randomised=_flag("treatment", entry, "randomised"),
         missing=missing("treatment", entry.get("missing")),
     )
 
@@ -93,6 +96,12 @@ def outcome(entry: Any) -> Outcome:
     # Taking [yes, no] at its word would silently reverse the sign of every effect.
     no, yes = pair[::-1] if (truth_of(pair[0]), truth_of(pair[1])) == (True, False) else pair
     return Outcome(column=column, categories=(no, yes), missing=absent)
+
+
+def estimands(entry: object) -> tuple[str, ...]:
+    listed = [entry] if isinstance(entry, str) else _items("estimands", [] if entry is None else entry)
+    names = (item.lower() if isinstance(item, str) else item for item in listed)
+    return tuple(dict.fromkeys(require_choice("estimand", name, ESTIMANDS) for name in names))
 
 
 def covariate(key: object, entry: Any) -> Covariate:

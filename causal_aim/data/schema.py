@@ -17,13 +17,14 @@ _FAULTS_SHOWN = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Schema:
-    """Each column's role and range, the texts that mean "missing", and the subgroups of interest."""
+    """Each column's role and range, the texts that mean "missing", and the subgroups and estimands of interest."""
 
     treatment: Treatment
     outcome: Outcome
     covariates: tuple[Covariate, ...]
     missing: tuple[Label, ...] = ()
     subgroups: Mapping[str, Where] = field(default_factory=dict)
+    estimands: tuple[str, ...] = ()
 
     @classmethod
     def load(cls, path: str | Path) -> "Schema":
@@ -39,7 +40,7 @@ class Schema:
             raise InputError("the schema is empty; `causal-aim schema` writes a template")
         declarations.mapping("the schema", spec, "{treatment: ..., outcome: ..., covariates: ...}")
         declarations.check_keys(
-            "the schema", spec, ("treatment", "outcome", "covariates"), ("missing", "subgroups")
+            "the schema", spec, ("treatment", "outcome", "covariates"), ("missing", "subgroups", "estimands")
         )
         treatment, outcome, covariates = _columns(spec)
         schema = cls(
@@ -48,6 +49,7 @@ class Schema:
             covariates=covariates,
             missing=declarations.missing("the schema", spec.get("missing")),
             subgroups=_subgroups(spec.get("subgroups"), covariates),
+            estimands=declarations.estimands(spec.get("estimands")),
         )
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
@@ -79,6 +81,7 @@ class Schema:
             "covariates": {covariate.name: _stated(covariate) for covariate in self.covariates},
             "missing": list(self.missing),
             "subgroups": {name: where.text for name, where in self.subgroups.items()},
+            "estimands": list(self.estimands),
         }
         return {key: value for key, value in spec.items() if value or key == "covariates"}
 

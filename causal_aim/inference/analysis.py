@@ -17,15 +17,14 @@ from causal_aim.data.where import Where
 from causal_aim.errors import InputError, require_choice, require_count, require_number
 from causal_aim.inference.effect import ESTIMANDS, Effect, Question
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.registry import KINDS
 from causal_aim.releases.release import Release
 
 __all__ = ["Analysis", "Effect", "analysis_of", "estimate", "sample"]
 
-KINDS = ("workload", "marginals", "targeted")
-
 
 class Analysis(Protocol):
-    """What `causal_aim.inference.<kind>.read(release)` returns, once it has checked the release's design."""
+    """What a kind's `read(release)` returns, once it has checked the release's design."""
 
     def estimate(self, question: Question, rng: np.random.Generator) -> Effect: ...
 
@@ -34,7 +33,7 @@ class Analysis(Protocol):
 
 def analysis_of(release: Release) -> Analysis:
     kind = require_choice("kind of release", release.kind, KINDS)
-    read = import_module(f"causal_aim.inference.{kind}").read
+    read = import_module(KINDS[kind]).read
     try:
         return read(release)
     except InputError:

@@ -15,7 +15,7 @@ from causal_aim.data.scale import OutcomeScale
 from causal_aim.errors import InputError, require_choice, require_number
 from causal_aim.inference import moment_maps
 from causal_aim.inference.analysis import generator
-from causal_aim.inference.effect import ESTIMANDS, Effect
+from causal_aim.inference.effect import Effect
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import KIND, MOMENTS, WorkloadDesign
@@ -161,7 +161,7 @@ def estimate(
     level, rng, scale = require_number("level", level, above=0, below=1), generator(seed), answers.scale
     moment_map = _Map(
         estimator=estimator,
-        estimand=require_choice("estimand", estimand, ESTIMANDS),
+        estimand=require_choice("estimand", estimand, _ARMS),
         ridge=answers.ridge(ridge),
         clip=require_number("clip", clip, above=0, below=0.5),
         n=release.n,

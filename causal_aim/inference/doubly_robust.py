@@ -35,12 +35,15 @@ class Scores:
         return self.treated_mean - self.control_mean + residual / (self.propensity - ~self.t)
 
     def estimate(self, estimand: str = "ate", among: Bools | None = None) -> tuple[float, float]:
-        """The `ate`, `att` or `atc` among some rows, and its variance."""
+        """The `ate`, `att`, `atc` or `ato` among some rows, and its variance."""
         t, e = self.t, self.propensity
         if estimand == "ate":
             scores, weights = self.influence, np.ones(len(t))
         elif estimand == "att":
             scores, weights = (self.y - self.control_mean) * (t - e) / (1 - e), t.astype(np.float64)
+        elif estimand == "ato":
+            expected = e * self.treated_mean + (1 - e) * self.control_mean
+            scores, weights = (t - e) * (self.y - expected), (t - e) ** 2
         else:
             scores, weights = (self.y - self.treated_mean) * (t - e) / e, (~t).astype(np.float64)
         if among is not None:

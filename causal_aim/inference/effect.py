@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from causal_aim.data.declarations import ESTIMANDS
 from causal_aim.data.where import Where
 
-ESTIMANDS = ("ate", "att", "atc")
+__all__ = ["ESTIMANDS", "Effect", "Question"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,8 @@ class Question:
 class Effect:
     """An estimate in the outcome's units.
 
-    `shares` splits the squared standard error by source. `notes` are cautions in plain words.
+    `shares` splits the squared standard error by source. `notes` are cautions in plain words. If the release cannot
+    give the answer, `known` is false, `ci` is all that the bounds allow, and `value` is not to be used.
     """
 
     value: float
@@ -31,6 +33,7 @@ class Effect:
     shares: Mapping[str, float] = field(default_factory=dict)
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    known: bool = True
 
     def __str__(self) -> str:
         title = self.estimand.upper() + (f" where {self.where}" if self.where else "")
@@ -40,6 +43,8 @@ class Effect:
             (f"{100 * self.level:g}% interval", f"[{self.ci[0]:.5g}, {self.ci[1]:.5g}]"),
             *((f"variance from {source}", f"{share:.0%}") for source, share in self.shares.items()),
         ]
+        if not self.known:
+            rows = [(title, "unknown"), ("possible range", rows[2][1])]
         width = max(len(label) for label, _ in rows)
         lines = [f"{label:<{width}}  {text}" for label, text in rows]
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])

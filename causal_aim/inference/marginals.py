@@ -85,7 +85,7 @@ class MarginalAnalysis:
 def whole_range(outcome: Outcome, value: float, level: float) -> Effect:
     """Every effect that the bounds allow. The standard error is that of a uniform draw from them."""
     span = outcome.bounds[1] - outcome.bounds[0]
-    return Effect(value=value, std_error=span / 3**0.5, ci=(-span, span), level=level)
+    return Effect(value=value, std_error=span / 3**0.5, ci=(-span, span), level=level, known=False)
 
 
 def read(release: Release) -> MarginalAnalysis:

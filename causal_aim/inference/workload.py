@@ -45,6 +45,7 @@ class WorkloadAnalysis:
                 ci=(-span, span),
                 shares={},
                 notes=(note,),
+                known=False,
             )
         return replace(effect, notes=(*effect.notes, *self._cautions(question, effect)))
 

@@ -19,7 +19,7 @@ from causal_aim.releases.atomic import writing
 from causal_aim.releases.release import Release
 
 FORMAT = "causal-aim release"
-VERSION = 1
+VERSION = 2
 
 _FIELDS = ("format", "version", "method", "kind", "n", "schema", "privacy", "design", "measurements")
 _SMALLEST, _LARGEST = 1e-30, 1e30  # so that squares and products of a file's numbers stay finite

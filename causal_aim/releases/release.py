@@ -43,7 +43,7 @@ class Release:
     def estimate(
         self, estimand: str = "ate", where: str | None = None, level: float = 0.95, seed: int | None = None
     ) -> "Effect":
-        """The `ate`, `att` or `atc`, among the rows that meet `where`: a condition or a named subgroup."""
+        """The `ate`, `att`, `atc` or `ato`, among the rows that meet `where`: a condition or a named subgroup."""
         from causal_aim.inference.analysis import estimate
 
         return estimate(self, estimand, where, level, seed)

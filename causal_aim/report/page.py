@@ -20,7 +20,13 @@ from causal_aim.report import arms
 from causal_aim.report.axis import Axis, readable
 
 _SIGNATURE = b'<meta name="generator" content="causal-aim'
-_POPULATIONS = {"ate": "Everyone (ATE)", "att": "The treated (ATT)", "atc": "The controls (ATC)"}
+_POPULATIONS = {
+    "ate": "Everyone (ATE)",
+    "att": "The treated (ATT)",
+    "atc": "The controls (ATC)",
+    "ato": "Where the arms overlap (ATO)",
+}
+_UNKNOWN = "the effect is unknown, since the release says no more of it than the outcome's bounds do"
 _COPIES, _OVERLAP_COPIES = 20, 5
 _COPY_ROWS, _COPY_CELLS = 5_000, 1_000_000
 _BALANCE_LINES = 25
@@ -101,9 +107,10 @@ def _answer(
     release: Release, title: str, estimand: str, where: str | None, level: float, seed: int | None
 ) -> Answer:
     try:
-        return Answer(title, effect=release.estimate(estimand, where, level, seed))
+        effect = release.estimate(estimand, where, level, seed)
     except InputError as error:
         return Answer(title, refusal=str(error))
+    return Answer(title, effect=effect) if effect.known else Answer(title, refusal=_UNKNOWN)
 
 
 def _cautions(answers: Sequence[Answer]) -> dict[str, list[str]]:

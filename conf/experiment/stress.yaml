@@ -1,6 +1,6 @@
 # @package _global_
-# The targeted release under hard designs, at ε = 1. docs/targeted.md says which of them, with
-# other seeds, were used in development. No constant was set on IHDP's covariates.
+# The targeted release under hard designs, at ε = 1. About half of them, with other
+# seeds, were used in development.
 grids:
   - datasets:
       - {name: stress, people: [ihdp, acs], confounders: [2, 60]}

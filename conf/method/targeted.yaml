@@ -1,5 +1,7 @@
-# Learn where the confounding lies, then measure the effect. The method itself has no settings.
+# Learn where the confounding lies, then measure the effect.
 _target_: causal_aim.harness.methods.targeted.Targeted
-estimands: [ate]  # and att, atc, subgroup
+estimands: [ate]  # which are scored: also att, atc, ato, subgroup
+listed: []  # which the schema lists, so that the budget goes to them
+tuning: null  # other values for some of the method's constants, as in {marginals: 0.2}
 name_subgroup: false  # whether the schema names the data set's subgroup
 tvd_bins: 5

@@ -5,6 +5,7 @@ row test its sensitivity. A sum needs only two extreme rows. A maximum, a norm o
 other rows to hold it in its steepest place, so the search climbs in those as well.
 """
 
+import re
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 
@@ -16,9 +17,17 @@ from causal_aim.data.table import MemoryTable
 from causal_aim.harness.replay import movements
 
 
+def kind_of(charge):
+    """A query is the same code in every round."""
+    return re.sub(r" \d+(\.\d+)?$", "", charge.name)
+
+
 @dataclass(frozen=True)
 class Neighbours:
-    """Rows are tuples of covariates, treatment and outcome. `shared` has (row, copies) pairs."""
+    """Rows are tuples of covariates, treatment and outcome. `shared` has (row, copies) pairs.
+
+    One of the `pair` may be None: a row without an outcome, which adds nothing.
+    """
 
     shared: tuple
     pair: tuple
@@ -36,7 +45,7 @@ class Search:
     def climb(self, names, goal, steps):
         """Each query's largest movement. It stops once those with these names reach `goal`."""
         corners = list(product(*[(values[0], values[-1]) for values in self._values]))
-        for pair in combinations(corners, 2):
+        for pair in combinations([*corners, None], 2):
             self._try(Neighbours((), pair))
         for _ in range(steps):
             if not (
@@ -51,13 +60,16 @@ class Search:
     def _try(self, neighbours):
         for charge, moved in movements(*(self._run_on(neighbours.shared, row) for row in neighbours.pair)):
             assert moved <= 1 + 1e-6, f"{charge.name} moved by {moved:.4f} of its sensitivity: {neighbours}"
-            if moved >= self._best.get(charge.name, (0, None))[0] - 1e-9:  # so that it can cross a plateau
-                self._best[charge.name] = moved, neighbours
+            if (
+                moved >= self._best.get(kind_of(charge), (0, None))[0] - 1e-9
+            ):  # so that it can cross a plateau
+                self._best[kind_of(charge)] = moved, neighbours
 
     def _run_on(self, shared, row):
         if (shared, row) not in self._runs:
-            rows, copies = zip(*shared, (row, 1), strict=True)
+            rows, copies = zip(*shared, (row or self._any_row(), 1), strict=True)
             values = np.repeat(np.array(rows), copies, axis=0)[-self._n :].T
+            values = values if row else values[:, :-1]
             table = MemoryTable(self._schema, self._n, Rows(values[:-2], values[-2] == 1, values[-1]))
             self._runs[shared, row] = self._run(table)
         return self._runs[shared, row]
@@ -66,9 +78,10 @@ class Search:
         shared, pair = list(neighbours.shared), list(neighbours.pair)
         move, side = self._rng.random(), self._rng.integers(2)
         if move < 0.45:
-            pair[side] = self._near(pair[self._pick([side, side, 1 - side])])
+            pair[side] = self._near(pair[self._pick([side, side, 1 - side])] or self._any_row())
         elif move < 0.75 or not shared:
-            row = self._pick([pair[side], self._near(pair[side]), self._any_row()])
+            row = pair[side] or self._any_row()
+            row = self._pick([row, self._near(row), self._any_row()])
             shared.append((row, self._copies()))
         else:
             row, copies = shared.pop(self._rng.integers(len(shared)))

@@ -1,9 +1,11 @@
 """Four checks on every private method, and proof that each one catches a planted fault."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,16 +13,16 @@ import pytest
 from dp_accounting.pld import common, privacy_loss_distribution
 from scipy import stats
 
-from causal_aim.api import METHODS, checked_table
+from causal_aim.api import METHODS, checked_table, mechanism_of
 from causal_aim.data.reading.formats import pandas_frame
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import UNIT
 from causal_aim.harness.replay import DivergenceError, Run, movements
-from causal_aim.mechanisms import targeted
+from causal_aim.methods.targeted import measure as targeted
 from causal_aim.privacy.accounting import selection_mu
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SecureNoise, SeededNoise
-from tests.privacy.extremes import Search
+from tests.privacy.extremes import Search, kind_of
 
 SPEC = {
     "treatment": {"column": "t"},
@@ -48,19 +50,26 @@ class Case:
     design: str = "confounded"
     settings: tuple = ()
     one_cell: bool = False
+    curved: bool = False
 
     @property
     def mechanism(self):
-        return partial(import_module(f"causal_aim.mechanisms.{self.method}").release, **dict(self.settings))
+        if self.method in METHODS:
+            return partial(mechanism_of(self.method), **dict(self.settings))
+        return import_module(f"causal_aim.mechanisms.{self.method}").release
 
     def frame(self, n=600):
         rng = np.random.default_rng(0)
         age = rng.integers(20, 80, n)
         t = rng.random(n) < self.treated * age / 50
         y = np.clip(age / 10 + t + rng.normal(0, 2, n), -5, 30)
+        dose = rng.exponential(3, n)
+        if self.curved:  # so that the search finds something to pick
+            alike = (age > 50) == (dose > 2)
+            t, y = rng.random(n) < 0.1 + 0.8 * alike, y + 8 * alike
         if self.design != "confounded":
             t, y = rng.permutation(t), rng.permutation(y) if self.design == "flat" else age / 8.3
-        columns = {"age": age, "dose": rng.exponential(3, n), "site": rng.choice(list("abcdefg"), n)}
+        columns = {"age": age, "dose": dose, "site": rng.choice(list("abcdefg"), n)}
         return pd.DataFrame({**columns, "t": 1.0 * t, "y": 1.0 * (y > 6) if self.binary else y}).astype(
             object
         )
@@ -85,6 +94,9 @@ CASES = {
     "targeted, tiny arm": Case("targeted", treated=0.04),
     "targeted, yes/no": Case("targeted", epsilon=3, binary=True),
     "targeted, large budget": Case("targeted", epsilon=150),
+    "targeted, arms alike": Case("targeted", design="flat"),
+    "targeted, a rare arm": Case("targeted", epsilon=10, treated=0.03),
+    "targeted, curved": Case("targeted", epsilon=4, curved=True),
     "causal, yes/no": Case("causal", binary=True),
     "causal, Gram blocks": Case("causal", settings=(("gram", 0.5),)),
     "causal, splines": Case("causal", settings=(("features", "splines"),)),
@@ -124,28 +136,31 @@ def check_replay(case, mechanism=None):
     return most
 
 
-def check_extremes(case, goal=0.9, only=None):
-    """Drives every query, or `only` one, to `goal` times its sensitivity, and none past it.
+def check_extremes(*cases, goal=0.9, only=None):
+    """Drives every query of these cases, or `only` one, to `goal` times its sensitivity, and none past it.
 
     Queries depend on the noisy answers before them, and some are loose by chance. Those get other answers, from
     other seeds and from tables whose models let more rows have the largest residuals.
     """
-    case, short = replace(case, one_cell=case.method == "causal_aim"), None
-    for seed in range(12):
-        table = replace(case, design=("confounded", "predictable", "flat")[seed % 3]).table()
+    best = {}
+    for seed, case in product(range(12), cases):
+        case = replace(case, one_cell=case.method == "causal_aim")
+        table = replace(case, design=(case.design, "predictable", "flat")[seed % 3]).table()
         first = case.run(table, seeded(seed))
-        if short is None:
-            short = {
-                charge.name: 0.0 for charge in first.release.privacy.charges if only in (None, charge.name)
-            }
-        run = partial(case.run, source=first.calls)
-        moved = Search(run, table.schema, table.n, np.random.default_rng(seed)).climb(
-            short, goal, steps=400 if seed else 100
-        )
-        short = {name: most for name in short if (most := max(short[name], moved.get(name, 0))) < goal}
-        if not short:
-            return
-    pytest.fail(f"no neighbours were found that move these queries by {goal} of their sensitivity: {short}")
+        asked = {kind for charge in first.release.privacy.charges if only in (None, kind := kind_of(charge))}
+        if not seed:
+            best = dict.fromkeys(asked, 0.0) | best
+        short = {kind for kind in asked if best.get(kind, goal) < goal}
+        if short or not seed:
+            search = Search(
+                partial(case.run, source=first.calls), table.schema, table.n, np.random.default_rng(seed)
+            )
+            moved = search.climb(short, goal, steps=400 if seed else 60)
+            best = {kind: max(most, moved.get(kind, 0)) for kind, most in best.items()}
+    short = {kind: most for kind, most in best.items() if most < goal}
+    assert best and not short, (
+        f"no neighbours were found that move these by {goal} of their sensitivity: {short}"
+    )
 
 
 def check_noise(case, noise):
@@ -201,18 +216,20 @@ def test_neighbours_move_each_query_within_its_sensitivity_and_change_nothing_el
     assert check_replay(case) > 0.9
 
 
-@every_case
-def test_every_query_can_be_driven_to_nine_tenths_of_its_own_sensitivity_and_none_past_it(case):
-    check_extremes(case)
+@pytest.mark.parametrize("name", [name for name in CASES if "targeted," not in name])
+def test_every_query_can_be_driven_to_nine_tenths_of_its_own_sensitivity_and_none_past_it(name):
+    check_extremes(
+        *(case for other, case in CASES.items() if other == name or case.method == name == "targeted")
+    )
 
 
 def test_the_fitting_sample_keeps_the_promise(monkeypatch):
-    monkeypatch.setattr(targeted, "_FITTING_ROWS", 400)
+    monkeypatch.setattr(targeted, "TUNING", replace(targeted.TUNING, fitting_rows=400))
     assert check_replay(Case("targeted", epsilon=4)) > 0.9
 
 
 def test_sorted_files_that_are_sampled_keep_the_promise(monkeypatch, tmp_path):
-    monkeypatch.setattr(targeted, "_FITTING_ROWS", 1500)
+    monkeypatch.setattr(targeted, "TUNING", replace(targeted.TUNING, fitting_rows=1500))
     case, calls, runs = Case("targeted"), seeded(), []
     frame = case.frame(3000)
     for age in (20, 79):
@@ -225,7 +242,7 @@ def test_sorted_files_that_are_sampled_keep_the_promise(monkeypatch, tmp_path):
 
 @every_case
 def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(case, monkeypatch):
-    monkeypatch.setattr(targeted, "_FITTING_ROWS", 560)
+    monkeypatch.setattr(targeted, "TUNING", replace(targeted.TUNING, fitting_rows=560))
     frame, schema = case.frame(), case.table().schema
     first = case.run(checked_table(frame, schema), seeded())
     # NumPy sums a block of one row unlike others.
@@ -281,21 +298,31 @@ def test_a_sensitivity_declared_30_percent_too_small_is_caught(name, monkeypatch
 
 @pytest.mark.parametrize(
     "query",
-    ["outcome window", "pick 2.1", "refit 1", "interactions left over", "variances in subgroup older"],
+    [
+        "outcome window",
+        "pick",
+        "outcome gradient",
+        "imbalance left",
+        "score of the ATE in subgroup older",
+    ],
 )
 def test_one_sensitivity_declared_15_percent_too_small_is_caught(query, monkeypatch):
     def understated(honest):
         def ask(budget, name, answer, *, sensitivity, share=1.0):
             return honest(
-                budget, name, answer, sensitivity=sensitivity * (0.85 if name == query else 1), share=share
+                budget,
+                name,
+                answer,
+                sensitivity=sensitivity * (0.85 if re.fullmatch(rf"{query}[ .\d]*", name) else 1),
+                share=share,
             )
 
         return ask
 
     for kind in ("gaussian", "select"):
         monkeypatch.setattr(Budget, kind, understated(getattr(Budget, kind)))
-    with pytest.raises(AssertionError, match=f"{query} moved by"):
-        check_extremes(CASES["targeted"], goal=0.9 / 0.85, only=query)
+    with pytest.raises(AssertionError, match=rf"{query}[ .\d]* moved by"):
+        check_extremes(CASES["targeted, curved"], goal=0.9 / 0.85, only=query)
 
 
 def least_outcome(table):

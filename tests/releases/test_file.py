@@ -9,15 +9,15 @@ import pytest
 import causal_aim as ca
 from causal_aim.api import METHODS
 from causal_aim.data import limits
-from causal_aim.releases.file import checksum
+from causal_aim.releases.file import VERSION, checksum
 
-KEPT = Path(__file__).parent / "version1"
+KEPT = Path(__file__).parent
 LALONDE_EFFECT = 1794.34
 
 
-def kept(method):
-    path = KEPT / f"{method}.release"
-    assert path.exists(), f"run: python tests/releases/version1/write_missing.py {method}"
+def kept(method, version=VERSION):
+    path = KEPT / f"version{version}" / f"{method}.release"
+    assert path.exists(), f"run: python tests/releases/write_missing.py {method}"
     return path
 
 
@@ -37,8 +37,8 @@ def places(value, path=()):
         yield from places(item, (*path, key))
 
 
-def edited(method, path, value):
-    document = entry = json.loads(kept(method).read_text())
+def edited(method, path, value, version=VERSION):
+    document = entry = json.loads(kept(method, version).read_text())
     for key in path[:-1]:
         entry = entry[key]
     entry[path[-1]] = value
@@ -46,8 +46,9 @@ def edited(method, path, value):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_version_1_file_of_each_method_still_answers(method, tmp_path):
-    release = ca.load(kept(method))
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_a_kept_file_of_each_method_and_version_still_answers(method, version, tmp_path):
+    release = ca.load(kept(method, version))
     assert (release.method, release.n, release.privacy.epsilon) == (method, 445, 8)
     effect = release.estimate(seed=0)
     assert effect.ci[0] < LALONDE_EFFECT < effect.ci[1]
@@ -72,7 +73,7 @@ def test_a_version_1_file_of_each_method_still_answers(method, tmp_path):
         (lambda text: "age,treat\n1,2\n", "not a causal-aim release"),
         (lambda text: "[1, 2]", "not a causal-aim release"),
         (lambda text: "[" * 100_000, "not a causal-aim release"),
-        (lambda text: text.replace('"version": 1', '"version": 2, "more": 0'), "version 2.*newer.*upgrade"),
+        (lambda text: text.replace('"version": 2', '"version": 3, "more": 0'), "version 3.*newer.*upgrade"),
         (lambda text: text.replace('"seeded":true', '"seeded":false'), "edited"),
         (lambda text: text.replace('"n": 445', '"n": NaN'), "damaged"),
         (lambda text: text.replace('"n": 445', '"n": 1e999'), "damaged"),
@@ -121,13 +122,15 @@ def test_measurements_that_no_table_gives_end_in_a_message_or_a_finite_answer(tm
             assert math.isfinite(answer())
 
 
-@pytest.mark.parametrize("method", ["causal_aim", "mst", "targeted"])
-def test_a_value_of_the_wrong_type_anywhere_is_refused_or_harmless(tmp_path, method):
-    document = json.loads(kept(method).read_text())
+@pytest.mark.parametrize(
+    ("method", "version"), [("causal_aim", 2), ("mst", 2), ("targeted", 1), ("targeted", 2)]
+)
+def test_a_value_of_the_wrong_type_anywhere_is_refused_or_harmless(tmp_path, method, version):
+    document = json.loads(kept(method, version).read_text())
     for path in places({key: document[key] for key in ("n", "privacy", "design", "measurements")}):
         for value in (None, "x", {"x": []}):
             try:
-                release = ca.load(forged(tmp_path, edited(method, path, value)))
+                release = ca.load(forged(tmp_path, edited(method, path, value, version)))
             except ca.InputError:
                 continue
             assert math.isfinite(release.sample(copies=1, rows=20, seed=0)[0].re78.sum()), path

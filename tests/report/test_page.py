@@ -88,7 +88,7 @@ def test_chromium_draws_the_forest_plot_to_scale_and_shows_markup_as_text(releas
     assert f"The effect of treat = 1 (against 0) on {MARKUP}" in page.text
     assert not [tag for tag, found in page.tags if tag in ("img", "link") or {"src", "href"} & found.keys()]
     drawn = [float(width) for width in dict(page.tags)["body"]["data-spans"].split(",")]
-    questions = [("ate", None), ("att", None), ("atc", None), ("ate", MARKUP)]
+    questions = [("ate", None), ("att", None), ("atc", None), ("ato", None), ("ate", MARKUP)]
     widths = [high - low for low, high in (release.estimate(*question, seed=0).ci for question in questions)]
     assert min(drawn) > 20
     assert drawn == pytest.approx([width * drawn[0] / widths[0] for width in widths], rel=0.02)

@@ -40,6 +40,8 @@ covariates:
 # missing: [n/k, -99]  # values that mean "missing", besides blanks and NA
 # subgroups:           # groups whose effects will be wanted
 #   older: age >= 30
+# estimands: [att]     # where the budget goes: ate (the default), att, atc or ato
+# If the treatment was randomised, with one chance for everyone, add randomised: true to its entry.
 """
 _LABELS_NOTE = """\
 #

@@ -13,8 +13,8 @@ from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.doubly_robust import random_folds
 from causal_aim.inference.effect import Question
 from causal_aim.inference.pooling import pool
-from causal_aim.inference.targeted import read
-from causal_aim.mechanisms import targeted
+from causal_aim.methods.targeted.analyse import read
+from causal_aim.methods.targeted.measure import release as measure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class DoubleMlAnalyst:
             raise InputError("this method needs DoubleML; install it with: pip install doubleml")
 
     def __call__(self, trial: Trial) -> Result:
-        release = targeted.release(trial.draw.table, trial.budget())
+        release = measure(trial.draw.table, trial.budget())
         analysis = read(release)
         fits = [_double_ml(copy, trial.rng) for copy in analysis.sample(self.copies, release.n, trial.rng)]
         estimates, variances = np.transpose(fits)

@@ -1,43 +1,56 @@
 """The `targeted` method, which is given the schema and none of the paper's public constants."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from causal_aim.errors import require_count
+from causal_aim.data import declarations
+from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.methods.paper import check_estimands, marginal_tvd, public_design, question
 from causal_aim.harness.trial import Result, Trial
-from causal_aim.inference.targeted import read
-from causal_aim.mechanisms import targeted
+from causal_aim.methods.targeted.analyse import TargetedAnalysis
+from causal_aim.methods.targeted.measure import tuned_release
+from causal_aim.methods.targeted.measure.tuning import TUNING
+from causal_aim.methods.targeted.synthesise.covariates import draw_covariates
 from causal_aim.releases.release import Release
-from causal_aim.synthesis.targeted.covariates import draw_covariates
 
 
 @dataclass(frozen=True, kw_only=True)
 class Targeted:
-    """With `name_subgroup`, the schema names the data set's subgroup. `tvd_bins` only scores the marginals."""
+    """`estimands` are scored, and `listed` are those that the schema lists. With `name_subgroup`, the schema names
+    the data set's subgroup. `tuning` replaces some of the method's constants. `tvd_bins` only scores the marginals.
+    """
 
     estimands: Sequence[str] = ("ate",)
+    listed: Sequence[str] = ()
     name_subgroup: bool = False
+    tuning: Mapping[str, Any] | None = None
     tvd_bins: int = 5
 
     def __post_init__(self) -> None:
         check_estimands(self.estimands)
+        declarations.estimands(self.listed)
         require_count("tvd_bins", self.tvd_bins, least=2, most=100)
+        for name in self.tuning or ():
+            require_choice("constant of targeted:", name, vars(TUNING))
 
     def release(self, trial: Trial) -> Release:
         table = trial.draw.table
-        if self.name_subgroup:
-            table = replace(table, schema=replace(table.schema, subgroups={"named": trial.draw.subgroup}))
-        return targeted.release(table, trial.budget())
+        subgroups = {"named": trial.draw.subgroup} if self.name_subgroup else table.schema.subgroups
+        estimands = declarations.estimands(self.listed) or table.schema.estimands
+        table = replace(table, schema=replace(table.schema, subgroups=subgroups, estimands=estimands))
+        return tuned_release(table, trial.budget(), replace(TUNING, **self.tuning or {}))
 
     def __call__(self, trial: Trial) -> Result:
-        draw, analysis = trial.draw, read(self.release(trial))
+        draw, analysis = trial.draw, TargetedAnalysis(self.release(trial))
         effects = {name: analysis.estimate(question(name, draw), trial.rng) for name in self.estimands}
+        # Its value is not to be used, so an unknown effect is scored as a guess of 0.
+        effects = {name: e if e.known else replace(e, value=0.0) for name, e in effects.items()}
         binning, _ = public_design(draw, self.tvd_bins)
-        independent = replace(analysis.design, adjustment=None)  # the copula does not touch the marginals
-        x = draw_covariates(independent, draw.schema, min(len(draw.rows), 20_000), trial.rng)
+        # The copula does not touch the marginals.
+        x = draw_covariates(analysis.synthesiser.marginals, None, min(len(draw.rows), 20_000), trial.rng)
         pairs = zip(binning.encode(x), binning.sizes, strict=True)
         shares = [np.bincount(codes, minlength=size) / len(codes) for codes, size in pairs]
         extras = {"adjusted": effects["ate"].diagnostics["adjusted_for_covariates"]}

@@ -1,0 +1,84 @@
+"""Effects from a `targeted` release. They depend on its record alone, and on none of the method's constants."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from causal_aim.data.rows import Rows
+from causal_aim.data.where import Where
+from causal_aim.inference.effect import Effect, Question
+from causal_aim.methods.targeted.analyse.adjusted import Adjusted
+from causal_aim.methods.targeted.analyse.unadjusted import Unadjusted
+from causal_aim.methods.targeted.estimate import Estimate
+from causal_aim.methods.targeted.stored import from_design
+from causal_aim.methods.targeted.subgroups import MODEL_ROWS, modelled_subgroup
+from causal_aim.methods.targeted.synthesise import Synthesiser
+from causal_aim.methods.targeted.synthesise.targets import draw_targets
+from causal_aim.methods.targeted.version1 import Version1Analysis
+from causal_aim.releases.release import Release
+
+
+class TargetedAnalysis:
+    def __init__(self, release: Release) -> None:
+        self._schema, self._n = release.schema, release.n
+        self.record = from_design(release.design, release.schema)
+        self.synthesiser = Synthesiser(self.record, release.schema)
+        (self._outcome,) = self.record.outcomes
+        self._measured = (Adjusted if self._outcome.adjustment else Unadjusted)(
+            self._outcome, self._schema, self._n
+        )
+
+    def estimate(self, question: Question, rng: np.random.Generator) -> Effect:
+        name = next((name for name, where in self._schema.subgroups.items() if where == question.where), None)
+        estimate = self._measured.estimate(question.estimand, name)
+        if question.where and not (name and estimate.known):
+            name, estimate = None, self._from_model(question.estimand, question.where, rng)
+        arms, (low, high) = self._outcome.arms[0], self._schema.outcome.bounds
+        diagnostics = {
+            "adjusted_for_covariates": float(bool(self._outcome.adjustment) and not self._outcome.imbalance),
+            "treated_share": arms.treated_share,
+            "unadjusted_difference": float(arms.means[1] - arms.means[0]),
+        }
+        guess = False
+        if isinstance(self._measured, Adjusted):
+            guess = self._measured.is_guess(question.estimand, name)
+            if name or not question.where:
+                diagnostics |= self._measured.diagnostics(question.estimand, name)
+        effect = replace(estimate.effect(question.level, high - low), diagnostics=diagnostics)
+        if effect.known and not guess and effect.ci != (low - high, high - low):
+            return effect
+        notes = effect.notes + ("The interval is all that the outcome's bounds allow.",) * effect.known
+        # A number within the interval, as callers expect, and no claim of a zero effect.
+        value = float(np.clip(diagnostics["unadjusted_difference"], (low - high) / 2, (high - low) / 2))
+        unknown = Estimate.unknown(high - low).effect(question.level, high - low)
+        return replace(
+            unknown, value=value, ci=(low - high, high - low), notes=notes, diagnostics=diagnostics
+        )
+
+    def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
+        estimate = self._measured.estimate
+        subgroups = {name: (where, estimate("ate", name)) for name, where in self._schema.subgroups.items()}
+        att = estimate("att", None) if self.record.design else None
+        for targets in draw_targets(
+            estimate("ate", None), subgroups, att, copies, min(1, self._n / rows), rng
+        ):
+            yield self.synthesiser.draw(targets, rows, rng)
+
+    def _from_model(self, estimand: str, where: Where, rng: np.random.Generator) -> Estimate:
+        x = self.synthesiser.covariates(MODEL_ROWS, rng)
+        propensity, means = self.synthesiser.predict(x)
+        return modelled_subgroup(
+            self._measured.estimate(estimand, None),
+            Question(estimand=estimand, where=where),
+            x,
+            propensity,
+            means[1] - means[0],
+            variation=len(where.columns) * self._measured.effect_variation**2,
+            has_marginals=self.record.design is not None,
+            named=where in self._schema.subgroups.values(),
+        )
+
+
+def read(release: Release) -> TargetedAnalysis | Version1Analysis:
+    return TargetedAnalysis(release) if "version" in release.design else Version1Analysis(release)

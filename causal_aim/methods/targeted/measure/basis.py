@@ -1,0 +1,191 @@
+"""The features that the models are linear in. They are built from noisy marginals, so they are public."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from causal_aim.data.columns import Numeric
+from causal_aim.data.rows import Bools, Floats, Integers
+from causal_aim.methods.targeted.additive import PRODUCT_VALUES, Layout, Positions
+from causal_aim.methods.targeted.marginals import Marginals
+from causal_aim.methods.targeted.measure.plan import Plan
+from causal_aim.methods.targeted.record import Factor
+
+CONSTANT, LINE, CURVE, PRODUCT, PICKED = range(5)
+
+# Feature values are multiples of this, so that products with values on the same grid are whole ticks.
+STEP = 2.0**-10
+_FEW = 10  # features that any table affords
+_RARE = 0.01  # of the rows: less than this is within a marginal's noise
+_FAR = 0.06  # of the rows: in loose bounds, noise can leave almost so much far out on one side
+
+
+def on_grid(values: Floats) -> Floats:
+    return np.trunc(values / STEP) * STEP
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A function of one of the layout's columns, of variance about 1."""
+
+    column: int
+    values: Floats
+    kind: int
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The constant comes first. Within a covariate the features are orthonormal under its noisy marginal."""
+
+    layout: Layout
+    marginals: Marginals
+    features: tuple[Feature, ...]
+    plan: Plan
+
+    @classmethod
+    def of(cls, marginals: Marginals, plan: Plan) -> "Basis":
+        """A line in each covariate, and then as many richer families as the plan affords."""
+        covariates = range(len(marginals.masses))
+        basis = cls(
+            Layout(marginals.binning), marginals, (Feature(len(covariates), np.ones(1), CONSTANT),), plan
+        )
+        for j in covariates:
+            basis = basis._with_shapes(j, basis.shapes(j, 1), LINE)
+        most = np.clip(plan.affordable_features, _FEW, plan.tuning.most_features)
+        for depth in (2, 4, 8):
+            if len(basis.features) > most or len((deeper := basis._deepened(depth)).features) > most:
+                break
+            basis, lines = deeper, len(basis.lines)
+            if depth == 4 and len(basis.features) + lines * (lines - 1) / 2 <= most:
+                for left, right in combinations(basis.lines, 2):
+                    basis = basis.with_product(left, right, PRODUCT)
+        return basis
+
+    @cached_property
+    def lines(self) -> tuple[Factor, ...]:
+        """The first feature of each covariate that varies."""
+        first = {f.column: f.values for f in reversed(self.features) if f.column < len(self.marginals.masses)}
+        return tuple(Factor(j, first[j]) for j in sorted(first))
+
+    @cached_property
+    def kinds(self) -> Integers:
+        return np.array([feature.kind for feature in self.features])
+
+    @cached_property
+    def matrix(self) -> csr_array:
+        """Each feature as a table over all the cells."""
+        spans = [self.layout.span(feature.column) for feature in self.features]
+        values = np.concatenate([feature.values for feature in self.features])
+        cells = np.concatenate([np.arange(span.start, span.stop) for span in spans])
+        starts = np.cumsum([0, *(span.stop - span.start for span in spans)])
+        return csr_array((values, cells, starts), shape=(len(spans), self.layout.size))
+
+    def values(self, positions: Positions) -> Floats:
+        """(features, rows)."""
+        starts = self.layout.starts
+        return np.array([f.values.take(positions[f.column] - starts[f.column]) for f in self.features])
+
+    def with_shape(self, covariate: int, shape: Floats) -> "Basis":
+        """Add a shape of one number. Where one is curved others may be, so each gets its parabola."""
+        shapes, ranks = [*self.shapes(covariate, 2), shape], np.cumsum(self.marginals.masses[covariate])
+        # The pick's noise misplaces a threshold a little, so a table that affords it gets one on each side too.
+        if len(self.features) < self.plan.affordable_features:
+            shapes += [
+                shape[np.searchsorted(ranks, ranks + shift).clip(0, len(shape) - 1)]
+                for shift in (-_RARE * 2, _RARE * 2)
+            ]
+        return self._with_shapes(covariate, shapes, PICKED)._curved()
+
+    def _deepened(self, depth: int) -> "Basis":
+        basis = self
+        for j in range(len(self.marginals.masses)):
+            basis = basis._with_shapes(j, self.shapes(j, depth), CURVE)
+        return basis
+
+    def with_labels(self, covariate: int) -> "Basis":
+        return self._with_shapes(
+            covariate, self.shapes(covariate, self.plan.tuning.most_features // 4), CURVE
+        )
+
+    def with_interactions(self, left: Factor, right: Factor) -> "Basis":
+        """Add a product. Where one pair interacts others may, so add those of the likeliest covariates too."""
+        basis = self.with_product(left, right)
+        active = {factor.covariate for pair in basis.layout.products for factor in pair}
+        masses = self.marginals.masses
+        ranked = sorted(
+            self.lines, key=lambda line: (line.covariate not in active, masses[line.covariate].max())
+        )
+        room = min(self.plan.affordable_features, self.plan.tuning.most_features / 2)
+        count = int(0.5 + math.sqrt(0.25 + 2 * room))
+        for pair in combinations(sorted(ranked[:count], key=lambda line: line.covariate), 2):
+            if len(basis.layout.products) < room + count:
+                basis = basis.with_product(*pair, PRODUCT)
+        return basis._curved()
+
+    def _curved(self) -> "Basis":
+        """With each number's parabola, if the plan affords so many more."""
+        basis = self
+        for j, column in enumerate(self.layout.binning.covariates):
+            if isinstance(column, Numeric):
+                basis = basis._with_shapes(j, self.shapes(j, 2), CURVE)
+        return basis if len(basis.features) - len(self.features) <= self.plan.affordable_features else self
+
+    def with_product(self, left: Factor, right: Factor, kind: int = PICKED) -> "Basis":
+        if any(left.values is a.values and right.values is b.values for a, b in self.layout.products):
+            return self
+        layout = Layout(self.layout.binning, (*self.layout.products, (left, right)))
+        limit = self.plan.tuning.feature_limit
+        product = Feature(len(layout.starts) - 2, on_grid(np.clip(PRODUCT_VALUES, -limit, limit)), kind)
+        return replace(self, layout=layout, features=(*self.features, product))
+
+    def shapes(self, j: int, depth: int) -> list[Floats]:
+        """For a number: a line, a parabola, then cosines of its rank. For labels: a line, then the commonest."""
+        binning, masses = self.layout.binning, self.marginals.masses[j]
+        covariate, levels = binning.covariates[j], binning.levels[j]
+        known = masses[:levels] / masses[:levels].sum()
+        if isinstance(covariate, Numeric):
+            line = self._standardised(self.marginals.middles(j), known)
+            rank = np.cumsum(known) - known / 2
+            shapes = [line, line**2, *(np.cos(np.pi * k * rank) for k in range(1, depth - 1))][:depth]
+        else:
+            commonest = np.argsort(-known, kind="stable")[: 2 * depth * (depth > 1)]
+            shapes = [self._standardised(np.arange(levels, dtype=np.float64), known)]
+            shapes += [1.0 * (np.arange(levels) == label) for label in commonest]
+        if covariate.complete:
+            return shapes
+        shapes = [np.append(shape, shape @ known) for shape in shapes]
+        return [shapes[0], *[1.0 * (np.arange(levels + 1) == levels)] * bool(masses[-1]), *shapes[1:]]
+
+    def _standardised(self, values: Floats, masses: Floats) -> Floats:
+        """Centred and scaled by its bulk, since the far cells' masses are mostly noise."""
+        inner = values[np.searchsorted(np.cumsum(masses), [_FAR, 1 - _FAR])]
+        bulk = np.clip(values, *inner) if inner[0] < inner[1] else values
+        centre = bulk @ masses
+        spread = np.sqrt((bulk - centre) ** 2 @ masses) or np.ptp(values) or 1.0
+        limit = self.plan.tuning.feature_limit
+        return np.clip((values - centre) / spread, -limit, limit)
+
+    def lacking(self, j: int, shapes: Floats) -> tuple[Bools, Floats]:
+        """Which shapes add something to the covariate's features, and what each adds, standardised."""
+        # A little mass on every cell keeps functions tame where the marginal is 0 only through noise.
+        masses = (1 - _RARE) * self.marginals.masses[j] + _RARE / len(self.marginals.masses[j])
+        rest = shapes - shapes @ masses[:, None]
+        sizes = rest**2 @ masses
+        for other in (feature.values for feature in self.features if feature.column == j):
+            rest = rest - np.outer(rest @ (other * masses), other / (other**2 @ masses))
+        left = rest**2 @ masses
+        return (left > _RARE * sizes) & (sizes > 1e-12), rest / np.sqrt(np.maximum(left, 1e-300))[:, None]
+
+    def _with_shapes(self, j: int, shapes: list[Floats], kind: int) -> "Basis":
+        basis = self
+        for shape in shapes:
+            (novel,), (values,) = basis.lacking(j, shape[None])
+            if novel:
+                # A rare shape is shrunk, and not clipped, so that the features still span it.
+                values /= max(1, np.abs(values).max() / (2 * self.plan.tuning.feature_limit))
+                basis = replace(basis, features=(*basis.features, Feature(j, on_grid(values), kind)))
+        return basis

@@ -1,0 +1,93 @@
+"""A number's distribution, pieced together from noisy histograms on different edges. It is post-processing."""
+
+import math
+
+import numpy as np
+
+from causal_aim.data.columns import Numeric
+from causal_aim.data.rows import Floats
+from causal_aim.methods.targeted.marginals import walls
+
+# When a cell is split, its mass is shared by width, give or take as in a Dirichlet distribution of total weight 2.
+_ROUGHNESS = 1 / 3
+
+
+class Distribution:
+    """A Kalman filter on the masses between all the edges so far."""
+
+    def __init__(self, column: Numeric) -> None:
+        self._column = column
+        self._cuts = np.array(walls(column))
+        self._mean, self._covariance = np.ones(1), np.zeros((1, 1))
+        self._heights = np.array([0.0, 1.0])
+
+    def update(self, edges: tuple[float, ...], seen: Floats, sd: float) -> None:
+        cuts = np.unique([*self._cuts, *edges])
+        parent = np.searchsorted(self._cuts, cuts[:-1], "right") - 1
+        # A sliver may hold a spike, so it is given a little more than its width.
+        part = np.diff(cuts) / np.diff(self._cuts)[parent] + 0.03
+        part /= np.bincount(parent, part)[parent]
+        doubt = _ROUGHNESS * np.maximum(self._mean, sd)[parent] ** 2
+        splitting = (parent[:, None] == parent) * doubt * (np.diag(part) - np.outer(part, part))
+        mean = part * self._mean[parent]
+        covariance = np.outer(part, part) * self._covariance[np.ix_(parent, parent)] + splitting
+
+        sums = 1.0 * (np.arange(len(seen))[:, None] == np.searchsorted(edges, cuts[:-1], "right"))
+        shared = sums @ covariance
+        gain = np.linalg.solve(shared @ sums.T + (sd**2 + 1e-12) * np.eye(len(seen)), shared).T
+        self._cuts, self._mean, self._covariance = (
+            cuts,
+            mean + gain @ (seen - sums @ mean),
+            covariance - gain @ shared,
+        )
+        self._heights = np.r_[0, np.cumsum(self._trimmed(sd))]
+
+    def edges(self, bins: int) -> Floats:
+        """Equal-mass edges, the ends of the mass, and cells for spikes at 0 and at a bound that the mass reaches."""
+        low, high = self._column.bounds
+        inner = self._quantiles(np.clip(np.linspace(0, 1, bins + 1), 1e-3, 1 - 1e-3))
+        near = 0.01 * np.ptp(inner)
+        spikes = [spike for spike in (low, 0.0, high) if inner[0] - near <= spike <= inner[-1] + near]
+        inner = inner[
+            (inner > self._cuts[0] + near) & (inner < self._cuts[-1] - near)
+            | (np.arange(bins + 1) % bins > 0)
+        ]
+        return self._inside([*inner, *spikes, *(math.nextafter(spike, math.inf) for spike in spikes)])
+
+    def fine_edges(self, cells: int) -> Floats:
+        """About so many cells, by mass and by width, which reach well past the bulk in case the noise hid a tail."""
+        low, middle, high = self._quantiles(np.array([0.1, 0.5, 0.9]))
+        steps = np.array([*np.linspace(0, 3, cells // 4), 3.4, 4, 5, 7])
+        unit = max(high - low, 2.0 * self._column.integer) / 2
+        above, below = middle + steps * max(high - middle, unit), middle - steps * max(middle - low, unit / 2)
+        return self._inside([*self.edges(cells // 2), *above, *below, *(self._column.edges or ())])
+
+    def masses(self, edges: tuple[float, ...]) -> Floats:
+        cuts = np.array(edges)
+        cell = np.minimum(np.searchsorted(self._cuts, cuts, "right") - 1, len(self._cuts) - 2)
+        # Not np.interp, whose slope overflows in a sliver.
+        part = (cuts - self._cuts[cell]) / np.diff(self._cuts)[cell]
+        return np.maximum(np.diff([0, *(self._heights[cell] + part * np.diff(self._heights)[cell]), 1]), 0)
+
+    def _inside(self, edges: list[float]) -> Floats:
+        """An edge on the upper wall would make a cell of no width. One float below, it can hold a spike."""
+        return np.minimum(edges, math.nextafter(self._cuts[-1], -math.inf))
+
+    def _quantiles(self, levels: Floats) -> Floats:
+        return np.interp(levels, self._heights, self._cuts)
+
+    def _trimmed(self, sd: float) -> Floats:
+        """Noise leaves a little mass in wide empty stretches at either end, where it would pass for a long tail."""
+        masses = onto_simplex(self._mean)
+        beyond = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
+        bulk = np.flatnonzero(beyond >= min(4 * sd, 0.25, beyond.max()))
+        start, stop = self._cuts[bulk[0]], self._cuts[bulk[-1] + 1]
+        middles = (self._cuts[1:] + self._cuts[:-1]) / 2
+        masses[np.maximum(start - middles, middles - stop) > 0.4 * (stop - start)] = 0
+        return masses / masses.sum()
+
+
+def onto_simplex(values: Floats) -> Floats:
+    """The nearest probability vector."""
+    ordered = np.sort(values)[::-1]
+    return np.maximum(values - np.max((np.cumsum(ordered) - 1) / np.arange(1, len(values) + 1)), 0)

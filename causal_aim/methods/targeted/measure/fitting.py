@@ -1,0 +1,167 @@
+"""Fit the models a round at a time: measure the gradients, solve on the public population, and check the step."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from causal_aim.data.rows import Floats
+from causal_aim.data.table import Table
+from causal_aim.methods.targeted.measure.basis import LINE, Basis
+from causal_aim.methods.targeted.measure.checks import calibrated, rescaled, step_length
+from causal_aim.methods.targeted.measure.gradients import NAMES, Gradients
+from causal_aim.methods.targeted.measure.population import Population
+from causal_aim.methods.targeted.measure.remainder import Correction
+from causal_aim.methods.targeted.measure.signals import Signals
+from causal_aim.methods.targeted.measure.steps import BASELINE, LOG_ODDS, Solver
+from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS, Predictions
+from causal_aim.privacy.budget import Budget
+
+_MISFIT = 0.15  # the least error in the public population's curvatures, which a copula gives
+
+
+class Fitter:
+    """Apart from the table, all that it holds is public. Its arrays are a `Solver`'s, kept over the rounds."""
+
+    def __init__(self, table: Table, budget: Budget, population: Population, signals: Signals) -> None:
+        self._table, self._budget, self._plan = table, budget, population.basis.plan
+        self.population = population
+        self.signals = replace(signals, models=signals.models.on(population.basis.layout))
+        self._coefficients, self._unexplained, self._precisions = np.zeros(
+            (3, 3, len(population.basis.features))
+        )
+        self._precisions[LOG_ODDS, 0] = signals.share_sd**-2
+        self._jacobian, self._held_back, self._last_removed = np.zeros((0, 0)), np.zeros(0), 0.0
+
+    def extend(self, basis: Basis) -> None:
+        if basis is self.population.basis:
+            return
+        more = ((0, 0), (0, len(basis.features) - len(self.population.basis.features)))
+        self.population = replace(self.population, basis=basis)
+        self.signals = replace(self.signals, models=self.signals.models.on(basis.layout))
+        self._coefficients, self._unexplained, self._precisions = (
+            np.pad(array, more) for array in (self._coefficients, self._unexplained, self._precisions)
+        )
+
+    def run(self, number: int) -> None:
+        population, fitted = self.population, self.signals.models.at(self.population.positions)
+        weights = self._observe(fitted, number)
+        solver = Solver(
+            population=population,
+            signals=self.signals,
+            fitted=fitted,
+            weights=weights,
+            coefficients=self._coefficients,
+            unexplained=self._unexplained,
+            precisions=self._precisions,
+        )
+        steps, count = np.zeros_like(self._coefficients), len(population.basis.features)
+        if not self._plan.balanced:
+            steps[LOG_ODDS] = solver.propensity_step()
+        moved = expit(fitted.log_odds + steps[LOG_ODDS] @ population.features)
+        jacobian = solver.outcome_jacobian(moved)
+        steps[BASELINE:] = solver.outcome_step(jacobian, moved)
+        treatment = population.mean(weights[LOG_ODDS] * (moved - fitted.propensity))
+        explained = np.vstack([treatment, *(jacobian @ steps[BASELINE:].ravel()).reshape(2, -1)])
+        self._unexplained -= explained
+        self._jacobian, self._last_removed = (
+            jacobian[:count, :count],
+            float(treatment[1:] @ steps[BASELINE, 1:]),
+        )
+
+        lengths = self._lengths(steps, number)
+        # The public population is not the real one, so a step makes what is known less certain.
+        wrong = population.gram_error**2 + (_MISFIT**2 + (1 - lengths) ** 2) / count
+        self._precisions /= 1 + self._precisions * wrong * (explained**2).sum(axis=1, keepdims=True)
+        self._held_back = np.r_[0, steps[BASELINE, 1:] * (1 - lengths[BASELINE])]
+        steps[:, 1:] *= lengths
+        if lengths[LOG_ODDS] < 1:
+            shortened = fitted.log_odds + steps[LOG_ODDS, 1:] @ population.features[1:]
+            steps[LOG_ODDS, 0] = _constant_for(shortened, moved.mean())
+        self._take(steps)
+        self._check(number)
+
+    def correction(self) -> Correction:
+        """The step that would leave none of the outcome's gradients unexplained."""
+        eigenvalues, axes = np.linalg.eigh(self._jacobian)
+        # The public population knows an eigenvalue only to within this part of their mean.
+        blur = min(self.population.gram_error * math.sqrt(len(axes)), 1)
+        inverse = axes / np.maximum(eigenvalues, max(blur, _MISFIT) * eigenvalues.mean()) @ axes.T
+        coefficients = inverse @ self._unexplained[BASELINE]
+        # Such noise moves eigenvalues by up to twice that. So the bias that this step removes is as uncertain, and
+        # the one that both models' last step removed is so to the second order.
+        removes = self._unexplained[LOG_ODDS] * coefficients
+        beyond_chance = max(removes.sum() ** 2 - removes @ removes, 0)
+        return Correction(
+            table=self.population.basis.matrix.T @ (coefficients + self._held_back),
+            errors=inverse / np.sqrt(self._precisions[BASELINE]),
+            mismatch=float((2 * blur) ** 2 * beyond_chance + (blur**2 * self._last_removed) ** 2),
+        )
+
+    def _observe(self, fitted: Predictions, number: int) -> Floats:
+        """Returns the weights that the gradients put on the public rows, which have a mean of 1."""
+        plan, signals, basis = self._plan, self.signals, self.population.basis
+        tuning, share = plan.tuning, plan.gradient_share(number, len(basis.features), self._budget.remaining)
+        # The last gradient has most say in the correction, so it must be true to the mean.
+        if number == plan.rounds:
+            signals = signals.keeping((1 + signals.scale.slope) / 2)
+        # Until both models have had a step, their errors would pass for changes in the effect.
+        gradients = Gradients(basis, signals, self._effect_features(fitted, signals) if number > 1 else 1)
+        shares = np.array([share * (not plan.balanced), share, tuning.effects / plan.rounds])
+        values, precisions = gradients.measure(self._table, self._budget, number, shares)
+
+        dampings = gradients.dampings(fitted)
+        means = dampings.mean(axis=1, keepdims=True)
+        units = np.append(signals.units, signals.units.prod())[:, None] / means / signals.present
+        values, precisions = values * units, precisions / units**2
+        self._precisions += precisions
+        self._unexplained += precisions / np.maximum(self._precisions, 1e-300) * (values - self._unexplained)
+        return dampings / means
+
+    def _effect_features(self, fitted: Predictions, signals: Signals) -> int:
+        """All the features, the lines or the constant alone: the most that the noise allows where overlap is least."""
+        basis, tuning = self.population.basis, self._plan.tuning
+        information = np.quantile(fitted.propensity * (1 - fitted.propensity), 0.1)
+        noise = 2 * self._budget.gaussian_scale(tuning.effects) * signals.units.prod() / self._table.n
+        most = (tuning.effect_noise * information * signals.scale.sd / noise) ** 2
+        return next((k for k in (len(basis.features), 1 + int(np.sum(basis.kinds == LINE))) if k < most), 1)
+
+    def _lengths(self, steps: Floats, number: int) -> Floats:
+        """A column of factors. The effect's step is as long as the baseline's."""
+        share = self._plan.accurate(self._plan.tuning.check) / 2
+        log_odds, outcome = (
+            step_length(
+                self._table, self._budget, self.population, steps[k], f"{NAMES[k]} step {number}", share
+            )
+            for k in (LOG_ODDS, BASELINE)
+        )
+        return np.array([[log_odds], [outcome], [outcome]])
+
+    def _take(self, steps: Floats) -> None:
+        self._coefficients += steps
+        log_odds, baseline, effect = (self.population.basis.matrix.T @ steps.T).T
+        models = self.signals.models
+        means = models.means + baseline + (np.arange(2)[:, None] - self.signals.treated_share) * effect
+        self.signals = replace(
+            self.signals, models=replace(models, log_odds=models.log_odds + log_odds, means=means)
+        )
+
+    def _check(self, number: int) -> None:
+        table, budget, tuning, p = self._table, self._budget, self._plan.tuning, self.signals.treated_share
+        if self.signals.scale.clipped:
+            share = self._plan.accurate(tuning.check) / 2
+            self.signals = rescaled(table, budget, self.signals, f"residual size {number}", share)
+        if min(p, 1 - p) < tuning.rare_arm and not self._plan.balanced:
+            self.signals = calibrated(
+                table, budget, self.population, self.signals, f"calibration {number}", tuning.check
+            )
+            self._unexplained[LOG_ODDS, 0], self._precisions[LOG_ODDS, 0] = 0, self.signals.share_sd**-2
+
+
+def _constant_for(log_odds: Floats, share: float) -> float:
+    """The shift after which that share of the rows is treated."""
+    reach = np.abs(log_odds).max() + LARGEST_LOG_ODDS
+    share = np.clip(share, expit(1 - LARGEST_LOG_ODDS), expit(LARGEST_LOG_ODDS - 1))
+    return float(brentq(lambda shift: expit(log_odds + shift).mean() - share, -reach, reach, xtol=1e-4))

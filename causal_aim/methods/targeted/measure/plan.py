@@ -1,0 +1,103 @@
+"""How large the models are and how the budget is shared, from public numbers alone."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from causal_aim.data.schema import Schema
+from causal_aim.methods.targeted.measure.tuning import Tuning
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """n is the number of rows that the models are fitted on, and μ is the whole budget as Gaussian DP.
+
+    `crest` is the product of the two residuals' limits, each in standard deviations. A rare arm or a long tail
+    raises it, and all noise with it. It is 1 until the first steps have measured it. `balanced` arms, which were
+    randomised or look alike, get no propensity model.
+    """
+
+    schema: Schema
+    n: int
+    mu: float
+    tuning: Tuning
+    crest: float = 1.0
+    balanced: bool = False
+
+    @cached_property
+    def signal(self) -> float:
+        """nμ/√d, over the least at which adjusting pays. The noise on each covariate's links is its inverse."""
+        return self.n * self.mu / math.sqrt(max(len(self.schema.covariates), 1)) / self.tuning.least_signal
+
+    @cached_property
+    def overall_signal(self) -> float:
+        """The same, with the steps that do not grow with the covariates, which cost about as much as 25 more."""
+        count = len(self.schema.covariates)
+        return self.signal * math.sqrt(count / (count + 25))
+
+    @property
+    def adjusts(self) -> bool:
+        return self.overall_signal >= 1
+
+    @cached_property
+    def affordable_features(self) -> float:
+        """The noise on the bias of k features grows as k^1.5 / (nμ)². This k keeps it below the sampling error."""
+        return self.tuning.features * self.n * (min(self.mu, 1) ** 2 / self.crest) ** (2 / 3)
+
+    @property
+    def residual_slope(self) -> float:
+        """The part of their response that clipped residuals keep. It tends to 1 as the table grows."""
+        room = 4 * self.affordable_features / self.tuning.most_features
+        return 1 - self.tuning.lost_slope / math.sqrt(max(room, 1))
+
+    @cached_property
+    def bins(self) -> int:
+        """Of each histogram. A bin's errors from its noise and from its width are alike at a cube root."""
+        return round(min(7 * self.signal ** (1 / 3), 24))
+
+    @property
+    def cells(self) -> int:
+        """Of each number, for the models. Confounding within a cell stays."""
+        return min(self.bins**2 // 2 + 12, 128)
+
+    @property
+    def zooms(self) -> int:
+        """Histograms of each column, each one on the quantiles that the last ones found."""
+        return 2 + (self.signal > 3)
+
+    @property
+    def rounds(self) -> int:
+        return int(np.clip(math.log(24 * self.signal, 4), 2, 5))
+
+    @property
+    def marginal_share(self) -> float:
+        """It falls no further, since the copies' marginals gain by more accuracy than the models need."""
+        return max(
+            min(self.accurate(self.tuning.marginals), self.tuning.marginals), 0.6 * self.tuning.marginals
+        )
+
+    @property
+    def for_subgroups(self) -> float:
+        return self.tuning.subgroup * min(len(self.schema.subgroups), 3)
+
+    def accurate(self, share: float) -> float:
+        """The share of a step that needs only a fixed accuracy."""
+        return share * float(np.clip(2 * self.overall_signal ** (-3 / 4), 1 / 4, 2))
+
+    def gradient_share(self, number: int, features: int, remaining: float) -> float:
+        """For one model in one round. Later rounds get more, since their features are final."""
+        tuning, triangle = self.tuning, self.rounds * (self.rounds + 1)
+        to_come = 1 - number * (number - 1) / triangle
+        left = remaining - 3 * tuning.effects - 4 * self.accurate(tuning.leftover) - self.for_subgroups
+        return tuning.gradients * self.effort(features, left, to_come) * number / triangle
+
+    def effort(self, features: int, left: float, to_come: float) -> float:
+        """The factor on the gradients' shares that gives the least noise, in the models and the scores together."""
+        tuning, factors = self.tuning, np.geomspace(1 / 16, 2, 32)
+        for_scores = left - tuning.gradients * to_come * factors
+        models = (features / self.affordable_features) ** 3 / factors**2
+        scores = (tuning.score_priority * self.crest / self.mu) ** 2 / self.n / np.maximum(for_scores, 1e-9)
+        allowed = for_scores >= min(tuning.scores, left / 2)
+        return float(factors[np.argmin(np.where(allowed, models + scores, np.inf))])

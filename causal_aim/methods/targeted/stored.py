@@ -1,0 +1,127 @@
+"""A record as the plain values of a release's `design`, and back. No file is trusted."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from causal_aim.data.declarations import ESTIMANDS
+from causal_aim.data.rows import Floats
+from causal_aim.data.schema import Schema
+from causal_aim.errors import InputError
+from causal_aim.methods.targeted.additive import Layout
+from causal_aim.methods.targeted.marginals import Marginals, columns_of
+from causal_aim.methods.targeted.record import (
+    Adjustment,
+    Arms,
+    Design,
+    Marginal,
+    Noisy,
+    OutcomeRecord,
+    Record,
+)
+
+VERSION = 2
+
+_ARMS = 2
+_MOST_EDGES, _MOST_PRODUCTS, _LARGEST = 6_000, 500, 1e100
+
+
+def to_design(record: Record) -> dict[str, Any]:
+    return {"version": VERSION, **msgspec.to_builtins(record, enc_hook=lambda value: value.tolist())}
+
+
+def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
+    _require(design["version"] == VERSION, "version")
+    try:
+        record = msgspec.convert(
+            design, Record, dec_hook=lambda _, values: np.array(values, dtype=np.float64)
+        )
+    except msgspec.ValidationError as error:
+        raise InputError(f"the release's design is damaged: {error}") from None
+    _require(all((np.abs(value) < _LARGEST).all() for value in _numbers(record)), "numbers")
+    _require(len(record.outcomes) == 1, "outcomes")
+    outcome, bounds = record.outcomes[0], schema.outcome.bounds
+    _require(
+        bounds[0] <= outcome.window[0] < outcome.window[1] <= bounds[1] and outcome.imbalance >= 0, "window"
+    )
+    groups = [None] if record.design else [None, *schema.subgroups]
+    _require(
+        [arms.subgroup for arms in outcome.arms] == groups and all(map(_sound_arms, outcome.arms)), "arms"
+    )
+    _require((record.design is None) == (outcome.adjustment is None), "adjustment")
+    if record.design and outcome.adjustment:
+        _check_adjustment(outcome.adjustment, _check_design(record.design, outcome, schema), schema)
+    return record
+
+
+def _require(sound: object, part: str) -> None:
+    if not sound:
+        raise InputError(f"the release's design is damaged, in its {part}")
+
+
+def _numbers(value: object) -> Iterator[Floats]:
+    if isinstance(value, Noisy):
+        _require(value.variance >= 0, "variances")
+    if is_dataclass(value):
+        value = tuple(getattr(value, field.name) for field in fields(value))
+    if isinstance(value, tuple):
+        for item in value:
+            yield from _numbers(item)
+    elif isinstance(value, float | np.ndarray):
+        yield np.asarray(value)
+
+
+def _probabilities(masses: Floats, size: int) -> bool:
+    return masses.shape == (size,) and masses.min() >= 0 and abs(masses.sum() - 1) < 1e-6
+
+
+def _sound_arms(arms: Arms) -> bool:
+    positive = (arms.masses, arms.variances, arms.noise)
+    shaped = all(values.shape == (_ARMS,) for values in (*positive, arms.means)) and arms.beyond.shape == (
+        _ARMS,
+        2,
+    )
+    return shaped and all(values.min() > 0 for values in positive) and arms.mass_sd > 0
+
+
+def _check_design(design: Design, outcome: OutcomeRecord, schema: Schema) -> Layout:
+    columns = columns_of(schema, outcome.window)
+    cells: tuple[Marginal, ...] = (*design.marginals, *filter(None, [outcome.marginal]))
+    _require(len(cells) == len(columns) and len(design.marginals) == len(schema.covariates), "marginals")
+    _require(all(cell.edges.ndim == 1 and len(cell.edges) <= _MOST_EDGES for cell in cells), "edges")
+    binning = Marginals.from_record(columns, cells).binning
+    _require(
+        all(_probabilities(cell.masses, size) for cell, size in zip(cells, binning.sizes, strict=True)),
+        "masses",
+    )
+    count = len(schema.covariates)
+    _require(design.correlations is None or design.correlations.shape == (count, count), "correlations")
+    factors = [factor for pair in design.products for factor in pair]
+    fitting = all(
+        0 <= f.covariate < count and f.values.shape == (binning.sizes[f.covariate],) for f in factors
+    )
+    _require(fitting and len(design.products) <= _MOST_PRODUCTS, "products")
+    layout = Layout(Marginals.from_record(schema.covariates, design.marginals).binning, design.products)
+    _require(design.log_odds.shape == (_ARMS - 1, layout.size), "log odds")
+    return layout
+
+
+def _check_adjustment(adjustment: Adjustment, layout: Layout, schema: Schema) -> None:
+    groups = [None, *schema.subgroups]
+    _require(adjustment.means.shape == (_ARMS, layout.size) and adjustment.residual_sd > 0, "means")
+    _require([strata.subgroup for strata in adjustment.strata] == groups, "strata")
+    for strata in adjustment.strata:
+        size = strata.log_odds.size
+        shaped = strata.log_odds.shape == (size,) and strata.means.shape == (_ARMS, size)
+        _require(
+            size and shaped and _probabilities(strata.masses, size) and np.abs(strata.log_odds).max() < 30,
+            "strata",
+        )
+    _require(adjustment.scores and adjustment.scores[0].subgroup is None, "scores")
+    for score in adjustment.scores:
+        shaped = score.contrast.shape == score.arm_means.shape == (_ARMS,) and bool(score.contrast.any())
+        known = score.estimand in ESTIMANDS and score.subgroup in groups
+        _require(shaped and known and score.largest_weight > 0 and score.mean_square >= 0, "scores")

@@ -1,0 +1,18 @@
+"""The one list of methods, and of the analyses that read their releases. Modules load on first use."""
+
+METHODS = {
+    "targeted": "causal_aim.methods.targeted.measure",
+    "causal": "causal_aim.mechanisms.causal",
+    "causal_aim": "causal_aim.mechanisms.causal_aim",
+    "hybrid": "causal_aim.mechanisms.hybrid",
+    "mst": "causal_aim.mechanisms.mst",
+    "aim": "causal_aim.mechanisms.aim",
+}
+"""Each module has `release(table, budget, **settings)`."""
+
+KINDS = {
+    "workload": "causal_aim.inference.workload",
+    "marginals": "causal_aim.inference.marginals",
+    "targeted": "causal_aim.methods.targeted.analyse",
+}
+"""Each module has `read(release)`, which returns an `Analysis`."""

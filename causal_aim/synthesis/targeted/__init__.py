@@ -1,1 +1,0 @@
-"""The models that a `targeted` release holds, and the synthetic rows drawn from them."""

@@ -1,0 +1,296 @@
+"""A design for each step, in which the method is right with the step and wrong without it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from causal_aim.data.rows import Rows
+from causal_aim.data.schema import Schema
+from causal_aim.data.table import MemoryTable
+from causal_aim.harness.catalogue import draw
+from causal_aim.methods.targeted.analyse import TargetedAnalysis
+from causal_aim.methods.targeted.analyse.adjusted import Adjusted
+from causal_aim.methods.targeted.measure import adjusted, fitting, scores
+from causal_aim.methods.targeted.measure.picks import Searcher
+from causal_aim.methods.targeted.measure.plan import Plan
+from causal_aim.methods.targeted.measure.steps import Solver
+from causal_aim.methods.targeted.record import NOTHING, Noisy
+from tests.clinics import clinics, released
+
+
+def table_of(x, log_odds, control, effect, rng, bounds=(-100, 100), **spec):
+    t = rng.random(x.shape[1]) < expit(log_odds)
+    covariates = {f"x{j}": {"bounds": [-5, 5], "complete": True} for j in range(len(x))}
+    outcome = {"column": "y", "bounds": list(bounds)}
+    schema = Schema.from_dict(
+        {"treatment": {"column": "t"}, "outcome": outcome, "covariates": covariates, **spec}
+    )
+    return MemoryTable(schema, len(t), Rows(x.clip(-5, 5), t, np.clip(control + t * effect, *bounds)))
+
+
+def linear(seed, n=4000, d=30, shared=0.0, selection=1.0, intercept=0.0, noise=1.0, effect=1.0):
+    """Every covariate confounds a little. They have the part `shared` of their variance in common."""
+    rng = np.random.default_rng(seed)
+    x = np.sqrt(shared) * rng.standard_normal(n) + np.sqrt(1 - shared) * rng.standard_normal((d, n))
+    index = x.sum(axis=0) / x.sum(axis=0).std()
+    return table_of(x, intercept + selection * index, index + noise * rng.standard_normal(n), effect, rng)
+
+
+def effects(make, runs, estimand="ate", **settings):
+    return [released(make(seed), seed=seed, **settings).estimate(estimand) for seed in range(runs)]
+
+
+def bias(found, truth=1.0):
+    return abs(np.mean([effect.value for effect in found]) - truth)
+
+
+def coverage(found, truth=1.0):
+    return np.mean([effect.ci[0] < truth < effect.ci[1] for effect in found])
+
+
+def width(found):
+    return np.median([effect.std_error for effect in found])
+
+
+def outcome_record(table, seed=0, **settings):
+    return TargetedAnalysis(released(table, seed=seed, **settings)).record.outcomes[0]
+
+
+@pytest.fixture
+def both(monkeypatch):
+    """A figure with the step, and then with `replacement` in its place."""
+
+    def figures(figure, owner, name, replacement):
+        with_step = figure()
+        monkeypatch.setattr(owner, name, replacement)
+        return with_step, figure()
+
+    return figures
+
+
+def test_the_window_saves_loose_bounds(both):
+    def figure():
+        return width(effects(lambda seed: clinics(3000, seed=seed, looseness=20)[0], 5))
+
+    ours, without = both(figure, adjusted, "outcome_window", lambda table, *_: table.schema.outcome.bounds)
+    assert ours < 0.75 * without
+
+
+def test_zooming_finds_covariates_inside_loose_bounds(both):
+    def figure():
+        return bias(effects(lambda seed: clinics(8000, seed=seed, looseness=30)[0], 4))
+
+    ours, without = both(figure, Plan, "zooms", 1)
+    assert ours < 0.5 * without
+
+
+def test_the_correlations_give_the_fit_its_curvature(both):
+    def figure():
+        return width(effects(lambda seed: linear(seed, 8000, d=10, shared=0.8), 5))
+
+    ours, without = both(figure, adjusted, "measure_correlations", lambda *_: (None, 10**-0.5))
+    assert ours < 0.7 * without
+
+
+def test_the_line_search_stops_a_step_that_would_overshoot(both, monkeypatch):
+    monkeypatch.setattr(adjusted, "measure_correlations", lambda *_: (None, 10**-0.5))
+
+    def figure():
+        return outcome_record(linear(0, 20_000, d=6, shared=0.8)).adjustment.residual_sd
+
+    ours, without = both(figure, fitting, "step_length", lambda *_: 1.0)
+    assert ours < 0.75 * without
+
+
+def test_the_residuals_limit_follows_them_down(both):
+    def figure():
+        return width(effects(lambda seed: linear(seed, 6000, d=4, noise=0.1), 4))
+
+    ours, without = both(figure, fitting, "rescaled", lambda table, budget, signals, *_: signals)
+    assert ours < 0.6 * without
+
+
+def test_the_propensity_model_removes_what_the_outcome_model_cannot(both):
+    def cubic(seed):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(-2, 2, (1, 20_000))
+        return table_of(x, 1.5 * x[0], 2 * np.tanh(3 * x[0]) + rng.standard_normal(20_000), 1.0, rng)
+
+    def figure():
+        return bias(effects(cubic, 3, features=1e-4, picks=0))
+
+    ours, without = both(figure, Solver, "propensity_step", lambda self, *_: 0.0)
+    assert ours < 0.1 and without > 0.2
+
+
+def test_the_correction_removes_the_bias_that_shrinkage_leaves(both):
+    real = fitting.Fitter.correction
+
+    def none(fitter):
+        return replace(real(fitter), table=np.zeros(fitter.population.basis.layout.size))
+
+    ours, without = both(lambda: bias(effects(linear, 20)), fitting.Fitter, "correction", none)
+    assert ours < 0.5 * without
+
+
+def test_the_corrections_noise_is_in_the_interval(both):
+    def figure():
+        return coverage(effects(lambda seed: linear(seed, 4000, d=30), 40))
+
+    ours, without = both(
+        figure,
+        adjusted,
+        "Remainder",
+        lambda in_model, outside, kind=adjusted.Remainder: kind(in_model=0.0, outside=0.0),
+    )
+    assert ours >= 0.92 > without
+
+
+@pytest.mark.parametrize("shape", ["threshold", "interaction"])
+def test_the_search_adds_the_shape_that_confounds(both, shape):
+    def figure():
+        return bias(effects(lambda seed: clinics(10_000, shape, seed)[0], 3, features=0.005))
+
+    ours, without = both(figure, Searcher, "pick", lambda self, basis, *_: basis)
+    assert ours < 0.1 and without > 0.25
+
+
+def test_what_the_search_still_finds_widens_the_interval(both):
+    def figure():
+        return coverage(
+            effects(lambda seed: clinics(10_000, "interaction", seed)[0], 5, features=0.005, picks=0)
+        )
+
+    assert both(figure, Searcher, "measure_outside", lambda *_: 0.0) == (1, 0)
+
+
+def test_a_rare_arm_is_counted_again(both):
+    def figure():
+        tables = [linear(seed, 15_000, d=3, intercept=-4.8) for seed in range(12)]
+        return np.std(
+            [outcome_record(t, seed).arms[0].treated_share / t.rows.t.mean() for seed, t in enumerate(tables)]
+        )
+
+    ours, without = both(figure, adjusted, "recounted", lambda table, budget, arms, most: arms)
+    assert ours < 0.6 * without
+
+
+def test_a_rare_arms_propensity_is_calibrated_to_its_size(both):
+    def figure():
+        errors = []
+        for seed in range(8):
+            table = draw("lalonde_cps", seed).table
+            propensity, _ = TargetedAnalysis(released(table, seed=seed)).synthesiser.predict(table.rows.x)
+            errors.append(np.log(propensity.mean() / table.rows.t.mean()))
+        return np.sqrt(np.mean(np.square(errors)))
+
+    ours, without = both(
+        figure, fitting, "calibrated", lambda table, budget, population, signals, *_: signals
+    )
+    assert ours < 0.75 * without
+
+
+def test_a_rare_arm_gets_a_usable_effect_of_its_own(both):
+    def figure():
+        return width(effects(lambda seed: linear(seed, 20_000, d=3, intercept=-4.8), 6, "att"))
+
+    ours, without = both(figure, adjusted, "default_estimand", lambda *_: "ate")
+    assert ours < 0.25 < without
+
+
+def test_overlap_is_counted_in_the_real_rows(both):
+    def figure():
+        rng = np.random.default_rng(0)
+        x = rng.choice([-1.0, 1.0], (3, 40_000))
+        x[2] = x[0] * x[1]  # which no copula can show
+        table = table_of(x, 0.7 * x.sum(axis=0), rng.standard_normal(40_000), 1.0, rng)
+        strata = outcome_record(table, features=1e-4, picks=0).adjustment.strata[0]
+        return strata.masses[strata.log_odds > 1.4].sum()
+
+    ours, without = both(figure, adjusted, "counted", lambda table, budget, signals, strata, share: strata)
+    assert ours == pytest.approx(0.25, abs=0.03) and without < 0.2
+
+
+def test_levelling_centres_the_score(both, monkeypatch):
+    monkeypatch.setattr(Solver, "outcome_step", lambda self, *_: 0.0)  # so that the level starts far off
+
+    def figure():
+        score = outcome_record(clinics(20_000)[0]).adjustment.scores[0]
+        return abs(score.contrast @ score.arm_means - 1)
+
+    ours, without = both(figure, adjusted, "levelled", lambda table, budget, signals, *_: signals)
+    assert ours < 0.3 < without
+
+
+def test_the_slope_carries_an_effect_to_another_population(both):
+    table, truth = clinics(12_000, effect=lambda z: 1 + 0.7 * (z[0] + z[1]), estimands=["att"])
+
+    def figure():
+        return bias(
+            effects(lambda seed: table, 5, "atc", effect_noise=0, other_estimand=1e-6),
+            truth[~table.rows.t].mean(),
+        )
+
+    ours, without = both(figure, adjusted, "measure_effect_slope", lambda *_: NOTHING)
+    assert ours < 0.2 and without > 0.3
+
+
+def long_tail(seed, n=10_000):
+    """Treatment triples a lognormal outcome."""
+    rng = np.random.default_rng(seed)
+    x, control = rng.standard_normal((2, n)), np.exp(1.2 * rng.standard_normal(n) - 0.72)
+    return table_of(x, 0.5 * x[0] - 1.5, control, 2 * control, rng, bounds=(0, 2000))
+
+
+def test_the_tails_are_counted_to_place_the_window(both):
+    def blind(table, budget, name, share, scores, prior, typical_chance):
+        sure = replace(prior, log_posterior=50 * prior.log_posterior)
+        return sure, sure
+
+    ours, without = both(lambda: bias(effects(long_tail, 25), 2), scores, "measure_tails", blind)
+    assert ours < 0.6 * without
+
+
+def test_what_clipping_took_is_added_back(both):
+    ours, without = both(lambda: bias(effects(long_tail, 25), 2), scores, "revised", lambda *_: NOTHING)
+    assert ours < without - 0.05
+
+
+def test_the_score_is_divided_by_its_measured_weight(both):
+    def figure():
+        # The subgroup is 2% of the public population, which cannot show that its two conditions go together.
+        rng = np.random.default_rng(0)
+        x = rng.standard_normal((2, 40_000))
+        x[1] = np.abs(x[0]) * rng.choice([-1, 1], 40_000)
+        both_far = "(x0 > 1.3 or x0 < -1.3) and (x1 > 1.3 or x1 < -1.3)"
+        effect = 1 + 2.0 * (np.abs(x[0]) > 1.3)
+        table = table_of(x, 0 * x[0], rng.standard_normal(40_000), effect, rng, subgroups={"far": both_far})
+        return abs(released(table, 4, effect_noise=0).estimate(where="far").value - 3)
+
+    ours, without = both(
+        figure, scores.Scorer, "_weight", lambda self, strata, seen: Noisy(self._expected_weight(strata), 0)
+    )
+    assert ours < 0.3 < 1 < without
+
+
+def test_weak_overlap_is_said_and_allowed_for(both):
+    draws = [draw("weak_overlap", seed, extra_effect=6) for seed in range(30)]
+
+    def figure():
+        found = effects(lambda seed: draws[seed].table, 30, epsilon=4)
+        assert np.mean(["Overlap is weak" in str(effect) and "ato" in str(effect) for effect in found]) > 0.9
+        return np.mean([e.ci[0] < d.truth["ate"] < e.ci[1] for e, d in zip(found, draws, strict=True)])
+
+    ours, without = both(figure, Adjusted, "_unreached", lambda *_: 0.0)
+    assert ours >= 0.9 > without
+
+
+def test_arms_that_look_alike_are_spared_the_noise_of_weighting(both):
+    def figure():
+        found = effects(lambda seed: linear(seed, 2000, d=20, selection=0), 40)
+        return np.sqrt(np.mean([(effect.value - 1) ** 2 for effect in found]))
+
+    ours, without = both(figure, adjusted, "measure_imbalance", lambda *_: (1.0, True))
+    assert ours < 0.9 * without
