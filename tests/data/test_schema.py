@@ -164,3 +164,32 @@ def test_a_list_of_merges_gives_the_first_ones_keys_and_a_stated_key_wins(tmp_pa
     assert [(column.bounds[1], column.complete) for column in merged] == [(1, False), (1, True), (3, True)]
     with pytest.raises(InputError, match="<< takes a mapping"):
         loaded(tmp_path, YAML + "  c: {<<: [3]}\n")
+
+
+@pytest.mark.parametrize(
+    ("entry", "meant"), [("ATT", ("att",)), (["ato", "ate", "ato"], ("ato", "ate")), ([], ())]
+)
+def test_estimands_are_read_and_written_back(entry, meant):
+    schema = Schema.from_dict(changed("estimands", entry))
+    assert schema.estimands == Schema.from_dict(schema.to_dict()).estimands == meant
+
+
+def test_a_schema_without_the_newer_keys_is_written_as_it_always_was():
+    assert Schema.from_dict(SPEC).to_dict() == SPEC
+    assert (
+        Schema.from_dict(changed("treatment.randomised", True)).to_dict()["treatment"]["randomised"] is True
+    )
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        ("estimands", ["atet"], "unknown estimand 'atet'"),
+        ("estimands", {"att": 1}, "estimands"),
+        ("treatment.randomised", "perhaps", "randomised"),
+        ("treatment.randomized", True, "did you mean 'randomised'"),
+    ],
+)
+def test_a_wrong_estimand_or_design_is_named(path, value, words):
+    with pytest.raises(InputError, match=words):
+        Schema.from_dict(changed(path, value))

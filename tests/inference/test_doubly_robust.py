@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from causal_aim.inference.doubly_robust import TooFewRowsError, cross_fit, random_folds
+from causal_aim.inference.doubly_robust import Scores, TooFewRowsError, cross_fit, random_folds
 from tests import plain
 
 
@@ -85,3 +85,15 @@ def test_codes_beyond_their_sizes_never_reach_the_kernels():
     codes, _, t, y, folds = simulate(100, (6,))
     with pytest.raises(ValueError, match="do not fit"):
         cross_fit(codes, (2,), t, y, folds)
+
+
+def test_the_ato_is_the_effect_weighted_by_overlap():
+    rng = np.random.default_rng(0)
+    e = rng.choice([0.05, 0.5], 200_000)
+    t, effect = rng.random(len(e)) < e, np.where(e == 0.5, 1.0, 10.0)
+    y = effect * t + rng.standard_normal(len(e))
+    value, variance = Scores(t=t, y=y, propensity=e, control_mean=0 * e, treated_mean=0 * e + 3).estimate(
+        "ato"
+    )
+    assert value == pytest.approx(np.average(effect, weights=e * (1 - e)), abs=3 * variance**0.5)
+    assert variance**0.5 < 0.05

@@ -51,9 +51,12 @@ class Case:
     settings: tuple = ()
     one_cell: bool = False
     curved: bool = False
+    tuning: tuple = ()
 
     @property
     def mechanism(self):
+        if self.tuning:
+            return partial(targeted.tuned_release, tuning=replace(targeted.TUNING, **dict(self.tuning)))
         if self.method in METHODS:
             return partial(mechanism_of(self.method), **dict(self.settings))
         return import_module(f"causal_aim.mechanisms.{self.method}").release
@@ -89,12 +92,13 @@ class Case:
 
 CASES = {
     **{method: Case(method) for method in METHODS},
+    "targeted": Case("targeted", epsilon=2.5),
     "targeted, small table": Case("targeted", epsilon=0.3),
     "targeted, small arm": Case("targeted", epsilon=10, treated=0.15),
-    "targeted, tiny arm": Case("targeted", treated=0.04),
+    "targeted, tiny arm": Case("targeted", epsilon=2.5, treated=0.04),
     "targeted, yes/no": Case("targeted", epsilon=3, binary=True),
     "targeted, large budget": Case("targeted", epsilon=150),
-    "targeted, arms alike": Case("targeted", design="flat"),
+    "targeted, arms alike": Case("targeted", epsilon=2.5, design="flat", tuning=(("sure_signal", 100),)),
     "targeted, a rare arm": Case("targeted", epsilon=10, treated=0.03),
     "targeted, curved": Case("targeted", epsilon=4, curved=True),
     "causal, yes/no": Case("causal", binary=True),
@@ -230,7 +234,7 @@ def test_the_fitting_sample_keeps_the_promise(monkeypatch):
 
 def test_sorted_files_that_are_sampled_keep_the_promise(monkeypatch, tmp_path):
     monkeypatch.setattr(targeted, "TUNING", replace(targeted.TUNING, fitting_rows=1500))
-    case, calls, runs = Case("targeted"), seeded(), []
+    case, calls, runs = CASES["targeted"], seeded(), []
     frame = case.frame(3000)
     for age in (20, 79):
         frame.loc[7, "age"] = age

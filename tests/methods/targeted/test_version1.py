@@ -38,3 +38,13 @@ def test_seeded_copies_are_the_same(pinned):
     release, answers = pinned
     for copy, expected in zip(release.sample(2, 200, seed=0), answers["copies"], strict=True):
         assert copy[["a", "t", "y"]].astype(float).mean().tolist() == pytest.approx(expected, rel=1e-6)
+
+
+def test_an_answer_that_the_file_cannot_give_prints_as_unknown():
+    effect = ca.load(KEPT / "rare_arm.release").estimate()
+    assert effect.ci == (-50, 50) and str(effect).splitlines()[0].split() == ["ATE", "unknown"]
+
+
+def test_the_ato_is_refused():
+    with pytest.raises(ca.InputError, match="did not measure the ato"):
+        ca.load(KEPT / "adjusted.release").estimate("ato")
