@@ -41,7 +41,7 @@ def test_seeded_copies_are_the_same(pinned):
 
 
 def test_an_answer_that_the_file_cannot_give_prints_as_unknown():
-    effect = ca.load(KEPT / "rare_arm.release").estimate()
+    effect = ca.load(KEPT / "no_controls.release").estimate()
     assert effect.ci == (-50, 50) and str(effect).splitlines()[0].split() == ["ATE", "unknown"]
 
 
