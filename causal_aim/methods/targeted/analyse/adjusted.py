@@ -22,6 +22,9 @@ from causal_aim.methods.targeted.weights import Overlap
 
 _TREATED_LESS_CONTROL = np.array([-1.0, 1.0])
 _WEAK = 0.15  # overlap is called weak if an arm is scarce for more than this share of the population
+_FEW = (
+    0.05  # an effect is not carried over from a population that is less than this part of the one asked about
+)
 _ALIKE = (
     "This estimate is unadjusted for confounding: the arms look alike, and n and epsilon are so small that weighting "
     "would add more error than it could remove. The interval allows only for as much imbalance as the noise "
@@ -33,7 +36,11 @@ class Adjusted:
     def __init__(self, outcome: OutcomeRecord, schema: Schema, n: int) -> None:
         assert outcome.adjustment
         self._adjustment, self._arms, self._imbalance = outcome.adjustment, outcome.arms[0], outcome.imbalance
-        self._schema, self._n = schema, n
+        self._balanced, self._schema, self._n = (
+            bool(outcome.imbalance) or schema.treatment.randomised,
+            schema,
+            n,
+        )
         self._overlaps = {strata.subgroup: Overlap(strata) for strata in outcome.adjustment.strata}
         self.effect_variation = outcome.adjustment.effect_variation
 
@@ -65,11 +72,16 @@ class Adjusted:
         return replace(estimate, notes=self._notes(estimand, score, overlap))
 
     def is_guess(self, estimand: str, subgroup: str | None) -> bool:
-        """Whether, for most of the population, the release shows nothing of one arm."""
+        """Whether most of the population is not among the people measured, or shows nothing of one arm."""
         score, overlap = self._score(estimand, subgroup), self._overlaps[subgroup]
-        return (
-            self._weak_share(estimand, overlap) > 1 / 2 and self._scarce_error(estimand, score, overlap) == 1
-        )
+        if score.estimand != estimand and not self._balanced:
+            unmeasured = overlap.population(estimand) - overlap.reached(score.estimand, score.largest_weight)
+            p = self._arms.treated_share
+            sizes = {"ate": 1, "att": p, "atc": 1 - p, "ato": min(p, 1 - p)}
+            if unmeasured.clip(0).sum() > 1 / 2 or sizes[score.estimand] < _FEW * sizes[estimand]:
+                return True
+        hidden = self._scarce_error(estimand, score, overlap) == 1
+        return hidden and self._weak_share(estimand, overlap) > 1 / 2
 
     def diagnostics(self, estimand: str, subgroup: str | None) -> dict[str, float]:
         score, overlap = self._score(estimand, subgroup), self._overlaps[subgroup]
@@ -109,7 +121,7 @@ class Adjusted:
         return float(min(1 / rows + noise / rows**2, 1))
 
     def _notes(self, estimand: str, score: Score, overlap: Overlap) -> tuple[str, ...]:
-        if self._imbalance or self._schema.treatment.randomised:
+        if self._balanced:
             return (_ALIKE,) * bool(self._imbalance)
         notes = []
         if score.estimand != estimand:

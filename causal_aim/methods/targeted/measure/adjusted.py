@@ -123,7 +123,10 @@ def _score(table: Table, sample: Table, budget: Budget, fitter: Fitter, searcher
     everyone = np.ones(population.codes.shape[1], dtype=bool)
     whole = public_strata(signals.models.at(population.positions), everyone, signals.present, None)
     overlap = Overlap(counted(sample, budget, signals, whole, plan.accurate(tuning.leftover)))
-    signals = levelled(sample, budget, signals, overlap, tuning.effects)
+    # A rare arm's level can start further off than a clipped residual shows at one look.
+    rare = min(signals.treated_share, 1 - signals.treated_share) < tuning.rare_arm
+    for name in ("effect level 1", "effect level 2", "effect level 3") if rare else ("effect level",):
+        signals = levelled(sample, budget, signals, overlap, name, tuning.effects)
     slope = measure_effect_slope(table, budget, signals, overlap, 2 * tuning.effects)
     variation = measure_effect_variation(sample, budget, basis, signals, plan.accurate(tuning.check))
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.data.declarations import ESTIMANDS
 from causal_aim.data.rows import Floats
 from causal_aim.methods.targeted.measure.signals import Signals
 from causal_aim.methods.targeted.measure.tuning import Tuning
@@ -65,12 +66,13 @@ class Forecaster:
     def share_out(self, listed: tuple[str, ...], share: float) -> list[Forecast]:
         """The listed estimands first. Another gets a score only if that beats carrying the first one's over."""
         first, small = self.forecast(listed[0], share / len(listed)), share * self.tuning.other_estimand
+        # A noisy propensity overstates a rare arm's overlap, so its forecast of a gain cannot be trusted.
+        rare = default_estimand(self.signals.treated_share, self.tuning.rare_arm) != "ate"
         others = []
-        for estimand in ("ate", "att", "atc", "ato"):
-            if estimand not in listed:
-                own = self.forecast(estimand, small)
-                carried = first.noise + self._extrapolation(estimand, first.estimand, first.largest_weight)
-                others += [own] * bool(own.noise + own.extrapolation < max(float(carried), own.sampling / 2))
+        for estimand in (name for name in ESTIMANDS if name not in listed):
+            own = self.forecast(estimand, small)
+            carried = first.noise + float(self._extrapolation(estimand, first.estimand, first.largest_weight))
+            others += [own] * (own.noise + own.extrapolation < max(carried * (not rare), own.sampling / 2))
         return [
             self.forecast(estimand, (share - small * len(others)) / len(listed)) for estimand in listed
         ] + others

@@ -49,7 +49,9 @@ def counted(table: Table, budget: Budget, signals: Signals, strata: Strata, shar
     return replace(strata, masses=masses / masses.sum())
 
 
-def levelled(table: Table, budget: Budget, signals: Signals, overlap: Overlap, share: float) -> Signals:
+def levelled(
+    table: Table, budget: Budget, signals: Signals, overlap: Overlap, name: str, share: float
+) -> Signals:
     """The signals, with the model's effect moved to the overlap-weighted one. That centres the scores."""
 
     def sums(rows: Rows) -> Floats:
@@ -57,7 +59,7 @@ def levelled(table: Table, budget: Budget, signals: Signals, overlap: Overlap, s
         return ticks(values.prod(axis=0) * damping(signals.sizes(fitted).prod(axis=0), 1)).sum(keepdims=True)
 
     # A row adds between −1 and 1.
-    seen = budget.gaussian("effect level", table.total(sums), sensitivity=2, share=share)
+    seen = budget.gaussian(name, table.total(sums), sensitivity=2, share=share)
     e, informative, models = overlap.propensity, overlap.population("ato"), signals.models
     response = (
         signals.present
