@@ -91,14 +91,7 @@ class Basis:
 
     def with_shape(self, covariate: int, shape: Floats) -> "Basis":
         """Add a shape of one number. Where one is curved others may be, so each gets its parabola."""
-        shapes, ranks = [*self.shapes(covariate, 2), shape], np.cumsum(self.marginals.masses[covariate])
-        # The pick's noise misplaces a threshold a little, so a table that affords it gets one on each side too.
-        if len(self.features) < self.plan.affordable_features:
-            shapes += [
-                shape[np.searchsorted(ranks, ranks + shift).clip(0, len(shape) - 1)]
-                for shift in (-_RARE * 2, _RARE * 2)
-            ]
-        return self._with_shapes(covariate, shapes, PICKED)._curved()
+        return self._with_shapes(covariate, [*self.shapes(covariate, 2), shape], PICKED)._curved()
 
     def _deepened(self, depth: int) -> "Basis":
         basis = self

@@ -74,9 +74,7 @@ class Plan:
     @property
     def marginal_share(self) -> float:
         """It falls no further, since the copies' marginals gain by more accuracy than the models need."""
-        return max(
-            min(self.accurate(self.tuning.marginals), self.tuning.marginals), 0.6 * self.tuning.marginals
-        )
+        return self.tuning.marginals * float(np.clip(3 / math.sqrt(self.signal), 0.6, 1.6))
 
     @property
     def for_subgroups(self) -> float:
