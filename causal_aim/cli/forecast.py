@@ -18,10 +18,10 @@ from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.summary import privacy_cost, spending_table
 
-_SIMULATED_ROWS, _ROWS_IN_ALL_RUNS, _MOST_RUNS = 250_000, 100_000, 7
+_SIMULATED_ROWS, _ROWS_IN_ALL_RUNS, _MOST_RUNS = 250_000, 150_000, 9
 _SPREADS_IN_RANGE = 10  # bounds set from public knowledge are usually about this loose
 # As in a typical observational study: the spread of the log odds of treatment, and the outcome's correlation with them.
-_SELECTION, _CONFOUNDING = 1.0, 0.4
+_SELECTION, _CONFOUNDING = 1.0, 0.6
 _CONFOUNDERS = 3
 
 
@@ -87,7 +87,7 @@ def forecast(
             f"A difference of means without privacy would have one about {_rough(without_privacy)} wide.",
             f"This assumes that the outcome's standard deviation is {spread:g} (--outcome-sd),",
             f"that {share:.0%} get the treatment (--treated-share), and {confounding}.",
-            "Poor overlap and a very long tail widen the interval.",
+            "Poor overlap and a very long tail widen the interval. Covariates that predict the outcome well narrow it.",
             *(f"Note: {note}" for note in dict.fromkeys(notes) if note != NOT_PRIVATE),
         ]
     )
