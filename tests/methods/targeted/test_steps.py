@@ -15,9 +15,12 @@ from causal_aim.methods.targeted.analyse.adjusted import Adjusted
 from causal_aim.methods.targeted.measure import adjusted, fitting, scores
 from causal_aim.methods.targeted.measure.picks import Searcher
 from causal_aim.methods.targeted.measure.plan import Plan
+from causal_aim.methods.targeted.measure.population import Moments, Population
 from causal_aim.methods.targeted.measure.steps import Solver
 from causal_aim.methods.targeted.record import NOTHING, Noisy
 from tests.clinics import clinics, released
+
+UNMEASURED = Moments(correlations=None, error=10**-0.5, squares=None)
 
 
 def table_of(x, log_odds, control, effect, rng, bounds=(-100, 100), **spec):
@@ -90,12 +93,25 @@ def test_the_correlations_give_the_fit_its_curvature(both):
     def figure():
         return width(effects(lambda seed: linear(seed, 8000, d=10, shared=0.8), 5))
 
-    ours, without = both(figure, adjusted, "measure_correlations", lambda *_: (None, 10**-0.5))
+    ours, without = both(figure, adjusted, "measure_moments", lambda *_: UNMEASURED)
     assert ours < 0.7 * without
 
 
+def test_the_correction_allows_for_lines_that_noisy_marginals_left_too_narrow(both):
+    def rare_values(seed, n=8000, d=24):
+        rng = np.random.default_rng(seed)
+        x = 1.0 * (rng.random((d, n)) < np.where(np.arange(d) % 2, 0.003, 0.5)[:, None])
+        index = ((x.T - x.mean(axis=1)) / x.std(axis=1)).sum(axis=1) / np.sqrt(d)
+        labels = {f"x{j}": {"categories": [0, 1], "complete": True} for j in range(d)}
+        return table_of(x, index, index + rng.standard_normal(n), 1.0, rng, covariates=labels)
+
+    ones = property(lambda self: np.ones(len(self.basis.features)))
+    ours, without = both(lambda: effects(rare_values, 8), Population, "narrowing", ones)
+    assert bias(ours) / width(ours) < 0.8 * bias(without) / width(without)
+
+
 def test_the_line_search_stops_a_step_that_would_overshoot(both, monkeypatch):
-    monkeypatch.setattr(adjusted, "measure_correlations", lambda *_: (None, 10**-0.5))
+    monkeypatch.setattr(adjusted, "measure_moments", lambda *_: UNMEASURED)
 
     def figure():
         return outcome_record(linear(0, 20_000, d=6, shared=0.8)).adjustment.residual_sd

@@ -17,7 +17,7 @@ from causal_aim.methods.targeted.measure.marginals import measure_marginals
 from causal_aim.methods.targeted.measure.overlap import counted, levelled, measure_effect_slope, public_strata
 from causal_aim.methods.targeted.measure.picks import Searcher, measure_effect_variation, measure_imbalance
 from causal_aim.methods.targeted.measure.plan import Plan
-from causal_aim.methods.targeted.measure.population import Population, measure_correlations
+from causal_aim.methods.targeted.measure.population import Population, measure_moments
 from causal_aim.methods.targeted.measure.remainder import measure_remainder
 from causal_aim.methods.targeted.measure.scores import Scorer
 from causal_aim.methods.targeted.measure.signals import OutcomeScale, Signals
@@ -57,8 +57,8 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
     signals = _first_signals(plan, arms, marginals)
     plan = replace(plan, crest=float(1 / signals.sds.prod()))
     basis = Basis.of(marginals[:count], plan)
-    correlations, gram_error = measure_correlations(sample, budget, basis, plan.tuning.correlations)
-    fitter = Fitter(sample, budget, Population.of(basis, correlations, gram_error), signals)
+    moments = measure_moments(sample, budget, basis, plan.tuning.correlations)
+    fitter = Fitter(sample, budget, Population.of(basis, moments), signals)
     searcher = Searcher(sample, budget)
     for number in range(1, plan.rounds + 1):
         if number > 1 and not plan.balanced:
@@ -69,7 +69,7 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
     cells, models = marginals.to_record(), fitter.signals.models
     design = Design(
         marginals=cells[:count],
-        correlations=correlations,
+        correlations=moments.correlations,
         products=models.layout.products,
         log_odds=models.log_odds[None],
     )

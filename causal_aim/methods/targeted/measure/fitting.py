@@ -73,7 +73,7 @@ class Fitter:
 
         lengths = self._lengths(steps, number)
         # The public population is not the real one, so a step makes what is known less certain.
-        wrong = population.gram_error**2 + (_MISFIT**2 + (1 - lengths) ** 2) / count
+        wrong = population.moments.error**2 + (_MISFIT**2 + (1 - lengths) ** 2) / count
         self._precisions /= 1 + self._precisions * wrong * (explained**2).sum(axis=1, keepdims=True)
         self._held_back = np.r_[0, steps[BASELINE, 1:] * (1 - lengths[BASELINE])]
         steps[:, 1:] *= lengths
@@ -87,8 +87,9 @@ class Fitter:
         """The step that would leave none of the outcome's gradients unexplained."""
         eigenvalues, axes = np.linalg.eigh(self._jacobian)
         # The public population knows an eigenvalue only to within this part of their mean.
-        blur = min(self.population.gram_error * math.sqrt(len(axes)), 1)
+        blur = min(self.population.moments.error * math.sqrt(len(axes)), 1)
         inverse = axes / np.maximum(eigenvalues, max(blur, _MISFIT) * eigenvalues.mean()) @ axes.T
+        inverse /= np.outer(self.population.narrowing, self.population.narrowing)
         coefficients = inverse @ self._unexplained[BASELINE]
         # Such noise moves eigenvalues by up to twice that. So the bias that this step removes is as uncertain, and
         # the one that both models' last step removed is so to the second order.

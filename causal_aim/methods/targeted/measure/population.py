@@ -1,6 +1,7 @@
 """A public stand-in for the covariates. It supplies the curvatures that would be too dear to measure."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,28 +13,57 @@ from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.table import UNIT, Table, Totals
 from causal_aim.methods.targeted.additive import Positions
 from causal_aim.methods.targeted.measure.basis import Basis, on_grid
+from causal_aim.methods.targeted.record import Factor
 from causal_aim.methods.targeted.synthesise.covariates import draw_codes
 from causal_aim.privacy.budget import Budget
 
 _ROWS = (1500, 6000)  # half as many as the table has, or 40 a feature, within these limits
+_NARROWEST = 0.5  # below this, the noise in a line's variance would be most of it
 _ROOT_HALF = math.floor(UNIT / math.sqrt(2))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Moments:
+    """The `correlations` of a Gaussian copula, or None if noise would hide them all, and the `error` in one of them.
+
+    `squares` are the lines' mean squares, which were measured with them.
+    """
+
+    correlations: Floats | None
+    error: float
+    squares: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """`gram_error` is the error in one of its correlations."""
-
     basis: Basis
     codes: Codes
-    gram_error: float
+    moments: Moments
 
     @classmethod
-    def of(cls, basis: Basis, correlations: Floats | None, gram_error: float) -> "Population":
+    def of(cls, basis: Basis, moments: Moments) -> "Population":
         rows = int(np.clip(max(basis.plan.n / 2, 40 * len(basis.features)), *_ROWS))
         # These rows are made from public values alone, so their seed hides nothing.
-        return cls(
-            basis, draw_codes(basis.marginals, correlations, rows, np.random.default_rng(0)), gram_error
+        codes = draw_codes(basis.marginals, moments.correlations, rows, np.random.default_rng(0))
+        return cls(basis, codes, moments)
+
+    @cached_property
+    def narrowing(self) -> Floats:
+        """Each feature's real standard deviation over the one that it has here, where it is measurably less.
+
+        Noise makes a rare value look commoner than it is, and its line then varies less than it was built to.
+        """
+        ratios, lines, seen = np.ones(len(self.basis.features)), self.basis.lines, self.moments.squares
+        if seen is None:
+            return ratios
+        expected, noise = (_within_ball(lines, self.codes) ** 2).mean(axis=1), 2 * self.moments.error**2
+        trust = 1 - noise / max(np.mean((seen - expected) ** 2), noise)
+        variances = 1 + trust * (seen / np.maximum(expected, _NARROWEST**2) - 1)
+        columns = [feature.column for feature in self.basis.features]
+        ratios[[columns.index(line.covariate) for line in lines]] = np.sqrt(
+            np.clip(variances, _NARROWEST**2, 1)
         )
+        return ratios
 
     @cached_property
     def positions(self) -> Positions:
@@ -62,22 +92,17 @@ class Population:
         return self.features.astype(np.float32)
 
 
-def measure_correlations(
-    table: Table, budget: Budget, basis: Basis, share: float
-) -> tuple[Floats | None, float]:
-    """The correlations of a Gaussian copula, unless noise would hide them all. And the error in one of them."""
+def measure_moments(table: Table, budget: Budget, basis: Basis, share: float) -> Moments:
     lines, count = basis.lines, len(basis.lines)
     noise = count * budget.gaussian_scale(share) / table.n
     # An eigenvalue shows if it exceeds 1 by noise · √d. A smaller noise needs a smaller share.
     if count < 2 or noise * math.sqrt(count) > 3:
-        return None, 1 / math.sqrt(count) if count > 1 else 0.0
+        return Moments(correlations=None, error=1 / math.sqrt(count) if count > 1 else 0.0, squares=None)
     share *= float(np.clip(noise * math.sqrt(count), 0.1, 1.5))
     binning = basis.layout.binning
 
     def products(rows: Rows) -> Floats:
-        codes = binning.encode(rows.x)
-        values = np.array([line.values.take(codes[line.covariate]) for line in lines])
-        exact = on_grid(values * np.sqrt(count / np.maximum((values**2).sum(axis=0), count)))
+        exact = _within_ball(lines, binning.encode(rows.x))
         return UNIT * (exact @ exact.T)
 
     # For vectors of length r at most, ‖vvᵀ − wwᵀ‖² = |v|⁴ + |w|⁴ − 2(v·w)² ≤ 2r⁴. The upper triangle, with its
@@ -90,7 +115,17 @@ def measure_correlations(
     )
     matrix = np.empty((count, count))
     matrix[left, right] = matrix[right, left] = seen.values * np.where(left == right, math.sqrt(2), 1)
-    return _latent(basis, _denoised(matrix, seen.sd)), min(seen.sd, 1 / math.sqrt(count))
+    return Moments(
+        correlations=_latent(basis, _denoised(matrix, seen.sd)),
+        error=min(seen.sd, 1 / math.sqrt(count)),
+        squares=matrix.diagonal(),
+    )
+
+
+def _within_ball(lines: Sequence[Factor], codes: Codes) -> Floats:
+    """The lines' values, with each row scaled to a length of at most the root of their number."""
+    values = np.array([line.values.take(codes[line.covariate]) for line in lines])
+    return on_grid(values * np.sqrt(len(lines) / np.maximum((values**2).sum(axis=0), len(lines))))
 
 
 def _denoised(noisy: Floats, sd: float) -> Floats:

@@ -13,7 +13,7 @@ class Tuning:
     """* Each first step: the outcome's window, the arms, and their imbalance. A small arm's count may take twice it."""
     marginals: float = 0.1
     """* The histograms."""
-    correlations: float = 0.05
+    correlations: float = 0.07
     """Where their noise is as large as a covariate's variance. Otherwise in proportion."""
     gradients: float = 0.25
     """Of both models, in all rounds, before `Plan.effort` weighs it against the scores."""
