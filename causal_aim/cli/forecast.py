@@ -21,7 +21,8 @@ from causal_aim.releases.summary import privacy_cost, spending_table
 _SIMULATED_ROWS, _ROWS_IN_ALL_RUNS, _MOST_RUNS = 250_000, 150_000, 9
 _SPREADS_IN_RANGE = 10  # bounds set from public knowledge are usually about this loose
 # As in a typical observational study: the spread of the log odds of treatment, and the outcome's correlation with them.
-_SELECTION, _CONFOUNDING = 1.0, 0.6
+_SELECTION, _CONFOUNDING = 1.0, 0.4
+_PROGNOSIS = 0.5  # its correlation with as many other covariates, which do not bear on treatment
 _CONFOUNDERS = 3
 
 
@@ -99,11 +100,17 @@ def _estimands(schema: Schema, share: float) -> tuple[str, ...]:
 
 def _simulate(schema: Schema, n: int, spread: float, share: float, rng: np.random.Generator) -> Rows:
     x = np.array([_values(covariate, n, rng) for covariate in schema.covariates])
-    index = ndtri((rankdata(x[:_CONFOUNDERS], axis=1) - 0.5) / n).sum(axis=0)
-    index /= max(index.std(), 1e-9)
+    index, others = _index(x[:_CONFOUNDERS]), _index(x[_CONFOUNDERS : 2 * _CONFOUNDERS])
     log_odds = _SELECTION * index * (not schema.treatment.randomised) + rng.logistic(size=n)
-    latent = _CONFOUNDING * index + math.sqrt(1 - _CONFOUNDING**2) * rng.standard_normal(n)
+    explained = _CONFOUNDING * index + _PROGNOSIS * others
+    latent = explained + math.sqrt(max(1 - explained.var(), 0)) * rng.standard_normal(n)
     return Rows(x, rankdata(-log_odds) <= share * n, _outcomes(schema, latent, spread))
+
+
+def _index(x: Floats) -> Floats:
+    """A standardised sum of the covariates' normal scores. It is 0 if there are none."""
+    total = ndtri((rankdata(x, axis=1) - 0.5) / x.shape[1]).sum(axis=0)
+    return np.asarray((total - total.mean()) / max(total.std(), 1e-9))
 
 
 def _outcomes(schema: Schema, latent: Floats, spread: float) -> Floats:

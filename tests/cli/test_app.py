@@ -3,6 +3,7 @@ import json
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -164,8 +165,9 @@ def test_a_dry_run_writes_nothing_uses_only_n_and_is_about_right(run):
     def width(text):
         return float(re.search(r"about ([\d,]+) wide", text)[1].replace(",", ""))
 
-    low, high = ca.release("lalonde.csv", ca.Schema.load("schema.yaml"), seed=0).estimate(seed=0).ci
-    assert 0.5 < width(forecast) / (high - low) < 2
+    releases = [ca.release("lalonde.csv", ca.Schema.load("schema.yaml"), seed=seed) for seed in range(15)]
+    intervals = [release.estimate(seed=0).ci for release in releases]
+    assert 0.5 < width(forecast) / statistics.median(high - low for low, high in intervals) < 2
     assert (
         width(run("release --schema schema.yaml --epsilon 1 --dry-run --rows 1000000").out)
         < width(forecast) / 5
