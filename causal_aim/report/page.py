@@ -26,6 +26,12 @@ _POPULATIONS = {
     "atc": "The controls (ATC)",
     "ato": "Where the arms overlap (ATO)",
 }
+_AMONG = {
+    "ate": "Over everyone in the table",
+    "att": "Among the treated",
+    "atc": "Among the controls",
+    "ato": "Among those who could have been in either arm",
+}
 _UNKNOWN = "the effect is unknown, since the release says no more of it than the outcome's bounds do"
 _COPIES, _OVERLAP_COPIES = 20, 5
 _COPY_ROWS, _COPY_CELLS = 5_000, 1_000_000
@@ -59,7 +65,9 @@ def render(
     rng, schema = generator(seed), release.schema
     for where in subgroups:
         subgroup(schema, where)
-    answers = [_answer(release, title, name, None, level, seed) for name, title in _POPULATIONS.items()]
+    whole = {name: _answer(release, title, name, None, level, seed) for name, title in _POPULATIONS.items()}
+    lead = next(filter(None, (whole[name].effect for name in (*schema.estimands, *whole))), None)
+    answers = list(whole.values())
     for where in dict.fromkeys([*schema.subgroups, *subgroups]):
         title = f"{where} ({schema.subgroups[where].text})" if where in schema.subgroups else where
         answers.append(_answer(release, title, "ate", where, level, seed))
@@ -89,6 +97,8 @@ def render(
         contrast=contrast(schema),
         level=f"{100 * level:g}%",
         answers=answers,
+        lead=lead,
+        among=_AMONG,
         forest_axis=Axis.around(end for effect in effects for end in effect.ci),
         cautions=_cautions(answers),
         copies=len(copies),

@@ -5,6 +5,7 @@ import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -102,6 +103,23 @@ def test_the_conclusion_follows_the_interval(gain, words):
         epsilon=10, re78=lambda frame: 30_000 + frame.re78 / 100 * (frame.index % 2) + gain * frame.treat
     )
     assert words in Page(render(release, seed=0)).text
+
+
+@pytest.mark.parametrize(
+    ("treated", "listed", "words"),
+    [(0.5, [], "Over everyone"), (0.5, ["atc"], "Among the controls"), (0.02, [], "Among the treated")],
+)
+def test_the_conclusion_is_about_the_effect_that_the_budget_went_to(treated, listed, words):
+    rng = np.random.default_rng(0)
+    x = rng.random(20_000)
+    frame = pd.DataFrame({"x": x, "t": 1 * (rng.random(len(x)) < 2 * treated * x), "y": x})
+    spec = {
+        "treatment": {"column": "t", "treated": 1, "control": 0},
+        "outcome": {"column": "y", "bounds": [0, 1]},
+        "covariates": {"x": {"bounds": [0, 1]}},
+        "estimands": listed,
+    }
+    assert words in Page(render(ca.release(frame, ca.Schema.from_dict(spec), 1, seed=0), seed=0)).text
 
 
 @pytest.mark.parametrize("case", [{"epsilon": 0.01}, {"epsilon": 1000, "treat": 1}])

@@ -142,7 +142,9 @@ def test_a_listed_estimand_gets_the_budget_and_the_others_say_so():
 def test_an_effect_that_would_be_a_guess_for_most_people_is_unknown():
     release = released(draw("lalonde_cps", rows="real").table)
     assert release.estimate("att").known
-    assert not release.estimate("ate").known and "Overlap is weak" in str(release.estimate("ate"))
+    ate = release.estimate("ate")
+    assert not ate.known
+    assert "Overlap is weak" in str(ate) and "Try the att instead" in str(ate)
 
 
 @pytest.mark.parametrize("n", [300, 4000])

@@ -18,6 +18,12 @@ from causal_aim.methods.targeted.synthesise.targets import draw_targets
 from causal_aim.methods.targeted.version1 import Version1Analysis
 from causal_aim.releases.release import Release
 
+_TOO_WIDE = "The error is so large that the interval would be all that the outcome's bounds allow."
+_GUESS = (
+    "Overlap is weak: the release did not measure both arms in most of this population, so any figure would be the "
+    "outcome model's guess."
+)
+
 
 class TargetedAnalysis:
     def __init__(self, release: Release) -> None:
@@ -48,7 +54,7 @@ class TargetedAnalysis:
         effect = replace(estimate.effect(question.level, high - low), diagnostics=diagnostics)
         if effect.known and not guess and effect.ci != (low - high, high - low):
             return effect
-        notes = effect.notes + ("The interval is all that the outcome's bounds allow.",) * effect.known
+        notes = self._why_unknown(question.estimand, guess) if effect.known else effect.notes
         # A number within the interval, as callers expect, and no claim of a zero effect.
         value = float(np.clip(diagnostics["unadjusted_difference"], (low - high) / 2, (high - low) / 2))
         unknown = Estimate.unknown(high - low).effect(question.level, high - low)
@@ -64,6 +70,13 @@ class TargetedAnalysis:
             estimate("ate", None), subgroups, att, copies, min(1, self._n / rows), rng
         ):
             yield self.synthesiser.draw(targets, rows, rng)
+
+    def _why_unknown(self, estimand: str, guess: bool) -> tuple[str, ...]:
+        if not (guess and self._outcome.adjustment):
+            return (_TOO_WIDE,)
+        measured = self._outcome.adjustment.scores[0].estimand
+        other = "ato" if measured == estimand else measured
+        return (_GUESS + f" Try the {other} instead." * (other != estimand),)
 
     def _from_model(self, estimand: str, where: Where, rng: np.random.Generator) -> Estimate:
         x = self.synthesiser.covariates(MODEL_ROWS, rng)

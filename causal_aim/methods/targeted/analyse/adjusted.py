@@ -22,9 +22,7 @@ from causal_aim.methods.targeted.weights import Overlap
 
 _TREATED_LESS_CONTROL = np.array([-1.0, 1.0])
 _WEAK = 0.15  # overlap is called weak if an arm is scarce for more than this share of the population
-_FEW = (
-    0.05  # an effect is not carried over from a population that is less than this part of the one asked about
-)
+_FEW = 0.05  # no effect is carried over from less than this part of the population that is asked about
 _ALIKE = (
     "This estimate is unadjusted for confounding: the arms look alike, and n and epsilon are so small that weighting "
     "would add more error than it could remove. The interval allows only for as much imbalance as the noise "
