@@ -12,7 +12,7 @@ from causal_aim.data.table import MemoryTable
 from causal_aim.harness.catalogue import draw
 from causal_aim.methods.targeted.analyse import TargetedAnalysis
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
-from causal_aim.methods.targeted.measure import adjusted, fitting, scores
+from causal_aim.methods.targeted.measure import adjusted, fitting, population, scores
 from causal_aim.methods.targeted.measure.picks import Searcher
 from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.measure.population import Moments, Population
@@ -180,6 +180,31 @@ def test_what_the_search_still_finds_widens_the_interval(both):
         )
 
     assert both(figure, Searcher, "measure_outside", lambda *_: 0.0) == (1, 0)
+
+
+def test_confounding_by_the_difference_of_two_close_covariates_is_removed(both):
+    def close_pair(seed):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_normal((25, 20_000))
+        x[1] = 0.87 * x[0] + 0.5 * x[1]
+        index = 2 * (x[0] - x[1])
+        return table_of(x, index, index + rng.standard_normal(20_000), 1.0, rng)
+
+    ours, without = both(lambda: bias(effects(close_pair, 6)), population, "_CLEAR", 2.0)
+    assert ours < 0.04 and without > 2 * ours
+
+
+def test_a_rare_arm_in_a_large_table_gets_more_rounds_within_the_budget():
+    def rounds(intercept):
+        rng = np.random.default_rng(0)
+        x = rng.standard_normal((2, 100_000))
+        groups = {f"g{k}": f"x0 > {k / 4}" for k in range(3)}
+        table = table_of(x, intercept + x[0], x[0] + x[1], 1.0, rng, subgroups=groups)
+        charges = released(table).privacy.charges
+        assert sum(charge.share for charge in charges) == pytest.approx(1)
+        return sum(charge.name.startswith("propensity gradient") for charge in charges)
+
+    assert (rounds(0), rounds(-4.8)) == (5, 8)
 
 
 def test_a_rare_arm_is_counted_again(both):

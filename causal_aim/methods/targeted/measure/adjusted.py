@@ -55,7 +55,8 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
     marginals = measure_marginals(table, sample, budget, plan, window, arms.present)
 
     signals = _first_signals(plan, arms, marginals)
-    plan = replace(plan, crest=float(1 / signals.sds.prod()))
+    rare = min(arms.treated_share, 1 - arms.treated_share) < plan.tuning.rare_arm
+    plan = replace(plan, crest=float(1 / signals.sds.prod()), rare=rare)
     basis = Basis.of(marginals[:count], plan)
     moments = measure_moments(sample, budget, basis, plan.tuning.correlations)
     fitter = Fitter(sample, budget, Population.of(basis, moments), signals)
@@ -124,8 +125,7 @@ def _score(table: Table, sample: Table, budget: Budget, fitter: Fitter, searcher
     whole = public_strata(signals.models.at(population.positions), everyone, signals.present, None)
     overlap = Overlap(counted(sample, budget, signals, whole, plan.accurate(tuning.leftover)))
     # A rare arm's level can start further off than a clipped residual shows at one look.
-    rare = min(signals.treated_share, 1 - signals.treated_share) < tuning.rare_arm
-    for name in ("effect level 1", "effect level 2", "effect level 3") if rare else ("effect level",):
+    for name in ("effect level 1", "effect level 2", "effect level 3") if plan.rare else ("effect level",):
         signals = levelled(sample, budget, signals, overlap, name, tuning.effects)
     slope = measure_effect_slope(table, budget, signals, overlap, 2 * tuning.effects)
     variation = measure_effect_variation(sample, budget, basis, signals, plan.accurate(tuning.check))

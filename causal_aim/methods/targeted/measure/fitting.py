@@ -150,11 +150,11 @@ class Fitter:
         )
 
     def _check(self, number: int) -> None:
-        table, budget, tuning, p = self._table, self._budget, self._plan.tuning, self.signals.treated_share
+        table, budget, tuning = self._table, self._budget, self._plan.tuning
         if self.signals.scale.clipped:
             share = self._plan.accurate(tuning.check) / 2
             self.signals = rescaled(table, budget, self.signals, f"residual size {number}", share)
-        if min(p, 1 - p) < tuning.rare_arm and not self._plan.balanced:
+        if self._plan.rare and not self._plan.balanced:
             self.signals = calibrated(
                 table, budget, self.population, self.signals, f"calibration {number}", tuning.check
             )

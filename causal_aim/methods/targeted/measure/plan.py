@@ -16,7 +16,7 @@ class Plan:
 
     `crest` is the product of the two residuals' limits, each in standard deviations. A rare arm or a long tail
     raises it, and all noise with it. It is 1 until the first steps have measured it. `balanced` arms, which were
-    randomised or look alike, get no propensity model.
+    randomised or look alike, get no propensity model. `rare` is set once an arm is found to be rare.
     """
 
     schema: Schema
@@ -25,6 +25,7 @@ class Plan:
     tuning: Tuning
     crest: float = 1.0
     balanced: bool = False
+    rare: bool = False
 
     @cached_property
     def signal(self) -> float:
@@ -69,7 +70,9 @@ class Plan:
 
     @property
     def rounds(self) -> int:
-        return int(np.clip(math.log(24 * self.signal, 4), 2, 5))
+        """A rare arm's log odds have far to go, so a table that is large enough to show the gap gets more."""
+        usual = math.log(24 * self.signal, 4)
+        return int(max(np.clip(usual, 2, 5), self.rare * min(2 * usual - 4, 8)))
 
     @property
     def marginal_share(self) -> float:

@@ -18,6 +18,7 @@ from causal_aim.methods.targeted.synthesise.covariates import draw_codes
 from causal_aim.privacy.budget import Budget
 
 _ROWS = (1500, 6000)  # half as many as the table has, or 40 a feature, within these limits
+_CLEAR = 0.2  # an error in the correlations' eigenvalues that leaves a small one visible
 _NARROWEST = 0.5  # below this, the noise in a line's variance would be most of it
 _ROOT_HALF = math.floor(UNIT / math.sqrt(2))
 
@@ -95,10 +96,11 @@ class Population:
 def measure_moments(table: Table, budget: Budget, basis: Basis, share: float) -> Moments:
     lines, count = basis.lines, len(basis.lines)
     noise = count * budget.gaussian_scale(share) / table.n
-    # An eigenvalue shows if it exceeds 1 by noise · √d. A smaller noise needs a smaller share.
+    # An eigenvalue shows if it differs from 1 by noise · √d. The small ones must, or else confounding by the
+    # difference of two close covariates is neither removed nor seen. Only then does less noise need a smaller share.
     if count < 2 or noise * math.sqrt(count) > 3:
         return Moments(correlations=None, error=1 / math.sqrt(count) if count > 1 else 0.0, squares=None)
-    share *= float(np.clip(noise * math.sqrt(count), 0.1, 1.5))
+    share *= float(np.clip(noise * math.sqrt(count) / _CLEAR, 0.1, 1.5))
     binning = basis.layout.binning
 
     def products(rows: Rows) -> Floats:

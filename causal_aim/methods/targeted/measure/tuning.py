@@ -14,7 +14,7 @@ class Tuning:
     marginals: float = 0.1
     """* The histograms."""
     correlations: float = 0.07
-    """Where their noise is as large as a covariate's variance. Otherwise in proportion."""
+    """Where their noise is a fifth of a covariate's variance. Otherwise in proportion, up to half as much again."""
     gradients: float = 0.25
     """Of both models, in all rounds, before `Plan.effort` weighs it against the scores."""
     effects: float = 0.015
