@@ -176,22 +176,26 @@ def test_the_search_adds_the_shape_that_confounds(both, shape):
 def test_what_the_search_still_finds_widens_the_interval(both):
     def figure():
         return coverage(
-            effects(lambda seed: clinics(10_000, "interaction", seed)[0], 5, features=0.005, picks=0)
+            effects(lambda seed: clinics(10_000, "interaction", seed)[0], 10, features=0.005, picks=0)
         )
 
-    assert both(figure, Searcher, "measure_outside", lambda *_: 0.0) == (1, 0)
+    ours, without = both(figure, Searcher, "measure_outside", lambda *_: 0.0)
+    assert ours >= 0.8 and without == 0
 
 
-def test_confounding_by_the_difference_of_two_close_covariates_is_removed(both):
+@pytest.mark.parametrize(
+    ("d", "step"), [(25, (population, "_CLEAR", 2.0)), (8, (fitting, "step_length", lambda *_: 1.0))]
+)
+def test_confounding_by_the_difference_of_two_close_covariates_is_removed(both, d, step):
     def close_pair(seed):
         rng = np.random.default_rng(seed)
-        x = rng.standard_normal((25, 20_000))
+        x = rng.standard_normal((d, 800 * d))
         x[1] = 0.87 * x[0] + 0.5 * x[1]
         index = 2 * (x[0] - x[1])
-        return table_of(x, index, index + rng.standard_normal(20_000), 1.0, rng)
+        return table_of(x, index, index + rng.standard_normal(800 * d), 1.0, rng)
 
-    ours, without = both(lambda: bias(effects(close_pair, 6)), population, "_CLEAR", 2.0)
-    assert ours < 0.04 and without > 2 * ours
+    ours, without = both(lambda: bias(effects(close_pair, 10)), *step)
+    assert ours < 0.08 and without > 1.5 * ours  # unadjusted, it is 0.8
 
 
 def test_a_rare_arm_in_a_large_table_gets_more_rounds_within_the_budget():

@@ -17,7 +17,10 @@ from causal_aim.privacy.budget import Budget
 def step_length(
     table: Table, budget: Budget, population: Population, step: Floats, name: str, share: float
 ) -> float:
-    """A line search. If a step varies more over the real rows than over the public ones, it would overshoot."""
+    """A line search. A step that varies more over the real rows than over the public ones would overshoot.
+
+    One that varies less, as along the difference of two close covariates, would fall short.
+    """
     basis, values = population.basis, np.abs(step[1:] @ population.features[1:])
     cap = min(2 * math.sqrt(np.mean(values**2)), values.max())
     if cap < 1e-100:
@@ -30,11 +33,12 @@ def step_length(
 
     # A row adds a number in a range of 1.
     seen = budget.gaussian(name, table.total(sizes), sensitivity=1, share=share)
-    stretches = np.geomspace(1, 3, 12)
+    stretches = np.geomspace(1 / 2, 3, 25)
     expected = np.minimum(values / cap * stretches[:, None], 1).mean(axis=1) - 0.5
     # Only a stretch beyond the noise counts.
-    size = seen.values[0] - seen.sd
-    return float(np.interp(size, expected, stretches) ** -2) if size > expected[0] else 1.0
+    gap = seen.values[0] - np.interp(1, stretches, expected)
+    size = seen.values[0] - math.copysign(seen.sd, gap)
+    return float(np.interp(size, expected, stretches) ** -2) if abs(gap) > seen.sd else 1.0
 
 
 def rescaled(table: Table, budget: Budget, signals: Signals, name: str, share: float) -> Signals:

@@ -72,14 +72,12 @@ class Fitter:
         )
 
         lengths = self._lengths(steps, number)
-        # The public population is not the real one, so a step makes what is known less certain.
-        wrong = population.moments.error**2 + (_MISFIT**2 + (1 - lengths) ** 2) / count
-        self._precisions /= 1 + self._precisions * wrong * (explained**2).sum(axis=1, keepdims=True)
-        self._held_back = np.r_[0, steps[BASELINE, 1:] * (1 - lengths[BASELINE])]
+        self._held_back = np.r_[0, steps[BASELINE, 1:] * np.maximum(1 - lengths[BASELINE], 0)]
         steps[:, 1:] *= lengths
-        if lengths[LOG_ODDS] < 1:
-            shortened = fitted.log_odds + steps[LOG_ODDS, 1:] @ population.features[1:]
-            steps[LOG_ODDS, 0] = _constant_for(shortened, moved.mean())
+        self._doubt(explained, steps, lengths, float(np.mean(moved * (1 - moved))))
+        if lengths[LOG_ODDS] != 1:
+            rescaled_odds = fitted.log_odds + steps[LOG_ODDS, 1:] @ population.features[1:]
+            steps[LOG_ODDS, 0] = _constant_for(rescaled_odds, moved.mean())
         self._take(steps)
         self._check(number)
 
@@ -139,6 +137,16 @@ class Fitter:
             for k in (LOG_ODDS, BASELINE)
         )
         return np.array([[log_odds], [outcome], [outcome]])
+
+    def _doubt(self, explained: Floats, steps: Floats, lengths: Floats, information: float) -> None:
+        """The public population is not the real one, so a step makes what is known less certain.
+
+        That goes by the step's own size too, since one between close covariates is large and explains little.
+        """
+        wrong = self.population.moments.error**2 + (_MISFIT**2 + (1 - lengths) ** 2) / steps.shape[1]
+        own = np.linalg.norm(steps[:, 1:], axis=1) * [information, 1, information]
+        sizes = np.maximum(np.linalg.norm(explained, axis=1), own)
+        self._precisions /= 1 + self._precisions * wrong * sizes[:, None] ** 2
 
     def _take(self, steps: Floats) -> None:
         self._coefficients += steps

@@ -74,7 +74,13 @@ class Solver:
         )
         priors = np.array([baseline, effect / np.mean(e * (1 - e)) ** 2])
         priors[:, 0] = np.maximum(priors[:, 0], self._spreads[BASELINE] ** 2)
-        return posterior_mean(jacobian, totals, np.r_[first, second], priors.ravel()).reshape(2, -1) - present
+        # A covariance understates the coefficients of close covariates that pull apart, so their priors grow.
+        total = np.zeros(priors.size)
+        for _ in range(_NEWTON_STEPS):
+            total = posterior_mean(
+                jacobian, totals, np.r_[first, second], np.maximum(priors.ravel(), total**2)
+            )
+        return total.reshape(2, -1) - present
 
     @cached_property
     def _spreads(self) -> Floats:
