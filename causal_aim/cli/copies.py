@@ -82,6 +82,8 @@ def _note(release: Release, copies: int, rows: int) -> str:
 
     schema, privacy = release.schema, release.privacy
     yes = literal(schema.outcome.categories[1]) if schema.outcome.categories else None
+    # A targeted release's copies already differ by the sampling error that more rows would hide.
+    inflation = 1 if release.kind == "targeted" else max(rows / release.n, 1)
     promise = f"They are differentially private, with {privacy_cost(privacy)}."
     return Template(files(__package__).joinpath("pooling_note.md").read_text("utf-8")).substitute(
         copies=copies,
@@ -91,5 +93,5 @@ def _note(release: Release, copies: int, rows: int) -> str:
         treated=literal(schema.treatment.treated),
         python_outcome=f"table.iloc[:, -1] == {yes}" if yes else "table.iloc[:, -1].astype(float)",
         r_outcome=f"as.numeric(table[[k]] == {yes})" if yes else "as.numeric(table[[k]])",
-        inflation=f"{max(rows / release.n, 1):.6g}",
+        inflation=f"{inflation:.6g}",
     )

@@ -242,6 +242,13 @@ def test_the_notes_examples_pool_the_copies(odd_copies, language, monkeypatch, c
     assert 0.6 < (high - low) / (expected.ci[1] - expected.ci[0]) < 1.6
 
 
+@pytest.mark.parametrize(("method", "inflation"), [("targeted", 1), ("causal", 2)])
+def test_the_note_inflates_no_variance_twice(run, method, inflation):
+    run(f"{RELEASE} --method {method} --seed 0 -o study")
+    run("sample study -o out --copies 2 --rows 890 --seed 0")
+    assert f"\ninflation = {inflation}\n" in Path("out/README.md").read_text()
+
+
 def test_run_hands_its_arguments_to_the_harness_untouched(run, monkeypatch):
     handed = []
     monkeypatch.setattr("causal_aim.harness.main.main", handed.extend)
