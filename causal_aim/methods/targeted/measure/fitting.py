@@ -15,7 +15,7 @@ from causal_aim.methods.targeted.measure.gradients import NAMES, Gradients
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.remainder import Correction
 from causal_aim.methods.targeted.measure.signals import Signals
-from causal_aim.methods.targeted.measure.steps import BASELINE, LOG_ODDS, Solver
+from causal_aim.methods.targeted.measure.steps import BASELINE, LOG_ODDS, Solver, settled
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS, Predictions
 from causal_aim.privacy.budget import Budget
 
@@ -29,8 +29,8 @@ class Fitter:
         self._table, self._budget, self._plan = table, budget, population.basis.plan
         self.population = population
         self.signals = replace(signals, models=signals.models.on(population.basis.layout))
-        self._coefficients, self._unexplained, self._precisions = np.zeros(
-            (3, 3, len(population.basis.features))
+        self._coefficients, self._unexplained, self._precisions, self._last = np.zeros(
+            (4, 3, len(population.basis.features))
         )
         self._precisions[LOG_ODDS, 0] = signals.share_sd**-2
         self._jacobian, self._held_back, self._last_removed = np.zeros((0, 0)), np.zeros(0), 0.0
@@ -41,8 +41,9 @@ class Fitter:
         more = ((0, 0), (0, len(basis.features) - len(self.population.basis.features)))
         self.population = replace(self.population, basis=basis)
         self.signals = replace(self.signals, models=self.signals.models.on(basis.layout))
-        self._coefficients, self._unexplained, self._precisions = (
-            np.pad(array, more) for array in (self._coefficients, self._unexplained, self._precisions)
+        arrays = self._coefficients, self._unexplained, self._precisions, self._last
+        self._coefficients, self._unexplained, self._precisions, self._last = (
+            np.pad(array, more) for array in arrays
         )
 
     def run(self, number: int) -> None:
@@ -71,6 +72,10 @@ class Fitter:
             float(treatment[1:] @ steps[BASELINE, 1:]),
         )
 
+        curvature = population.gram(weights[LOG_ODDS] * moved * (1 - moved))
+        for k, response in ((LOG_ODDS, curvature), (BASELINE, self._jacobian)):
+            steps[k] = settled(steps[k], self._last[k], response)
+        self._last = steps.copy()
         lengths = self._lengths(steps, number)
         self._held_back = np.r_[0, steps[BASELINE, 1:] * np.maximum(1 - lengths[BASELINE], 0)]
         steps[:, 1:] *= lengths

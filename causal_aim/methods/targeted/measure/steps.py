@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from causal_aim.data.rows import Floats
-from causal_aim.methods.targeted.measure.basis import CURVE, PRODUCT
+from causal_aim.methods.targeted.measure.basis import CURVE, LINE, PRODUCT
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.shrinkage import posterior_mean, prior_variances
 from causal_aim.methods.targeted.measure.signals import Signals
@@ -75,11 +75,11 @@ class Solver:
         priors = np.array([baseline, effect / np.mean(e * (1 - e)) ** 2])
         priors[:, 0] = np.maximum(priors[:, 0], self._spreads[BASELINE] ** 2)
         # A covariance understates the coefficients of close covariates that pull apart, so their priors grow.
-        total = np.zeros(priors.size)
+        # Only the lines' do: two curves can be close in the public population and far apart in the real rows.
+        total, lines = np.zeros(priors.size), np.tile(self.population.basis.kinds == LINE, 2)
         for _ in range(_NEWTON_STEPS):
-            total = posterior_mean(
-                jacobian, totals, np.r_[first, second], np.maximum(priors.ravel(), total**2)
-            )
+            grown = np.maximum(priors.ravel(), lines * total**2)
+            total = posterior_mean(jacobian, totals, np.r_[first, second], grown)
         return total.reshape(2, -1) - present
 
     @cached_property
@@ -103,3 +103,12 @@ class Solver:
         seen, noise = totals[known] / spread, 1 / precisions[known] / spread**2
         priors[known] = prior_variances(seen, noise, kinds[known], expected[known])
         return priors * spread**2, precisions
+
+
+def settled(step: Floats, last: Floats, jacobian: Floats) -> Floats:
+    """A secant rule. If a step takes back the part r of the `last`, the real rows respond 1 + r times as strongly
+    that way as the public ones. It would overshoot as the last did, so that part of it is divided by 1 + r.
+    """
+    response = jacobian @ last
+    back = max(-float(step @ response) / max(float(last @ response), 1e-300), 0)
+    return step + last * (back - back / (1 + back))
