@@ -10,6 +10,8 @@ from causal_aim.data.rows import Rows
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import MemoryTable
 from causal_aim.harness.catalogue import draw
+from causal_aim.harness.methods.targeted import Targeted
+from causal_aim.harness.trial import Trial
 from causal_aim.methods.targeted.analyse import TargetedAnalysis
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
 from causal_aim.methods.targeted.measure import adjusted, fitting, population, scores
@@ -196,6 +198,25 @@ def test_confounding_by_the_difference_of_two_close_covariates_is_removed(both, 
 
     ours, without = both(lambda: bias(effects(close_pair, 10)), *step)
     assert ours < 0.08 and without > 1.5 * ours  # unadjusted, it is 0.8
+
+
+def test_a_step_that_takes_back_the_last_is_damped(both, monkeypatch):
+    monkeypatch.setattr(adjusted, "measure_moments", lambda *_: UNMEASURED)
+    monkeypatch.setattr(fitting, "step_length", lambda *_: 1.0)
+
+    def figure():
+        found = effects(lambda seed: linear(seed, 20_000, d=4, shared=0.5), 3)
+        return np.sqrt(np.mean([(effect.value - 1) ** 2 + effect.std_error**2 for effect in found]))
+
+    ours, without = both(figure, fitting, "settled", lambda step, *_: step)
+    assert ours < 0.25 and without > 10 * ours
+
+
+def test_curves_that_a_copula_gets_wrong_do_not_make_the_fit_diverge():
+    # Earnings in two years are 0 together, or at their ceiling together, far more often than a copula has it.
+    data = draw("lalonde_cps", 8, 777)
+    trial = Trial(draw=data, epsilon=4, delta=len(data.rows) ** -2.0, rng=np.random.default_rng([777, 8]))
+    assert Targeted().release(trial).estimate("att").std_error < 2 * data.std_errors["att"]
 
 
 def test_a_rare_arm_in_a_large_table_gets_more_rounds_within_the_budget():
