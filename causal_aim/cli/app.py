@@ -149,6 +149,21 @@ def sample(
 
 
 @app.command()
+def pool(
+    results: Annotated[
+        list[Path],
+        Argument(metavar="RESULTS...", help="CSV files with the columns term, estimate and std_error."),
+    ],
+    level: Level = 0.95,
+    as_json: Annotated[bool, Option("--json", help="Print a JSON list, with an object a term.")] = False,
+) -> None:
+    """Combine your own results from the synthetic tables, by Rubin's rules."""
+    from causal_aim.cli.results import print_pooled
+
+    print_pooled(results, level, as_json)
+
+
+@app.command()
 def report(
     release: ReleaseFile,
     output: Annotated[Path, Option("--output", "-o", help="The HTML file.")],

@@ -1,37 +1,67 @@
 """Rubin's rules: one result from the analyses of several synthetic copies."""
 
 import math
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from causal_aim.data.rows import Floats
 from causal_aim.errors import InputError, require_number
+from causal_aim.inference.coefficients import Coefficients, by_copy, lined_up, names_in
 from causal_aim.inference.effect import Effect
 
 
-def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Effect:
-    """Combine one estimate and one variance (a squared standard error) from each of M copies.
+def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Effect | Any:
+    """Combine one estimate and one variance (a squared standard error) from each of M copies, into an `Effect`.
+
+    If each copy gives several estimates, with their variances or their covariance matrix, the result is a
+    `Coefficients`. Series, DataFrames and dicts are lined up by their names.
 
     The total variance is T = W + (1 + 1/M) B, where W is the mean of the variances and B the variance of the
     estimates. The interval is Student's, on (M − 1)(1 + W / ((1 + 1/M) B))² degrees of freedom (Rubin, 1987).
     """
     level = require_number("level", level, above=0, below=1)
-    values, squares = _numbers("estimates", estimates), _numbers("variances", variances)
-    copies = len(values)
-    if copies != len(squares):
+    first, second = by_copy("estimates", estimates), by_copy("variances", variances)
+    if len(first) != len(second):
         raise InputError(
-            f"there are {copies} estimates and {len(squares)} variances; give one of each a copy"
+            f"there are {len(first)} estimates and {len(second)} variances; give one of each a copy"
         )
-    if copies < 2:
-        raise InputError(f"pooling needs the results of at least 2 copies, not {copies}; 20 is usual")
+    if len(first) < 2:
+        raise InputError(f"pooling needs the results of at least 2 copies, not {len(first)}; 20 is usual")
+    names = names_in(first)
+    if names and len(names) > 1 and all(np.size(entry) == 1 for entry in first):
+        names = None  # one number a copy, whatever each calls it
+    values = _numbers("estimates", lined_up("estimates", first, names))
+    squares = _numbers("variances", lined_up("variances", second, names if values[0].size > 1 else None))
+    if values[0].size == squares[0].size == 1:  # DoubleML and others give an array of one number
+        return _pooled(values.ravel(), squares.ravel(), level)
+    count = values[0].size
+    if values.ndim != 2 or not count or squares.shape[1:] not in ((count,), (count, count)):
+        raise InputError(
+            f"each copy's estimates have the shape {values.shape[1:]} and its variances {squares.shape[1:]}; "
+            "give k estimates, with k variances or their k by k covariance matrix"
+        )
+    return _coefficients(values, squares, names or range(count), level)
+
+
+def normal_effect(value: float, variance: float, level: float = 0.95) -> Effect:
+    """An estimate with the usual normal interval."""
+    std_error = math.sqrt(variance)
+    reach = float(ndtri((1 + level) / 2)) * std_error
+    return Effect(value=float(value), std_error=std_error, ci=(value - reach, value + reach), level=level)
+
+
+def _pooled(values: Floats, squares: Floats, level: float) -> Effect:
     if squares.min() < 0:
         raise InputError(
             f"variances cannot be negative, and copy {squares.argmin() + 1} has {squares.min():g}"
         )
-
-    value, within = float(values.mean()), float(squares.mean())
+    copies, value, within = len(values), float(values.mean()), float(squares.mean())
     between = (1 + 1 / copies) * float(values.var(ddof=1))
     total = within + between
     # Beyond 10¹² degrees of freedom Student's quantiles are the normal's, and the ratio could overflow.
@@ -47,23 +77,29 @@ def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Eff
     )
 
 
-def normal_effect(value: float, variance: float, level: float = 0.95) -> Effect:
-    """An estimate with the usual normal interval."""
-    std_error = math.sqrt(variance)
-    reach = float(ndtri((1 + level) / 2)) * std_error
-    return Effect(value=float(value), std_error=std_error, ci=(value - reach, value + reach), level=level)
+def _coefficients(values: Floats, squares: Floats, names: Sequence[Hashable], level: float) -> Coefficients:
+    covariance = None
+    if squares.ndim == 3:
+        total = squares.mean(axis=0) + (1 + 1 / len(values)) * np.cov(values.T)
+        covariance = pd.DataFrame(total, index=list(names), columns=list(names))
+        squares = squares.diagonal(axis1=1, axis2=2)
+    effects = {
+        name: replace(_pooled(values[:, j], squares[:, j], level), estimand=str(name))
+        for j, name in enumerate(names)
+    }
+    return Coefficients(effects, covariance)
 
 
-def _numbers(what: str, values: ArrayLike) -> Floats:
+def _numbers(what: str, entries: list[Any]) -> Floats:
     try:
-        numbers = np.asarray(values if hasattr(values, "__array__") else list(values), dtype=np.float64)  # type: ignore[arg-type]
+        numbers = np.asarray(entries, dtype=np.float64)
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be a list of numbers, one a copy, not {values!r:.60}") from None
-    if numbers.ndim == 2 and numbers.shape[1] == 1:  # as DoubleML and others give them: one array a fit
-        numbers = numbers[:, 0]
-    if numbers.ndim != 1:
-        raise InputError(f"{what} must hold one number a copy, not an array of shape {numbers.shape}")
-    unusable = np.flatnonzero(~(np.abs(numbers) < 1e150))
+        raise InputError(
+            f"{what} must be a list of numbers, with as many for each copy, not {entries!r:.60}"
+        ) from None
+    unusable = np.argwhere(~(np.abs(numbers) < 1e150))
     if len(unusable):
-        raise InputError(f"{what} must be finite, and copy {unusable[0] + 1} has {numbers[unusable[0]]}")
+        raise InputError(
+            f"{what} must be finite, and copy {unusable[0, 0] + 1} has {numbers[tuple(unusable[0])]}"
+        )
     return numbers

@@ -32,6 +32,41 @@ def test_takes_results_as_other_tools_give_them(wrap):
     assert ca.pool(wrap([1.0, 3.0]), wrap([1.0, 2.0])) == ca.pool([1, 3], [1, 2])
 
 
+def test_one_number_a_copy_is_an_effect_whatever_it_is_called():
+    estimates = [pd.Series([1.0], index=["a"]), pd.Series([3.0], index=["b"])]
+    assert ca.pool(estimates, pd.DataFrame({"v": [1.0, 2.0]})) == ca.pool([1, 3], [1, 2])
+
+
+ESTIMATES = pd.DataFrame({"a": [1.0, 2, 3, 4, 5], "b": [2.0, 0, 1, 0, 2]})
+VARIANCES = pd.DataFrame({"a": [0.5, 1.5, 1, 1, 1], "b": [3.0] * 5})
+
+
+def shuffled(frame):
+    return [row.iloc[::-1] if number % 2 else row for number, row in frame.iterrows()]
+
+
+@pytest.mark.parametrize("wrap", [pd.DataFrame.copy, shuffled, lambda frame: frame.to_dict("records")])
+def test_coefficients_are_lined_up_by_name_and_pooled_one_by_one(wrap):
+    pooled = ca.pool(wrap(ESTIMATES), wrap(VARIANCES[["b", "a"]]), level=0.9)
+    for name in "ab":
+        alone = ca.pool(ESTIMATES[name], VARIANCES[name], level=0.9)
+        assert pooled[name].ci == alone.ci == (pooled.ci[0][name], pooled.ci[1][name])
+        assert (pooled.value[name], pooled.std_error[name]) == (alone.value, alone.std_error)
+    assert pooled.covariance is None and "75%" in str(pooled)
+
+
+def test_covariance_matrices_are_pooled_whole():
+    # a and 2a have a covariance of 5 between the copies, so the total is 0.5 + 1.2 · 5.
+    pooled = ca.pool(np.outer(ESTIMATES["a"], [1, 2]), [[[1, 0.5], [0.5, 4]]] * 5)
+    assert pooled.covariance.to_numpy() == pytest.approx(np.array([[4, 6.5], [6.5, 16]]))
+    assert pooled.std_error.tolist() == pytest.approx([2, 4])
+
+
+def test_a_named_covariance_matrix_is_lined_up_too():
+    matrix = pd.DataFrame([[3.0, 0.5], [0.5, 1]], index=["b", "a"], columns=["b", "a"])
+    assert ca.pool(ESTIMATES, [matrix] * 5).std_error["a"] == pytest.approx(2)
+
+
 @pytest.mark.parametrize(
     ("estimates", "variances", "level", "message"),
     [
@@ -43,6 +78,12 @@ def test_takes_results_as_other_tools_give_them(wrap):
         (["a", "b"], [1, 1], 0.95, "list of numbers"),
         (1.0, 1.0, 0.95, "list of numbers"),
         ([[1, 2], [3, 4]], [1, 1], 0.95, "shape"),
+        ([[1, 2], [3]], [[1, 1], [1]], 0.95, "as many for each copy"),
+        ([[], []], [[], []], 0.95, "shape"),
+        ([[1, 2], [3, np.inf]], [[1, 1], [1, 1]], 0.95, "copy 2 has inf"),
+        ([{"a": 1, "b": 2}, {"a": 1, "c": 2}], [[1, 1], [1, 1]], 0.95, "copy 1 lack 'c'"),
+        ([{"a": 1, "b": 2}] * 2, [{"a": 1, "c": 2}] * 2, 0.95, "variances of copy 1 lack 'b'"),
+        ([pd.Series([1, 2], index=["a", "a"])] * 2, [[1, 1]] * 2, 0.95, "'a' twice"),
         ([1, 2], [1, 1], 95, "level"),
     ],
 )
