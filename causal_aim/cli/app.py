@@ -136,16 +136,17 @@ def estimate(
 @app.command()
 def sample(
     release: ReleaseFile,
-    output: Annotated[Path, Option("--output", "-o", help="The folder for the CSV files.")],
+    output: Annotated[Path, Option("--output", "-o", help="The folder for the files.")],
     copies: Annotated[int, Option(help="How many tables.")] = 20,
     rows: Annotated[int | None, Option(help="Rows in each.  [default: as many as the real table]")] = None,
     seed: Seed = None,
     force: Force = False,
+    format_name: Annotated[str, Option("--format", help="csv, parquet or stata.")] = "csv",
 ) -> None:
     """Write synthetic tables, and a note on how to pool their results."""
     from causal_aim.cli.copies import write_copies
 
-    write_copies(release, output, copies, rows, seed, force)
+    write_copies(release, output, copies, rows, seed, force, format_name)
 
 
 @app.command()

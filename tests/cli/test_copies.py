@@ -1,11 +1,15 @@
+import contextlib
 import csv
-import json
+import os
 import re
 import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
+import pyreadstat
 import pytest
 import yaml
 
@@ -67,21 +71,121 @@ def test_no_cell_of_a_copy_is_a_formula_and_a_copy_reads_back(odd_copies):
     assert api.checked_table(odd_copies / "copy_01.csv", ca.load("study").schema).n == 890
 
 
-@pytest.mark.parametrize("language", ["python", "r"])
-def test_the_notes_examples_pool_the_copies(odd_copies, language, monkeypatch, capsys):
-    code = re.search(rf"```{language}\n(.*?)```", (odd_copies / "README.md").read_text(), re.DOTALL)[1]
-    expected = ca.load("study").estimate(seed=0)
-    monkeypatch.chdir(odd_copies)
+def pooled_in(language, folder, package=None):
+    """The interval that the note's code prints."""
+    code = re.search(rf"```{language}\n(.*?)```", (folder / "README.md").read_text(), re.DOTALL)[1]
     if language == "python":
-        exec(code, {})
-        low, high = json.loads(re.search(r"\[.*\]", capsys.readouterr().out)[0])
-    elif shutil.which("Rscript"):
-        shown = subprocess.run(["Rscript", "-"], input=code, capture_output=True, text=True, check=True)
-        low, high = map(float, shown.stdout.split()[-2:])
-    else:
-        pytest.skip("R is not installed")
+        shown = []
+        with contextlib.chdir(folder):
+            exec(code, {"print": shown.append})
+        return shown[0].ci
+    # CI has R and haven, and must not pass without them.
+    if package == "nanoparquet" or not os.environ.get("CAUSAL_AIM_TEST_R"):
+        found = shutil.which("Rscript") and subprocess.run(
+            ["Rscript", "-e", f"library({package or 'stats'})"]
+        )
+        if not found or found.returncode:
+            pytest.skip(f"{package or 'R'} is not installed")
+    shown = subprocess.run(
+        ["Rscript", "-"], input=code, capture_output=True, encoding="utf-8", check=True, cwd=folder
+    )
+    return tuple(map(float, shown.stdout.split()[-2:]))
+
+
+def test_the_notes_examples_pool_the_copies(odd_copies):
+    expected, (low, high) = ca.load("study").estimate(seed=0), pooled_in("python", odd_copies)
     assert (low + high) / 2 == pytest.approx(expected.value, abs=expected.std_error)
     assert 0.6 < (high - low) / (expected.ci[1] - expected.ci[0]) < 1.6
+    assert pooled_in("r", odd_copies) == pytest.approx((low, high), rel=1e-5)
+
+
+AWKWARD = {
+    "body mass": {"bounds": [10, 60]},
+    "body_mass": {"bounds": [0, 10], "integer": True},
+    "if": {"categories": ["NA", "größer", "=x"]},
+    "2nd " + "long" * 30: {"categories": [10, 20, 5]},
+    "mixed": {"categories": [1, 2.5, "more"]},
+    "flag": {"categories": [False, True]},
+    "huge": {"bounds": [0, 10**13], "integer": True},
+    "one": {"categories": ["only", "never"], "complete": True},
+}
+
+
+@pytest.fixture
+def blank_release(run):
+    """Of a table in which most rows have a blank somewhere."""
+    rng, n = np.random.default_rng(0), 4000
+    frame = pd.DataFrame(
+        {
+            name: pd.Series(spec.get("categories") or np.linspace(*spec["bounds"], 11), dtype=object)
+            .sample(n, replace=True, random_state=rng, ignore_index=True)
+            .mask(rng.random(n) < 0.25)
+            for name, spec in AWKWARD.items()
+        }
+    ).assign(one="only", t=rng.random(n) < 0.4)
+    spec = {
+        "treatment": {"column": "t", "treated": True, "control": False},
+        "outcome": {"column": "y", "bounds": [-10, 10]},
+        "covariates": AWKWARD,
+    }
+    frame["y"] = frame["t"] + frame["if"].isna() + rng.standard_normal(n)
+    ca.release(frame, ca.Schema.from_dict(spec), epsilon=4, seed=0).save("study")
+    return ca.load("study")
+
+
+@pytest.mark.parametrize(("form", "package"), [("csv", None), ("stata", "haven"), ("parquet", "nanoparquet")])
+def test_python_and_r_agree_in_every_format_and_drop_no_row(run, blank_release, form, package):
+    run(f"sample study -o out --copies 3 --seed 0 --format {form}")
+    results = []
+    for copy in blank_release.sample(3, seed=0):
+        assert copy.isna().any(axis=1).mean() > 0.7
+        numbers = copy[[name for name, spec in AWKWARD.items() if "bounds" in spec]].astype(float)
+        labels = pd.get_dummies(copy.drop(columns=[*numbers, "t", "y"]).astype(object).map(str))
+        x = np.column_stack([copy["t"], (numbers / numbers.max()).fillna(0), numbers.isna(), labels])
+        solve = np.linalg.pinv(x.astype(float), rcond=1e-10)
+        residuals = copy["y"] - x.astype(float) @ (solve @ copy["y"])
+        results.append((solve[0] @ copy["y"], np.sum((solve[0] * residuals) ** 2)))
+    expected = ca.pool(*zip(*results, strict=True)).ci
+    assert pooled_in("python", Path("out")) == pytest.approx(expected)
+    assert pooled_in("r", Path("out"), package) == pytest.approx(expected, rel=1e-5)
+
+
+def test_stata_gets_names_that_it_allows_and_the_treated_as_1(run, blank_release):
+    run("sample study -o out --copies 1 --seed 0 --format stata")
+    frame, meta = pyreadstat.read_dta("out/copy_01.dta")
+    assert list(frame)[:4] == ["body_mass_2", "body_mass", "v_if", "v_2nd_" + "long" * 6 + "lo"]
+    assert meta.column_labels[:3] == ["body mass", "body_mass", "if"]
+    (copy,) = blank_release.sample(1, seed=0)
+    assert frame["t"].tolist() == copy["t"].astype(int).tolist()
+    assert frame["huge"].fillna(-1).tolist() == copy["huge"].fillna(-1).tolist()
+
+
+def test_parquet_copies_have_one_schema_whatever_their_rows_hold(run, blank_release):
+    run("sample study -o out --copies 8 --rows 2 --seed 0 --format parquet")
+    assert len({str(pq.read_schema(path).types) for path in Path("out").glob("*.parquet")}) == 1
+
+
+def test_a_new_format_replaces_the_old_copies_too(run):
+    run(f"{RELEASE} --seed 0 -o study")
+    run("sample study -o out --copies 2 --format stata")
+    assert "'parquet'" in run("sample study -o out --format parket --force", code=2).err
+    run("sample study -o out --copies 1 --force")
+    assert sorted(path.name for path in Path("out").iterdir()) == ["README.md", "copy_01.csv"]
+
+
+@pytest.mark.parametrize(
+    ("options", "supported", "unsupported"),
+    [
+        ("", "It is unadjusted", "Anything about the covariates"),
+        ("--epsilon 9", "among the treated", "own coefficients"),
+        ("--method causal", "Average effects", "own coefficients"),
+    ],
+)
+def test_the_note_says_what_this_release_supports(run, options, supported, unsupported):
+    run(f"{RELEASE} {options} --seed 0 -o study")
+    run("sample study -o out --copies 1")
+    first, second = Path("out/README.md").read_text().split("## What they do not")
+    assert supported in first and unsupported in second
 
 
 @pytest.mark.parametrize(("method", "inflation"), [("targeted", 1), ("causal", 2)])

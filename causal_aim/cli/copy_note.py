@@ -1,0 +1,64 @@
+"""The note beside a folder of copies: what they support, and code that pools them."""
+
+import json
+from importlib.resources import files
+from string import Template
+
+from causal_aim.cli.copy_formats import Format
+from causal_aim.data.columns import Categorical, Label
+from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.releases.release import Release
+from causal_aim.releases.summary import privacy_cost
+
+_REGRESSIONS = "The covariates' own coefficients in a regression, and their differences between the arms."
+_JOINT = "How the covariates go together, and counts of rare combinations."
+
+
+def note(release: Release, copies: int, rows: int, form: Format) -> str:
+    def literal(label: Label) -> str:
+        """In quotes that Python and R read alike."""
+        return json.dumps(form.text(label), ensure_ascii=False)
+
+    schema, privacy = release.schema, release.privacy
+    yes = literal(schema.outcome.categories[1]) if schema.outcome.categories else None
+    labelled = [j for j, covariate in enumerate(schema.covariates) if isinstance(covariate, Categorical)]
+    # A targeted release's copies already differ by the sampling error that more rows would hide.
+    inflation = 1 if release.kind == "targeted" else max(rows / release.n, 1)
+    promise = f"They are differentially private, with {privacy_cost(privacy)}."
+    supported, unsupported = _uses(release)
+    return Template(files(__package__).joinpath("copy_note.md").read_text("utf-8")).substitute(
+        copies=copies,
+        rows=f"{rows:,}",
+        n=f"{release.n:,}",
+        privacy=f"**{NOT_PRIVATE}**" if privacy.seeded else promise,
+        supported="\n".join(f"- {use}" for use in supported),
+        unsupported="\n".join(f"- {use}" for use in unsupported),
+        remark=form.remark,
+        suffix=form.suffix,
+        python_read=form.python,
+        r_read=form.r,
+        python_labelled=labelled,
+        r_labelled=", ".join(str(j + 1) for j in labelled),
+        treated=literal(schema.treatment.treated),
+        python_outcome=f"(y.astype(str) == {yes})" if yes else "y",
+        r_outcome=f"table[[k]] == {yes}" if yes else "table[[k]]",
+        inflation=f"{inflation:.6g}",
+    )
+
+
+def _uses(release: Release) -> tuple[list[str], list[str]]:
+    """What pooled intervals hold for, and what they do not."""
+    marginals, rehearsal = "Each covariate's distribution, roughly.", "Writing and testing code."
+    if release.kind == "marginals":
+        effects = "Causal effects: the release may not keep the confounding, and no interval allows for that."
+        return [marginals, rehearsal], [effects, _REGRESSIONS]
+    if release.kind == "workload":
+        effects = "Average effects, adjusted for the covariates. The interval leaves out the synthetic model's bias."
+        return [effects, marginals, rehearsal], [_REGRESSIONS, _JOINT]
+    others = "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`."
+    named = "".join(f", and in the subgroup `{name}`" for name in release.schema.subgroups)
+    if not release.estimate(seed=0).diagnostics["adjusted_for_covariates"]:
+        difference = f"The difference between the arms' mean outcomes, overall{named}. It is unadjusted."
+        return [difference, rehearsal], ["Anything about the covariates.", others]
+    effects = f"The average effect, adjusted for the covariates: overall, among the treated{named}."
+    return [effects, marginals, rehearsal], [_REGRESSIONS, _JOINT, others]
