@@ -4,6 +4,7 @@ COVARIATES = 1_000
 CATEGORIES = 5_000
 LEVELS = 50_000  # categories and bins, over all covariates
 SUBGROUPS = 50
+RULES = 100
 MAGNITUDE = 1e15  # of a bound: whole numbers stay exact in a float
 TEXT_CHARACTERS = 500  # of a name or a label
 CONDITION_CHARACTERS = 10_000

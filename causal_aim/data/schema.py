@@ -8,6 +8,7 @@ from typing import Any
 
 from causal_aim.data import declarations, limits
 from causal_aim.data.columns import Categorical, Covariate, Label, Outcome, Treatment
+from causal_aim.data.rules import linked
 from causal_aim.data.schema_file import read_yaml
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
@@ -17,7 +18,7 @@ _FAULTS_SHOWN = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Schema:
-    """Each column's role and range, the texts that mean "missing", and the subgroups and estimands of interest."""
+    """Each column's role and range, the texts that mean "missing", the questions of interest, and the rules."""
 
     treatment: Treatment
     outcome: Outcome
@@ -25,6 +26,7 @@ class Schema:
     missing: tuple[Label, ...] = ()
     subgroups: Mapping[str, Where] = field(default_factory=dict)
     estimands: tuple[str, ...] = ()
+    rules: tuple[Where, ...] = ()
 
     @classmethod
     def load(cls, path: str | Path) -> "Schema":
@@ -40,7 +42,10 @@ class Schema:
             raise InputError("the schema is empty; `causal-aim schema` writes a template")
         declarations.mapping("the schema", spec, "{treatment: ..., outcome: ..., covariates: ...}")
         declarations.check_keys(
-            "the schema", spec, ("treatment", "outcome", "covariates"), ("missing", "subgroups", "estimands")
+            "the schema",
+            spec,
+            ("treatment", "outcome", "covariates"),
+            ("missing", "subgroups", "estimands", "rules"),
         )
         treatment, outcome, covariates = _columns(spec)
         schema = cls(
@@ -50,6 +55,7 @@ class Schema:
             missing=declarations.missing("the schema", spec.get("missing")),
             subgroups=_subgroups(spec.get("subgroups"), covariates),
             estimands=declarations.estimands(spec.get("estimands")),
+            rules=_rules(spec.get("rules"), covariates, (treatment.column, outcome.column)),
         )
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
@@ -82,6 +88,7 @@ class Schema:
             "missing": list(self.missing),
             "subgroups": {name: where.text for name, where in self.subgroups.items()},
             "estimands": list(self.estimands),
+            "rules": [rule.text for rule in self.rules],
         }
         return {key: value for key, value in spec.items() if value or key == "covariates"}
 
@@ -135,3 +142,22 @@ def _subgroups(entry: object, covariates: tuple[Covariate, ...]) -> dict[str, Wh
             raise InputError(f"subgroup {name!r} is a duplicate of an earlier one, and would waste budget")
         subgroups[name] = where
     return subgroups
+
+
+def _rules(entry: object, covariates: tuple[Covariate, ...], others: tuple[str, str]) -> tuple[Where, ...]:
+    texts = [] if entry is None else [entry] if isinstance(entry, str) else entry
+    if not isinstance(texts, list | tuple) or len(texts) > limits.RULES:
+        raise InputError(
+            f'rules must be a list of at most {limits.RULES} conditions, such as ["age >= 16 or married == no"]'
+        )
+    rules = []
+    for number, text in enumerate(texts, 1):
+        try:
+            rules.append(Where.parse(text, covariates))
+        except InputError as error:
+            barred = any(f"unknown covariate {name!r}" in str(error) for name in others)
+            why = ". A rule on the treatment or the outcome would change the copies' effects" * barred
+            raise InputError(f"rule {number}: {error}{why}") from None
+    for group in linked(rules):
+        group.example(covariates)
+    return tuple(dict.fromkeys(rules))

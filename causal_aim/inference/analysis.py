@@ -19,6 +19,7 @@ from causal_aim.inference.effect import ESTIMANDS, Effect, Question
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
 from causal_aim.releases.release import Release
+from causal_aim.synthesis.repair import keep_rules, like_rows
 
 __all__ = ["Analysis", "Effect", "analysis_of", "estimate", "sample"]
 
@@ -95,8 +96,15 @@ def sample(
             f"{copies} copies of {rows:,} rows are past the limit of {limits.HELD_CELLS:,} cells in "
             "memory; ask for fewer rows, or use `causal-aim sample`, which writes one copy at a time"
         )
-    blocks = synthetic_rows(analysis_of(release), copies, rows, generator(seed))
-    return (to_frame(block, release.schema) for block in blocks)
+    rng = generator(seed)
+    blocks = synthetic_rows(analysis_of(release), copies, rows, rng)
+    return (to_frame(_lawful(block, release.schema, rng), release.schema) for block in blocks)
+
+
+def _lawful(rows: Rows, schema: Schema, rng: np.random.Generator) -> Rows:
+    if schema.rules:
+        keep_rules(rows.x, schema, like_rows(rows.t, rows.y), rng)
+    return rows
 
 
 def synthetic_rows(analysis: Analysis, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:

@@ -16,6 +16,7 @@ from causal_aim.data.reading.number_column import NumberColumn
 from causal_aim.data.reading.source import Block, Cells, Coded, Source, Wanted, places
 from causal_aim.data.reading.tally import Tally
 from causal_aim.data.rows import Bools, Floats, Rows
+from causal_aim.data.rules import breaks
 from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import OTHER_MARK
 from causal_aim.errors import InputError
@@ -74,6 +75,9 @@ class Encoder:
             self._count(covariate.name, "missing, kept as a level of its own", blank)
             x[j] = self._conform(covariate.name, covariate, values[kept])
         rows = Rows(x, t[kept] == 1, self._conform(self._outcome.name, self._schema.outcome, y[kept]))
+        for rule in self._schema.rules:
+            name = self._schema.covariates[min(rule.columns)].name
+            self._count(name, f"against the rule {rule.text!r}, kept as it is", breaks(rule, x))
         self.tally.add(
             Tally(treated=int(rows.t.sum()), controls=int((~rows.t).sum()), blank=int(empty.sum()))
         )

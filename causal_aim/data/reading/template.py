@@ -41,6 +41,8 @@ covariates:
 # subgroups:           # groups whose effects will be wanted
 #   older: age >= 30
 # estimands: [att]     # where the budget goes: ate (the default), att, atc or ato
+# rules:               # what every synthetic row must meet
+#   - age >= 16 or married == no
 # If the treatment was randomised, with one chance for everyone, add randomised: true to its entry.
 """
 _LABELS_NOTE = """\

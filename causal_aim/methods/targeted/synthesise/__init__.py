@@ -15,6 +15,7 @@ from causal_aim.methods.targeted.synthesise.copies import draw_copy
 from causal_aim.methods.targeted.synthesise.covariates import draw_covariates, uniform
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.targets import Target
+from causal_aim.synthesis.repair import keep_rules
 
 _LARGEST_WEIGHT = 20  # times its arm's mean: an analysis of a copy needs both arms throughout
 
@@ -29,7 +30,10 @@ class Synthesiser:
         )
 
     def covariates(self, rows: int, rng: np.random.Generator) -> Floats:
-        return draw_covariates(self.marginals, self._design.correlations if self._design else None, rows, rng)
+        x = draw_covariates(self.marginals, self._design.correlations if self._design else None, rows, rng)
+        # Now, so that the treatment and the outcome follow the values that stay.
+        keep_rules(x, self._schema, np.zeros(rows, dtype=np.int64), rng)
+        return x
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The propensity, and each arm's mean."""
