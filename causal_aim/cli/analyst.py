@@ -14,12 +14,19 @@ from causal_aim.releases.summary import contrast
 
 
 def print_estimate(
-    path: Path, estimand: str, where: str | None, level: float, seed: int | None, as_json: bool
+    path: Path,
+    estimand: str,
+    where: str | None,
+    level: float,
+    seed: int | None,
+    as_json: bool,
+    sensitivity: bool = False,
 ) -> None:
     release = load(path)
     effect = release.estimate(estimand, where, level, seed)
+    strength = effect.sensitivity() if sensitivity and effect.known else None
     if not as_json:
-        print(f"The effect of {contrast(release.schema)}\n{effect}")
+        print(f"The effect of {contrast(release.schema)}\n{effect}" + (f"\n\n{strength}" if strength else ""))
         return
     answer = asdict(effect) | {
         "diagnostics": {name: v if math.isfinite(v) else None for name, v in effect.diagnostics.items()},
@@ -28,6 +35,8 @@ def print_estimate(
         "delta": release.privacy.delta,
         "private": release.privacy.private,
     }
+    if sensitivity:
+        answer["sensitivity"] = asdict(strength) if strength else None
     print(json.dumps(answer, default=float))
     for note in effect.notes:
         if note != NOT_PRIVATE:  # said on loading

@@ -126,11 +126,14 @@ def estimate(
     level: Level = 0.95,
     seed: Seed = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    sensitivity: Annotated[
+        bool, Option("--sensitivity", help="Add how strong an unmeasured confounder would have to be.")
+    ] = False,
 ) -> None:
     """Estimate an effect, with an interval that allows for the noise."""
     from causal_aim.cli.analyst import print_estimate
 
-    print_estimate(release, estimand, where, level, seed, as_json)
+    print_estimate(release, estimand, where, level, seed, as_json, sensitivity)
 
 
 @app.command()

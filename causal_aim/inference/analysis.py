@@ -16,12 +16,15 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError, require_choice, require_count, require_number
 from causal_aim.inference.effect import ESTIMANDS, Effect, Question
+from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
 from causal_aim.releases.release import Release
 from causal_aim.synthesis.repair import keep_rules, like_rows
 
 __all__ = ["Analysis", "Effect", "analysis_of", "estimate", "sample"]
+
+_CONTEXT_ROWS, _CONTEXT_CELLS = 20_000, 1_000_000
 
 
 class Analysis(Protocol):
@@ -57,7 +60,8 @@ def estimate(release: Release, estimand: str, where: str | None, level: float, s
         level=require_number("level", level, above=0, below=1),
     )
     with _solvable():
-        effect = analysis_of(release).estimate(question, generator(seed))
+        analysis = analysis_of(release)
+        effect = analysis.estimate(question, generator(seed))
     if not np.isfinite([effect.value, effect.std_error, *effect.ci]).all():
         raise InputError("the release holds too little information to answer this; ask about a larger group")
     return replace(
@@ -65,7 +69,25 @@ def estimate(release: Release, estimand: str, where: str | None, level: float, s
         estimand=question.estimand,
         where=question.where.text if question.where else None,
         notes=(NOT_PRIVATE,) * release.privacy.seeded + effect.notes,
+        context=effect.context or (_context(release, analysis, question) if effect.known else {}),
     )
+
+
+def _context(release: Release, analysis: Analysis, question: Question) -> dict[str, float]:
+    """From one synthetic copy, and always the same one. It is empty if that has too few such rows."""
+    rows = min(_CONTEXT_ROWS, _CONTEXT_CELLS // len(release.schema.names))
+    try:
+        (copy,) = synthetic_rows(analysis, 1, rows, np.random.default_rng(0))
+    except InputError:
+        return {}
+    copy = copy[question.where.mask(copy.x)] if question.where else copy
+    arms = [copy.y[~copy.t], copy.y[copy.t]]
+    if min(map(len, arms)) < 2:
+        return {}
+    share = {"att": 1.0, "atc": 0.0}.get(question.estimand, float(copy.t.mean()))
+    mean = (1 - share) * arms[0].mean() + share * arms[1].mean()
+    sd = np.concatenate([arm - arm.mean() for arm in arms]).std()
+    return context(release.n, release.schema.outcome.binary, mean, share, sd)
 
 
 def subgroup(schema: Schema, where: str) -> Where:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from causal_aim.data.declarations import ESTIMANDS
 from causal_aim.data.where import Where
+from causal_aim.inference.sensitivity import Sensitivity, sensitivity
 
 __all__ = ["ESTIMANDS", "Effect", "Question"]
 
@@ -22,6 +23,7 @@ class Effect:
 
     `shares` splits the squared standard error by source. `notes` are cautions in plain words. If the release cannot
     give the answer, `known` is false, `ci` is all that the bounds allow, and `value` is not to be used.
+    `context` is what `sensitivity` needs to know of the table.
     """
 
     value: float
@@ -34,6 +36,11 @@ class Effect:
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     known: bool = True
+    context: Mapping[str, float] = field(default_factory=dict)
+
+    def sensitivity(self) -> Sensitivity:
+        """How strong an unmeasured confounder would have to be to explain this effect away."""
+        return sensitivity(self)
 
     def __str__(self) -> str:
         title = self.estimand.upper() + (f" where {self.where}" if self.where else "")

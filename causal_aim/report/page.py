@@ -13,6 +13,7 @@ import yaml
 from causal_aim.errors import InputError, require_number
 from causal_aim.inference.analysis import analysis_of, generator, subgroup, synthetic_rows
 from causal_aim.inference.effect import Effect
+from causal_aim.inference.sensitivity import Sensitivity
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast, spending
@@ -98,6 +99,7 @@ def render(
         level=f"{100 * level:g}%",
         answers=answers,
         lead=lead,
+        sensitivity=_sensitivity(lead) if lead and not schema.treatment.randomised else None,
         among=_AMONG,
         forest_axis=Axis.around(end for effect in effects for end in effect.ci),
         cautions=_cautions(answers),
@@ -121,6 +123,13 @@ def _answer(
     except InputError as error:
         return Answer(title, refusal=str(error))
     return Answer(title, effect=effect) if effect.known else Answer(title, refusal=_UNKNOWN)
+
+
+def _sensitivity(effect: Effect) -> Sensitivity | None:
+    try:
+        return effect.sensitivity()
+    except InputError:
+        return None
 
 
 def _cautions(answers: Sequence[Answer]) -> dict[str, list[str]]:

@@ -160,3 +160,12 @@ def test_run_hands_its_arguments_to_the_harness_untouched(run, monkeypatch):
     monkeypatch.setattr("causal_aim.harness.main.main", handed.extend)
     run("run -m dataset=ihdp,acic eps=[0.5,1] --help -h --cfg job")
     assert handed == ["-m", "dataset=ihdp,acic", "eps=[0.5,1]", "--help", "-h", "--cfg", "job"]
+
+
+def test_sensitivity_reaches_the_terminal_the_json_and_the_report(run):
+    run(f"{RELEASE} --seed 0 -o study")
+    expected = ca.load("study").estimate().sensitivity()
+    assert f"{expected.e_value:.2f}" in run("estimate study --sensitivity").out
+    assert json.loads(run("estimate study --sensitivity --json").out)["sensitivity"] == vars(expected)
+    run("report study -o report.html")
+    assert f"{expected.robustness_value:.1%}" in Path("report.html").read_text()

@@ -8,6 +8,7 @@ import numpy as np
 from causal_aim.data.rows import Rows
 from causal_aim.data.where import Where
 from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.sensitivity import context
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
 from causal_aim.methods.targeted.analyse.unadjusted import Unadjusted
 from causal_aim.methods.targeted.estimate import Estimate
@@ -53,7 +54,7 @@ class TargetedAnalysis:
                 diagnostics |= self._measured.diagnostics(question.estimand, name)
         effect = replace(estimate.effect(question.level, high - low), diagnostics=diagnostics)
         if effect.known and not guess and effect.ci != (low - high, high - low):
-            return effect
+            return effect if question.where else replace(effect, context=self._context(question.estimand))
         notes = self._why_unknown(question.estimand, guess) if effect.known else effect.notes
         # A number within the interval, as callers expect, and no claim of a zero effect.
         value = float(np.clip(diagnostics["unadjusted_difference"], (low - high) / 2, (high - low) / 2))
@@ -70,6 +71,12 @@ class TargetedAnalysis:
             estimate("ate", None), subgroups, att, copies, min(1, self._n / rows), rng
         ):
             yield self.synthesiser.draw(targets, rows, rng)
+
+    def _context(self, estimand: str) -> dict[str, float]:
+        arms = self._outcome.arms[0]
+        share = {"att": 1.0, "atc": 0.0}.get(estimand, arms.treated_share)
+        mean = float(arms.means @ [1 - share, share])
+        return context(self._n, self._schema.outcome.binary, mean, share, arms.spread)
 
     def _why_unknown(self, estimand: str, guess: bool) -> tuple[str, ...]:
         if not (guess and self._outcome.adjustment):

@@ -1,0 +1,88 @@
+"""How strong an unmeasured confounder would have to be to explain an effect away."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from causal_aim.errors import InputError
+
+if TYPE_CHECKING:
+    from causal_aim.inference.effect import Effect
+
+# Chinn's (2000) log odds ratio for one standard deviation, π/√3, halved for a risk ratio (VanderWeele, 2017).
+_LOG_RATIO_PER_SD = 0.91
+_LEAST_RISK, _LARGEST_LOG_RATIO = 1e-3, 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensitivity:
+    """Each figure is the strength that brings the estimate to zero; its `_ci` twin, the interval's nearer end.
+
+    `e_value` is a risk ratio, with both treatment and outcome (VanderWeele and Ding, 2017). It comes from the effect's
+    own `risk_ratio`, which for a numeric outcome is only a rough equivalent. `robustness_value` is a share of both
+    their remaining variances (Cinelli and Hazlett, 2020; for doubly robust estimates, Chernozhukov and others, 2022).
+    """
+
+    e_value: float
+    e_value_ci: float
+    robustness_value: float
+    robustness_value_ci: float
+    risk_ratio: float
+
+    def __str__(self) -> str:
+        return (
+            "To explain away   the estimate  the interval\n"
+            f"E-value           {self.e_value:12.2f}  {self.e_value_ci:12.2f}  a risk ratio\n"
+            f"robustness value  {self.robustness_value:12.1%}  {self.robustness_value_ci:12.1%}  a share of variance\n"
+            "An unmeasured confounder would need at least that link to both the treatment and the outcome."
+        )
+
+
+def context(n: int, binary: bool, mean: float, treated_share: float, sd: float) -> dict[str, float]:
+    """`mean` and `treated_share` are of the estimand's population, and `sd` is within arms."""
+    if binary:
+        return {"rows": n, "risk": float(mean), "treated_share": float(treated_share)}
+    return {"rows": n, "outcome_sd": float(sd)}
+
+
+def sensitivity(effect: "Effect") -> Sensitivity:
+    if not effect.known:
+        raise InputError("this effect is unknown, so there is nothing to explain away")
+    if not effect.context or not effect.shares.get("sampling"):
+        raise InputError(
+            "sensitivity needs the table's size and its outcome's spread, which this result does not have; "
+            "use an effect from release.estimate"
+        )
+    nearest = min(max(0.0, effect.ci[0]), effect.ci[1])
+    # A confounder's bias scales with one row's score, whatever noise privacy adds to their mean.
+    score_sd = effect.std_error * math.sqrt(effect.shares["sampling"] * effect.context["rows"])
+    ratio = _risk_ratio(effect.value, effect.context)
+    return Sensitivity(
+        e_value=_e_value(ratio),
+        e_value_ci=_e_value(_risk_ratio(nearest, effect.context)),
+        robustness_value=_robustness(effect.value / score_sd),
+        robustness_value_ci=_robustness(nearest / score_sd),
+        risk_ratio=ratio,
+    )
+
+
+def _risk_ratio(difference: float, known: Mapping[str, float]) -> float:
+    if "outcome_sd" in known:
+        log_ratio = _LOG_RATIO_PER_SD * difference / max(known["outcome_sd"], 1e-300)
+        return math.exp(min(max(log_ratio, -_LARGEST_LOG_RATIO), _LARGEST_LOG_RATIO))
+    # The arms' risks differ by so much, and mix to the population's. Noise can push one past 0 or 1.
+    size = min(abs(difference), 1 - _LEAST_RISK)
+    higher_share = known["treated_share"] if difference > 0 else 1 - known["treated_share"]
+    lower = min(max(known["risk"] - higher_share * size, _LEAST_RISK), 1 - size)
+    return (1 + size / lower) ** math.copysign(1, difference)
+
+
+def _e_value(ratio: float) -> float:
+    ratio = max(ratio, 1 / ratio)
+    return ratio + math.sqrt(ratio * (ratio - 1))
+
+
+def _robustness(size: float) -> float:
+    """The r at which the largest bias, r / √(1 − r) in units of the score, is `size`."""
+    return 2 * abs(size) / (math.hypot(size, 2) + abs(size))
