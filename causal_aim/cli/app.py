@@ -26,6 +26,7 @@ Encoding = Annotated[str | None, Option(help="A text file's encoding, such as cp
 Delimiter = Annotated[
     str | None, Option(help="A text file's delimiter, such as ';' or tab, if it is ambiguous.")
 ]
+Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ',', if it is ambiguous.")]
 Sheet = Annotated[
     str | None, Option(help="The sheet, zipped file or R data frame, if several have the columns.")
 ]
@@ -92,7 +93,7 @@ def release(
     treated_share: Annotated[float | None, Option(help="For --dry-run: the share treated to assume.")] = None,
     encoding: Encoding = None,
     delimiter: Delimiter = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark, '.' or ',', if it is ambiguous.")] = None,
+    decimal: Decimal = None,
     sheet: Sheet = None,
 ) -> None:
     """Measure a confidential table once, and write a release to publish."""
@@ -110,6 +111,27 @@ def release(
         )
     else:
         holder.publish(request, schema, data, reading, output, force)
+
+
+@app.command()
+def compare(
+    data: Annotated[Path, Argument(metavar="DATA", help=_TABLE)],
+    release: ReleaseFile,
+    output: Annotated[Path, Option("--output", "-o", help="The HTML file.")],
+    copies: Annotated[int, Option(help="How many synthetic tables to pool.")] = 20,
+    level: Level = 0.95,
+    seed: Seed = None,
+    force: Force = False,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Write a confidential page that sets the real table beside its synthetic ones."""
+    from causal_aim.cli.holder import write_comparison
+
+    reading = {"encoding": encoding, "delimiter": delimiter, "decimal": decimal, "sheet": sheet}
+    write_comparison(data, release, output, reading, copies=copies, level=level, seed=seed, force=force)
 
 
 @app.command()

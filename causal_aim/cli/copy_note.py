@@ -6,6 +6,7 @@ from string import Template
 
 from causal_aim.cli.copy_formats import Format
 from causal_aim.data.columns import Categorical, Label
+from causal_aim.errors import InputError
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import privacy_cost
@@ -56,9 +57,19 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
         effects = "Average effects, adjusted for the covariates. The interval leaves out the synthetic model's bias."
         return [effects, marginals, rehearsal], [_REGRESSIONS, _JOINT]
     others = "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`."
-    named = "".join(f", and in the subgroup `{name}`" for name in release.schema.subgroups)
+    answers = {"overall": _is_known(release, "ate"), "among the treated": _is_known(release, "att")}
+    answers |= {f"in `{name}`": _is_known(release, "ate", name) for name in release.schema.subgroups}
+    known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
+    lacking = [f"The effect {', or '.join(unknown)}: the release cannot give it."] * bool(unknown) + [others]
     if not release.estimate(seed=0).diagnostics["adjusted_for_covariates"]:
-        difference = f"The difference between the arms' mean outcomes, overall{named}. It is unadjusted."
-        return [difference, rehearsal], ["Anything about the covariates.", others]
-    effects = f"The average effect, adjusted for the covariates: overall, among the treated{named}."
-    return [effects, marginals, rehearsal], [_REGRESSIONS, _JOINT, others]
+        difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
+        return [difference] * bool(known) + [rehearsal], ["Anything about the covariates.", *lacking]
+    average = f"The average effect, adjusted for the covariates: {', '.join(known)}."
+    return [average] * bool(known) + [marginals, rehearsal], [_REGRESSIONS, _JOINT, *lacking]
+
+
+def _is_known(release: Release, estimand: str, where: str | None = None) -> bool:
+    try:
+        return release.estimate(estimand, where, seed=0).known
+    except InputError:
+        return False

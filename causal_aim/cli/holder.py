@@ -4,6 +4,7 @@ import io
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import get_args
 
@@ -101,6 +102,35 @@ def publish(
     print(release)
     release.say_if_seeded()
     print(f"Wrote {output}. Another release about the same people would add to epsilon.", file=sys.stderr)
+
+
+def write_comparison(
+    data: Path,
+    path: Path,
+    output: Path,
+    reading: Reading,
+    *,
+    copies: int,
+    level: float,
+    seed: int | None,
+    force: bool,
+) -> None:
+    from causal_aim.comparison.page import render
+
+    protect_inputs(output, data, path)
+    check_target(output, force=force)
+    release = api.load(path)
+    table = api.checked_table(data, release.schema, quiet=True, **reading)
+    if table.n != release.n:
+        print(
+            f"Caution: the table has {table.n:,} rows, and the release's had {release.n:,}.", file=sys.stderr
+        )
+    page = render(table, release, copies, level, seed)
+    with writing(output, force=force) as file:
+        with suppress(OSError):  # a file system without permissions
+            Path(file.name).chmod(0o600)
+        file.write(page.encode())
+    print(f"Wrote {output}. It is confidential: keep it as you keep the table.", file=sys.stderr)
 
 
 def _save(release: Release, output: Path, force: bool) -> None:

@@ -118,15 +118,18 @@ def sample(
             f"{copies} copies of {rows:,} rows are past the limit of {limits.HELD_CELLS:,} cells in "
             "memory; ask for fewer rows, or use `causal-aim sample`, which writes one copy at a time"
         )
-    rng = generator(seed)
-    blocks = synthetic_rows(analysis_of(release), copies, rows, rng)
-    return (to_frame(_lawful(block, release.schema, rng), release.schema) for block in blocks)
+    blocks = lawful_rows(analysis_of(release), release.schema, copies, rows, generator(seed))
+    return (to_frame(block, release.schema) for block in blocks)
 
 
-def _lawful(rows: Rows, schema: Schema, rng: np.random.Generator) -> Rows:
-    if schema.rules:
-        keep_rules(rows.x, schema, like_rows(rows.t, rows.y), rng)
-    return rows
+def lawful_rows(
+    analysis: Analysis, schema: Schema, copies: int, rows: int, rng: np.random.Generator
+) -> Iterator[Rows]:
+    """Copies that keep the schema's rules."""
+    for copy in synthetic_rows(analysis, copies, rows, rng):
+        if schema.rules:
+            keep_rules(copy.x, schema, like_rows(copy.t, copy.y), rng)
+        yield copy
 
 
 def synthetic_rows(analysis: Analysis, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:

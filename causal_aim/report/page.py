@@ -1,32 +1,25 @@
-"""Gathers what the report says. Jinja escapes every value, so a user's text stays text."""
+"""Gathers what the report says."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
-import jinja2
 import numpy as np
 import yaml
 
 from causal_aim.errors import InputError, require_number
-from causal_aim.inference.analysis import analysis_of, generator, subgroup, synthetic_rows
+from causal_aim.inference.analysis import analysis_of, generator, lawful_rows, subgroup
 from causal_aim.inference.effect import Effect
 from causal_aim.inference.sensitivity import Sensitivity
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast, spending
 from causal_aim.report import arms
-from causal_aim.report.axis import Axis, readable
+from causal_aim.report.axis import Axis
+from causal_aim.report.templates import POPULATIONS, template
 
 _SIGNATURE = b'<meta name="generator" content="causal-aim'
-_POPULATIONS = {
-    "ate": "Everyone (ATE)",
-    "att": "The treated (ATT)",
-    "atc": "The controls (ATC)",
-    "ato": "Where the arms overlap (ATO)",
-}
 _AMONG = {
     "ate": "Over everyone in the table",
     "att": "Among the treated",
@@ -66,7 +59,7 @@ def render(
     rng, schema = generator(seed), release.schema
     for where in subgroups:
         subgroup(schema, where)
-    whole = {name: _answer(release, title, name, None, level, seed) for name, title in _POPULATIONS.items()}
+    whole = {name: _answer(release, title, name, None, level, seed) for name, title in POPULATIONS.items()}
     lead = next(filter(None, (whole[name].effect for name in (*schema.estimands, *whole))), None)
     answers = list(whole.values())
     for where in dict.fromkeys([*schema.subgroups, *subgroups]):
@@ -76,25 +69,15 @@ def render(
 
     rows = min(_COPY_ROWS, _COPY_CELLS // len(schema.names))
     try:
-        drawn = list(synthetic_rows(analysis_of(release), _COPIES, rows, rng))
+        drawn = list(lawful_rows(analysis_of(release), schema, _COPIES, rows, rng))
     except InputError:
         drawn = []
     copies = [copy for copy in drawn if min(np.sum(copy.t), np.sum(~copy.t)) >= _FEWEST_IN_ARM]
     balance = arms.balance(copies, schema.covariates)[:_BALANCE_LINES] if copies else []
     shown = {line.column: schema.covariates[line.column] for line in balance}
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"readable": readable, "percent": lambda share: f"{share:.0%}"}
-    return environment.get_template("page.html").render(
+    return template("report/page.html").render(
         release=release,
-        version=version("causal-aim"),
-        not_private=NOT_PRIVATE,
         contrast=contrast(schema),
         level=f"{100 * level:g}%",
         answers=answers,

@@ -178,6 +178,7 @@ def test_a_new_format_replaces_the_old_copies_too(run):
     [
         ("", "It is unadjusted", "Anything about the covariates"),
         ("--epsilon 9", "among the treated", "own coefficients"),
+        ("--epsilon 0.001", "Writing and testing", "The effect overall, or among the treated"),
         ("--method causal", "Average effects", "own coefficients"),
     ],
 )

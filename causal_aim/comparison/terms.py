@@ -1,0 +1,59 @@
+"""The columns of a regression, fixed on the real rows so that every copy gets the same ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.data.columns import Categorical, Covariate
+from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.schema import Schema
+
+FEWEST_ROWS = 10
+MOST_TERMS = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Term:
+    """A number with its blanks at its mean, or else an indicator of one `code`, which is NaN for blanks."""
+
+    name: str
+    column: int
+    code: float | None
+    mean: float
+    sd: float
+    knots: tuple[float, ...] = ()  # a number's inner quintiles, in standard units
+
+    def standardised(self, x: Floats) -> Floats:
+        values = x[self.column]
+        if self.code is not None:
+            values = 1.0 * (np.isnan(values) if np.isnan(self.code) else values == self.code)
+        return np.nan_to_num(values - self.mean) / self.sd
+
+
+def terms_of(rows: Rows, schema: Schema) -> list[Term]:
+    """The reference is the first of two labels, or the commonest of more. Those with under `FEWEST_ROWS` join it.
+
+    Past `MOST_TERMS`, the rarest indicators go first.
+    """
+    terms = [term for j, c in enumerate(schema.covariates) for term in _terms(j, c, rows.x[j])]
+    kept = sorted(terms, key=lambda term: (term.code is not None, -term.sd))[:MOST_TERMS]
+    return [term for term in terms if any(term is other for other in kept)]
+
+
+def _terms(j: int, covariate: Covariate, values: Floats) -> list[Term]:
+    name, n, known = covariate.name, len(values), values[~np.isnan(values)]
+    terms, indicators = [], [(f"{name} is missing", np.nan, n - len(known))]
+    if isinstance(covariate, Categorical):
+        counts = np.bincount(known.astype(np.int64), minlength=len(covariate.labels))
+        labels = [(f"{name} = {label}", float(k), counts[k]) for k, label in enumerate(covariate.labels)]
+        del labels[0 if len(labels) == 2 and counts[0] >= FEWEST_ROWS else counts.argmax()]
+        indicators = labels + indicators
+    elif len(known) and np.ptp(known) > 0:
+        mean, sd, cuts = known.mean(), known.std(), np.unique(np.quantile(known, [0.2, 0.4, 0.6, 0.8]))
+        knots = (cuts[(known.min() < cuts) & (cuts < known.max())] - mean) / sd
+        terms.append(Term(name=name, column=j, code=None, mean=mean, sd=sd, knots=tuple(knots)))
+    return terms + [
+        Term(name=text, column=j, code=code, mean=count / n, sd=np.sqrt(count * (n - count)) / n)
+        for text, code, count in indicators
+        if min(count, n - count) >= FEWEST_ROWS
+    ]

@@ -1,0 +1,30 @@
+"""What the pages share. Jinja escapes every value, so a user's text stays text."""
+
+from importlib.metadata import version
+
+import jinja2
+
+from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.report.axis import readable
+
+POPULATIONS = {
+    "ate": "Everyone (ATE)",
+    "att": "The treated (ATT)",
+    "atc": "The controls (ATC)",
+    "ato": "Where the arms overlap (ATO)",
+}
+
+
+def template(path: str) -> jinja2.Template:
+    """`path` is within the package."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("causal_aim", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"readable": readable, "percent": lambda share: f"{share:.0%}"}
+    return environment.get_template(
+        path, globals={"version": version("causal-aim"), "not_private": NOT_PRIVATE}
+    )
