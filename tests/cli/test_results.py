@@ -20,8 +20,9 @@ def test_results_pool_alike_from_one_file_or_one_a_copy(run):
     assert (pooled[0]["low"], pooled[0]["high"]) == ca.pool([1, 2, 6], [4, 4, 4], 0.9).ci
 
 
-def test_one_result_a_copy_needs_no_term(run):
-    Path("r.csv").write_text("Estimate,Variance\n1,0.5\n2,1.5\n3,1\n4,1\n5,1\n")
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_one_result_a_copy_needs_no_term(run, delimiter):
+    Path("r.csv").write_text("Estimate,Variance\n1,0.5\n2,1.5\n,\n3,1\n4,1\n5,1\n".replace(",", delimiter))
     shown = run("pool r.csv").out
     assert "over 5 copies" in shown and shown.splitlines()[-1].split()[:3] == ["estimate", "3", "2"]
 
@@ -30,7 +31,9 @@ def test_one_result_a_copy_needs_no_term(run):
     ("text", "message"),
     [
         ("", "as a CSV file"),
-        ("estimate;se\n1;1\n2;1", "with commas"),
+        ("b,se\n1,1\n2,1", "the columns b, se"),
+        ("estimate;se\n1,5;1\n2;1", "decimal point"),
+        (",estimate,se\nage,1,1\ntreat,2,1", "column called term"),
         ("estimate,se\n", "0 rows"),
         ("estimate,se\n1,1", "at least 2"),
         ("estimate,se\n1,1\nNA,1", "row 2: 'NA'"),
