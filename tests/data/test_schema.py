@@ -1,10 +1,12 @@
 import copy
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from causal_aim import InputError, Schema
 from causal_aim.data import limits
+from causal_aim.data.schema_file import read_yaml
 
 SPEC = {
     "treatment": {"column": "treat", "treated": 1, "control": 0},
@@ -193,3 +195,9 @@ def test_a_schema_without_the_newer_keys_is_written_as_it_always_was():
 def test_a_wrong_estimand_or_design_is_named(path, value, words):
     with pytest.raises(InputError, match=words):
         Schema.from_dict(changed(path, value))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_kept_schema_of_each_version_opens_whole(version):
+    path = Path(__file__).parent / "schemas" / f"version{version}.yaml"
+    assert Schema.load(path).to_dict() == read_yaml(path)
