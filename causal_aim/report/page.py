@@ -14,9 +14,10 @@ from causal_aim.inference.effect import Effect
 from causal_aim.inference.sensitivity import Sensitivity
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
-from causal_aim.releases.summary import contrast, spending
+from causal_aim.releases.summary import contrast
 from causal_aim.report import arms
 from causal_aim.report.axis import Axis
+from causal_aim.report.purposes import best_guess, purposes
 from causal_aim.report.templates import POPULATIONS, template
 
 _SIGNATURE = b'<meta name="generator" content="causal-aim'
@@ -91,7 +92,8 @@ def render(
         extreme=arms.EXTREME,
         balance=balance,
         balance_axis=Axis.around([-0.1, 0.1, *(end for line in balance for end in line.span)]),
-        spending=spending(release.privacy),
+        purposes=purposes(release.privacy),
+        best_guess=best_guess(release.privacy),
         schema_text=yaml.safe_dump(
             schema.to_dict(), allow_unicode=True, sort_keys=False, default_flow_style=None
         ),

@@ -1,0 +1,45 @@
+"""The ledger in words, for a reader who must approve a release and does not know the method."""
+
+import math
+import re
+
+from scipy.special import expit
+
+from causal_aim.privacy.ledger import Ledger
+
+OTHER = "Other steps, which the full list names"
+
+# The first that matches the start of a charge's name. Some names are only in version 1 releases.
+_PURPOSES = {
+    r"(arms|score|weights|effect|tilt|variances)\b.* in subgroup ": "The effect in each named subgroup",
+    r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals": (
+        "Each column's range, and how many people are in each part of it"
+    ),
+    r"arms|first look at the arms|size of the smaller arm": "How many were treated, and each arm's mean outcome",
+    r"correlations|marginal|gram": "How columns go together, a few at a time",
+    r"search|pick|choice of": "Choosing which patterns are worth measuring",
+    r"imbalance|strongest|overlap|effect variation|.* left over": (
+        "Checks that keep the interval honest: how alike the arms are, and what the models missed"
+    ),
+    r"causal moments|(\w+ )?(gradient|step)|refit|residual size|calibration": (
+        "How treatment and outcome depend on the other columns"
+    ),
+    r"score|tails|weights|effect|tilt|variances": "The effect itself, and its margin of error",
+}
+
+
+def purposes(ledger: Ledger) -> dict[str, float]:
+    """Each one's share of the budget, in the order that they were first spent on."""
+    shares: dict[str, float] = {}
+    for charge in ledger.charges:
+        words = next((words for start, words in _PURPOSES.items() if re.match(start, charge.name)), OTHER)
+        shares[words] = shares.get(words, 0.0) + charge.share
+    return shares
+
+
+def best_guess(ledger: Ledger) -> int:
+    """In percent, rounded up: how often anyone can tell which of two equally likely rows a person has.
+
+    The two errors of a test have α + e^ε β ≥ 1 − δ, both ways round, so their mean is at least (1 − δ) / (1 + e^ε).
+    """
+    return math.ceil(100 * (1 - (1 - ledger.delta) * expit(-ledger.epsilon)))
