@@ -59,7 +59,9 @@ def replicate(design: int, replication: int) -> tuple[float, bool]:
     index = confounding(x)
     t = rng.random(n) < special.expit(index)
     names = [f"x{j}" for j in range(d)]
-    frame = pd.DataFrame(dict(zip(names, x.clip(-5, 5), strict=True)) | {"t": t, "y": index + t + rng.standard_normal(n)})
+    frame = pd.DataFrame(
+        dict(zip(names, x.clip(-5, 5), strict=True)) | {"t": t, "y": index + t + rng.standard_normal(n)}
+    )
     covariates = {
         name: {"categories": [0, 1]} if frame[name].nunique() == 2 else {"bounds": [-5, 5]} for name in names
     }
