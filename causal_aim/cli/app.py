@@ -26,6 +26,7 @@ Encoding = Annotated[str | None, Option(help="A text file's encoding, such as cp
 Delimiter = Annotated[
     str | None, Option(help="A text file's delimiter, such as ';' or tab, if it is ambiguous.")
 ]
+Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ',', if it is ambiguous.")]
 Sheet = Annotated[
     str | None, Option(help="The sheet, zipped file or R data frame, if several have the columns.")
 ]
@@ -92,7 +93,7 @@ def release(
     treated_share: Annotated[float | None, Option(help="For --dry-run: the share treated to assume.")] = None,
     encoding: Encoding = None,
     delimiter: Delimiter = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark, '.' or ',', if it is ambiguous.")] = None,
+    decimal: Decimal = None,
     sheet: Sheet = None,
 ) -> None:
     """Measure a confidential table once, and write a release to publish."""
@@ -113,6 +114,27 @@ def release(
 
 
 @app.command()
+def compare(
+    data: Annotated[Path, Argument(metavar="DATA", help=_TABLE)],
+    release: ReleaseFile,
+    output: Annotated[Path, Option("--output", "-o", help="The HTML file.")],
+    copies: Annotated[int, Option(help="How many synthetic tables to pool.")] = 20,
+    level: Level = 0.95,
+    seed: Seed = None,
+    force: Force = False,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Write a confidential page that sets the real table beside its synthetic ones."""
+    from causal_aim.cli.holder import write_comparison
+
+    reading = {"encoding": encoding, "delimiter": delimiter, "decimal": decimal, "sheet": sheet}
+    write_comparison(data, release, output, reading, copies=copies, level=level, seed=seed, force=force)
+
+
+@app.command()
 def estimate(
     release: ReleaseFile,
     estimand: Annotated[
@@ -126,26 +148,45 @@ def estimate(
     level: Level = 0.95,
     seed: Seed = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    sensitivity: Annotated[
+        bool, Option("--sensitivity", help="Add how strong an unmeasured confounder would have to be.")
+    ] = False,
 ) -> None:
     """Estimate an effect, with an interval that allows for the noise."""
     from causal_aim.cli.analyst import print_estimate
 
-    print_estimate(release, estimand, where, level, seed, as_json)
+    print_estimate(release, estimand, where, level, seed, as_json, sensitivity)
 
 
 @app.command()
 def sample(
     release: ReleaseFile,
-    output: Annotated[Path, Option("--output", "-o", help="The folder for the CSV files.")],
+    output: Annotated[Path, Option("--output", "-o", help="The folder for the files.")],
     copies: Annotated[int, Option(help="How many tables.")] = 20,
     rows: Annotated[int | None, Option(help="Rows in each.  [default: as many as the real table]")] = None,
     seed: Seed = None,
     force: Force = False,
+    format_name: Annotated[str, Option("--format", help="csv, parquet or stata.")] = "csv",
 ) -> None:
     """Write synthetic tables, and a note on how to pool their results."""
     from causal_aim.cli.copies import write_copies
 
-    write_copies(release, output, copies, rows, seed, force)
+    write_copies(release, output, copies, rows, seed, force, format_name)
+
+
+@app.command()
+def pool(
+    results: Annotated[
+        list[Path],
+        Argument(metavar="RESULTS...", help="CSV files with the columns term, estimate and std_error."),
+    ],
+    level: Level = 0.95,
+    as_json: Annotated[bool, Option("--json", help="Print a JSON list, with an object a term.")] = False,
+) -> None:
+    """Combine your own results from the synthetic tables, by Rubin's rules."""
+    from causal_aim.cli.results import print_pooled
+
+    print_pooled(results, level, as_json)
 
 
 @app.command()

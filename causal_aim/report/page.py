@@ -1,31 +1,26 @@
-"""Gathers what the report says. Jinja escapes every value, so a user's text stays text."""
+"""Gathers what the report says."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
-import jinja2
 import numpy as np
 import yaml
 
 from causal_aim.errors import InputError, require_number
-from causal_aim.inference.analysis import analysis_of, generator, subgroup, synthetic_rows
+from causal_aim.inference.analysis import analysis_of, generator, lawful_rows, subgroup
 from causal_aim.inference.effect import Effect
+from causal_aim.inference.sensitivity import Sensitivity
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
-from causal_aim.releases.summary import contrast, spending
+from causal_aim.releases.summary import contrast
 from causal_aim.report import arms
-from causal_aim.report.axis import Axis, readable
+from causal_aim.report.axis import Axis
+from causal_aim.report.purposes import best_guess, purposes
+from causal_aim.report.templates import POPULATIONS, template
 
 _SIGNATURE = b'<meta name="generator" content="causal-aim'
-_POPULATIONS = {
-    "ate": "Everyone (ATE)",
-    "att": "The treated (ATT)",
-    "atc": "The controls (ATC)",
-    "ato": "Where the arms overlap (ATO)",
-}
 _AMONG = {
     "ate": "Over everyone in the table",
     "att": "Among the treated",
@@ -65,7 +60,7 @@ def render(
     rng, schema = generator(seed), release.schema
     for where in subgroups:
         subgroup(schema, where)
-    whole = {name: _answer(release, title, name, None, level, seed) for name, title in _POPULATIONS.items()}
+    whole = {name: _answer(release, title, name, None, level, seed) for name, title in POPULATIONS.items()}
     lead = next(filter(None, (whole[name].effect for name in (*schema.estimands, *whole))), None)
     answers = list(whole.values())
     for where in dict.fromkeys([*schema.subgroups, *subgroups]):
@@ -75,29 +70,20 @@ def render(
 
     rows = min(_COPY_ROWS, _COPY_CELLS // len(schema.names))
     try:
-        drawn = list(synthetic_rows(analysis_of(release), _COPIES, rows, rng))
+        drawn = list(lawful_rows(analysis_of(release), schema, _COPIES, rows, rng))
     except InputError:
         drawn = []
     copies = [copy for copy in drawn if min(np.sum(copy.t), np.sum(~copy.t)) >= _FEWEST_IN_ARM]
     balance = arms.balance(copies, schema.covariates)[:_BALANCE_LINES] if copies else []
     shown = {line.column: schema.covariates[line.column] for line in balance}
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"readable": readable, "percent": lambda share: f"{share:.0%}"}
-    return environment.get_template("page.html").render(
+    return template("report/page.html").render(
         release=release,
-        version=version("causal-aim"),
-        not_private=NOT_PRIVATE,
         contrast=contrast(schema),
         level=f"{100 * level:g}%",
         answers=answers,
         lead=lead,
+        sensitivity=_sensitivity(lead) if lead and not schema.treatment.randomised else None,
         among=_AMONG,
         forest_axis=Axis.around(end for effect in effects for end in effect.ci),
         cautions=_cautions(answers),
@@ -106,7 +92,8 @@ def render(
         extreme=arms.EXTREME,
         balance=balance,
         balance_axis=Axis.around([-0.1, 0.1, *(end for line in balance for end in line.span)]),
-        spending=spending(release.privacy),
+        purposes=purposes(release.privacy),
+        best_guess=best_guess(release.privacy),
         schema_text=yaml.safe_dump(
             schema.to_dict(), allow_unicode=True, sort_keys=False, default_flow_style=None
         ),
@@ -121,6 +108,13 @@ def _answer(
     except InputError as error:
         return Answer(title, refusal=str(error))
     return Answer(title, effect=effect) if effect.known else Answer(title, refusal=_UNKNOWN)
+
+
+def _sensitivity(effect: Effect) -> Sensitivity | None:
+    try:
+        return effect.sensitivity()
+    except InputError:
+        return None
 
 
 def _cautions(answers: Sequence[Answer]) -> dict[str, list[str]]:
