@@ -48,6 +48,12 @@ def measure_marginals(
 
     edges = [numbers[j].fine_edges(plan.cells).tolist() if j in numbers else [] for j in range(len(columns))]
     binning = Binning.from_edges(columns, edges)
+    if plan.counts_cells and numbers:
+        name = f"histograms {plan.zooms + 1}"
+        histograms, sds = _measure(table, budget, name, plan.marginal_share / 2, binning)
+        for j, number in numbers.items():
+            part = present * (1 - missing[j])
+            number.update(binning.edges[j], histograms[j][: binning.levels[j]] / part, sds[j] / part)
     masses = []
     for j, column in enumerate(columns):
         if j in numbers:

@@ -69,6 +69,15 @@ class Plan:
         return 2 + (self.signal > 3)
 
     @property
+    def counts_cells(self) -> bool:
+        """Whether the models' own cells get a histogram, which takes a high signal.
+
+        Interpolated shares miss values that heap. A large table's search sees what that leaves in the features, and the
+        fit then diverges along shapes that the public population has all but no rows in.
+        """
+        return self.signal > 30 and self.n >= 50_000
+
+    @property
     def rounds(self) -> int:
         """A rare arm's log odds have far to go, so a table that is large enough to show the gap gets more."""
         usual = math.log(24 * self.signal, 4)
