@@ -360,3 +360,15 @@ def test_arms_that_look_alike_are_spared_the_noise_of_weighting(both):
 
     ours, without = both(figure, adjusted, "measure_imbalance", lambda *_: (1.0, True))
     assert ours < 0.9 * without
+
+
+def test_a_large_tables_heaped_values_are_counted_in_the_models_own_cells(both):
+    table = draw("stress", 0, people="ihdp", n=60_000, confounders=60).table
+
+    def figure():
+        marginals = TargetedAnalysis(released(table, epsilon=2)).synthesiser.marginals
+        pairs = zip(marginals.binning.encode(table.rows.x), marginals.masses, strict=True)
+        return max(np.abs(np.bincount(c, minlength=len(m)) / table.n - m).max() for c, m in pairs)
+
+    ours, without = both(figure, Plan, "counts_cells", False)
+    assert ours < 0.01 and without > 3 * ours
