@@ -33,7 +33,7 @@ def test_each_estimand_is_its_own_rows_mean_effect(varied, estimand, where):
     table, effects, release = varied
     t = table.rows.t
     inside = {"ate": t | ~t, "att": t, "atc": ~t}[estimand] & (table.rows.x[0] > (0.5 if where else -9))
-    effect = release.estimate(estimand, where)
+    effect = release.estimate(estimand, where, level=0.99)  # so that all six hold together at about 95%
     assert effect.ci[0] < effects[inside].mean() < effect.ci[1]
     assert effect.std_error < (0.1 if where else 0.04)  # the ATT and the ATC are 0.35 apart
 
