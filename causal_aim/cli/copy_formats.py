@@ -9,7 +9,8 @@ from typing import IO
 import pandas as pd
 from pandas.io.stata import StataParser
 
-from causal_aim.data.columns import Categorical, Label
+from causal_aim.data.columns import Label
+from causal_aim.data.frames import labels_of
 from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import parse_number
 
@@ -26,14 +27,6 @@ class Format:
     remark: str
     python: str
     r: str
-
-
-def labels_of(schema: Schema) -> dict[str, tuple[Label, ...]]:
-    """Of each column that has them. The control and "no" come first."""
-    treatment, outcome = schema.treatment, schema.outcome
-    labels = {c.name: c.labels for c in schema.covariates if isinstance(c, Categorical)}
-    labels[treatment.column] = (treatment.control, treatment.treated)
-    return labels | ({outcome.column: outcome.categories} if outcome.categories else {})
 
 
 def inert(label: Label) -> str:

@@ -6,7 +6,7 @@ from string import Template
 
 from causal_aim.cli.copy_formats import Format
 from causal_aim.data.columns import Categorical, Label
-from causal_aim.errors import InputError
+from causal_aim.inference.analysis import known_effect
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import privacy_cost
@@ -57,19 +57,12 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
         effects = "Average effects, adjusted for the covariates. The interval leaves out the synthetic model's bias."
         return [effects, marginals, rehearsal], [_REGRESSIONS, _JOINT]
     others = "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`."
-    answers = {"overall": _is_known(release, "ate"), "among the treated": _is_known(release, "att")}
-    answers |= {f"in `{name}`": _is_known(release, "ate", name) for name in release.schema.subgroups}
-    known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
+    answers = {"overall": known_effect(release, "ate"), "among the treated": known_effect(release, "att")}
+    answers |= {f"in `{name}`": known_effect(release, "ate", name) for name in release.schema.subgroups}
+    known, unknown = ([among for among in answers if bool(answers[among]) == side] for side in (True, False))
     lacking = [f"The effect {', or '.join(unknown)}: the release cannot give it."] * bool(unknown) + [others]
     if not release.estimate(seed=0).diagnostics["adjusted_for_covariates"]:
         difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
         return [difference] * bool(known) + [rehearsal], ["Anything about the covariates.", *lacking]
     average = f"The average effect, adjusted for the covariates: {', '.join(known)}."
     return [average] * bool(known) + [marginals, rehearsal], [_REGRESSIONS, _JOINT, *lacking]
-
-
-def _is_known(release: Release, estimand: str, where: str | None = None) -> bool:
-    try:
-        return release.estimate(estimand, where, seed=0).known
-    except InputError:
-        return False

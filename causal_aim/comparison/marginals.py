@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.columns import Categorical, Label
+from causal_aim.data.columns import Label
+from causal_aim.data.frames import labels_of
 from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.schema import Schema
 
@@ -33,11 +34,10 @@ def columns(rows: Rows) -> list[Floats]:
 
 
 def cells_of(rows: Rows, schema: Schema) -> list[Cells]:
-    labels = [c.labels if isinstance(c, Categorical) else None for c in schema.covariates]
-    labels += [(schema.treatment.control, schema.treatment.treated), schema.outcome.categories]
+    labels = labels_of(schema)
     return [
-        _of_labels(name, values, listed) if listed else _of_numbers(name, values)
-        for name, values, listed in zip(schema.names, columns(rows), labels, strict=True)
+        _of_labels(name, values, labels[name]) if name in labels else _of_numbers(name, values)
+        for name, values in zip(schema.names, columns(rows), strict=True)
     ]
 
 

@@ -1,7 +1,5 @@
 """Gathers what the holder's page says."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from causal_aim.comparison.side_by_side import Pair, compare
@@ -10,7 +8,7 @@ from causal_aim.data import limits
 from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError, require_count, require_number
-from causal_aim.inference.analysis import analysis_of, generator, lawful_rows
+from causal_aim.inference.analysis import analysis_of, generator, known_effect, lawful_rows
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
@@ -33,7 +31,13 @@ def render(table: Table, release: Release, copies: int, level: float, seed: int 
     drawn = lawful_rows(analysis_of(release), schema, copies, min(release.n, most), rng)
     comparison = compare(real, drawn, schema, list(questions.values()), level)
     effects = [
-        (title, pair, _released(release, question, level, seed))
+        (
+            title,
+            pair,
+            known_effect(
+                release, question.estimand, question.where.text if question.where else None, level, seed
+            ),
+        )
         for (title, question), pair in zip(questions.items(), comparison.effects, strict=True)
     ]
     shown = [effect for _, pair, own in effects for effect in (pair.real, pair.synthetic, own)]
@@ -64,15 +68,6 @@ def _rows_of(table: Table) -> Rows:
 
     table.total(keep)
     return Rows.joined(blocks)
-
-
-def _released(release: Release, question: Question, level: float, seed: int | None) -> Effect | None:
-    with suppress(InputError):
-        effect = release.estimate(
-            question.estimand, question.where.text if question.where else None, level, seed
-        )
-        return effect if effect.known else None
-    return None
 
 
 def _axis(effects: list[Effect | None]) -> Axis:

@@ -8,6 +8,14 @@ from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.schema import Schema
 
 
+def labels_of(schema: Schema) -> dict[str, tuple[Label, ...]]:
+    """Of each column that has them. The control and "no" come first."""
+    treatment, outcome = schema.treatment, schema.outcome
+    labels = {c.name: c.labels for c in schema.covariates if isinstance(c, Categorical)}
+    labels[treatment.column] = (treatment.control, treatment.treated)
+    return labels | ({outcome.column: outcome.categories} if outcome.categories else {})
+
+
 def to_frame(rows: Rows, schema: Schema) -> pd.DataFrame:
     treatment, outcome = schema.treatment, schema.outcome
     columns = {

@@ -84,10 +84,20 @@ def _context(release: Release, analysis: Analysis, question: Question) -> dict[s
     arms = [copy.y[~copy.t], copy.y[copy.t]]
     if min(map(len, arms)) < 2:
         return {}
-    share = {"att": 1.0, "atc": 0.0}.get(question.estimand, float(copy.t.mean()))
-    mean = (1 - share) * arms[0].mean() + share * arms[1].mean()
-    sd = np.concatenate([arm - arm.mean() for arm in arms]).std()
-    return context(release.n, release.schema.outcome.binary, mean, share, sd)
+    means = [arm.mean() for arm in arms]
+    sd = np.concatenate([arm - mean for arm, mean in zip(arms, means, strict=True)]).std()
+    return context(release.n, release.schema.outcome.binary, question.estimand, means, copy.t.mean(), sd)
+
+
+def known_effect(
+    release: Release, estimand: str, where: str | None = None, level: float = 0.95, seed: int | None = 0
+) -> Effect | None:
+    """None if the release refuses the question, or does not know the answer."""
+    try:
+        effect = estimate(release, estimand, where, level, seed)
+    except InputError:
+        return None
+    return effect if effect.known else None
 
 
 def subgroup(schema: Schema, where: str) -> Where:

@@ -1,7 +1,7 @@
 """How strong an unmeasured confounder would have to be to explain an effect away."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -39,11 +39,15 @@ class Sensitivity:
         )
 
 
-def context(n: int, binary: bool, mean: float, treated_share: float, sd: float) -> dict[str, float]:
-    """`mean` and `treated_share` are of the estimand's population, and `sd` is within arms."""
-    if binary:
-        return {"rows": n, "risk": float(mean), "treated_share": float(treated_share)}
-    return {"rows": n, "outcome_sd": float(sd)}
+def context(
+    n: int, binary: bool, estimand: str, means: Iterable[float], treated_share: float, sd: float
+) -> dict[str, float]:
+    """`means` are the arms' mean outcomes, with the control's first, and `sd` is within arms."""
+    if not binary:
+        return {"rows": n, "outcome_sd": float(sd)}
+    control, treated = means
+    share = {"att": 1.0, "atc": 0.0}.get(estimand, float(treated_share))
+    return {"rows": n, "risk": float((1 - share) * control + share * treated), "treated_share": share}
 
 
 def sensitivity(effect: "Effect") -> Sensitivity:

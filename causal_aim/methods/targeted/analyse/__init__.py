@@ -74,9 +74,9 @@ class TargetedAnalysis:
 
     def _context(self, estimand: str) -> dict[str, float]:
         arms = self._outcome.arms[0]
-        share = {"att": 1.0, "atc": 0.0}.get(estimand, arms.treated_share)
-        mean = float(arms.means @ [1 - share, share])
-        return context(self._n, self._schema.outcome.binary, mean, share, arms.spread)
+        return context(
+            self._n, self._schema.outcome.binary, estimand, arms.means, arms.treated_share, arms.spread
+        )
 
     def _why_unknown(self, estimand: str, guess: bool) -> tuple[str, ...]:
         if not (guess and self._outcome.adjustment):
