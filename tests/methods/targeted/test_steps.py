@@ -370,5 +370,5 @@ def test_a_large_tables_heaped_values_are_counted_in_the_models_own_cells(both):
         pairs = zip(marginals.binning.encode(table.rows.x), marginals.masses, strict=True)
         return max(np.abs(np.bincount(c, minlength=len(m)) / table.n - m).max() for c, m in pairs)
 
-    ours, without = both(figure, Plan, "counts_cells", False)
+    ours, without = both(figure, Plan, "large", False)
     assert ours < 0.01 and without > 3 * ours

@@ -62,7 +62,7 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
     fitter = Fitter(sample, budget, Population.of(basis, moments), signals)
     searcher = Searcher(sample, budget)
     for number in range(1, plan.rounds + 1):
-        if number > 1 and not plan.balanced:
+        if plan.picks_before(number):
             fitter.extend(searcher.pick(fitter.population.basis, fitter.signals, number))
         fitter.run(number)
 

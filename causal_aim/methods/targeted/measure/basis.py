@@ -21,6 +21,7 @@ CONSTANT, LINE, CURVE, PRODUCT, PICKED = range(5)
 STEP = 2.0**-10
 _FEW = 10  # features that any table affords
 _RARE = 0.01  # of the rows: less than this is within a marginal's noise
+_UNSHRUNK = 0.9  # a variance that rounding alone can leave
 _FAR = 0.06  # of the rows: in loose bounds, noise can leave almost so much far out on one side
 
 
@@ -39,7 +40,7 @@ class Feature:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The constant comes first. Within a covariate the features are orthonormal under its noisy marginal."""
+    """The constant comes first. Within a covariate the features are about orthonormal under its noisy marginal."""
 
     layout: Layout
     marginals: Marginals
@@ -90,8 +91,16 @@ class Basis:
         return np.array([f.values.take(positions[f.column] - starts[f.column]) for f in self.features])
 
     def with_shape(self, covariate: int, shape: Floats) -> "Basis":
-        """Add a shape of one number. Where one is curved others may be, so each gets its parabola."""
-        return self._with_shapes(covariate, [*self.shapes(covariate, 2), shape], PICKED)._curved()
+        """Add a shape of one number. Where one is curved others may be, so each gets its parabola.
+
+        A search can misplace a threshold by a few cells, so a large table adds a step at every scale.
+        """
+        basis = self._with_shapes(covariate, [*self.shapes(covariate, 2), shape], PICKED)
+        if self.plan.large:
+            steps = _halvings(self.marginals.masses[covariate], 1 / self.plan.affordable_features)
+            room = max(2 * self.plan.tuning.most_features - len(basis.features), 0)
+            basis = basis._with_shapes(covariate, steps[:room], CURVE)
+        return basis._curved()
 
     def _deepened(self, depth: int) -> "Basis":
         basis = self
@@ -131,7 +140,7 @@ class Basis:
         if any(left.values is a.values and right.values is b.values for a, b in self.layout.products):
             return self
         layout = Layout(self.layout.binning, (*self.layout.products, (left, right)))
-        limit = self.plan.tuning.feature_limit
+        limit = self.plan.product_limit
         product = Feature(len(layout.starts) - 2, on_grid(np.clip(PRODUCT_VALUES, -limit, limit)), kind)
         return replace(self, layout=layout, features=(*self.features, product))
 
@@ -162,14 +171,18 @@ class Basis:
         limit = self.plan.tuning.feature_limit
         return np.clip((values - centre) / spread, -limit, limit)
 
-    def lacking(self, j: int, shapes: Floats) -> tuple[Bools, Floats]:
-        """Which shapes add something to the covariate's features, and what each adds, standardised."""
+    def lacking(self, j: int, shapes: Floats, least: float = 0.0) -> tuple[Bools, Floats]:
+        """Which shapes add something to the covariate's features, and what each adds, standardised.
+
+        Features that were shrunk to less than the `least` variance do not count.
+        """
         # A little mass on every cell keeps functions tame where the marginal is 0 only through noise.
         masses = (1 - _RARE) * self.marginals.masses[j] + _RARE / len(self.marginals.masses[j])
         rest = shapes - shapes @ masses[:, None]
         sizes = rest**2 @ masses
-        for other in (feature.values for feature in self.features if feature.column == j):
-            rest = rest - np.outer(rest @ (other * masses), other / (other**2 @ masses))
+        own = np.reshape([f.values for f in self.features if f.column == j], (-1, len(masses)))
+        own, root = own[own**2 @ masses >= least], np.sqrt(masses)
+        rest = rest - np.linalg.lstsq((own * root).T, (rest * root).T)[0].T @ own
         left = rest**2 @ masses
         return (left > _RARE * sizes) & (sizes > 1e-12), rest / np.sqrt(np.maximum(left, 1e-300))[:, None]
 
@@ -178,7 +191,24 @@ class Basis:
         for shape in shapes:
             (novel,), (values,) = basis.lacking(j, shape[None])
             if novel:
+                if self.plan.large:
+                    # Made orthogonal to a shrunk feature, it would take on that one's spike and be shrunk too.
+                    _, (values,) = basis.lacking(j, shape[None], least=_UNSHRUNK)
                 # A rare shape is shrunk, and not clipped, so that the features still span it.
                 values /= max(1, np.abs(values).max() / (2 * self.plan.tuning.feature_limit))
                 basis = replace(basis, features=(*basis.features, Feature(j, on_grid(values), kind)))
         return basis
+
+
+def _halvings(masses: Floats, least: float) -> list[Floats]:
+    """Haar steps, coarse first: each sets a stretch's halves against each other, while both have the least mass."""
+    steps, stretches, cells = [], [(0, len(masses))], np.arange(len(masses))
+    for start, stop in stretches:
+        below = np.cumsum(masses[start:stop])
+        lesser = np.minimum(below, below[-1] - below)
+        if lesser.max() >= least:
+            cut = start + int(lesser.argmax()) + 1
+            halves = (start <= cells) & (cells < cut), (cut <= cells) & (cells < stop)
+            steps.append(halves[0] / masses[halves[0]].sum() - halves[1] / masses[halves[1]].sum())
+            stretches += [(start, cut), (cut, stop)]
+    return steps

@@ -48,7 +48,9 @@ def measure_marginals(
 
     edges = [numbers[j].fine_edges(plan.cells).tolist() if j in numbers else [] for j in range(len(columns))]
     binning = Binning.from_edges(columns, edges)
-    if plan.counts_cells and numbers:
+    # Interpolated shares miss values that heap. A large table's search sees what that leaves in the features, and the
+    # fit then diverges along shapes that the public population has all but no rows in.
+    if plan.large and numbers:
         name = f"histograms {plan.zooms + 1}"
         histograms, sds = _measure(table, budget, name, plan.marginal_share / 2, binning)
         for j, number in numbers.items():

@@ -69,11 +69,10 @@ class Plan:
         return 2 + (self.signal > 3)
 
     @property
-    def counts_cells(self) -> bool:
-        """Whether the models' own cells get a histogram, which takes a high signal.
+    def large(self) -> bool:
+        """Whether the models go down to single cells and far values, whose bias would outgrow the sampling error.
 
-        Interpolated shares miss values that heap. A large table's search sees what that leaves in the features, and the
-        fit then diverges along shapes that the public population has all but no rows in.
+        In a smaller table, or with less signal, a fit along such rare shapes diverges.
         """
         return self.signal > 30 and self.n >= 50_000
 
@@ -81,7 +80,16 @@ class Plan:
     def rounds(self) -> int:
         """A rare arm's log odds have far to go, so a table that is large enough to show the gap gets more."""
         usual = math.log(24 * self.signal, 4)
-        return int(max(np.clip(usual, 2, 5), self.rare * min(2 * usual - 4, 8)))
+        return 7 if self.large else int(max(np.clip(usual, 2, 5), self.rare * min(2 * usual - 4, 8)))
+
+    def picks_before(self, number: int) -> bool:
+        """Whether features may be added before that round. A large table's last rounds let them settle."""
+        return not self.balanced and 1 < number <= self.rounds - 3 * self.large
+
+    @property
+    def product_limit(self) -> float:
+        """Where a product of two lines is clipped. Its tails are far longer than a line's."""
+        return math.inf if self.large else self.tuning.feature_limit
 
     @property
     def marginal_share(self) -> float:

@@ -50,6 +50,7 @@ class Tuning:
     features: float = 0.05
     """The features that a table affords, over n (μ² / crest)^⅔."""
     most_features: int = 200
+    """To begin with. Picks may add as many again."""
     fitting_rows: int = 250_000
     feature_limit: float = 3.5
     """Where a standardised feature is clipped."""
