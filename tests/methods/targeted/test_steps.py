@@ -14,12 +14,15 @@ from causal_aim.harness.methods.targeted import Targeted
 from causal_aim.harness.trial import Trial
 from causal_aim.methods.targeted.analyse import TargetedAnalysis
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
-from causal_aim.methods.targeted.measure import adjusted, fitting, population, scores
+from causal_aim.methods.targeted.measure import adjusted, basis, fitting, population, scores
 from causal_aim.methods.targeted.measure.picks import Searcher
 from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.measure.population import Moments, Population
 from causal_aim.methods.targeted.measure.steps import Solver
+from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.methods.targeted.record import NOTHING, Noisy
+from causal_aim.privacy.budget import Budget
+from causal_aim.privacy.noise import SeededNoise
 from tests.clinics import clinics, released
 
 UNMEASURED = Moments(correlations=None, error=10**-0.5, squares=None)
@@ -229,7 +232,7 @@ def test_a_rare_arm_in_a_large_table_gets_more_rounds_within_the_budget():
         assert sum(charge.share for charge in charges) == pytest.approx(1)
         return sum(charge.name.startswith("propensity gradient") for charge in charges)
 
-    assert (rounds(0), rounds(-4.8)) == (5, 8)
+    assert (rounds(0), rounds(-4.8)) == (7, 8)
 
 
 def test_a_rare_arm_is_counted_again(both):
@@ -372,3 +375,51 @@ def test_a_large_tables_heaped_values_are_counted_in_the_models_own_cells(both):
 
     ours, without = both(figure, Plan, "large", False)
     assert ours < 0.01 and without > 3 * ours
+
+
+def large_misfit(shape, runs=2):
+    """The outcome model's root mean square error, in tables of 60,000 rows that `shape` confounds."""
+    errors = []
+    for seed in range(runs):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_normal((2, 60_000))
+        table = table_of(x, shape(x), shape(x) + rng.standard_normal(60_000) / 4, 1.0, rng)
+        _, means = TargetedAnalysis(released(table, seed=seed)).synthesiser.predict(table.rows.x)
+        errors.append(np.std(np.where(table.rows.t, means[1] - 1, means[0]) - shape(x)))
+    return np.mean(errors)
+
+
+def test_a_large_table_follows_a_picked_number_through_more_steps_than_it_can_pick(both):
+    ours, without = both(
+        lambda: large_misfit(lambda x: np.sign(np.sin(5 * x[0]))), basis, "_halvings", lambda *_: []
+    )
+    assert ours < 0.7 * without
+
+
+def test_a_large_table_keeps_a_products_tails(both):
+    ours, without = both(lambda: large_misfit(lambda x: x[0] * x[1]), Plan, "product_limit", 3.5)
+    assert ours < 0.8 * without
+
+
+def test_a_large_table_fits_three_more_rounds_after_its_last_pick():
+    table = linear(0, n=60_000, d=2)
+    names = [charge.name.split(".")[0] for charge in released(table).privacy.charges]
+    searched, fitted = (
+        max(int(name.split()[-1]) for name in names if name.startswith(step))
+        for step in ("search", "outcome gradient")
+    )
+    assert fitted - searched == 3
+
+
+def test_a_large_tables_curves_are_not_shrunk_along_with_a_parabola(both):
+    table = draw("stress", 0, people="ihdp", n=60_000).table
+    plan = Plan(schema=table.schema, n=table.n, mu=0.4, tuning=TUNING)
+    budget = Budget(2, 1e-10, noise=SeededNoise(np.random.default_rng(0)))
+    marginals = adjusted.measure_marginals(table, table, budget, plan, (-3, 3), 1)[:-1]
+
+    def figure():
+        features = basis.Basis.of(marginals, plan).features
+        return sum(f.values**2 @ marginals.masses[f.column] < 0.5 for f in features if f.kind == basis.CURVE)
+
+    ours, without = both(figure, basis, "_UNSHRUNK", 0)
+    assert ours < without / 2

@@ -80,7 +80,7 @@ class Plan:
     def rounds(self) -> int:
         """A rare arm's log odds have far to go, so a table that is large enough to show the gap gets more."""
         usual = math.log(24 * self.signal, 4)
-        return 7 if self.large else int(max(np.clip(usual, 2, 5), self.rare * min(2 * usual - 4, 8)))
+        return int(max(np.clip(usual, 2, 5), 7 * self.large, self.rare * min(2 * usual - 4, 8)))
 
     def picks_before(self, number: int) -> bool:
         """Whether features may be added before that round. A large table's last rounds let them settle."""
