@@ -1,0 +1,44 @@
+"""Normal distributions of several numbers, and Bayes' rule for linear measurements of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.data.rows import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """`mean` plus `factor` times a white noise."""
+
+    mean: Floats
+    factor: Floats
+
+    @classmethod
+    def given(cls, variances: Floats, response: Floats, seen: Floats, precisions: Floats) -> "Normal":
+        """Of x, with independent priors about 0, given that `response` · x plus independent noise was `seen`."""
+        sds, weights = np.sqrt(variances), np.sqrt(precisions)
+        scaled = weights[:, None] * response * sds
+        eigenvalues, axes = np.linalg.eigh(scaled.T @ scaled)
+        roots = axes / np.sqrt(1 + np.maximum(eigenvalues, 0))
+        factor = sds[:, None] * roots
+        return cls(factor @ (roots.T @ (scaled.T @ (weights * seen))), factor)
+
+    @property
+    def variances(self) -> Floats:
+        return np.sum(self.factor**2, axis=-1)
+
+    def mapped(self, matrix: Floats) -> "Normal":
+        return Normal(matrix @ self.mean, matrix @ self.factor)
+
+    def moved(self, shift: Floats) -> "Normal":
+        return Normal(self.mean + shift, self.factor)
+
+    def blurred(self, sds: Floats) -> "Normal":
+        """Plus independent errors."""
+        return Normal(self.mean, np.hstack([self.factor, np.diag(sds)]))
+
+    def pair(self, rng: np.random.Generator) -> Floats:
+        """Two draws that err in opposite ways, so that their mean is exact."""
+        deviation = self.factor @ rng.standard_normal(self.factor.shape[-1])
+        return np.array([self.mean + deviation, self.mean - deviation])

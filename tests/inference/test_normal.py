@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from causal_aim.inference.normal import Normal
+
+
+def test_the_posterior_is_the_textbooks():
+    rng = np.random.default_rng(0)
+    variances, response, seen = np.array([1.0, 4, 0]), rng.standard_normal((4, 3)), rng.standard_normal(4)
+    precisions, prior = np.array([1.0, 9, 0.25, 0]), np.diag(variances)
+    law, used = Normal.given(variances, response, seen, precisions), response[:3]
+    gain = prior @ used.T @ np.linalg.inv(used @ prior @ used.T + np.diag(1 / precisions[:3]))
+    assert law.mean == pytest.approx(gain @ seen[:3])
+    assert law.factor @ law.factor.T == pytest.approx(prior - gain @ used @ prior)
+
+
+def test_a_pair_has_the_exact_mean_and_the_right_spread():
+    law, rng = (
+        Normal(np.array([1.0, 2]), np.array([[3.0], [0]])).blurred(np.array([4.0, 1])),
+        np.random.default_rng(0),
+    )
+    pairs = np.array([law.pair(rng) for _ in range(2000)])
+    assert pairs[0].mean(axis=0) == pytest.approx([1, 2])
+    assert pairs[:, 0].std(axis=0) == pytest.approx([5, 1], rel=0.05)
