@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from causal_aim import registry
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
@@ -117,7 +119,9 @@ class Request:
             )
 
     def run(self, table: Table) -> Release:
-        made = mechanism_of(self.method)(table, self._budget(table.n), **self.settings)
+        mechanism = mechanism_of(self.method)
+        with threadpool_limits(1):  # as in an analysis
+            made = mechanism(table, self._budget(table.n), **self.settings)
         return replace(made, design=as_saved(made.design))  # so that it equals itself, saved and loaded
 
     def _budget(self, n: int) -> Budget:

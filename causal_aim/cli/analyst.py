@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+import pandas as pd
+
 from causal_aim.api import load
+from causal_aim.inference.analysis import balance, heterogeneity
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.atomic import check_target, protect_inputs, writing
 from causal_aim.releases.summary import contrast
@@ -41,6 +44,28 @@ def print_estimate(
     for note in effect.notes:
         if note != NOT_PRIVATE:  # said on loading
             print(f"Note: {note}", file=sys.stderr)
+
+
+def print_balance(path: Path, level: float, as_json: bool) -> None:
+    heading = "The treated less the controls, in standard deviations"
+    _print_terms(balance(load(path), level), heading, level, as_json)
+
+
+def print_heterogeneity(path: Path, level: float, as_json: bool) -> None:
+    heading = "The change in the effect, for a standard deviation of a number or for having a label"
+    _print_terms(heterogeneity(load(path), level), heading, level, as_json)
+
+
+def _print_terms(table: pd.DataFrame, heading: str, level: float, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(table.to_dict("records")))
+        return
+    shown = table.set_index("term").rename_axis(None).drop(columns=["covariate", "std_error"])
+    # As many decimals as show the smallest error to two figures.
+    decimals = max(1 - math.floor(math.log10(max(table["std_error"].min(), 1e-9))), 0) if len(table) else 0
+    print(
+        f"{heading}, with {100 * level:g}% intervals\n{shown.to_string(float_format=f'{{:,.{decimals}f}}'.format)}"
+    )
 
 
 def write_report(

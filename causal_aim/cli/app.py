@@ -32,6 +32,7 @@ Sheet = Annotated[
 ]
 Force = Annotated[bool, Option("--force", help="Replace what is already at the output's place.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable. It has no bearing on privacy.")]
+JsonList = Annotated[bool, Option("--json", help="Print a JSON list, with an object a term.")]
 Level = Annotated[float, Option(help="The interval's confidence level.")]
 
 
@@ -159,6 +160,22 @@ def estimate(
 
 
 @app.command()
+def balance(release: ReleaseFile, level: Level = 0.95, as_json: JsonList = False) -> None:
+    """Show how each covariate differs between the arms, before and after adjustment."""
+    from causal_aim.cli.analyst import print_balance
+
+    print_balance(release, level, as_json)
+
+
+@app.command()
+def heterogeneity(release: ReleaseFile, level: Level = 0.95, as_json: JsonList = False) -> None:
+    """Show how the effect varies with each covariate."""
+    from causal_aim.cli.analyst import print_heterogeneity
+
+    print_heterogeneity(release, level, as_json)
+
+
+@app.command()
 def sample(
     release: ReleaseFile,
     output: Annotated[Path, Option("--output", "-o", help="The folder for the files.")],
@@ -181,7 +198,7 @@ def pool(
         Argument(metavar="RESULTS...", help="CSV files with the columns term, estimate and std_error."),
     ],
     level: Level = 0.95,
-    as_json: Annotated[bool, Option("--json", help="Print a JSON list, with an object a term.")] = False,
+    as_json: JsonList = False,
 ) -> None:
     """Combine your own results from the synthetic tables, by Rubin's rules."""
     from causal_aim.cli.results import print_pooled

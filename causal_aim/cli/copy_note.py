@@ -12,6 +12,7 @@ from causal_aim.releases.release import Release
 from causal_aim.releases.summary import privacy_cost
 
 _REGRESSIONS = "The covariates' own coefficients in a regression, and their differences between the arms."
+_BEYOND = "Curves, interactions, extreme values and counts of rare combinations, which are mostly a model's."
 _JOINT = "How the covariates go together, and counts of rare combinations."
 
 
@@ -65,4 +66,7 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
         difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
         return [difference] * bool(known) + [rehearsal], ["Anything about the covariates.", *lacking]
     average = f"The average effect, adjusted for the covariates: {', '.join(known)}."
+    if release.design.get("evidence"):
+        regressions = f"{_REGRESSIONS} The intervals are often wide, and can still be somewhat too narrow."
+        return [average] * bool(known) + [regressions, marginals, rehearsal], [_BEYOND, *lacking]
     return [average] * bool(known) + [marginals, rehearsal], [_REGRESSIONS, _JOINT, *lacking]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from causal_aim.comparison.side_by_side import Pair, compare
-from causal_aim.comparison.terms import FEWEST_ROWS, MOST_TERMS
 from causal_aim.data import limits
 from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.table import Table
+from causal_aim.data.terms import FEWEST_ROWS, MOST_TERMS
 from causal_aim.errors import InputError, require_count, require_number
 from causal_aim.inference.analysis import analysis_of, generator, known_effect, lawful_rows
 from causal_aim.inference.effect import Effect, Question

@@ -7,9 +7,9 @@ import numpy as np
 
 from causal_aim.comparison.analyses import Analyses
 from causal_aim.comparison.marginals import cells_of, columns
-from causal_aim.comparison.terms import terms_of
 from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.schema import Schema
+from causal_aim.data.terms import terms_of
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.pooling import normal_effect, pool
 
@@ -56,7 +56,7 @@ def compare(
     real: Rows, copies: Iterable[Rows], schema: Schema, questions: Sequence[Question], level: float
 ) -> Comparison:
     """It holds one copy at a time."""
-    terms, cells, binary = terms_of(real, schema), cells_of(real, schema), schema.outcome.binary
+    terms, cells, binary = terms_of(real.x, schema), cells_of(real, schema), schema.outcome.binary
     unit = real.y.std() or 1.0
 
     def shares(rows: Rows) -> list[Floats]:

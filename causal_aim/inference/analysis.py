@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from causal_aim.data import limits
 from causal_aim.data.frames import to_frame
@@ -16,6 +17,7 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError, require_choice, require_count, require_number
 from causal_aim.inference.effect import ESTIMANDS, Effect, Question
+from causal_aim.inference.profiles import UNMEASURED, Profiled
 from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
@@ -100,6 +102,25 @@ def known_effect(
     return effect if effect.known else None
 
 
+def balance(release: Release, level: float) -> pd.DataFrame:
+    level = require_number("level", level, above=0, below=1)
+    with _solvable():
+        before, after = (profile.to_frame(release.schema, level) for profile in _profiled(release).balance())
+    return before.assign(adjusted=after["value"], adjusted_low=after["low"], adjusted_high=after["high"])
+
+
+def heterogeneity(release: Release, level: float) -> pd.DataFrame:
+    level = require_number("level", level, above=0, below=1)
+    with _solvable():
+        return _profiled(release).heterogeneity().to_frame(release.schema, level)
+
+
+def _profiled(release: Release) -> Profiled:
+    if not isinstance(analysis := analysis_of(release), Profiled):
+        raise InputError(UNMEASURED)
+    return analysis
+
+
 def subgroup(schema: Schema, where: str) -> Where:
     """One of the schema's subgroups by its name, or else a condition."""
     if isinstance(where, str) and where.strip() in schema.subgroups:
@@ -144,13 +165,21 @@ def lawful_rows(
 
 def synthetic_rows(analysis: Analysis, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
     with _solvable():
-        yield from analysis.sample(copies, rows, rng)
+        drawn = analysis.sample(copies, rows, rng)
+    while True:
+        with _solvable():  # and not while the caller has the copy
+            copy = next(drawn, None)
+        if copy is None:
+            return
+        yield copy
 
 
 @contextmanager
 def _solvable() -> Iterator[None]:
     """A file can pass every check and still hold measurements that no table would give."""
     try:
-        yield
+        # The matrices are small and many. On a busy machine, threads that wait for each other take ten times as long.
+        with threadpool_limits(1):
+            yield
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         raise InputError(f"no model could be fitted to the release's measurements: {error}") from error

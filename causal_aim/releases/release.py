@@ -58,6 +58,20 @@ class Release:
         self.say_if_seeded()
         return list(frames)
 
+    def balance(self, level: float = 0.95) -> "pd.DataFrame":
+        """Each covariate's treated mean less its control mean, in standard deviations: its `value`, and `adjusted`."""
+        from causal_aim.inference.analysis import balance
+
+        self.say_if_seeded()
+        return balance(self, level)
+
+    def heterogeneity(self, level: float = 0.95) -> "pd.DataFrame":
+        """How much larger the effect is with a standard deviation more of each number, or with each label."""
+        from causal_aim.inference.analysis import heterogeneity
+
+        self.say_if_seeded()
+        return heterogeneity(self, level)
+
     def save(self, path: str | Path, *, force: bool = False) -> None:
         """Write one file, whole or not at all. Only with `force` may it replace another."""
         from causal_aim.releases.file import write_release

@@ -17,6 +17,7 @@ from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
 from causal_aim.report import arms
 from causal_aim.report.axis import Axis
+from causal_aim.report.measured import Measured
 from causal_aim.report.purposes import best_guess, purposes
 from causal_aim.report.templates import POPULATIONS, template
 
@@ -77,6 +78,8 @@ def render(
     balance = arms.balance(copies, schema.covariates)[:_BALANCE_LINES] if copies else []
     shown = {line.column: schema.covariates[line.column] for line in balance}
 
+    measured = _measured(release, level)
+
     return template("report/page.html").render(
         release=release,
         contrast=contrast(schema),
@@ -90,6 +93,7 @@ def render(
         copies=len(copies),
         overlap=arms.overlap(copies[:_OVERLAP_COPIES], shown, rng) if copies else None,
         extreme=arms.EXTREME,
+        measured=measured,
         balance=balance,
         balance_axis=Axis.around([-0.1, 0.1, *(end for line in balance for end in line.span)]),
         purposes=purposes(release.privacy),
@@ -98,6 +102,13 @@ def render(
             schema.to_dict(), allow_unicode=True, sort_keys=False, default_flow_style=None
         ),
     )
+
+
+def _measured(release: Release, level: float) -> Measured | None:
+    try:
+        return Measured.of(release, level)
+    except InputError:
+        return None
 
 
 def _answer(

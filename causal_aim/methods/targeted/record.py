@@ -163,9 +163,67 @@ class OutcomeRecord:
     adjustment: Adjustment | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A function of one of the models' columns, with a value for each of its cells."""
+
+    column: int
+    values: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """A model's `coefficients` on the features, and their `priors`, which are variances about 0.
+
+    `unexplained` is each feature's measured covariance with the model's residual. Its precision is 0 if there is none.
+    """
+
+    coefficients: Floats
+    unexplained: Floats
+    precisions: Floats
+    priors: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Links:
+    """Each feature's measured covariance with being in an arm. Its precision is 0 if there is none."""
+
+    values: Floats
+    precisions: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OutcomeEvidence:
+    """The `errors` of a number's marginal, and fits to residuals clipped at `clipping` standard deviations."""
+
+    errors: Floats | None
+    clipping: float
+    mean: Fit
+    effects: tuple[Fit, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evidence:
+    """How well the marginals and the models are known. No effect that was measured depends on it.
+
+    `errors` are the standard errors of each covariate's shares, and `correlation_error` is that of one correlation.
+    These `correlations` are calibrated to the measured products. The first of the `features` is the constant. Fits and
+    links are for each arm but the control.
+    """
+
+    errors: tuple[Floats, ...]
+    correlations: Floats | None
+    correlation_error: float
+    features: tuple[Shape, ...]
+    propensity: tuple[Fit, ...]
+    links: tuple[Links, ...]
+    outcomes: tuple[OutcomeEvidence, ...]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Record:
-    """A table too small to adjust has no `design`."""
+    """A table too small to adjust has no `design`. Without `evidence`, copies take the models as they are."""
 
     design: Design | None
     outcomes: tuple[OutcomeRecord, ...]
+    evidence: Evidence | None = None

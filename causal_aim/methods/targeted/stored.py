@@ -17,6 +17,7 @@ from causal_aim.methods.targeted.record import (
     Adjustment,
     Arms,
     Design,
+    Evidence,
     Marginal,
     Noisy,
     OutcomeRecord,
@@ -26,7 +27,7 @@ from causal_aim.methods.targeted.record import (
 VERSION = 2
 
 _ARMS = 2
-_MOST_EDGES, _MOST_PRODUCTS, _LARGEST = 6_000, 500, 1e100
+_MOST_EDGES, _MOST_PRODUCTS, _MOST_FEATURES, _LARGEST = 6_000, 500, 6_000, 1e100
 
 
 def to_design(record: Record) -> dict[str, Any]:
@@ -53,7 +54,11 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
     )
     _require((record.design is None) == (outcome.adjustment is None), "adjustment")
     if record.design and outcome.adjustment:
-        _check_adjustment(outcome.adjustment, _check_design(record.design, outcome, schema), schema)
+        layout = _check_design(record.design, outcome, schema)
+        _check_adjustment(outcome.adjustment, layout, schema)
+        if record.evidence:
+            _check_evidence(record.evidence, layout, outcome)
+    _require(record.design or not record.evidence, "evidence")
     return record
 
 
@@ -125,3 +130,28 @@ def _check_adjustment(adjustment: Adjustment, layout: Layout, schema: Schema) ->
         shaped = score.contrast.shape == score.arm_means.shape == (_ARMS,) and bool(score.contrast.any())
         known = score.estimand in ESTIMANDS and score.subgroup in groups
         _require(shaped and known and score.largest_weight > 0 and score.mean_square >= 0, "scores")
+
+
+def _check_evidence(evidence: Evidence, layout: Layout, outcome: OutcomeRecord) -> None:
+    _require(len(evidence.outcomes) == 1, "evidence")
+    (own,), sizes, features = evidence.outcomes, layout.binning.sizes, evidence.features
+    _require(len(evidence.propensity) == len(evidence.links) == len(own.effects) == _ARMS - 1, "evidence")
+    errors = [*evidence.errors, *([] if own.errors is None else [own.errors])]
+    cells = [*sizes, *([len(outcome.marginal.masses)] if outcome.marginal else [])]
+    _require(
+        len(evidence.errors) == len(sizes) and [sds.shape for sds in errors] == [(k,) for k in cells],
+        "errors",
+    )
+    _require(
+        all(sds.min() >= 0 for sds in errors) and min(evidence.correlation_error, own.clipping) >= 0, "errors"
+    )
+    _require(
+        evidence.correlations is None or evidence.correlations.shape == (len(sizes),) * 2, "correlations"
+    )
+    widths = np.diff(layout.starts)
+    fitting = all(0 <= f.column < len(widths) and f.values.shape == (widths[f.column],) for f in features)
+    _require(fitting and 0 < len(features) <= _MOST_FEATURES and features[0].column == len(sizes), "features")
+    fits = (*evidence.propensity, own.mean, *own.effects)
+    shaped = all(values.shape == (len(features),) for values in _numbers((*fits, *evidence.links)))
+    _require(shaped and all(min(fit.precisions.min(), fit.priors.min()) >= 0 for fit in fits), "fits")
+    _require(all(links.precisions.min() >= 0 for links in evidence.links), "links")

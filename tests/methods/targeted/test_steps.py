@@ -415,7 +415,7 @@ def test_a_large_tables_curves_are_not_shrunk_along_with_a_parabola(both):
     table = draw("stress", 0, people="ihdp", n=60_000).table
     plan = Plan(schema=table.schema, n=table.n, mu=0.4, tuning=TUNING)
     budget = Budget(2, 1e-10, noise=SeededNoise(np.random.default_rng(0)))
-    marginals = adjusted.measure_marginals(table, table, budget, plan, (-3, 3), 1)[:-1]
+    marginals = adjusted.measure_marginals(table, table, budget, plan, (-3, 3), 1)[0][:-1]
 
     def figure():
         features = basis.Basis.of(marginals, plan).features

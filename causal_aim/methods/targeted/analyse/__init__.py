@@ -7,14 +7,18 @@ import numpy as np
 
 from causal_aim.data.rows import Rows
 from causal_aim.data.where import Where
+from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.profiles import UNMEASURED, Profile
 from causal_aim.inference.sensitivity import context
+from causal_aim.methods.targeted.analyse import covariates
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
 from causal_aim.methods.targeted.analyse.unadjusted import Unadjusted
 from causal_aim.methods.targeted.estimate import Estimate
 from causal_aim.methods.targeted.stored import from_design
 from causal_aim.methods.targeted.subgroups import MODEL_ROWS, modelled_subgroup
 from causal_aim.methods.targeted.synthesise import Synthesiser
+from causal_aim.methods.targeted.synthesise.draws import Draws
 from causal_aim.methods.targeted.synthesise.targets import draw_targets
 from causal_aim.methods.targeted.version1 import Version1Analysis
 from causal_aim.releases.release import Release
@@ -67,10 +71,19 @@ class TargetedAnalysis:
         estimate = self._measured.estimate
         subgroups = {name: (where, estimate("ate", name)) for name, where in self._schema.subgroups.items()}
         att = estimate("att", None) if self.record.design else None
-        for targets in draw_targets(
-            estimate("ate", None), subgroups, att, copies, min(1, self._n / rows), rng
-        ):
-            yield self.synthesiser.draw(targets, rows, rng)
+        targets = draw_targets(estimate("ate", None), subgroups, att, copies, min(1, self._n / rows), rng)
+        return self.synthesiser.copies(targets, rows, rng)
+
+    def balance(self) -> tuple[Profile, Profile]:
+        return covariates.balance(self._draws(), self._outcome.arms[0], self._n)
+
+    def heterogeneity(self) -> Profile:
+        return covariates.heterogeneity(self._draws())
+
+    def _draws(self) -> Draws:
+        if not self.synthesiser.draws:
+            raise InputError(UNMEASURED)
+        return self.synthesiser.draws
 
     def _context(self, estimand: str) -> dict[str, float]:
         arms = self._outcome.arms[0]
@@ -87,13 +100,12 @@ class TargetedAnalysis:
 
     def _from_model(self, estimand: str, where: Where, rng: np.random.Generator) -> Estimate:
         x = self.synthesiser.covariates(MODEL_ROWS, rng)
-        propensity, means = self.synthesiser.predict(x)
         return modelled_subgroup(
             self._measured.estimate(estimand, None),
             Question(estimand=estimand, where=where),
             x,
-            propensity,
-            means[1] - means[0],
+            self.synthesiser.predict(x)[0],
+            self.synthesiser.effects(x),
             variation=len(where.columns) * self._measured.effect_variation**2,
             has_marginals=self.record.design is not None,
             named=where in self._schema.subgroups.values(),

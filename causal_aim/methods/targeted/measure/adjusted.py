@@ -12,6 +12,7 @@ from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.measure.arms import measure_arms, recounted
 from causal_aim.methods.targeted.measure.basis import Basis
 from causal_aim.methods.targeted.measure.estimands import Forecaster, default_estimand
+from causal_aim.methods.targeted.measure.evidence import evidence_of
 from causal_aim.methods.targeted.measure.fitting import Fitter
 from causal_aim.methods.targeted.measure.marginals import measure_marginals
 from causal_aim.methods.targeted.measure.overlap import counted, levelled, measure_effect_slope, public_strata
@@ -52,7 +53,7 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
         # Over as many shapes as covariates, so that many weak confounders show too.
         imbalance, unlike = measure_imbalance(sample, budget, arms, 2 * opening, count)
         plan = replace(plan, balanced=not unlike)
-    marginals = measure_marginals(table, sample, budget, plan, window, arms.present)
+    marginals, errors = measure_marginals(table, sample, budget, plan, window, arms.present)
 
     signals = _first_signals(plan, arms, marginals)
     rare = min(arms.treated_share, 1 - arms.treated_share) < plan.tuning.rare_arm
@@ -81,7 +82,7 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
         marginal=next(iter(cells[count:]), None),
         adjustment=adjustment,
     )
-    return Record(design=design, outcomes=(outcome,))
+    return Record(design=design, outcomes=(outcome,), evidence=evidence_of(fitter, errors, outcome.imbalance))
 
 
 def _first_signals(plan: Plan, arms: Arms, marginals: Marginals) -> Signals:

@@ -108,6 +108,9 @@ class Basis:
             basis = basis._with_shapes(j, self.shapes(j, depth), CURVE)
         return basis
 
+    def with_parabola(self, covariate: int) -> "Basis":
+        return self._with_shapes(covariate, self.shapes(covariate, 2), CURVE)
+
     def with_labels(self, covariate: int) -> "Basis":
         return self._with_shapes(
             covariate, self.shapes(covariate, self.plan.tuning.most_features // 4), CURVE
@@ -133,7 +136,7 @@ class Basis:
         basis = self
         for j, column in enumerate(self.layout.binning.covariates):
             if isinstance(column, Numeric):
-                basis = basis._with_shapes(j, self.shapes(j, 2), CURVE)
+                basis = basis.with_parabola(j)
         return basis if len(basis.features) - len(self.features) <= self.plan.affordable_features else self
 
     def with_product(self, left: Factor, right: Factor, kind: int = PICKED) -> "Basis":

@@ -12,14 +12,14 @@ from causal_aim.data.table import Table
 from causal_aim.methods.targeted.measure.basis import LINE, Basis
 from causal_aim.methods.targeted.measure.checks import calibrated, rescaled, step_length
 from causal_aim.methods.targeted.measure.gradients import NAMES, Gradients
-from causal_aim.methods.targeted.measure.population import Population
+from causal_aim.methods.targeted.measure.links import Round
+from causal_aim.methods.targeted.measure.population import MISFIT, Population
 from causal_aim.methods.targeted.measure.remainder import Correction
 from causal_aim.methods.targeted.measure.signals import Signals
 from causal_aim.methods.targeted.measure.steps import BASELINE, LOG_ODDS, Solver, settled
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS, Predictions
+from causal_aim.methods.targeted.record import Fit
 from causal_aim.privacy.budget import Budget
-
-_MISFIT = 0.15  # the least error in the public population's curvatures, which a copula gives
 
 
 class Fitter:
@@ -27,7 +27,7 @@ class Fitter:
 
     def __init__(self, table: Table, budget: Budget, population: Population, signals: Signals) -> None:
         self._table, self._budget, self._plan = table, budget, population.basis.plan
-        self.population = population
+        self.population, self.rounds = population, list[Round]()
         self.signals = replace(signals, models=signals.models.on(population.basis.layout))
         self._coefficients, self._unexplained, self._precisions, self._last = np.zeros(
             (4, 3, len(population.basis.features))
@@ -49,15 +49,7 @@ class Fitter:
     def run(self, number: int) -> None:
         population, fitted = self.population, self.signals.models.at(self.population.positions)
         weights = self._observe(fitted, number)
-        solver = Solver(
-            population=population,
-            signals=self.signals,
-            fitted=fitted,
-            weights=weights,
-            coefficients=self._coefficients,
-            unexplained=self._unexplained,
-            precisions=self._precisions,
-        )
+        solver = self._solver(fitted, weights)
         steps, count = np.zeros_like(self._coefficients), len(population.basis.features)
         if not self._plan.balanced:
             steps[LOG_ODDS] = solver.propensity_step()
@@ -91,7 +83,7 @@ class Fitter:
         eigenvalues, axes = np.linalg.eigh(self._jacobian)
         # The public population knows an eigenvalue only to within this part of their mean.
         blur = min(self.population.moments.error * math.sqrt(len(axes)), 1)
-        inverse = axes / np.maximum(eigenvalues, max(blur, _MISFIT) * eigenvalues.mean()) @ axes.T
+        inverse = axes / np.maximum(eigenvalues, max(blur, MISFIT) * eigenvalues.mean()) @ axes.T
         inverse /= np.outer(self.population.narrowing, self.population.narrowing)
         coefficients = inverse @ self._unexplained[BASELINE]
         # Such noise moves eigenvalues by up to twice that. So the bias that this step removes is as uncertain, and
@@ -102,6 +94,31 @@ class Fitter:
             table=self.population.basis.matrix.T @ (coefficients + self._held_back),
             errors=inverse / np.sqrt(self._precisions[BASELINE]),
             mismatch=float((2 * blur) ** 2 * beyond_chance + (blur**2 * self._last_removed) ** 2),
+        )
+
+    def fits(self) -> list[Fit]:
+        """Of the log odds, the outcome and the effect, as if all the rows had weighed the same."""
+        fitted = self.signals.models.at(self.population.positions)
+        dampings = self.rounds[-1].gradients.dampings(fitted)
+        solver = self._solver(fitted, dampings / dampings.mean(axis=1, keepdims=True))
+        kept = np.array([self.population.kept(weights) for weights in solver.weights])
+        outcome, _ = solver.outcome_belief(solver.outcome_jacobian(fitted.propensity))
+        priors = solver.propensity_belief()[0], outcome, 0 * outcome
+        arrays = self._coefficients, self._unexplained / kept, self._precisions * kept**2, priors
+        return [
+            Fit(coefficients=coefficients, unexplained=unexplained, precisions=precisions, priors=prior)
+            for coefficients, unexplained, precisions, prior in zip(*arrays, strict=True)
+        ]
+
+    def _solver(self, fitted: Predictions, weights: Floats) -> Solver:
+        return Solver(
+            population=self.population,
+            signals=self.signals,
+            fitted=fitted,
+            weights=weights,
+            coefficients=self._coefficients,
+            unexplained=self._unexplained,
+            precisions=self._precisions,
         )
 
     def _observe(self, fitted: Predictions, number: int) -> Floats:
@@ -120,6 +137,9 @@ class Fitter:
         means = dampings.mean(axis=1, keepdims=True)
         units = np.append(signals.units, signals.units.prod())[:, None] / means / signals.present
         values, precisions = values * units, precisions / units**2
+        self.rounds.append(
+            Round(gradients, self._coefficients[LOG_ODDS].copy(), values[LOG_ODDS], precisions[LOG_ODDS])
+        )
         self._precisions += precisions
         self._unexplained += precisions / np.maximum(self._precisions, 1e-300) * (values - self._unexplained)
         return dampings / means
@@ -148,7 +168,7 @@ class Fitter:
 
         That goes by the step's own size too, since one between close covariates is large and explains little.
         """
-        wrong = self.population.moments.error**2 + (_MISFIT**2 + (1 - lengths) ** 2) / steps.shape[1]
+        wrong = self.population.moments.error**2 + (MISFIT**2 + (1 - lengths) ** 2) / steps.shape[1]
         own = np.linalg.norm(steps[:, 1:], axis=1) * [information, 1, information]
         sizes = np.maximum(np.linalg.norm(explained, axis=1), own)
         self._precisions /= 1 + self._precisions * wrong * sizes[:, None] ** 2

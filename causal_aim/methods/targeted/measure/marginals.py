@@ -20,8 +20,8 @@ _CLEARLY_MISSING = 4.0
 
 def measure_marginals(
     table: Table, sample: Table, budget: Budget, plan: Plan, window: tuple[float, float], present: float
-) -> Marginals:
-    """The last histograms are of the whole table, and those before them of its `sample`."""
+) -> tuple[Marginals, list[Floats]]:
+    """With each share's error. The last histograms are of the whole table, and those before them of its `sample`."""
     columns = columns_of(table.schema, window)
     numbers = {j: Distribution(column) for j, column in enumerate(columns) if isinstance(column, Numeric)}
     # Precision-weighted sums of each label's share, and of the missing share.
@@ -56,7 +56,7 @@ def measure_marginals(
         for j, number in numbers.items():
             part = present * (1 - missing[j])
             number.update(binning.edges[j], histograms[j][: binning.levels[j]] / part, sds[j] / part)
-    masses = []
+    masses, errors = [], []
     for j, column in enumerate(columns):
         if j in numbers:
             shares = numbers[j].masses(binning.edges[j])
@@ -66,7 +66,11 @@ def measure_marginals(
             shares = np.maximum(onto_simplex(shares), precisions[j] ** -0.5 * min(2 / len(shares), 1) ** 2)
         shares = shares / shares.sum()
         masses.append(shares if column.complete else np.append(shares * (1 - missing[j]), missing[j]))
-    return Marginals(binning, masses)
+        # A number's cells share the noise of the bin that they are in.
+        noise = precisions[j] ** -0.5
+        in_bins = noise * np.sqrt(np.minimum(masses[j] * plan.bins, 1))
+        errors.append(in_bins if j in numbers else np.minimum(noise, masses[j] / 2))
+    return Marginals(binning, masses), errors
 
 
 def _measure(

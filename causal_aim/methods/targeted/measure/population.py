@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,10 @@ from causal_aim.methods.targeted.synthesise.covariates import draw_codes
 from causal_aim.privacy.budget import Budget
 
 _ROWS = (1500, 6000)  # half as many as the table has, or 40 a feature, within these limits
+_CALIBRATIONS, _CALIBRATED_ROWS = 5, 6000
+MISFIT = 0.15  # the least error in the public population's curvatures, which a copula gives
 _CLEAR = 0.2  # an error in the correlations' eigenvalues that leaves a small one visible
+_TYPICAL = 0.4  # the least that one line's squared correlations with all the others are expected to sum to
 _NARROWEST = 0.5  # below this, the noise in a line's variance would be most of it
 _ROOT_HALF = math.floor(UNIT / math.sqrt(2))
 
@@ -27,12 +30,23 @@ _ROOT_HALF = math.floor(UNIT / math.sqrt(2))
 class Moments:
     """The `correlations` of a Gaussian copula, or None if noise would hide them all, and the `error` in one of them.
 
-    `squares` are the lines' mean squares, which were measured with them.
+    `squares` are the lines' mean squares, which were measured with them, and `products` are the mean products,
+    denoised, that the correlations come from. The correlations' own mean square is the
+    noisy ones' `excess` over their noise.
     """
 
     correlations: Floats | None
     error: float
     squares: Floats | None
+    products: Floats | None = None
+    excess: float = 0.0
+
+    def posterior_error(self, count: int) -> float:
+        """Of a correlation, among so many lines. It is less than the `error` where correlations are small."""
+        prior = max(self.excess, _TYPICAL / max(count, 1))
+        if self.correlations is None:
+            return math.sqrt(prior)
+        return math.sqrt(1 / (1 / prior + self.error**-2) + MISFIT**2 * prior)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +61,23 @@ class Population:
         # These rows are made from public values alone, so their seed hides nothing.
         codes = draw_codes(basis.marginals, moments.correlations, rows, np.random.default_rng(0))
         return cls(basis, codes, moments)
+
+    def calibrated(self) -> "Population":
+        """With correlations under which these rows, measured as the real ones were, would give the same products."""
+        population, basis, moments = self, self.basis, self.moments
+        if moments.correlations is None or moments.products is None:
+            return self
+        columns = [line.covariate for line in basis.lines]
+        correlations, rng = moments.correlations, np.random.default_rng(0)
+        for _ in range(_CALIBRATIONS):
+            lines = _within_ball(basis.lines, population.codes)
+            gaps = moments.products - lines @ lines.T / lines.shape[1]
+            correlations = _latent(
+                basis, correlations[np.ix_(columns, columns)] + 0.7 * gaps / _loadings(basis)
+            )
+            codes = draw_codes(basis.marginals, correlations, _CALIBRATED_ROWS, rng)
+            population = Population(basis, codes, replace(moments, correlations=correlations))
+        return population
 
     @cached_property
     def narrowing(self) -> Floats:
@@ -81,6 +112,11 @@ class Population:
     def mean(self, weights: Floats) -> Floats:
         """E[wφ]."""
         return self.features @ weights / len(weights)
+
+    def kept(self, weights: Floats) -> Floats:
+        """E[wφ²] / E[φ²]: the part of each feature's link that shows in a gradient with these weights."""
+        squares = self.features**2 + 1e-12
+        return squares @ weights / squares.sum(axis=1)
 
     def gram(self, weights: Floats) -> Floats:
         """E[wφφᵀ]."""
@@ -117,10 +153,14 @@ def measure_moments(table: Table, budget: Budget, basis: Basis, share: float) ->
     )
     matrix = np.empty((count, count))
     matrix[left, right] = matrix[right, left] = seen.values * np.where(left == right, math.sqrt(2), 1)
+    scale = np.clip(matrix.diagonal().mean(), 0.5, 1)
+    observed = _denoised(matrix / scale, seen.sd / scale)
     return Moments(
-        correlations=_latent(basis, _denoised(matrix, seen.sd)),
+        correlations=_latent(basis, observed / _loadings(basis)),
+        products=observed * scale,
         error=min(seen.sd, 1 / math.sqrt(count)),
         squares=matrix.diagonal(),
+        excess=float(np.mean(seen.values[left < right] ** 2)) - seen.sd**2,
     )
 
 
@@ -132,21 +172,24 @@ def _within_ball(lines: Sequence[Factor], codes: Codes) -> Floats:
 
 def _denoised(noisy: Floats, sd: float) -> Floats:
     """Keep the eigenvalues that stand out of the noise's semicircle, shrunk for least squared error."""
-    scale = np.clip(noisy.diagonal().mean(), 0.5, 1)
-    eigenvalues, vectors = np.linalg.eigh((noisy - np.diag(noisy.diagonal())) / scale)
-    edge = 2 * sd / scale * math.sqrt(len(noisy))
+    eigenvalues, vectors = np.linalg.eigh(noisy - np.diag(noisy.diagonal()))
+    edge = 2 * sd * math.sqrt(len(noisy))
     return vectors * np.sign(eigenvalues) * np.sqrt(np.maximum(eigenvalues**2 - edge**2, 0)) @ vectors.T
 
 
-def _latent(basis: Basis, observed: Floats) -> Floats:
+def _loadings(basis: Basis) -> Floats:
     """Cutting a normal into cells weakens its correlations. To first order, by each line's covariance with it."""
-    masses, columns = basis.marginals.masses, [line.covariate for line in basis.lines]
-    loadings = []
+    masses, loadings = basis.marginals.masses, []
     for line in basis.lines:
         cuts = ndtri(np.clip(np.r_[0, np.cumsum(masses[line.covariate])], 0, 1))
         loadings.append(max(-line.values @ np.diff(np.exp(-(cuts**2) / 2)) / math.sqrt(2 * math.pi), 0.5))
-    latent = np.eye(len(masses))
-    latent[np.ix_(columns, columns)] = np.clip(observed / np.outer(loadings, loadings), -1, 1)
+    return np.outer(loadings, loadings)
+
+
+def _latent(basis: Basis, among_lines: Floats) -> Floats:
+    """A correlation matrix of all the covariates, with about those entries."""
+    columns, latent = [line.covariate for line in basis.lines], np.eye(len(basis.marginals.masses))
+    latent[np.ix_(columns, columns)] = np.clip(among_lines, -1, 1)
     np.fill_diagonal(latent, 1)
     eigenvalues, vectors = np.linalg.eigh(latent)
     latent = vectors * np.maximum(eigenvalues, 0.05) @ vectors.T

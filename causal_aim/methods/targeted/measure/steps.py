@@ -35,14 +35,26 @@ class Solver:
     unexplained: Floats
     precisions: Floats
 
+    def propensity_belief(self) -> tuple[Floats, Floats]:
+        """The coefficients' prior variances, and the gradients' precisions."""
+        chances = self.fitted.propensity - self.signals.treated_share
+        explained = self.population.mean(self.weights[LOG_ODDS] * chances)
+        priors, precisions = self._belief(LOG_ODDS, self.unexplained[LOG_ODDS] + explained)
+        priors /= self._spreads[LOG_ODDS] ** 4
+        priors[0] = LARGEST_LOG_ODDS**2  # the constant moves as the slopes need it to
+        return priors, precisions
+
+    def outcome_belief(self, jacobian: Floats) -> tuple[Floats, Floats]:
+        """The same for b."""
+        count = self.coefficients.shape[1]
+        totals = self.unexplained[BASELINE] + (jacobian @ self.coefficients[BASELINE:].ravel())[:count]
+        return self._belief(BASELINE, totals)
+
     def propensity_step(self) -> Floats:
         """By damped Gauss–Newton steps, under a prior on the coefficients."""
         population, before, weights = self.population, self.fitted.propensity, self.weights[LOG_ODDS]
         seen, step = self.unexplained[LOG_ODDS], np.zeros(self.coefficients.shape[1])
-        explained = population.mean(weights * (before - self.signals.treated_share))
-        priors, precisions = self._belief(LOG_ODDS, seen + explained)
-        priors /= self._spreads[LOG_ODDS] ** 4
-        priors[0] = LARGEST_LOG_ODDS**2  # the constant moves as the slopes need it to
+        priors, precisions = self.propensity_belief()
         for _ in range(_NEWTON_STEPS):
             e = expit(self.fitted.log_odds + step @ population.features)
             jacobian, total = population.gram(weights * e * (1 - e)), self.coefficients[LOG_ODDS] + step
@@ -68,7 +80,7 @@ class Solver:
         """For b and τ together."""
         present, count = self.coefficients[BASELINE:], self.coefficients.shape[1]
         totals = self.unexplained[BASELINE:].ravel() + jacobian @ present.ravel()
-        baseline, first = self._belief(BASELINE, totals[:count])
+        baseline, first = self.outcome_belief(jacobian)
         effect, second = self._belief(
             EFFECT, self.unexplained[EFFECT] + jacobian[count:, count:] @ present[1]
         )

@@ -1,6 +1,6 @@
 """Synthetic tables from a record."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,48 +11,73 @@ from causal_aim.methods.targeted.additive import Layout
 from causal_aim.methods.targeted.marginals import Marginals, columns_of
 from causal_aim.methods.targeted.models import Models
 from causal_aim.methods.targeted.record import Record
-from causal_aim.methods.targeted.synthesise.copies import draw_copy
-from causal_aim.methods.targeted.synthesise.covariates import draw_covariates, uniform
+from causal_aim.methods.targeted.synthesise.copies import Recipe, chance_limits, draw_copy
+from causal_aim.methods.targeted.synthesise.covariates import draw_covariates, lawful, uniform
+from causal_aim.methods.targeted.synthesise.draws import Draws
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.targets import Target
-from causal_aim.synthesis.repair import keep_rules
-
-_LARGEST_WEIGHT = 20  # times its arm's mean: an analysis of a copy needs both arms throughout
 
 
 class Synthesiser:
     def __init__(self, record: Record, schema: Schema) -> None:
         self._design, (self._outcome,), self._schema = record.design, record.outcomes, schema
-        self._arms = self._outcome.arms[0]
+        self._arms, self._evidence = self._outcome.arms[0], record.evidence
         design = record.design
         self.marginals = (
             Marginals.from_record(schema.covariates, design.marginals) if design else uniform(schema)
         )
 
+    @cached_property
+    def draws(self) -> Draws | None:
+        if not self._evidence:
+            return None
+        return Draws(self._evidence, self._outcome, self._schema, self.marginals, self._models)
+
     def covariates(self, rows: int, rng: np.random.Generator) -> Floats:
+        """With the marginals and correlations as they were measured."""
+        if self.draws:
+            return self.draws.typical(rows, rng)
         x = draw_covariates(self.marginals, self._design.correlations if self._design else None, rows, rng)
-        # Now, so that the treatment and the outcome follow the values that stay.
-        keep_rules(x, self._schema, np.zeros(rows, dtype=np.int64), rng)
-        return x
+        return lawful(x, self._schema, rng)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The propensity, and each arm's mean."""
-        if not (self._design and self._outcome.adjustment):
-            return np.full(x.shape[1], 0.5), np.repeat(self._arms.means[:, None], x.shape[1], axis=1)
-        fitted = Models(
+        share = self._arms.treated_share
+        if not self._design:
+            return np.full(x.shape[1], share), np.repeat(self._arms.means[:, None], x.shape[1], axis=1)
+        fitted = self._models.predict(x)
+        return np.clip(fitted.propensity, *chance_limits(share)), fitted.means
+
+    def effects(self, x: Floats) -> Floats:
+        """Each row's, as all the evidence has it."""
+        if not self.draws:
+            return np.diff(self.predict(x)[1], axis=0)[0]
+        posterior = self.draws.posterior
+        return posterior.at(x, np.outer([0, 1], posterior.effect.mean))[2]
+
+    def copies(
+        self, targets: Sequence[Sequence[Target]], rows: int, rng: np.random.Generator
+    ) -> Iterator[Rows]:
+        """One for each list of targets."""
+        share = float(np.clip(self._arms.treated_share, 0.01, 0.99))
+        recipes = self.draws.recipes(rows, rng) if self.draws else self._fixed_recipes(rows, rng)
+        for own, recipe in zip(targets, recipes, strict=False):
+            yield draw_copy(recipe, treated_share=share, targets=own, rng=rng)
+
+    def _fixed_recipes(self, rows: int, rng: np.random.Generator) -> Iterator[Recipe]:
+        while True:
+            x = self.covariates(rows, rng)
+            yield Recipe.of(x, self._schema, *self.predict(x), self._outcomes)
+
+    @cached_property
+    def _models(self) -> Models:
+        assert self._design and self._outcome.adjustment
+        return Models(
             layout=Layout(self.marginals.binning, self._design.products),
             log_odds=self._design.log_odds[0],
             means=self._outcome.adjustment.means,
             bounds=self._schema.outcome.bounds,
-        ).predict(x)
-        share = self._arms.treated_share
-        return np.clip(
-            fitted.propensity, share / _LARGEST_WEIGHT, 1 - (1 - share) / _LARGEST_WEIGHT
-        ), fitted.means
-
-    def draw(self, targets: Sequence[Target], rows: int, rng: np.random.Generator) -> Rows:
-        x, share = self.covariates(rows, rng), float(np.clip(self._arms.treated_share, 0.01, 0.99))
-        return draw_copy(x, *self.predict(x), self._outcomes, treated_share=share, targets=targets, rng=rng)
+        )
 
     @cached_property
     def _outcomes(self) -> Outcomes:

@@ -1,84 +1,124 @@
-"""One synthetic table, tilted so that its true effects are one posterior draw of the released ones."""
+"""One synthetic table, calibrated to one draw of the moments and of the effects."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.schema import Schema
+from causal_aim.data.terms import Term, combined, design_of, terms_of
+from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
-from causal_aim.methods.targeted.synthesise.targets import Target
+from causal_aim.methods.targeted.synthesise.targets import Target, correction
+from causal_aim.synthesis.tilts import Tilt
+
+_LARGEST_WEIGHT = 20  # times its arm's mean
+_FITTED, _CORRECTIONS = slice(20_000), 3
+_RIDGE = 0.01  # a link falls short by this many standard deviations for each unit of its log odds
+_MOST_EXPLAINED = 0.9  # of the outcome's standard deviation
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recipe:
+    """Covariates in no order, a regression's `terms` in them, and those terms' covariances with the treatment.
+
+    Each row has an `effect`, and a `mean` outcome over both arms at its `fitted` chance of treatment. `outcomes` is
+    the distribution over all the rows.
+    """
+
+    x: Floats
+    terms: Sequence[Term]
+    links: Floats
+    fitted: Floats
+    mean: Floats
+    effect: Floats
+    outcomes: Outcomes
+
+    @classmethod
+    def of(cls, x: Floats, schema: Schema, propensity: Floats, means: Floats, outcomes: Outcomes) -> "Recipe":
+        """From models that are taken as they are."""
+        terms, chances, effect = terms_of(x[:, _FITTED], schema), propensity[_FITTED], means[1] - means[0]
+        links = design_of(terms, x[:, _FITTED]) @ (chances - chances.mean()) / len(chances)
+        mean = means[0] + propensity * effect
+        return cls(
+            x=x, terms=terms, links=links, fitted=propensity, mean=mean, effect=effect, outcomes=outcomes
+        )
+
+    @cached_property
+    def design(self) -> Floats:
+        """The centred terms, at the rows that calibrations are fitted on."""
+        design = design_of(self.terms, self.x[:, _FITTED])
+        return design - design.mean(axis=1, keepdims=True)
 
 
 def draw_copy(
-    x: Floats,
-    propensity: Floats,
-    means: Floats,
-    outcomes: Outcomes,
-    *,
-    treated_share: float,
-    targets: Sequence[Target],
-    rng: np.random.Generator,
+    recipe: Recipe, *, treated_share: float, targets: Sequence[Target], rng: np.random.Generator
 ) -> Rows:
-    """`means` has each arm's mean outcome at each row. The first target is the ATE."""
-    log_odds = _linear_part(x, logit(propensity))
-    shift = brentq(lambda a: expit(log_odds + a).mean() - treated_share, -60, 60, xtol=1e-4)
-    propensity = expit(log_odds + shift)
+    """The first target is the ATE."""
+    propensity, outcomes = _plain_logistic(recipe, treated_share), recipe.outcomes
     t = rng.random(len(propensity)) < propensity
 
-    effect = means[1] - means[0]
-    baseline = means[0] + treated_share * effect
-    effect = effect + _correction(x, propensity, effect, targets)
+    effect = recipe.effect + correction(recipe.x, propensity, recipe.effect, targets)
     # Noisy coefficients can make the means vary more than the outcomes themselves do.
-    baseline = (baseline - baseline.mean()) * min(0.8 * outcomes.sd / max(baseline.std(), 1e-300), 1)
-    baseline += outcomes.mean - np.mean((propensity - treated_share) * effect)
-    outcomes = outcomes.fitted(baseline + (t - treated_share) * effect)
-    low, high = outcomes.limits
+    wanted = recipe.mean - recipe.mean.mean()
+    wanted = outcomes.mean + wanted * min(_MOST_EXPLAINED * outcomes.sd / max(wanted.std(), 1e-300), 1)
+    outcomes = outcomes.fitted(wanted + (t - recipe.fitted) * effect)
+    (low, high), offsets = outcomes.limits, np.arange(2)[:, None] - recipe.fitted
 
-    def shifted(shift: float, arm: Floats | int) -> Floats:
-        return np.clip(baseline + (arm - treated_share) * (effect + shift), low, high)
+    def in_each_arm(mean: Floats) -> Floats:
+        def shifted(shift: float) -> Floats:
+            return np.clip(mean + offsets * (effect + shift), low, high)
 
-    def gap(shift: float) -> float:
-        return float(np.mean(shifted(shift, 1) - shifted(shift, 0))) - targets[0].value
+        return shifted(_shift(shifted, targets[0].value, high - low))
 
-    # Clipping the means to what the outcome allows moves the ATE, so move it back.
-    reach = (high - low + np.abs(baseline - low).max()) / min(treated_share, 1 - treated_share) + np.abs(
-        effect
-    ).max()
-    shift = (
-        brentq(gap, -reach, reach, xtol=1e-9 * reach)
-        if gap(-reach) < 0 < gap(reach)
-        else reach * np.sign(-gap(0))
+    # Clipping the means to what the outcome allows moves its links to the terms, so move them back.
+    mean, projection = (
+        wanted,
+        np.linalg.pinv(recipe.design @ recipe.design.T, hermitian=True, rcond=1e-6) @ recipe.design,
     )
-    return Rows(x, t, outcomes.draw(shifted(shift, t.astype(np.float64)), rng))
+    for _ in range(_CORRECTIONS):
+        control, treated = in_each_arm(mean)
+        lost = wanted - control - recipe.fitted * (treated - control)
+        change = combined(recipe.terms, projection @ lost[_FITTED], recipe.x)
+        mean = mean + change - change.mean() + lost.mean()
+    means = np.choose(t, in_each_arm(mean))
+    return Rows(recipe.x, t, outcomes.fitted(means).draw(means, rng))
 
 
-def _linear_part(x: Floats, log_odds: Floats) -> Floats:
-    """The log odds' regression on the covariates, kept within their range.
+def chance_limits(share: float) -> tuple[float, float]:
+    """An analysis of a copy needs both arms throughout."""
+    return share / _LARGEST_WEIGHT, 1 - (1 - share) / _LARGEST_WEIGHT
+
+
+def _plain_logistic(recipe: Recipe, share: float) -> Floats:
+    """The chances of most entropy that give each term its covariance with the treatment.
 
     A plain logistic propensity is then right for the copy, so any doubly robust analysis finds its effect.
     """
-    if np.ptp(log_odds) == 0:
-        return log_odds
-    known = ~np.isnan(x)
-    means = np.nansum(x, axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
-    z = np.where(known, x - means, 0)
-    z /= np.maximum(z.std(axis=1, keepdims=True), 1e-300)
-    slopes = np.linalg.solve(z @ z.T + np.eye(len(z)), z @ (log_odds - log_odds.mean()))
-    return np.clip(log_odds.mean() + slopes @ z, log_odds.min(), log_odds.max())
+    arms = np.array([1 - share, share])
+    tilt = Tilt.fitted(
+        arms, recipe.links, np.arange(2.0), recipe.design, np.zeros((2, 1)), _RIDGE * arms.prod()
+    )
+    log_odds, limits = combined(recipe.terms, tilt.slopes, recipe.x), chance_limits(share)
+    reach = np.abs(log_odds).max() + LARGEST_LOG_ODDS
+    shift = brentq(lambda a: expit(log_odds + a).clip(*limits).mean() - share, -reach, reach, xtol=1e-4)
+    return expit(log_odds + shift).clip(*limits)
 
 
-def _correction(x: Floats, propensity: Floats, effect: Floats, targets: Sequence[Target]) -> Floats:
-    """The least change to the rows' effects that meets the targets. A ridge settles those that nearly coincide."""
-    weights, gaps = [], []
-    for target in targets:
-        weight = (target.where.mask(x) if target.where else np.ones(len(effect))) * (
-            propensity if target.treated else 1
-        )
-        if weight.any():
-            weights.append(weight / weight.mean())
-            gaps.append(target.value - np.average(effect, weights=weight))
-    matrix = np.array(weights)
-    ridge = 0.003 * np.diag(np.arange(len(matrix)) > 0)
-    return np.linalg.solve(matrix @ matrix.T / len(effect) + ridge, gaps) @ matrix
+def _shift(means: Callable[[float], Floats], ate: float, width: float) -> float:
+    """The change to every row's effect after which the arms' clipped `means` differ by `ate`."""
+
+    def gap(shift: float) -> float:
+        control, treated = means(shift)
+        return float(np.mean(treated - control)) - ate
+
+    if abs(first := gap(0)) <= 1e-9 * width:
+        return 0.0
+    for reach in -first * 4.0 ** np.arange(1, 12):
+        if gap(reach) * first <= 0:
+            return float(brentq(gap, 0, reach, xtol=1e-6 * abs(first)))
+    return float(reach)

@@ -7,12 +7,19 @@ from causal_aim.data.columns import Numeric
 from causal_aim.data.rows import Floats
 from causal_aim.data.schema import Schema
 from causal_aim.methods.targeted.marginals import Marginals
+from causal_aim.synthesis.repair import keep_rules
 
 
 def draw_covariates(
     marginals: Marginals, correlations: Floats | None, rows: int, rng: np.random.Generator
 ) -> Floats:
     return marginals.binning.decode(draw_codes(marginals, correlations, rows, rng), rng)
+
+
+def lawful(x: Floats, schema: Schema, rng: np.random.Generator) -> Floats:
+    """Rules are kept before the treatment and the outcome are drawn, so that those follow the values that stay."""
+    keep_rules(x, schema, np.zeros(x.shape[1], dtype=np.int64), rng)
+    return x
 
 
 def draw_codes(

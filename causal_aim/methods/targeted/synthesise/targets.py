@@ -1,7 +1,7 @@
 """The effects that each copy must have: one draw from their posterior."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,3 +52,18 @@ def draw_targets(
                 [Target(value=part.value + draw, where=where, treated=where is None) for draw in draws]
             )
     return [list(targets) for targets in zip(*columns, strict=True)]
+
+
+def correction(x: Floats, propensity: Floats, effect: Floats, targets: Sequence[Target]) -> Floats:
+    """The least change to the rows' effects that meets the targets. A ridge settles those that nearly coincide."""
+    weights, gaps = [], []
+    for target in targets:
+        weight = (target.where.mask(x) if target.where else np.ones(len(effect))) * (
+            propensity if target.treated else 1
+        )
+        if weight.any():
+            weights.append(weight / weight.mean())
+            gaps.append(target.value - np.average(effect, weights=weight))
+    matrix = np.array(weights)
+    ridge = 0.003 * np.diag(np.arange(len(matrix)) > 0)
+    return np.linalg.solve(matrix @ matrix.T / len(effect) + ridge, gaps) @ matrix

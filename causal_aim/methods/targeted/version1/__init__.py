@@ -11,11 +11,11 @@ from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.methods.targeted.estimate import Estimate
 from causal_aim.methods.targeted.subgroups import MODEL_ROWS, modelled_subgroup
-from causal_aim.methods.targeted.synthesise.copies import draw_copy
 from causal_aim.methods.targeted.synthesise.covariates import draw_covariates, uniform
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.targets import draw_targets
 from causal_aim.methods.targeted.version1.adjusted import Adjusted
+from causal_aim.methods.targeted.version1.copies import draw_copy
 from causal_aim.methods.targeted.version1.design import Design
 from causal_aim.methods.targeted.version1.model import Predictions
 from causal_aim.methods.targeted.version1.unadjusted import Unadjusted

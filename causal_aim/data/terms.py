@@ -1,11 +1,12 @@
-"""The columns of a regression, fixed on the real rows so that every copy gets the same ones."""
+"""The columns of a regression, fixed on one table so that others can get the same ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from causal_aim.data.columns import Categorical, Covariate
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Floats
 from causal_aim.data.schema import Schema
 
 FEWEST_ROWS = 10
@@ -30,14 +31,26 @@ class Term:
         return np.nan_to_num(values - self.mean) / self.sd
 
 
-def terms_of(rows: Rows, schema: Schema) -> list[Term]:
+def terms_of(x: Floats, schema: Schema) -> list[Term]:
     """The reference is the first of two labels, or the commonest of more. Those with under `FEWEST_ROWS` join it.
 
     Past `MOST_TERMS`, the rarest indicators go first.
     """
-    terms = [term for j, c in enumerate(schema.covariates) for term in _terms(j, c, rows.x[j])]
+    terms = [term for j, c in enumerate(schema.covariates) for term in _terms(j, c, x[j])]
     kept = sorted(terms, key=lambda term: (term.code is not None, -term.sd))[:MOST_TERMS]
     return [term for term in terms if any(term is other for other in kept)]
+
+
+def design_of(terms: Sequence[Term], x: Floats) -> Floats:
+    """(terms, rows)."""
+    return np.reshape([term.standardised(x) for term in terms], (len(terms), x.shape[1]))
+
+
+def combined(terms: Sequence[Term], coefficients: Floats, x: Floats) -> Floats:
+    """`coefficients @ design_of(terms, x)`, in the memory of one term."""
+    return sum(
+        (c * term.standardised(x) for term, c in zip(terms, coefficients, strict=True)), np.zeros(x.shape[1])
+    )
 
 
 def _terms(j: int, covariate: Covariate, values: Floats) -> list[Term]:

@@ -1,0 +1,45 @@
+"""Table 1 and regressions on a release's synthetic copies, against the same on the rows that it was made from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.api import METHODS, mechanism_of
+from causal_aim.comparison.side_by_side import Pair, compare
+from causal_aim.errors import require_choice, require_count
+from causal_aim.harness.trial import Result, Trial
+from causal_aim.inference.analysis import analysis_of, lawful_rows
+from causal_aim.inference.effect import Question
+
+ANALYSES = ("differences", "least_squares", "logistic")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regressions:
+    """For each of `ANALYSES`, the extras have the share of the real rows' estimates that the pooled intervals hold,
+    and the mean squared error in standard units. A term that a copy lacks is not held, and is estimated as 0.
+    """
+
+    mechanism: str = "targeted"
+    copies: int = 20
+
+    def __post_init__(self) -> None:
+        require_choice("mechanism", self.mechanism, METHODS)
+        require_count("copies", self.copies, least=2)
+
+    def __call__(self, trial: Trial) -> Result:
+        table = trial.draw.table
+        analysis = analysis_of(mechanism_of(self.mechanism)(table, trial.budget()))
+        copies = lawful_rows(analysis, table.schema, self.copies, table.n, trial.rng)
+        found, extras = compare(table.rows, copies, table.schema, [], 0.95), {}
+        for name in ANALYSES:
+            if pairs := [pair for pair in getattr(found, name) if pair.real]:
+                extras[f"{name}_held"] = float(np.mean([pair.held for pair in pairs]))
+                extras[f"{name}_square"] = float(np.mean([_error(pair) ** 2 for pair in pairs]))
+        distance = float(np.mean([marginal.distance for marginal in found.marginals]))
+        return Result(effects={"ate": analysis.estimate(Question(), trial.rng)}, tvd=distance, extras=extras)
+
+
+def _error(pair: Pair) -> float:
+    assert pair.real
+    return (pair.synthetic.value if pair.synthetic else 0.0) - pair.real.value

@@ -1,0 +1,50 @@
+"""Tables with a line for each covariate: its balance between the arms, and how the effect varies with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from causal_aim.data.rows import Floats
+from causal_aim.data.schema import Schema
+from causal_aim.data.terms import Term
+
+UNMEASURED = (
+    "this release does not say how well it knows the covariates: that takes a new release by the method targeted, of "
+    "a table that is large enough to adjust. `causal-aim release --dry-run` tells a holder whether one is"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """An estimate for each term, and the variance of its error."""
+
+    terms: Sequence[Term]
+    values: Floats
+    variances: Floats
+
+    def to_frame(self, schema: Schema, level: float) -> pd.DataFrame:
+        errors = np.sqrt(self.variances)
+        reach = ndtri((1 + level) / 2) * errors
+        return pd.DataFrame(
+            {
+                "covariate": [schema.covariates[term.column].name for term in self.terms],
+                "term": [term.name for term in self.terms],
+                "value": self.values,
+                "std_error": errors,
+                "low": self.values - reach,
+                "high": self.values + reach,
+            }
+        )
+
+
+@runtime_checkable
+class Profiled(Protocol):
+    """An analysis that may know its covariates. If it does not, it raises an `InputError`."""
+
+    def balance(self) -> tuple[Profile, Profile]: ...
+
+    def heterogeneity(self) -> Profile: ...

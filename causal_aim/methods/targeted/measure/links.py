@@ -1,0 +1,46 @@
+"""Each feature's covariance with the treatment itself, from all the rounds' gradients. It is post-processing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.data.rows import Floats
+from causal_aim.methods.targeted.measure.gradients import Gradients
+from causal_aim.methods.targeted.measure.population import Population
+from causal_aim.methods.targeted.record import Links
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The propensity's gradient, in the treatment's own units, at the model that had these `coefficients`."""
+
+    gradients: Gradients
+    coefficients: Floats
+    values: Floats
+    precisions: Floats
+
+
+def links_of(rounds: Sequence[Round], population: Population, propensity: Floats, error: float) -> Links:
+    """A gradient is the link less the model's part in it, which takes the correlations, and so their `error`.
+
+    The first round's model is a constant, and needs none. So generalised least squares gives it more than its share.
+    """
+    count = len(population.basis.features)
+    seen, precisions, slopes = np.zeros((3, len(rounds), count))
+    modelled = population.mean(propensity - propensity.mean())
+    for r, past in enumerate(rounds):
+        layout, known = past.gradients.basis.layout, slice(len(past.values))
+        fitted = past.gradients.signals.models.at(layout.positions_of(population.codes))
+        dampings, e = past.gradients.dampings(fitted)[0], fitted.propensity
+        weights = dampings / dampings.mean()
+        # What the gradient would have been at the last model, had all the rows weighed the same.
+        left = past.values - population.mean(weights * (propensity - e))[known]
+        kept = population.kept(weights)[known]
+        seen[r, known], precisions[r, known] = modelled[known] + left / kept, past.precisions * kept**2
+        slopes[r, known] = np.r_[0, past.coefficients[1:]] * np.mean(e * (1 - e))
+    # For each feature, (D⁻¹ + S)⁻¹ 1, where D has the rounds' precisions and S is their errors' common part.
+    system = np.eye(len(rounds)) + precisions.T[:, :, None] * (error**2 * slopes @ slopes.T)
+    weights = np.linalg.solve(system, precisions.T[:, :, None])[:, :, 0]
+    totals = weights.sum(axis=1)
+    return Links(values=np.sum(weights * seen.T, axis=1) / np.maximum(totals, 1e-300), precisions=totals)

@@ -1,0 +1,80 @@
+"""Draws of what a release does not know about the covariates: their marginals, and how they go together."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from causal_aim.data.binning import Binning, Codes
+from causal_aim.data.columns import Categorical, Covariate, Numeric
+from causal_aim.data.rows import Floats
+from causal_aim.methods.targeted.marginals import Marginals
+from causal_aim.methods.targeted.synthesise.tails import with_tails
+from causal_aim.synthesis.tilts import Tilt, draw_cells
+
+_FITTING_ROWS, _BLOCK_ROWS = 5000, 100_000
+_MOST_LABELS, _MOST_LINKS = 100, 60
+_LINKS = 1.0  # the standard deviation of a label's log odds over the rows, in the directions that were not measured
+_RIDGE = 1e-3
+
+
+def varied_marginals(
+    measured: Marginals, errors: Sequence[Floats], columns: Sequence[Covariate], rng: np.random.Generator
+) -> Marginals:
+    """Of the `columns`, whose bounds may be wider than those that they were measured in."""
+    edges, masses = list(measured.binning.edges), []
+    for j, column in enumerate(columns):
+        masses.append(_varied_masses(measured.masses[j], errors[j], rng))
+        known, blank = np.split(masses[j], [measured.binning.levels[j]])
+        if isinstance(column, Numeric) and known.sum() > 0:
+            # The errors add up along the cells, but sum to 0.
+            noise = min(float(np.linalg.norm(errors[j])) / 2 / known.sum(), 1 / 2)
+            edges[j], shares = with_tails(column, measured.cuts(j), known / known.sum(), noise, rng)
+            masses[j] = np.r_[shares * known.sum(), blank]
+    return Marginals(Binning(tuple(columns), tuple(edges)), masses)
+
+
+def _varied_masses(masses: Floats, errors: Floats, rng: np.random.Generator) -> Floats:
+    """Gamma variables with these means and standard deviations, scaled to sum to 1."""
+    shapes = np.clip(masses / np.maximum(errors, 1e-300), 1e-3, 1e6) ** 2
+    varied = masses * rng.gamma(shapes) / shapes
+    return varied / varied.sum() if varied.sum() > 0 else masses
+
+
+def varied_correlations(correlations: Floats, error: float, rng: np.random.Generator) -> Floats:
+    """A Wishart matrix about them, whose entries have about that error."""
+    count = len(correlations)
+    freedom = max(min(error, 1) ** -2 if error > 1e-6 else 1e12, 2 * count)
+    bartlett = np.tril(rng.standard_normal((count, count)), -1)
+    bartlett += np.diag(np.sqrt(rng.chisquare(freedom - np.arange(count))))
+    eigenvalues, axes = np.linalg.eigh(correlations)
+    root = axes * np.sqrt(np.maximum(eigenvalues, 1e-3)) @ bartlett
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    return root @ root.T
+
+
+def unorder_labels(codes: Codes, marginals: Marginals, rng: np.random.Generator) -> None:
+    """Changes `codes` in place. A copula puts labels in their listed order, which is one contrast among many.
+
+    So each label gets random links of its own to the other covariates. Calibration keeps the shares, and that
+    contrast's links, as the copula had them.
+    """
+    for j, column in enumerate(marginals.binning.covariates):
+        if isinstance(column, Categorical) and 2 < np.count_nonzero(marginals.masses[j]) <= _MOST_LABELS:
+            others = rng.permutation(np.delete(np.arange(len(codes)), j))[:_MOST_LINKS]
+            _relabel(codes[j], codes[others], rng)
+
+
+def _relabel(own: Codes, others: Codes, rng: np.random.Generator) -> None:
+    labels, counts = np.unique(own, return_counts=True)
+    if len(labels) < 3 or not len(others):
+        return
+    first = others[:, :_FITTING_ROWS]
+    centres, spreads = first.mean(axis=1, keepdims=True), np.maximum(first.std(axis=1, keepdims=True), 0.1)
+    design, line = (first - centres) / spreads, (labels - own.mean()) / own.std()
+    links = rng.standard_normal((len(labels), len(others))) * _LINKS / math.sqrt(len(others))
+    moments = design @ line[np.searchsorted(labels, own[:_FITTING_ROWS])] / first.shape[1]
+    tilt = Tilt.fitted(counts / len(own), moments, line, design, links @ design, _RIDGE)
+    for start in range(0, len(own), _BLOCK_ROWS):
+        design = (others[:, start : start + _BLOCK_ROWS] - centres) / spreads
+        own[start : start + _BLOCK_ROWS] = labels[draw_cells(tilt.chances(design, links @ design), rng)]

@@ -1,0 +1,170 @@
+"""What the release was not made for: Table 1, regressions, balance and heterogeneity."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+import causal_aim as ca
+from causal_aim.api import Request
+from causal_aim.cli.app import main
+from causal_aim.comparison.side_by_side import compare
+from causal_aim.data.columns import Numeric
+from causal_aim.data.rows import Rows
+from causal_aim.data.table import MemoryTable
+from causal_aim.inference.analysis import analysis_of
+from causal_aim.methods.targeted.synthesise.tails import unclipped_response, with_tails
+from causal_aim.methods.targeted.synthesise.variations import varied_correlations
+from causal_aim.report.page import render
+from tests.clinics import clinics, released
+
+
+def towns(seed, n=3000, slope=0.0, randomised=False):
+    """Five correlated numbers, and six towns whose links follow no order. The effect has a `slope` along x0."""
+    rng = np.random.default_rng(seed)
+    x, town = 0.6 * rng.standard_normal(n) + 0.8 * rng.standard_normal((5, n)), rng.integers(6, size=n)
+    own = np.array([0.3, -0.3, 0, 0, -0.3, 0.3])[town]
+    t = rng.random(n) < expit((x[0] - x[1] / 2 + own) * (not randomised))
+    y = x[0] + x[2] / 2 + own + t * (1 + slope * x[0]) + rng.standard_normal(n)
+    numbers = {f"x{j}": {"bounds": [-6, 6], "complete": True} for j in range(5)}
+    spec = {
+        "treatment": {"column": "t", "randomised": randomised},
+        "outcome": {"column": "y", "bounds": [-20, 20]},
+        "covariates": numbers | {"town": {"categories": list("abcdef"), "complete": True}},
+    }
+    return MemoryTable(ca.Schema.from_dict(spec), n, Rows(np.vstack([x, town]), t, y))
+
+
+def without_evidence(release):
+    return replace(release, design={**release.design, "evidence": None})
+
+
+def compared(table, release):
+    copies = analysis_of(release).sample(10, table.n, np.random.default_rng(0))
+    found = compare(table.rows, copies, table.schema, [], 0.95)
+    return found.differences + found.least_squares
+
+
+def test_pooled_intervals_hold_table_1_and_the_coefficients_only_with_the_evidence():
+    held = []
+    for seed in range(4):
+        table = towns(seed)
+        release = released(table, seed=seed)
+        held.append(
+            [[pair.held for pair in compared(table, one)] for one in (release, without_evidence(release))]
+        )
+    ours, without = np.mean(held, axis=(0, 2))
+    assert ours >= 0.9 and without < 0.8
+
+
+def test_with_little_noise_the_copies_give_the_real_rows_answers():
+    table = towns(0, n=8000)
+    pairs = compared(table, released(table, epsilon=50))
+    assert max(abs(pair.synthetic.value - pair.real.value) for pair in pairs) < 0.07
+
+
+def test_labels_take_no_order_from_the_schema():
+    """In a copula, a number's means by label would lie along a line."""
+    bends = []
+    for copy in released(towns(0)).sample(6, seed=0):
+        means = copy.groupby("town", observed=True)["x0"].mean().to_numpy()
+        bends.append(np.std(means - np.polyval(np.polyfit(range(6), means, 1), range(6))))
+    assert np.mean(bends) > 0.15
+
+
+def test_the_marginals_differ_between_copies_by_their_noise():
+    def spread(epsilon):
+        copies = released(towns(0), epsilon=epsilon).sample(8, seed=0)
+        return np.std([np.mean(copy["town"] == "a") for copy in copies])
+
+    assert spread(1) > 0.005 > 3 * spread(50)
+
+
+def test_varied_correlations_have_their_mean_and_error():
+    rng, measured = np.random.default_rng(0), np.array([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+    draws = np.array([varied_correlations(measured, 0.1, rng) for _ in range(500)])
+    assert draws.mean(axis=0) == pytest.approx(measured, abs=0.02)
+    assert draws[:, 0, 2].std() == pytest.approx(0.1, rel=0.1)
+
+
+def test_a_tail_that_was_piled_at_a_wall_is_spread_beyond_it():
+    rng, column = np.random.default_rng(0), Numeric(name="y", bounds=(0, 100), complete=True)
+    cuts = np.r_[0, 5e-324, np.linspace(0.1, 4, 40)]
+    masses = np.diff(np.r_[0, 1 - np.exp(-cuts[1:-1]) / 2, 1])
+    draws = [with_tails(column, cuts, masses, 0.001, rng) for _ in range(20)]
+    assert np.mean([shares[1:][np.array(edges) > 4].sum() for edges, shares in draws]) == pytest.approx(
+        np.exp(-4) / 2, rel=0.5
+    )
+    assert all(shares[0] == pytest.approx(0.5) and shares[-1] < 0.001 for _, shares in draws)
+
+
+def test_clipping_understates_the_links_of_a_long_tail_and_not_of_a_normal_one():
+    normal = np.random.default_rng(0).standard_normal(20_000)
+    masses, skewed = np.full(20_000, 1 / 20_000), np.exp(normal)
+    assert unclipped_response(normal, masses, 1.5) == pytest.approx(1, abs=0.02)
+    assert unclipped_response(skewed, masses, 1.5 * skewed.std()) > 1.5
+
+
+def test_balance_holds_the_real_differences_and_weighting_removes_them():
+    table = towns(0, n=10_000)
+    found, (x, t) = released(table).balance(), (table.rows.x[:5], table.rows.t)
+    numbers, real = found[:5], (x[:, t].mean(axis=1) - x[:, ~t].mean(axis=1)) / x.std(axis=1)
+    assert numbers["covariate"].tolist() == [f"x{j}" for j in range(5)] and set(found["covariate"][5:]) == {
+        "town"
+    }
+    assert ((numbers["low"] < real) & (real < numbers["high"])).all() and numbers["low"][0] > 0.4
+    assert -0.25 < numbers["adjusted_low"][0] < 0 < numbers["adjusted_high"][0] < 0.25
+
+
+def test_randomised_arms_are_balanced_to_within_sampling_error():
+    found = released(towns(0, randomised=True)).balance(level=0.5)
+    assert found["value"].abs().max() < 1e-6
+    assert found["high"].to_numpy() == pytest.approx(0.6745 * 2 / 3000**0.5, rel=0.05)
+
+
+def test_heterogeneity_finds_the_slope_and_an_unnamed_subgroup_draws_on_it():
+    errors = []
+    for seed in range(4):
+        release = released(towns(seed, n=8000, slope=0.8), seed=seed)
+        line = release.heterogeneity().iloc[0]
+        assert line["covariate"] == "x0" and 0 < line["low"] < 0.8 < line["high"] + 0.1
+        answers = [one.estimate(where="x0 > 0", seed=0).value for one in (release, without_evidence(release))]
+        errors.append(np.abs(np.array(answers) - (1 + 0.8 * np.sqrt(2 / np.pi))))
+    ours, without = np.mean(errors, axis=0)
+    assert ours < without / 2
+
+
+@pytest.mark.parametrize("question", ["balance", "heterogeneity"])
+def test_a_release_that_did_not_measure_the_covariates_says_so(question):
+    table, _ = clinics(200)
+    other = Request(epsilon=1, delta=None, method="causal", seed=0).run(table)
+    for release in (released(table), other):
+        with pytest.raises(ca.InputError, match="large enough to adjust"):
+            getattr(release, question)()
+    with pytest.raises(ca.InputError, match="level"):
+        getattr(released(towns(0)), question)(level=95)
+
+
+@pytest.mark.parametrize("question", ["balance", "heterogeneity"])
+def test_the_command_line_and_the_report_give_the_librarys_table(question, tmp_path, capsys):
+    release, path = released(towns(0)), tmp_path / "towns.release"
+    release.save(path)
+    expected = getattr(release, question)()
+    for options in (["--json"], []):
+        with pytest.raises(SystemExit, match="0"):
+            main([question, str(path), *options])
+    listed, _, table = capsys.readouterr().out.partition("\n")
+    assert [line["high"] for line in json.loads(listed)] == pytest.approx(expected["high"].tolist())
+    assert "95% intervals" in table and all(term in table for term in expected["term"])
+    assert (
+        f'<section id="{question}">' in (page := render(release, seed=0))
+        and "as the release measured it" in page
+    )
+
+
+@pytest.mark.parametrize("rows", [1, 2, 7, 120_000])
+def test_a_copy_may_have_any_number_of_rows(rows):
+    (copy,) = released(towns(0)).sample(1, rows, seed=0)
+    assert len(copy) == rows and not copy.isna().any(axis=None)
