@@ -26,12 +26,12 @@ class Logs:
             self._summaries[study] = self._summarise(study)
         return pd.concat([self._summaries[study] for study in studies], ignore_index=True)
 
-    def replications(self, study: str) -> pd.DataFrame:
-        """A row for each replication that did not fail, with its extras and the fields of its ATE."""
+    def replications(self, study: str, effect: str = "ate") -> pd.DataFrame:
+        """A row for each replication that gave the `effect`, with its extras and that effect's fields."""
         rows = (
-            {**record, **record["effects"]["ate"], **record["extras"]}
+            {**record, **record["effects"][effect], **record["extras"]}
             for record in self._read(study)
-            if "error" not in record
+            if effect in record.get("effects", ())
         )
         return self._with_settings(pd.DataFrame(rows).drop(columns=["effects", "extras", "outcome"]), study)
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -168,3 +169,20 @@ def test_the_command_line_and_the_report_give_the_librarys_table(question, tmp_p
 def test_a_copy_may_have_any_number_of_rows(rows):
     (copy,) = released(towns(0)).sample(1, rows, seed=0)
     assert len(copy) == rows and not copy.isna().any(axis=None)
+
+
+def test_a_stored_file_without_evidence_gives_effects_and_copies():
+    release = ca.load(Path(__file__).with_name("no_evidence.release"))
+    assert release.estimate().known and len(release.sample(1, seed=0)[0]) == release.n
+    with pytest.raises(ca.InputError, match="new release"):
+        release.balance()
+
+
+@pytest.mark.parametrize("part", ["errors", "features", "propensity", "links", "outcomes", "correlations"])
+def test_evidence_that_is_cut_short_is_refused(part):
+    release = released(towns(0))
+    evidence = release.design["evidence"]
+    with pytest.raises(ca.InputError, match="damaged"):
+        replace(
+            release, design=release.design | {"evidence": evidence | {part: evidence[part][:-1]}}
+        ).balance()
