@@ -78,8 +78,6 @@ def render(
     balance = arms.balance(copies, schema.covariates)[:_BALANCE_LINES] if copies else []
     shown = {line.column: schema.covariates[line.column] for line in balance}
 
-    measured = _measured(release, level)
-
     return template("report/page.html").render(
         release=release,
         contrast=contrast(schema),
@@ -93,7 +91,7 @@ def render(
         copies=len(copies),
         overlap=arms.overlap(copies[:_OVERLAP_COPIES], shown, rng) if copies else None,
         extreme=arms.EXTREME,
-        measured=measured,
+        measured=_measured(release, level),
         balance=balance,
         balance_axis=Axis.around([-0.1, 0.1, *(end for line in balance for end in line.span)]),
         purposes=purposes(release.privacy),

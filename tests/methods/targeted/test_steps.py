@@ -14,10 +14,11 @@ from causal_aim.harness.methods.targeted import Targeted
 from causal_aim.harness.trial import Trial
 from causal_aim.methods.targeted.analyse import TargetedAnalysis
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
-from causal_aim.methods.targeted.measure import adjusted, basis, fitting, population, scores
+from causal_aim.methods.targeted.measure import adjusted, basis, fitting, moments, scores
+from causal_aim.methods.targeted.measure.moments import Moments
 from causal_aim.methods.targeted.measure.picks import Searcher
 from causal_aim.methods.targeted.measure.plan import Plan
-from causal_aim.methods.targeted.measure.population import Moments, Population
+from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.steps import Solver
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.methods.targeted.record import NOTHING, Noisy
@@ -189,7 +190,7 @@ def test_what_the_search_still_finds_widens_the_interval(both):
 
 
 @pytest.mark.parametrize(
-    ("d", "step"), [(25, (population, "_CLEAR", 2.0)), (8, (fitting, "step_length", lambda *_: 1.0))]
+    ("d", "step"), [(25, (moments, "_CLEAR", 2.0)), (8, (fitting, "step_length", lambda *_: 1.0))]
 )
 def test_confounding_by_the_difference_of_two_close_covariates_is_removed(both, d, step):
     def close_pair(seed):

@@ -15,10 +15,11 @@ from causal_aim.methods.targeted.measure.estimands import Forecaster, default_es
 from causal_aim.methods.targeted.measure.evidence import evidence_of
 from causal_aim.methods.targeted.measure.fitting import Fitter
 from causal_aim.methods.targeted.measure.marginals import measure_marginals
+from causal_aim.methods.targeted.measure.moments import measure_moments
 from causal_aim.methods.targeted.measure.overlap import counted, levelled, measure_effect_slope, public_strata
 from causal_aim.methods.targeted.measure.picks import Searcher, measure_effect_variation, measure_imbalance
 from causal_aim.methods.targeted.measure.plan import Plan
-from causal_aim.methods.targeted.measure.population import Population, measure_moments
+from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.remainder import measure_remainder
 from causal_aim.methods.targeted.measure.scores import Scorer
 from causal_aim.methods.targeted.measure.signals import OutcomeScale, Signals

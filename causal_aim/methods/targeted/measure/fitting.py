@@ -13,7 +13,8 @@ from causal_aim.methods.targeted.measure.basis import LINE, Basis
 from causal_aim.methods.targeted.measure.checks import calibrated, rescaled, step_length
 from causal_aim.methods.targeted.measure.gradients import NAMES, Gradients
 from causal_aim.methods.targeted.measure.links import Round
-from causal_aim.methods.targeted.measure.population import MISFIT, Population
+from causal_aim.methods.targeted.measure.moments import MISFIT
+from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.remainder import Correction
 from causal_aim.methods.targeted.measure.signals import Signals
 from causal_aim.methods.targeted.measure.steps import BASELINE, LOG_ODDS, Solver, settled
