@@ -9,8 +9,8 @@ from scipy.stats import truncnorm
 from causal_aim.data.binning import Binning
 from causal_aim.data.columns import Numeric
 from causal_aim.methods.targeted.measure.distribution import Distribution, onto_simplex
+from causal_aim.methods.targeted.measure.moments import _denoised
 from causal_aim.methods.targeted.measure.norms import mean_square
-from causal_aim.methods.targeted.measure.population import _denoised
 from causal_aim.methods.targeted.measure.scores import _ARCH
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.methods.targeted.measure.windows import outcome_window
