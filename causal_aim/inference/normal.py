@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from causal_aim.data.rows import Floats
+
+_WIDENINGS = 2.0 ** np.arange(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +45,11 @@ class Normal:
         """Two draws that err in opposite ways, so that their mean is exact."""
         deviation = self.factor @ rng.standard_normal(self.factor.shape[-1])
         return np.array([self.mean + deviation, self.mean - deviation])
+
+
+def widening(variances: Floats, response: Floats, seen: Floats, precisions: Floats) -> float:
+    """The posterior mean of a factor on the priors of `Normal.given`, which is as likely 1 as 2, 4, 8 or 16."""
+    scaled = np.sqrt(precisions)[:, None] * response * np.sqrt(variances)
+    axes, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
+    spreads, squares = 1 + np.outer(_WIDENINGS, sizes**2), (np.sqrt(precisions) * seen @ axes) ** 2
+    return float(softmax(-np.sum(squares / spreads + np.log(spreads), axis=1) / 2) @ _WIDENINGS)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from causal_aim.data.rows import Floats
-from causal_aim.inference.normal import Normal
+from causal_aim.inference.normal import Normal, widening
 from causal_aim.methods.targeted.additive import look_up
 from causal_aim.methods.targeted.models import Models
 from causal_aim.methods.targeted.record import Evidence, Fit, OutcomeRecord
@@ -68,8 +68,11 @@ class Posterior:
         centred = curvature - np.outer(curvature[0], curvature[0]) / curvature[0, 0]
         parts = np.hstack([centred, np.eye(len(priors))])[:, 1:]
         variances = np.r_[priors[1:], 0, np.full(len(priors) - 1, unknown)]
-        precisions = links.precisions / (1 + links.precisions * (_MISFIT * links.values) ** 2)
-        law = Normal.given(variances, parts, links.values, precisions).mapped(parts)
+        # The priors were fitted to a few noisy gradients, so their scale is itself unsure.
+        measured = np.tile(links.precisions > 0, 2)[1:]
+        variances[measured] *= widening(variances, parts, links.values, links.precisions)
+        law = Normal.given(variances, parts, links.values, links.precisions).mapped(parts)
+        law = law.blurred(_MISFIT * law.mean)
         # The features give nearly all of each column. The fitted model speaks for the rest.
         rows, chances = columns.shape[1], self._fitted.propensity - self._fitted.propensity.mean()
         combinations = np.linalg.solve(

@@ -71,7 +71,10 @@ class TargetedAnalysis:
         estimate = self._measured.estimate
         subgroups = {name: (where, estimate("ate", name)) for name, where in self._schema.subgroups.items()}
         att = estimate("att", None) if self.record.design else None
-        targets = draw_targets(estimate("ate", None), subgroups, att, copies, min(1, self._n / rows), rng)
+        ate = estimate("ate", None)
+        targets = draw_targets(ate, subgroups, att, copies, min(1, self._n / rows), rng)
+        if att and att.known and 2 * att.variance < ate.variance:  # as with a rare arm
+            targets = [[among_treated, *others] for *others, among_treated in targets]
         return self.synthesiser.copies(targets, rows, rng)
 
     def balance(self) -> tuple[Profile, Profile]:

@@ -29,6 +29,10 @@ def links_of(rounds: Sequence[Round], population: Population, propensity: Floats
     count = len(population.basis.features)
     seen, precisions, slopes = np.zeros((3, len(rounds), count))
     modelled = population.mean(propensity - propensity.mean())
+    information, unseen = propensity * (1 - propensity), error**2 * (len(population.basis.lines) - 1)
+    # Links ℓ = (I + E)β lean along the correlations E that the public rows lack, so Eℓ is about 2u/(1 + u) of ℓ, where
+    # u is the sum of a row's squares. A model that follows the links explains that much more of them in the real rows.
+    lacking = 2 * unseen / (1 + unseen)
     for r, past in enumerate(rounds):
         layout, known = past.gradients.basis.layout, slice(len(past.values))
         fitted = past.gradients.signals.models.at(layout.positions_of(population.codes))
@@ -36,8 +40,9 @@ def links_of(rounds: Sequence[Round], population: Population, propensity: Floats
         weights = dampings / dampings.mean()
         # What the gradient would have been at the last model, had all the rows weighed the same.
         left = past.values - population.mean(weights * (propensity - e))[known]
-        kept = population.kept(weights)[known]
-        seen[r, known], precisions[r, known] = modelled[known] + left / kept, past.precisions * kept**2
+        kept = (population.kept(weights * information) / population.kept(information))[known]
+        seen[r, known] = (modelled + lacking * population.mean(e - e.mean()))[known] + left / kept
+        precisions[r, known] = past.precisions * kept**2
         slopes[r, known] = np.r_[0, past.coefficients[1:]] * np.mean(e * (1 - e))
     # For each feature, (D⁻¹ + S)⁻¹ 1, where D has the rounds' precisions and S is their errors' common part.
     system = np.eye(len(rounds)) + precisions.T[:, :, None] * (error**2 * slopes @ slopes.T)

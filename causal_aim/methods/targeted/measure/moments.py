@@ -37,10 +37,12 @@ class Moments:
 
     def posterior_error(self, count: int) -> float:
         """Of a correlation, among so many lines. It is less than the `error` where correlations are small."""
-        prior = max(self.excess, _TYPICAL / max(count, 1))
-        if self.correlations is None:
-            return math.sqrt(prior)
-        return math.sqrt(1 / (1 / prior + self.error**-2) + MISFIT**2 * prior)
+        least = _TYPICAL / max(count, 1)
+        if self.squares is None:
+            return math.sqrt(least)
+        scale = _kept(self.squares)
+        prior = max(self.excess / scale**2, least)
+        return math.sqrt(1 / (1 / prior + (scale / self.error) ** 2) + MISFIT**2 * prior)
 
 
 def measure_moments(table: Table, budget: Budget, basis: Basis, share: float) -> Moments:
@@ -67,7 +69,7 @@ def measure_moments(table: Table, budget: Budget, basis: Basis, share: float) ->
     )
     matrix = np.empty((count, count))
     matrix[left, right] = matrix[right, left] = seen.values * np.where(left == right, math.sqrt(2), 1)
-    scale = np.clip(matrix.diagonal().mean(), 0.5, 1)
+    scale = _kept(matrix.diagonal())
     observed = _denoised(matrix / scale, seen.sd / scale)
     return Moments(
         correlations=latent_matrix(basis, observed / line_loadings(basis)),
@@ -82,6 +84,11 @@ def within_ball(lines: Sequence[Factor], codes: Codes) -> Floats:
     """The lines' values, with each row scaled to a length of at most the root of their number."""
     values = np.array([line.values.take(codes[line.covariate]) for line in lines])
     return on_grid(values * np.sqrt(len(lines) / np.maximum((values**2).sum(axis=0), len(lines))))
+
+
+def _kept(squares: Floats) -> float:
+    """The part of a product that is left once the rows are scaled into the ball."""
+    return float(np.clip(squares.mean(), 0.5, 1))
 
 
 def _denoised(noisy: Floats, sd: float) -> Floats:

@@ -58,7 +58,7 @@ class Recipe:
 def draw_copy(
     recipe: Recipe, *, treated_share: float, targets: Sequence[Target], rng: np.random.Generator
 ) -> Rows:
-    """The first target is the ATE."""
+    """The first target is met exactly, and the others as nearly as the outcome's bounds allow."""
     propensity, outcomes = _plain_logistic(recipe, treated_share), recipe.outcomes
     t = rng.random(len(propensity)) < propensity
 
@@ -68,12 +68,13 @@ def draw_copy(
     wanted = outcomes.mean + wanted * min(_MOST_EXPLAINED * outcomes.sd / max(wanted.std(), 1e-300), 1)
     outcomes = outcomes.fitted(wanted + (t - recipe.fitted) * effect)
     (low, high), offsets = outcomes.limits, np.arange(2)[:, None] - recipe.fitted
+    among = targets[0].weights(recipe.x, propensity)
 
     def in_each_arm(mean: Floats) -> Floats:
         def shifted(shift: float) -> Floats:
             return np.clip(mean + offsets * (effect + shift), low, high)
 
-        return shifted(_shift(shifted, targets[0].value, high - low))
+        return shifted(_shift(shifted, targets[0].value, among, high - low))
 
     # Clipping the means to what the outcome allows moves its links to the terms, so move them back.
     mean, projection = (
@@ -109,12 +110,12 @@ def _plain_logistic(recipe: Recipe, share: float) -> Floats:
     return expit(log_odds + shift).clip(*limits)
 
 
-def _shift(means: Callable[[float], Floats], ate: float, width: float) -> float:
-    """The change to every row's effect after which the arms' clipped `means` differ by `ate`."""
+def _shift(means: Callable[[float], Floats], effect: float, among: Floats, width: float) -> float:
+    """The change to every row's effect after which the arms' clipped `means` differ by `effect`."""
 
     def gap(shift: float) -> float:
         control, treated = means(shift)
-        return float(np.mean(treated - control)) - ate
+        return float(np.average(treated - control, weights=among)) - effect
 
     if abs(first := gap(0)) <= 1e-9 * width:
         return 0.0

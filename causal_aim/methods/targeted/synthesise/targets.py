@@ -19,6 +19,10 @@ class Target:
     where: Where | None = None
     treated: bool = False
 
+    def weights(self, x: Floats, propensity: Floats) -> Floats:
+        inside = self.where.mask(x) if self.where else np.ones(len(propensity))
+        return inside * (propensity if self.treated else 1)
+
 
 def draw_targets(
     ate: Estimate,
@@ -58,10 +62,7 @@ def correction(x: Floats, propensity: Floats, effect: Floats, targets: Sequence[
     """The least change to the rows' effects that meets the targets. A ridge settles those that nearly coincide."""
     weights, gaps = [], []
     for target in targets:
-        weight = (target.where.mask(x) if target.where else np.ones(len(effect))) * (
-            propensity if target.treated else 1
-        )
-        if weight.any():
+        if (weight := target.weights(x, propensity)).any():
             weights.append(weight / weight.mean())
             gaps.append(target.value - np.average(effect, weights=weight))
     matrix = np.array(weights)
