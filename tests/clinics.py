@@ -1,6 +1,5 @@
 """Simulated tables with confounding of a chosen shape, for the tests of `targeted`."""
 
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -9,7 +8,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import MemoryTable
 from causal_aim.methods.targeted.measure import tuned_release
-from causal_aim.methods.targeted.measure.tuning import TUNING
+from causal_aim.methods.targeted.measure.emphasis import EFFECT
 from tests.wards import budget
 
 SHAPES = {
@@ -36,4 +35,4 @@ def clinics(n, shape="linear", seed=0, looseness=1, effect=lambda z: np.ones(z.s
 
 
 def released(table, epsilon=1.0, seed=0, **tuning):
-    return tuned_release(table, budget(epsilon, seed), replace(TUNING, **tuning))
+    return tuned_release(table, budget(epsilon, seed), EFFECT.tuned(**tuning))

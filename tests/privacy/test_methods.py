@@ -19,6 +19,7 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.table import UNIT
 from causal_aim.harness.replay import DivergenceError, Run, movements
 from causal_aim.methods.targeted import measure as targeted
+from causal_aim.methods.targeted.measure.emphasis import EFFECT
 from causal_aim.privacy.accounting import selection_mu
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SecureNoise, SeededNoise
@@ -56,7 +57,7 @@ class Case:
     @property
     def mechanism(self):
         if self.tuning:
-            return partial(targeted.tuned_release, tuning=replace(targeted.TUNING, **dict(self.tuning)))
+            return partial(targeted.tuned_release, emphasis=EFFECT.tuned(**dict(self.tuning)))
         if self.method in METHODS:
             return partial(mechanism_of(self.method), **dict(self.settings))
         return import_module(f"causal_aim.mechanisms.{self.method}").release
@@ -101,6 +102,8 @@ CASES = {
     "targeted, arms alike": Case("targeted", epsilon=2.5, design="flat", tuning=(("sure_signal", 100),)),
     "targeted, a rare arm": Case("targeted", epsilon=10, treated=0.03),
     "targeted, curved": Case("targeted", epsilon=4, curved=True),
+    "targeted, for tables": Case("targeted", epsilon=2.5, settings=(("emphasis", "tables"),)),
+    "targeted, small, for tables": Case("targeted", epsilon=0.3, settings=(("emphasis", "tables"),)),
     "causal, yes/no": Case("causal", binary=True),
     "causal, Gram blocks": Case("causal", settings=(("gram", 0.5),)),
     "causal, splines": Case("causal", settings=(("features", "splines"),)),

@@ -10,6 +10,7 @@ from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.analysis import analysis_of, lawful_rows
 from causal_aim.inference.effect import Question
+from causal_aim.methods.targeted.measure.emphasis import emphasis_of
 
 ANALYSES = ("differences", "least_squares", "logistic")
 
@@ -21,15 +22,20 @@ class Regressions:
     """
 
     mechanism: str = "targeted"
+    emphasis: str | None = None
     copies: int = 20
 
     def __post_init__(self) -> None:
         require_choice("mechanism", self.mechanism, METHODS)
+        if self.emphasis is not None:
+            require_choice("mechanism with an emphasis", self.mechanism, ["targeted"])
+            emphasis_of(self.emphasis)
         require_count("copies", self.copies, least=2)
 
     def __call__(self, trial: Trial) -> Result:
         table = trial.draw.table
-        analysis = analysis_of(mechanism_of(self.mechanism)(table, trial.budget()))
+        settings = {"emphasis": self.emphasis} if self.emphasis else {}
+        analysis = analysis_of(mechanism_of(self.mechanism)(table, trial.budget(), **settings))
         copies = lawful_rows(analysis, table.schema, self.copies, table.n, trial.rng)
         found, extras = compare(table.rows, copies, table.schema, [], 0.95), {}
         for name in ANALYSES:

@@ -12,6 +12,7 @@ from causal_aim.harness.methods.paper import check_estimands, marginal_tvd, publ
 from causal_aim.harness.trial import Result, Trial
 from causal_aim.methods.targeted.analyse import TargetedAnalysis
 from causal_aim.methods.targeted.measure import tuned_release
+from causal_aim.methods.targeted.measure.emphasis import emphasis_of
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.methods.targeted.synthesise.covariates import draw_covariates
 from causal_aim.releases.release import Release
@@ -26,12 +27,14 @@ class Targeted:
     estimands: Sequence[str] = ("ate",)
     listed: Sequence[str] = ()
     name_subgroup: bool = False
+    emphasis: str = "effect"
     tuning: Mapping[str, Any] | None = None
     tvd_bins: int = 5
 
     def __post_init__(self) -> None:
         check_estimands(self.estimands)
         declarations.estimands(self.listed)
+        emphasis_of(self.emphasis)
         require_count("tvd_bins", self.tvd_bins, least=2, most=100)
         for name in self.tuning or ():
             require_choice("constant of targeted:", name, vars(TUNING))
@@ -41,7 +44,7 @@ class Targeted:
         subgroups = {"named": trial.draw.subgroup} if self.name_subgroup else table.schema.subgroups
         estimands = declarations.estimands(self.listed) or table.schema.estimands
         table = replace(table, schema=replace(table.schema, subgroups=subgroups, estimands=estimands))
-        return tuned_release(table, trial.budget(), replace(TUNING, **self.tuning or {}))
+        return tuned_release(table, trial.budget(), emphasis_of(self.emphasis).tuned(**self.tuning or {}))
 
     def __call__(self, trial: Trial) -> Result:
         draw, analysis = trial.draw, TargetedAnalysis(self.release(trial))

@@ -221,9 +221,27 @@ class Evidence:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Histograms:
+    """The covariates' `marginals`, and the standard `errors` of their shares."""
+
+    marginals: tuple[Marginal, ...]
+    errors: tuple[Floats, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Record:
-    """A table too small to adjust has no `design`. Without `evidence`, copies take the models as they are."""
+    """A table too small to adjust has no `design`, and may have `histograms` instead.
+
+    Without `evidence`, copies take the models as they are.
+    """
 
     design: Design | None
     outcomes: tuple[OutcomeRecord, ...]
     evidence: Evidence | None = None
+    histograms: Histograms | None = None
+
+    @property
+    def marginals(self) -> tuple[Marginal, ...] | None:
+        """The covariates', if they were measured."""
+        source = self.design or self.histograms
+        return source.marginals if source else None

@@ -1,12 +1,13 @@
 """A record as the plain values of a release's `design`, and back. No file is trusted."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from causal_aim.data.binning import Binning
 from causal_aim.data.declarations import ESTIMANDS
 from causal_aim.data.rows import Floats
 from causal_aim.data.schema import Schema
@@ -59,6 +60,11 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
         if record.evidence:
             _check_evidence(record.evidence, layout, outcome)
     _require(record.design or not record.evidence, "evidence")
+    if record.histograms:
+        _require(not record.design, "histograms")
+        binning = _check_marginals(record.histograms.marginals, outcome, schema)
+        _check_errors(record.histograms.errors, binning.sizes)
+    _require(record.marginals or not outcome.marginal, "marginals")
     return record
 
 
@@ -92,24 +98,34 @@ def _sound_arms(arms: Arms) -> bool:
     return shaped and all(values.min() > 0 for values in positive) and arms.mass_sd > 0
 
 
-def _check_design(design: Design, outcome: OutcomeRecord, schema: Schema) -> Layout:
+def _check_marginals(marginals: Sequence[Marginal], outcome: OutcomeRecord, schema: Schema) -> Binning:
+    """Returns the covariates' cells."""
     columns = columns_of(schema, outcome.window)
-    cells: tuple[Marginal, ...] = (*design.marginals, *filter(None, [outcome.marginal]))
-    _require(len(cells) == len(columns) and len(design.marginals) == len(schema.covariates), "marginals")
+    cells: tuple[Marginal, ...] = (*marginals, *filter(None, [outcome.marginal]))
+    _require(len(cells) == len(columns) and len(marginals) == len(schema.covariates), "marginals")
     _require(all(cell.edges.ndim == 1 and len(cell.edges) <= _MOST_EDGES for cell in cells), "edges")
     binning = Marginals.from_record(columns, cells).binning
     _require(
         all(_probabilities(cell.masses, size) for cell, size in zip(cells, binning.sizes, strict=True)),
         "masses",
     )
-    count = len(schema.covariates)
+    return Marginals.from_record(schema.covariates, marginals).binning
+
+
+def _check_errors(errors: Sequence[Floats], sizes: Iterable[int]) -> None:
+    shaped = [sds.shape for sds in errors] == [(size,) for size in sizes]
+    _require(shaped and all(sds.min() >= 0 for sds in errors), "errors")
+
+
+def _check_design(design: Design, outcome: OutcomeRecord, schema: Schema) -> Layout:
+    binning, count = _check_marginals(design.marginals, outcome, schema), len(schema.covariates)
     _require(design.correlations is None or design.correlations.shape == (count, count), "correlations")
     factors = [factor for pair in design.products for factor in pair]
     fitting = all(
         0 <= f.covariate < count and f.values.shape == (binning.sizes[f.covariate],) for f in factors
     )
     _require(fitting and len(design.products) <= _MOST_PRODUCTS, "products")
-    layout = Layout(Marginals.from_record(schema.covariates, design.marginals).binning, design.products)
+    layout = Layout(binning, design.products)
     _require(design.log_odds.shape == (_ARMS - 1, layout.size), "log odds")
     return layout
 
@@ -136,15 +152,11 @@ def _check_evidence(evidence: Evidence, layout: Layout, outcome: OutcomeRecord) 
     _require(len(evidence.outcomes) == 1, "evidence")
     (own,), sizes, features = evidence.outcomes, layout.binning.sizes, evidence.features
     _require(len(evidence.propensity) == len(evidence.links) == len(own.effects) == _ARMS - 1, "evidence")
-    errors = [*evidence.errors, *([] if own.errors is None else [own.errors])]
-    cells = [*sizes, *([len(outcome.marginal.masses)] if outcome.marginal else [])]
-    _require(
-        len(evidence.errors) == len(sizes) and [sds.shape for sds in errors] == [(k,) for k in cells],
-        "errors",
+    _check_errors(evidence.errors, sizes)
+    _check_errors(
+        [] if own.errors is None else [own.errors], [len(outcome.marginal.masses)] if outcome.marginal else []
     )
-    _require(
-        all(sds.min() >= 0 for sds in errors) and min(evidence.correlation_error, own.clipping) >= 0, "errors"
-    )
+    _require(min(evidence.correlation_error, own.clipping) >= 0, "errors")
     _require(
         evidence.correlations is None or evidence.correlations.shape == (len(sizes),) * 2, "correlations"
     )

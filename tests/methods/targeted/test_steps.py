@@ -15,12 +15,12 @@ from causal_aim.harness.trial import Trial
 from causal_aim.methods.targeted.analyse import TargetedAnalysis
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
 from causal_aim.methods.targeted.measure import adjusted, basis, fitting, moments, scores
+from causal_aim.methods.targeted.measure.emphasis import EFFECT
 from causal_aim.methods.targeted.measure.moments import Moments
 from causal_aim.methods.targeted.measure.picks import Searcher
 from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.steps import Solver
-from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.methods.targeted.record import NOTHING, Noisy
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
@@ -414,7 +414,7 @@ def test_a_large_table_fits_three_more_rounds_after_its_last_pick():
 
 def test_a_large_tables_curves_are_not_shrunk_along_with_a_parabola(both):
     table = draw("stress", 0, people="ihdp", n=60_000).table
-    plan = Plan(schema=table.schema, n=table.n, mu=0.4, tuning=TUNING)
+    plan = Plan(schema=table.schema, n=table.n, mu=0.4, emphasis=EFFECT)
     budget = Budget(2, 1e-10, noise=SeededNoise(np.random.default_rng(0)))
     marginals = adjusted.measure_marginals(table, table, budget, plan, (-3, 3), 1)[0][:-1]
 

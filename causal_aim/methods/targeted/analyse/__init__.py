@@ -110,7 +110,7 @@ class TargetedAnalysis:
             self.synthesiser.predict(x)[0],
             self.synthesiser.effects(x),
             variation=len(where.columns) * self._measured.effect_variation**2,
-            has_marginals=self.record.design is not None,
+            has_marginals=self.record.marginals is not None,
             named=where in self._schema.subgroups.values(),
         )
 

@@ -4,8 +4,8 @@ import math
 
 from causal_aim.data.table import Table
 from causal_aim.methods.targeted.measure.adjusted import adjust
+from causal_aim.methods.targeted.measure.emphasis import Emphasis, emphasis_of
 from causal_aim.methods.targeted.measure.plan import Plan
-from causal_aim.methods.targeted.measure.tuning import TUNING, Tuning
 from causal_aim.methods.targeted.measure.unadjusted import compare_arms
 from causal_aim.methods.targeted.stored import to_design
 from causal_aim.privacy.accounting import gaussian_mu
@@ -13,15 +13,19 @@ from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 
 
-def release(table: Table, budget: Budget) -> Release:
-    return tuned_release(table, budget, TUNING)
+def release(table: Table, budget: Budget, *, emphasis: str = "effect") -> Release:
+    """With the `emphasis` on `tables`, the copies are more accurate and the effect's interval is wider."""
+    return tuned_release(table, budget, emphasis_of(emphasis))
 
 
-def tuned_release(table: Table, budget: Budget, tuning: Tuning) -> Release:
+def tuned_release(table: Table, budget: Budget, emphasis: Emphasis) -> Release:
+    tuning = emphasis.tuning
     # The models' errors reach the effect only as a product, which √n rows keep below the sampling error.
     rows = max(tuning.fitting_rows, math.sqrt(tuning.fitting_rows * table.n) / 5)
     sample = table if table.n <= rows else table.thinned(rows / table.n)
-    plan = Plan(schema=table.schema, n=sample.n, mu=gaussian_mu(budget.epsilon, budget.delta), tuning=tuning)
+    plan = Plan(
+        schema=table.schema, n=sample.n, mu=gaussian_mu(budget.epsilon, budget.delta), emphasis=emphasis
+    )
     record = adjust(table, sample, budget, plan) if plan.adjusts else compare_arms(table, budget, plan)
     return Release(
         schema=table.schema,

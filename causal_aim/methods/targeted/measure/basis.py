@@ -56,7 +56,11 @@ class Basis:
         )
         for j in covariates:
             basis = basis._with_shapes(j, basis.shapes(j, 1), LINE)
-        most = np.clip(plan.affordable_features, _FEW, plan.tuning.most_features)
+        for j, column in enumerate(marginals.binning.covariates):
+            room = len(basis.features) < plan.tuning.most_features
+            if plan.emphasis.labels and room and not isinstance(column, Numeric):
+                basis = basis._with_shapes(j, basis.shapes(j, plan.emphasis.labels // 2), LINE)
+        most = np.clip(plan.emphasis.curves * plan.affordable_features, _FEW, plan.tuning.most_features)
         for depth in (2, 4, 8):
             if len(basis.features) > most or len((deeper := basis._deepened(depth)).features) > most:
                 break

@@ -125,13 +125,13 @@ class Fitter:
     def _observe(self, fitted: Predictions, number: int) -> Floats:
         """Returns the weights that the gradients put on the public rows, which have a mean of 1."""
         plan, signals, basis = self._plan, self.signals, self.population.basis
-        tuning, share = plan.tuning, plan.gradient_share(number, len(basis.features), self._budget.remaining)
+        for_models = plan.gradient_shares(number, len(basis.features), self._budget.remaining)
         # The last gradient has most say in the correction, so it must be true to the mean.
         if number == plan.rounds:
             signals = signals.keeping((1 + signals.scale.slope) / 2)
         # Until both models have had a step, their errors would pass for changes in the effect.
         gradients = Gradients(basis, signals, self._effect_features(fitted, signals) if number > 1 else 1)
-        shares = np.array([share * (not plan.balanced), share, tuning.effects / plan.rounds])
+        shares = np.array([*for_models, plan.tuning.effects / plan.rounds])
         values, precisions = gradients.measure(self._table, self._budget, number, shares)
 
         dampings = gradients.dampings(fitted)

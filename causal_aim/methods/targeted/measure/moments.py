@@ -52,7 +52,7 @@ def measure_moments(table: Table, budget: Budget, basis: Basis, share: float) ->
     # difference of two close covariates is neither removed nor seen. Only then does less noise need a smaller share.
     if count < 2 or noise * math.sqrt(count) > 3:
         return Moments(correlations=None, error=1 / math.sqrt(count) if count > 1 else 0.0, squares=None)
-    share *= float(np.clip(noise * math.sqrt(count) / _CLEAR, 0.1, 1.5))
+    share *= float(np.clip(noise * math.sqrt(count) / _CLEAR, basis.plan.emphasis.least_correlations, 1.5))
     binning = basis.layout.binning
 
     def products(rows: Rows) -> Floats:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from causal_aim.data.schema import Schema
+from causal_aim.methods.targeted.measure.emphasis import Emphasis
 from causal_aim.methods.targeted.measure.tuning import Tuning
 
 
@@ -22,10 +23,14 @@ class Plan:
     schema: Schema
     n: int
     mu: float
-    tuning: Tuning
+    emphasis: Emphasis
     crest: float = 1.0
     balanced: bool = False
     rare: bool = False
+
+    @property
+    def tuning(self) -> Tuning:
+        return self.emphasis.tuning
 
     @cached_property
     def signal(self) -> float:
@@ -56,7 +61,7 @@ class Plan:
     @cached_property
     def bins(self) -> int:
         """Of each histogram. A bin's errors from its noise and from its width are alike at a cube root."""
-        return round(min(7 * self.signal ** (1 / 3), 24))
+        return round(np.clip(7 * self.signal ** (1 / 3), 2, 24))
 
     @property
     def cells(self) -> int:
@@ -94,6 +99,8 @@ class Plan:
     @property
     def marginal_share(self) -> float:
         """It falls no further, since the copies' marginals gain by more accuracy than the models need."""
+        if not self.adjusts:
+            return self.emphasis.small_marginals
         return self.tuning.marginals * float(np.clip(3 / math.sqrt(self.signal), 0.6, 1.6))
 
     @property
@@ -104,12 +111,14 @@ class Plan:
         """The share of a step that needs only a fixed accuracy."""
         return share * float(np.clip(2 * self.overall_signal ** (-3 / 4), 1 / 4, 2))
 
-    def gradient_share(self, number: int, features: int, remaining: float) -> float:
-        """For one model in one round. Later rounds get more, since their features are final."""
+    def gradient_shares(self, number: int, features: int, remaining: float) -> tuple[float, float]:
+        """The propensity's and the outcome's in one round. Later rounds get more, since their features are final."""
         tuning, triangle = self.tuning, self.rounds * (self.rounds + 1)
         to_come = 1 - number * (number - 1) / triangle
         left = remaining - 3 * tuning.effects - 4 * self.accurate(tuning.leftover) - self.for_subgroups
-        return tuning.gradients * self.effort(features, left, to_come) * number / triangle
+        links, part = self.emphasis.links * max(left, 0) * (number == 1), self.emphasis.outcome_part
+        both = 2 * tuning.gradients * self.effort(features, left - links, to_come) * number / triangle
+        return links + (1 - part) * both * (not self.balanced), part * both
 
     def effort(self, features: int, left: float, to_come: float) -> float:
         """The factor on the gradients' shares that gives the least noise, in the models and the scores together."""

@@ -16,16 +16,15 @@ from causal_aim.methods.targeted.synthesise.covariates import draw_covariates, l
 from causal_aim.methods.targeted.synthesise.draws import Draws
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.targets import Target
+from causal_aim.methods.targeted.synthesise.variations import varied_marginals
 
 
 class Synthesiser:
     def __init__(self, record: Record, schema: Schema) -> None:
         self._design, (self._outcome,), self._schema = record.design, record.outcomes, schema
         self._arms, self._evidence = self._outcome.arms[0], record.evidence
-        design = record.design
-        self.marginals = (
-            Marginals.from_record(schema.covariates, design.marginals) if design else uniform(schema)
-        )
+        self._histograms, cells = record.histograms, record.marginals
+        self.marginals = Marginals.from_record(schema.covariates, cells) if cells else uniform(schema)
 
     @cached_property
     def draws(self) -> Draws | None:
@@ -37,8 +36,7 @@ class Synthesiser:
         """With the marginals and correlations as they were measured."""
         if self.draws:
             return self.draws.typical(rows, rng)
-        x = draw_covariates(self.marginals, self._design.correlations if self._design else None, rows, rng)
-        return lawful(x, self._schema, rng)
+        return self._copula_rows(self.marginals, rows, rng)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The propensity, and each arm's mean."""
@@ -66,8 +64,15 @@ class Synthesiser:
 
     def _fixed_recipes(self, rows: int, rng: np.random.Generator) -> Iterator[Recipe]:
         while True:
-            x = self.covariates(rows, rng)
+            marginals = self.marginals
+            if self._histograms:
+                marginals = varied_marginals(marginals, self._histograms.errors, self._schema.covariates, rng)
+            x = self._copula_rows(marginals, rows, rng)
             yield Recipe.of(x, self._schema, *self.predict(x), self._outcomes)
+
+    def _copula_rows(self, marginals: Marginals, rows: int, rng: np.random.Generator) -> Floats:
+        x = draw_covariates(marginals, self._design.correlations if self._design else None, rows, rng)
+        return lawful(x, self._schema, rng)
 
     @cached_property
     def _models(self) -> Models:

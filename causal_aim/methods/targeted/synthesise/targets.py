@@ -20,8 +20,8 @@ class Target:
     treated: bool = False
 
     def weights(self, x: Floats, propensity: Floats) -> Floats:
-        inside = self.where.mask(x) if self.where else np.ones(len(propensity))
-        return inside * (propensity if self.treated else 1)
+        weights = propensity if self.treated else np.ones(len(propensity))
+        return weights * self.where.mask(x) if self.where else weights
 
 
 def draw_targets(
