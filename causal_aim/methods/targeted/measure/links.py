@@ -41,8 +41,10 @@ def links_of(rounds: Sequence[Round], population: Population, propensity: Floats
         # What the gradient would have been at the last model, had all the rows weighed the same.
         left = past.values - population.mean(weights * (propensity - e))[known]
         kept = (population.kept(weights * information) / population.kept(information))[known]
-        seen[r, known] = (modelled + lacking * population.mean(e - e.mean()))[known] + left / kept
-        precisions[r, known] = past.precisions * kept**2
+        plain, more = modelled[known] + left / kept, lacking * population.mean(e - e.mean())[known]
+        # The model followed the noise too, which grows with the links.
+        growth = 1 + min(np.linalg.norm(more) / max(np.linalg.norm(plain), 1e-300), lacking)
+        seen[r, known], precisions[r, known] = plain + more, past.precisions * (kept / growth) ** 2
         slopes[r, known] = np.r_[0, past.coefficients[1:]] * np.mean(e * (1 - e))
     # For each feature, (D⁻¹ + S)⁻¹ 1, where D has the rounds' precisions and S is their errors' common part.
     system = np.eye(len(rounds)) + precisions.T[:, :, None] * (error**2 * slopes @ slopes.T)
