@@ -1,6 +1,5 @@
 """Simulated tables with confounding of a chosen shape, for the tests of `targeted`."""
 
-
 import numpy as np
 from scipy.special import expit
 

@@ -1,7 +1,6 @@
 """Maximum-entropy calibration over an explicit support, for feature maps that do not factor by covariate.
 
-The dual is the one-hot map's: maximise ξᵀq̃ − log Z(ξ) − ½ ξᵀ diag(penalty) ξ, by Newton's method. The
-support is every cell of a partition, or else a public sample from the reference, crossed with the arms and
+The support is every cell of a partition, or else a public sample from the reference, crossed with the arms and
 the outcome grid.
 """
 
@@ -16,12 +15,11 @@ from causal_aim.data.binning import Binning
 from causal_aim.data.features import FeatureMap
 from causal_aim.data.maps import Partition
 from causal_aim.data.rows import Bools, Floats, Integers, Rows
+from causal_aim.synthesis.dual import maximise
 
 SAMPLE_POINTS = 2048
 
 _UNMEASURED = 1e12
-_MAX_STEPS = 200
-_NEWTON_DECREMENT = 1e-10
 
 
 class _Support(Protocol):
@@ -136,40 +134,26 @@ class _Dual:
     log_reference: Floats
     grid: Floats
     penalty: Floats
+    target: Floats
 
-    def assess(self, multipliers: Floats, target: Floats) -> tuple[float, Floats]:
-        """The dual's value, and the distribution at these multipliers."""
+    def assess(self, multipliers: Floats) -> tuple[float, Floats]:
         level, slope = self.support.spread(multipliers)
         scores = self.log_reference + level + self.grid[:, None, None] * slope
         peak = scores.max()
         chances = np.exp(np.maximum(scores - peak, -200.0)) * np.isfinite(self.log_reference)
         total = chances.sum()
-        value = np.sum(multipliers * (target - self.penalty * multipliers / 2)) - peak - np.log(total)
+        value = np.sum(multipliers * (self.target - self.penalty * multipliers / 2)) - peak - np.log(total)
         return float(value), chances / total
 
-    def maximise(self, target: Floats, multipliers: Floats) -> tuple[Floats, SupportModel]:
-        value, chances = self.assess(multipliers, target)
-        powers, size = self.grid ** np.arange(3)[:, None], 1.0
-        for _ in range(_MAX_STEPS):
-            weights = np.tensordot(powers, chances, 1)
-            moments = self.support.gather(weights[:2])
-            gradient = target - moments - self.penalty * multipliers
-            step = self._newton_step(weights, moments, gradient)
-            gain = float(np.sum(step * gradient))
-            if gain < _NEWTON_DECREMENT * max(1.0, abs(value)):
-                multipliers = (
-                    multipliers + step
-                )  # Too small a gain to see in the value, but not in the moments.
-                chances = self.assess(multipliers, target)[1]
-                break
-            size = min(1.0, 4 * size)
-            while (trial := self.assess(multipliers + size * step, target))[0] < value + size * gain / 10:
-                size /= 2
-                if size < 1e-20:  # Rounding hides any further gain.
-                    return multipliers, SupportModel(self.support, self.grid, chances, moments)
-            multipliers, (value, chances) = multipliers + size * step, trial
-        moments = self.support.gather(np.tensordot(powers[:2], chances, 1))
-        return multipliers, SupportModel(self.support, self.grid, chances, moments)
+    def newton(self, multipliers: Floats, chances: Floats) -> tuple[Floats, Floats]:
+        weights = np.tensordot(self.grid ** np.arange(3)[:, None], chances, 1)
+        moments = self.support.gather(weights[:2])
+        gradient = self.target - moments - self.penalty * multipliers
+        return gradient, self._newton_step(weights, moments, gradient)
+
+    def model(self, chances: Floats) -> SupportModel:
+        moments = self.support.gather(np.tensordot(self.grid ** np.arange(2)[:, None], chances, 1))
+        return SupportModel(self.support, self.grid, chances, moments)
 
     def _newton_step(self, weights: Floats, moments: Floats, gradient: Floats) -> Floats:
         """The Hessian is one block an arm, less the outer product of the moments (Sherman and Morrison)."""
@@ -213,9 +197,11 @@ def calibrate_support(
     # A small penalty makes the dual nearly flat and Newton's steps short, so approach it from larger ones.
     def descend(target: Floats, multipliers: Floats, floor: float) -> tuple[Floats, SupportModel]:
         while floor > 3 * penalty.min():
-            relaxed = _Dual(support, log_reference, grid, np.maximum(penalty, floor))
-            multipliers, floor = relaxed.maximise(target, multipliers)[0], floor / 10
-        return _Dual(support, log_reference, grid, penalty).maximise(target, multipliers)
+            relaxed = _Dual(support, log_reference, grid, np.maximum(penalty, floor), target)
+            multipliers, floor = maximise(relaxed, multipliers)[0], floor / 10
+        dual = _Dual(support, log_reference, grid, penalty, target)
+        multipliers, chances = maximise(dual, multipliers)
+        return multipliers, dual.model(chances)
 
     centre = descend(targets.mean(axis=0), np.zeros_like(penalty), 1e-2)[0]
     return [descend(target, centre, 0.0)[1] for target in targets]

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import softmax
 
 from causal_aim.data.rows import Floats, Integers
-
-_MOST_STEPS, _NEWTON_DECREMENT = 50, 1e-8
+from causal_aim.synthesis.dual import maximise
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,41 +25,51 @@ class Tilt:
     def fitted(
         cls, shares: Floats, moments: Floats, values: Floats, design: Floats, reference: Floats, ridge: float
     ) -> "Tilt":
-        """By Newton's method on the dual. The moments fall short by `ridge` · λ, so they need not be possible."""
-        cells, rows, targets = len(shares), design.shape[1], np.r_[shares, moments]
-        penalty = np.r_[np.full(cells, 1e-12), np.full(len(design), ridge)]
-
-        def tilt(point: Floats) -> Tilt:
-            return cls(values, point[:cells], point[cells:])
-
-        def loss(point: Floats) -> float:
-            scores = tilt(point)._scores(design, reference)
-            peaks = scores.max(axis=0)
-            normaliser = np.mean(peaks + np.log(np.exp(scores - peaks).sum(axis=0)))
-            return float(normaliser + point @ (penalty * point / 2 - targets))
-
-        point = np.r_[np.log(shares), np.zeros(len(design))]
-        for _ in range(_MOST_STEPS):
-            own = tilt(point).chances(design, reference)
-            centred = values[:, None] - values @ own
-            gradient = targets - np.r_[own.sum(axis=1), design @ (values @ own)] / rows - penalty * point
-            mixed, variances = (own * centred) @ design.T, np.sum(own * centred**2, axis=0)
-            # The intercepts are free up to a constant, so adding 1 to their block changes no step that matters.
-            among_cells = np.diag(own.sum(axis=1)) - own @ own.T + 1
-            hessian = np.block([[among_cells, mixed], [mixed.T, design * variances @ design.T]]) / rows
-            step, before = np.linalg.solve(hessian + np.diag(penalty), gradient), loss(point)
-            if step @ gradient < _NEWTON_DECREMENT:
-                break
-            while loss(point + step) > before + 1e-12:
-                step /= 2
-            point = point + step
-        return tilt(point)
+        """The moments fall short by `ridge` · λ, so they need not be possible."""
+        cells, penalty = len(shares), np.r_[np.full(len(shares), 1e-12), np.full(len(design), ridge)]
+        dual = _Dual(values, design, reference, np.r_[shares, moments], penalty)
+        multipliers, _ = maximise(dual, np.r_[np.log(shares), np.zeros(len(design))])
+        return cls(values, multipliers[:cells], multipliers[cells:])
 
     def chances(self, design: Floats, reference: Floats) -> Floats:
-        return softmax(self._scores(design, reference), axis=0)
+        return softmax(self.scores(design, reference), axis=0)
 
-    def _scores(self, design: Floats, reference: Floats) -> Floats:
+    def scores(self, design: Floats, reference: Floats) -> Floats:
         return reference + self.intercepts[:, None] + np.outer(self.values, self.slopes @ design)
+
+
+@dataclass(frozen=True, eq=False)
+class _Dual:
+    """Its multipliers are the intercepts and then the slopes. Each row has its own normaliser."""
+
+    values: Floats
+    design: Floats
+    reference: Floats
+    targets: Floats
+    penalty: Floats
+
+    def assess(self, multipliers: Floats) -> tuple[float, Floats]:
+        intercepts, slopes = np.split(multipliers, [len(self.values)])
+        scores = Tilt(self.values, intercepts, slopes).scores(self.design, self.reference)
+        peaks = scores.max(axis=0)
+        chances = np.exp(scores - peaks)
+        totals = chances.sum(axis=0)
+        value = multipliers @ (self.targets - self.penalty * multipliers / 2) - np.mean(
+            peaks + np.log(totals)
+        )
+        return float(value), chances / totals
+
+    def newton(self, multipliers: Floats, chances: Floats) -> tuple[Floats, Floats]:
+        design, rows, means = self.design, self.design.shape[1], self.values @ chances
+        gradient = (
+            self.targets - np.r_[chances.sum(axis=1), design @ means] / rows - self.penalty * multipliers
+        )
+        centred = self.values[:, None] - means
+        mixed, variances = (chances * centred) @ design.T, np.sum(chances * centred**2, axis=0)
+        # The intercepts are free up to a constant, so adding 1 to their block changes no step that matters.
+        among_cells = np.diag(chances.sum(axis=1)) - chances @ chances.T + 1
+        hessian = np.block([[among_cells, mixed], [mixed.T, design * variances @ design.T]]) / rows
+        return gradient, np.linalg.solve(hessian + np.diag(self.penalty), gradient)
 
 
 def draw_cells(chances: Floats, rng: np.random.Generator) -> Integers:

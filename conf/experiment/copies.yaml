@@ -6,6 +6,6 @@ grids:
     eps: [1]
     n_rep: 40
   - datasets: [ihdp_npci, twins, acic, lalonde, acs, {name: acs, n: 20000}]
-    methods: [targeted, mst, mst_private_bins]
+    methods: [{name: targeted, emphasis: [effect, tables]}, mst, mst_private_bins]
     eps: [1]
     n_rep: 10

@@ -1,7 +1,7 @@
 # @package _global_
 # Do the copies answer what the release was not made for? The last grid's studies were not used in development.
 grids:
-  - datasets:
+  - datasets: &real
       - {name: k401, rows: real}
       - {name: cattaneo, rows: real}
       - {name: rhc, rows: real}
@@ -9,11 +9,15 @@ grids:
       - {name: smokeban, rows: real}
       - {name: belts, rows: real}
       - {name: vietnam, rows: real}
-    methods: [regressions]
+    methods: &emphases [regressions, {name: regressions, emphasis: tables}]
     eps: [1, 4]
     n_rep: 20
+  - datasets: *real
+    methods: [{name: regressions, mechanism: [mst, aim]}]
+    eps: [1]
+    n_rep: 20
   - datasets: [k401, cattaneo, rhc, lalonde_cps, smokeban, belts, vietnam]
-    methods: [{name: targeted, estimands: [ate, subgroup]}]
+    methods: [{name: targeted, estimands: [ate, att, subgroup], emphasis: [effect, tables]}]
     eps: [1]
     n_rep: 100
   - datasets:
@@ -24,6 +28,6 @@ grids:
       - {name: fertility, rows: real}
       - {name: rotterdam, rows: real}
       - {name: wages, rows: real}
-    methods: [regressions]
+    methods: *emphases
     eps: [1]
     n_rep: 20

@@ -41,7 +41,7 @@ TABLES = Emphasis(
     labels=16,
     curves=0.25,
     least_correlations=1,
-    small_marginals=0.6,
+    small_marginals=0.4,
 )
 _EMPHASES = {"effect": EFFECT, "tables": TABLES}
 

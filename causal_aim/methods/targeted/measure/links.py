@@ -1,5 +1,6 @@
 """Each feature's covariance with the treatment itself, from all the rounds' gradients. It is post-processing."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -43,7 +44,7 @@ def links_of(rounds: Sequence[Round], population: Population, propensity: Floats
         kept = (population.kept(weights * information) / population.kept(information))[known]
         plain, more = modelled[known] + left / kept, lacking * population.mean(e - e.mean())[known]
         # The model followed the noise too, which grows with the links.
-        growth = 1 + min(np.linalg.norm(more) / max(np.linalg.norm(plain), 1e-300), lacking)
+        growth = 1 + min(math.sqrt(more @ more / (plain @ plain + 1e-300)), lacking)
         seen[r, known], precisions[r, known] = plain + more, past.precisions * (kept / growth) ** 2
         slopes[r, known] = np.r_[0, past.coefficients[1:]] * np.mean(e * (1 - e))
     # For each feature, (D⁻¹ + S)⁻¹ 1, where D has the rounds' precisions and S is their errors' common part.
