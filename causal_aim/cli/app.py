@@ -82,7 +82,11 @@ def release(
     ] = None,
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="A setting of the method. May be repeated."),
+        Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A setting of the method, such as emphasis=tables. May be repeated.",
+        ),
     ] = None,
     seed: Annotated[int | None, Option(help="For tests only: a seeded release is NOT private.")] = None,
     force: Force = False,

@@ -64,7 +64,10 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
     lacking = [f"The effect {', or '.join(unknown)}: the release cannot give it."] * bool(unknown) + [others]
     if not release.estimate(seed=0).diagnostics["adjusted_for_covariates"]:
         difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
-        return [difference] * bool(known) + [rehearsal], ["Anything about the covariates.", *lacking]
+        supported = [difference] * bool(known)
+        if release.design.get("histograms") or release.design.get("design"):
+            return [*supported, marginals, rehearsal], [_REGRESSIONS, _JOINT, *lacking]
+        return [*supported, rehearsal], ["Anything about the covariates.", *lacking]
     average = f"The average effect, adjusted for the covariates: {', '.join(known)}."
     if release.design.get("evidence"):
         regressions = f"{_REGRESSIONS} The intervals are often wide, and can still be somewhat too narrow."

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from causal_aim.data import limits
 from causal_aim.data.frames import to_frame
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.schema import Schema
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError, require_choice, require_count, require_number
@@ -113,6 +113,11 @@ def heterogeneity(release: Release, level: float) -> pd.DataFrame:
     level = require_number("level", level, above=0, below=1)
     with _solvable():
         return _profiled(release).heterogeneity().to_frame(release.schema, level)
+
+
+def treatment_chances(release: Release) -> Floats:
+    with _solvable():
+        return _profiled(release).chances()
 
 
 def _profiled(release: Release) -> Profiled:

@@ -1,4 +1,4 @@
-"""Tables with a line for each covariate: its balance between the arms, and how the effect varies with it."""
+"""What describes a study: its arms, each covariate's balance between them, and how the effect varies with it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,6 +41,20 @@ class Profile:
         )
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ArmSummary:
+    """Each arm's share of the rows, with the control first, and its mean outcome after clipping to the `window`.
+
+    The errors are standard errors. A mean is NaN if its arm cannot be told from empty.
+    """
+
+    shares: Floats
+    share_error: float
+    means: Floats
+    mean_errors: Floats
+    window: tuple[float, float]
+
+
 @runtime_checkable
 class Profiled(Protocol):
     """An analysis that may know its covariates. If it does not, it raises an `InputError`."""
@@ -48,3 +62,9 @@ class Profiled(Protocol):
     def balance(self) -> tuple[Profile, Profile]: ...
 
     def heterogeneity(self) -> Profile: ...
+
+    def chances(self) -> Floats:
+        """(draws, rows): chances of treatment, whose draws differ by what is not known of them."""
+
+    def arms(self) -> ArmSummary:
+        """It is always known."""

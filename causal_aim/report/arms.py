@@ -35,6 +35,15 @@ class Overlap:
     treated_share: float
     extreme_share: float
 
+    @classmethod
+    def of(cls, chances: Floats, treated: Floats) -> "Overlap":
+        """A row is `treated` wholly, not at all, or by its chance."""
+        arms = (
+            np.histogram(chances, BANDS, (0, 1), weights=arm)[0] / arm.sum() for arm in (treated, 1 - treated)
+        )
+        extreme = np.mean(np.minimum(chances, 1 - chances) < EXTREME)
+        return cls(next(arms), next(arms), float(treated.mean()), float(extreme))
+
 
 def balance(copies: Sequence[Rows], covariates: Sequence[Covariate]) -> list[Imbalance]:
     """For each covariate, the largest of its differences, and the largest covariates first."""
@@ -78,10 +87,7 @@ def overlap(copies: Sequence[Rows], covariates: Mapping[int, Covariate], rng: np
         folds = random_folds(copy.t, rng)
         fit = cross_fit(codes, [_LEVELS + 1] * len(codes), copy.t, np.zeros(len(copy)), folds, clip=1e-6)
         chances.append(fit.propensity)
-    chance, t = np.concatenate(chances), np.concatenate([copy.t for copy in copies])
-    treated, control = (np.histogram(chance[arm], BANDS, (0, 1))[0] / arm.sum() for arm in (t, ~t))
-    extreme = np.mean(np.minimum(chance, 1 - chance) < EXTREME)
-    return Overlap(treated, control, float(t.mean()), float(extreme))
+    return Overlap.of(np.concatenate(chances), np.concatenate([copy.t for copy in copies]).astype(np.float64))
 
 
 def _coarse(values: Floats, covariate: Covariate) -> Codes:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError, require_number
 from causal_aim.inference.analysis import analysis_of, generator, lawful_rows, subgroup
 from causal_aim.inference.effect import Effect
@@ -17,7 +18,7 @@ from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
 from causal_aim.report import arms
 from causal_aim.report.axis import Axis
-from causal_aim.report.measured import Measured
+from causal_aim.report.measured import Measured, arm_lines
 from causal_aim.report.purposes import best_guess, purposes
 from causal_aim.report.templates import POPULATIONS, template
 
@@ -69,14 +70,11 @@ def render(
         answers.append(_answer(release, title, "ate", where, level, seed))
     effects = [answer.effect for answer in answers if answer.effect]
 
-    rows = min(_COPY_ROWS, _COPY_CELLS // len(schema.names))
-    try:
-        drawn = list(lawful_rows(analysis_of(release), schema, _COPIES, rows, rng))
-    except InputError:
-        drawn = []
-    copies = [copy for copy in drawn if min(np.sum(copy.t), np.sum(~copy.t)) >= _FEWEST_IN_ARM]
+    measured = _measured(release, level)
+    copies = [] if measured else _copies(release, rng)
     balance = arms.balance(copies, schema.covariates)[:_BALANCE_LINES] if copies else []
     shown = {line.column: schema.covariates[line.column] for line in balance}
+    modelled = arms.overlap(copies[:_OVERLAP_COPIES], shown, rng) if copies else None
 
     return template("report/page.html").render(
         release=release,
@@ -89,9 +87,10 @@ def render(
         forest_axis=Axis.around(end for effect in effects for end in effect.ci),
         cautions=_cautions(answers),
         copies=len(copies),
-        overlap=arms.overlap(copies[:_OVERLAP_COPIES], shown, rng) if copies else None,
+        arms=arm_lines(release, level),
+        overlap=measured.overlap if measured else modelled,
         extreme=arms.EXTREME,
-        measured=_measured(release, level),
+        measured=measured,
         balance=balance,
         balance_axis=Axis.around([-0.1, 0.1, *(end for line in balance for end in line.span)]),
         purposes=purposes(release.privacy),
@@ -100,6 +99,16 @@ def render(
             schema.to_dict(), allow_unicode=True, sort_keys=False, default_flow_style=None
         ),
     )
+
+
+def _copies(release: Release, rng: np.random.Generator) -> list[Rows]:
+    """Those that have both arms."""
+    rows = min(_COPY_ROWS, _COPY_CELLS // len(release.schema.names))
+    try:
+        drawn = list(lawful_rows(analysis_of(release), release.schema, _COPIES, rows, rng))
+    except InputError:
+        return []
+    return [copy for copy in drawn if min(np.sum(copy.t), np.sum(~copy.t)) >= _FEWEST_IN_ARM]
 
 
 def _measured(release: Release, level: float) -> Measured | None:

@@ -6,6 +6,8 @@ grids:
     eps: [1]
     n_rep: 40
   - datasets: [ihdp_npci, twins, acic, lalonde, acs, {name: acs, n: 20000}]
-    methods: [{name: targeted, emphasis: [effect, tables]}, mst, mst_private_bins]
+    methods:
+      - {name: regressions, copies: 2, emphasis: [effect, tables]}
+      - {name: regressions, copies: 2, mechanism: mst}
     eps: [1]
     n_rep: 10

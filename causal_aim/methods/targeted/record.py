@@ -50,7 +50,8 @@ class Factor:
 class Strata:
     """The whole table or a named subgroup, whose `size` is a share of n, in bands of the propensity.
 
-    Each band has its log odds of treatment, its share of the group, and the model's mean outcome in each arm.
+    Each band has its log odds of treatment, its share of the group, and the model's mean outcome in each arm. If the
+    shares were counted, `count_error` is the noise on each count, as a share.
     """
 
     subgroup: str | None
@@ -58,6 +59,7 @@ class Strata:
     log_odds: Floats
     masses: Floats
     means: Floats
+    count_error: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

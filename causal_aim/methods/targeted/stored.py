@@ -138,7 +138,11 @@ def _check_adjustment(adjustment: Adjustment, layout: Layout, schema: Schema) ->
         size = strata.log_odds.size
         shaped = strata.log_odds.shape == (size,) and strata.means.shape == (_ARMS, size)
         _require(
-            size and shaped and _probabilities(strata.masses, size) and np.abs(strata.log_odds).max() < 30,
+            size
+            and shaped
+            and _probabilities(strata.masses, size)
+            and np.abs(strata.log_odds).max() < 30
+            and strata.count_error >= 0,
             "strata",
         )
     _require(adjustment.scores and adjustment.scores[0].subgroup is None, "scores")

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
-from causal_aim.inference.profiles import UNMEASURED, Profile
+from causal_aim.inference.profiles import UNMEASURED, ArmSummary, Profile
 from causal_aim.inference.sensitivity import context
 from causal_aim.methods.targeted.analyse import covariates
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
+from causal_aim.methods.targeted.analyse.arms import chances, summary
 from causal_aim.methods.targeted.analyse.unadjusted import Unadjusted
 from causal_aim.methods.targeted.estimate import Estimate
 from causal_aim.methods.targeted.stored import from_design
@@ -82,6 +83,14 @@ class TargetedAnalysis:
 
     def heterogeneity(self) -> Profile:
         return covariates.heterogeneity(self._draws())
+
+    def chances(self) -> Floats:
+        if not self._outcome.adjustment:
+            raise InputError(UNMEASURED)
+        return chances(self._outcome.adjustment.strata[0])
+
+    def arms(self) -> ArmSummary:
+        return summary(self._outcome, self._n)
 
     def _draws(self) -> Draws:
         if not self.synthesiser.draws:

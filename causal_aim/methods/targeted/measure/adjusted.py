@@ -134,7 +134,7 @@ def _score(table: Table, sample: Table, budget: Budget, fitter: Fitter, searcher
 
     fitted = signals.models.at(population.positions)
     strata = (
-        replace(public_strata(fitted, everyone, signals.present, None), masses=overlap.strata.masses),
+        replace(overlap.strata, means=public_strata(fitted, everyone, signals.present, None).means),
         *(
             public_strata(fitted, where.mask(population.x), signals.present, name)
             for name, where in schema.subgroups.items()

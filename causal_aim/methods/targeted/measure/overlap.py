@@ -46,7 +46,7 @@ def counted(table: Table, budget: Budget, signals: Signals, strata: Strata, shar
     # The public population's share is taken to be right to within its own size.
     trust = masses**2 / (masses**2 + (seen.sd / signals.present) ** 2)
     masses = np.maximum(masses + trust * (seen.values / signals.present - masses), masses / _STRATA)
-    return replace(strata, masses=masses / masses.sum())
+    return replace(strata, masses=masses / masses.sum(), count_error=seen.sd / signals.present)
 
 
 def levelled(

@@ -24,7 +24,7 @@ def varied_marginals(
     """Of the `columns`, whose bounds may be wider than those that they were measured in."""
     edges, masses = list(measured.binning.edges), []
     for j, column in enumerate(columns):
-        masses.append(_varied_masses(measured.masses[j], errors[j], rng))
+        masses.append(varied_masses(measured.masses[j], errors[j], rng))
         known, blank = np.split(masses[j], [measured.binning.levels[j]])
         if isinstance(column, Numeric) and known.sum() > 0:
             # The errors add up along the cells, but sum to 0.
@@ -34,7 +34,7 @@ def varied_marginals(
     return Marginals(Binning(tuple(columns), tuple(edges)), masses)
 
 
-def _varied_masses(masses: Floats, errors: Floats, rng: np.random.Generator) -> Floats:
+def varied_masses(masses: Floats, errors: Floats, rng: np.random.Generator) -> Floats:
     """Gamma variables with these means and standard deviations, scaled to sum to 1."""
     shapes = np.clip(masses / np.maximum(errors, 1e-300), 1e-3, 1e6) ** 2
     varied = masses * rng.gamma(shapes) / shapes
