@@ -5,8 +5,7 @@ import pandas as pd
 from experiments.kit import tables
 from experiments.kit.logs import Logs
 from experiments.kit.output import Output, with_error
-
-_RIVALS = {"mst_private_bins": "MST, schema only", "mst": "MST, given the true quantiles"}
+from experiments.regressions import named_releases
 
 
 def build(logs: Logs, out: Output) -> None:
@@ -30,15 +29,15 @@ def build(logs: Logs, out: Output) -> None:
 
     compared = cells[cells["method"] != "targeted_doubleml"]
     rows = []
-    for data, own in compared.groupby("Data", sort=False):
-        by_method = {cell["method"]: cell for cell in own.to_dict("records")}
-        row = {"Data": data, "Targeted": with_error(by_method["targeted"], "tvd")}
-        for name, label in _RIVALS.items():
-            ratio = by_method["targeted"]["tvd"] / by_method[name]["tvd"]
-            row[label] = f"{with_error(by_method[name], 'tvd')} ({ratio:.1f}×)"
+    for data, own in compared.assign(release=named_releases(compared)).groupby("Data", sort=False):
+        by_release = {cell["release"]: cell for cell in own.to_dict("records")}
+        row = {"Data": data, "MST": with_error(by_release["MST"], "tvd")}
+        for name in ("effect", "tables"):
+            ratio = by_release[name]["tvd"] / by_release["MST"]["tvd"]
+            row[f"Targeted, emphasis on {name}"] = f"{with_error(by_release[name], 'tvd')} ({ratio:.1f}×)"
         rows.append(row)
     caption = (
-        "Mean total variation distance of the covariates' one-way marginals at ε = 1, numbers in five quantile "
-        f"bins. In brackets is targeted's distance over that MST's. {tables.ERRORS}"
+        "Mean total variation distance of a column in one copy, at ε = 1, with numbers in deciles. Both methods get "
+        f"the schema alone. In brackets is targeted's distance over MST's. {tables.ERRORS}"
     )
     out.table("copies_marginals", pd.DataFrame(rows), caption, compared)

@@ -23,7 +23,7 @@ _UNITS = (
 
 
 def build(logs: Logs, out: Output) -> None:
-    cells = _scored(logs.summary("studies"))
+    cells = scored(logs.summary("studies"))
     worlds, real = (cells[cells["dataset.rows"] == rows] for rows in ("world", "real"))
     caption = f"The targeted release in each study's world, at δ = 1/n². {_UNITS} {tables.ERRORS}"
     out.table("studies", _body(worlds, with_medians=True), caption, worlds)
@@ -45,7 +45,7 @@ def build(logs: Logs, out: Output) -> None:
     caption = f"The real rows at ε = 1, against the non-private estimate from the same rows. {_UNITS}"
     out.table("studies_real", _real(real, logs.replications("studies")), caption, real)
 
-    large = _scored(logs.summary("studies_large"))
+    large = scored(logs.summary("studies_large"))
     out.table("studies_large", _body(large), f"The worlds at n = 1,000,000. {_UNITS} {tables.ERRORS}", large)
 
 
@@ -53,7 +53,7 @@ def _column(estimand: str, metric: str) -> str:
     return metric if estimand == "ate" else f"{estimand}_{metric}"
 
 
-def _scored(cells: pd.DataFrame) -> pd.DataFrame:
+def scored(cells: pd.DataFrame) -> pd.DataFrame:
     """In the studies' order, with each metric of the scored estimand as `scored_` and its name."""
     cells = cells.assign(
         estimand=[_SCORED.get(name, "ate") for name in cells["dataset"]],

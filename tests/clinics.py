@@ -33,5 +33,21 @@ def clinics(n, shape="linear", seed=0, looseness=1, effect=lambda z: np.ones(z.s
     return MemoryTable(Schema.from_dict({**spec, **changes}), n, Rows(z, t, y)), effect(z)
 
 
-def released(table, epsilon=1.0, seed=0, **tuning):
-    return tuned_release(table, budget(epsilon, seed), EFFECT.tuned(**tuning))
+def towns(seed, n=3000, slope=0.0, randomised=False):
+    """Five correlated numbers, and six towns whose links follow no order. The effect has a `slope` along x0."""
+    rng = np.random.default_rng(seed)
+    x, town = 0.6 * rng.standard_normal(n) + 0.8 * rng.standard_normal((5, n)), rng.integers(6, size=n)
+    own = np.array([0.3, -0.3, 0, 0, -0.3, 0.3])[town]
+    t = rng.random(n) < expit((x[0] - x[1] / 2 + own) * (not randomised))
+    y = x[0] + x[2] / 2 + own + t * (1 + slope * x[0]) + rng.standard_normal(n)
+    numbers = {f"x{j}": {"bounds": [-6, 6], "complete": True} for j in range(5)}
+    spec = {
+        "treatment": {"column": "t", "randomised": randomised},
+        "outcome": {"column": "y", "bounds": [-20, 20]},
+        "covariates": numbers | {"town": {"categories": list("abcdef"), "complete": True}},
+    }
+    return MemoryTable(Schema.from_dict(spec), n, Rows(np.vstack([x, town]), t, y))
+
+
+def released(table, epsilon=1.0, seed=0, emphasis=EFFECT, **tuning):
+    return tuned_release(table, budget(epsilon, seed), emphasis.tuned(**tuning))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from causal_aim.inference.normal import Normal
+from causal_aim.inference.normal import Normal, widening
 
 
 def test_the_posterior_is_the_textbooks():
@@ -22,3 +22,13 @@ def test_a_pair_has_the_exact_mean_and_the_right_spread():
     pairs = np.array([law.pair(rng) for _ in range(2000)])
     assert pairs[0].mean(axis=0) == pytest.approx([1, 2])
     assert pairs[:, 0].std(axis=0) == pytest.approx([5, 1], rel=0.05)
+
+
+@pytest.mark.parametrize(("scale", "least", "most"), [(1, 1, 1.2), (8, 6, 10)])
+def test_a_prior_is_widened_as_far_as_the_measurements_ask(scale, least, most):
+    seen = np.random.default_rng(0).normal(0, np.sqrt(scale + 1), 300)
+    assert least <= widening(np.ones(300), np.eye(300), seen, np.ones(300)) < most
+
+
+def test_a_prior_that_nothing_checks_gets_the_mean_widening():
+    assert widening(np.ones(2), np.eye(2), np.ones(2), np.zeros(2)) == pytest.approx(31 / 5)

@@ -11,31 +11,18 @@ from scipy.special import expit
 import causal_aim as ca
 from causal_aim.api import Request
 from causal_aim.cli.app import main
+from causal_aim.comparison.analyses import Analyses
 from causal_aim.comparison.side_by_side import compare
 from causal_aim.data.columns import Numeric
 from causal_aim.data.rows import Rows
 from causal_aim.data.table import MemoryTable
+from causal_aim.data.terms import terms_of
 from causal_aim.inference.analysis import analysis_of
+from causal_aim.inference.effect import Question
 from causal_aim.methods.targeted.synthesise.tails import unclipped_response, with_tails
 from causal_aim.methods.targeted.synthesise.variations import varied_correlations
 from causal_aim.report.page import render
-from tests.clinics import clinics, released
-
-
-def towns(seed, n=3000, slope=0.0, randomised=False):
-    """Five correlated numbers, and six towns whose links follow no order. The effect has a `slope` along x0."""
-    rng = np.random.default_rng(seed)
-    x, town = 0.6 * rng.standard_normal(n) + 0.8 * rng.standard_normal((5, n)), rng.integers(6, size=n)
-    own = np.array([0.3, -0.3, 0, 0, -0.3, 0.3])[town]
-    t = rng.random(n) < expit((x[0] - x[1] / 2 + own) * (not randomised))
-    y = x[0] + x[2] / 2 + own + t * (1 + slope * x[0]) + rng.standard_normal(n)
-    numbers = {f"x{j}": {"bounds": [-6, 6], "complete": True} for j in range(5)}
-    spec = {
-        "treatment": {"column": "t", "randomised": randomised},
-        "outcome": {"column": "y", "bounds": [-20, 20]},
-        "covariates": numbers | {"town": {"categories": list("abcdef"), "complete": True}},
-    }
-    return MemoryTable(ca.Schema.from_dict(spec), n, Rows(np.vstack([x, town]), t, y))
+from tests.clinics import clinics, released, towns
 
 
 def without_evidence(release):
@@ -186,3 +173,31 @@ def test_evidence_that_is_cut_short_is_refused(part):
         replace(
             release, design=release.design | {"evidence": evidence | {part: evidence[part][:-1]}}
         ).balance()
+
+
+def test_copies_keep_a_rare_arms_effect_where_everyones_is_all_but_unknown():
+    rng, table = np.random.default_rng(0), towns(0, n=16_000)
+    x, t = table.rows.x, rng.random(table.n) < expit(2 * table.rows.x[0] - 6)
+    table = replace(table, rows=Rows(x, t, np.maximum(x[0] + t + rng.standard_normal(table.n), 0)))
+    spec = table.schema.to_dict() | {"outcome": {"column": "y", "bounds": [0, 8]}}
+    analysis = analysis_of(released(replace(table, schema=ca.Schema.from_dict(spec))))
+    att = analysis.estimate(Question(estimand="att"), rng)
+    copies = [Analyses(copy, terms_of(x, table.schema), False) for copy in analysis.sample(10, table.n, rng)]
+    effects = [copy.coefficients(logistic=False)[0, 0] for copy in copies]  # which is near the ATT
+    assert np.mean(effects) == pytest.approx(att.value, abs=att.std_error)
+    assert np.std(effects) < 2 * att.std_error
+
+
+def test_links_are_not_understated_where_noise_hides_the_correlations():
+    rng, slopes = np.random.default_rng(0), []
+    spec = towns(0, 10).schema.to_dict() | {
+        "covariates": {f"x{j}": {"bounds": [-5, 5], "complete": True} for j in range(40)}
+    }
+    for seed in range(4):
+        factors = rng.standard_normal((10, 5000))
+        x = 0.8 * np.repeat(factors, 4, axis=0) + 0.6 * rng.standard_normal((40, 5000))
+        t = rng.random(5000) < expit(factors.sum(axis=0) / 2)
+        table = MemoryTable(ca.Schema.from_dict(spec), 5000, Rows(x, t, factors.sum(axis=0) / 3))
+        real = x[:, t].mean(axis=1) - x[:, ~t].mean(axis=1)
+        slopes.append(released(table, seed=seed, sure_signal=0).balance()["value"] @ real / (real @ real))
+    assert np.mean(slopes) > 0.8

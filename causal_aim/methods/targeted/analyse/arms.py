@@ -14,11 +14,13 @@ _DRAWS, _ROWS = 200, 1000
 
 def summary(outcome: OutcomeRecord, n: int) -> ArmSummary:
     arms = outcome.arms[0]
-    inflations = np.array([ratio_inflation(mass, arms.mass_sd) for mass in arms.masses])
     shares, known = (
         arms.masses / arms.masses.sum(),
-        [not too_few(mass, arms.mass_sd, n) for mass in arms.masses],
+        np.array([not too_few(m, arms.mass_sd, n) for m in arms.masses]),
     )
+    inflations = [
+        ratio_inflation(mass, arms.mass_sd * seen) for mass, seen in zip(arms.masses, known, strict=True)
+    ]
     return ArmSummary(
         shares=shares,
         share_error=float(arms.mass_sd * np.linalg.norm(shares) / arms.masses.sum()),

@@ -1,0 +1,84 @@
+"""The emphasis on tables."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import causal_aim as ca
+from causal_aim.api import Request
+from causal_aim.cli.copy_formats import FORMATS
+from causal_aim.cli.copy_note import note
+from causal_aim.methods.targeted.measure.emphasis import EFFECT, TABLES
+from tests.clinics import released, towns
+
+
+def differences(table, release):
+    """Each of `balance`'s terms, less the real rows' difference."""
+    found, x, t = release.balance(), table.rows.x, table.rows.t
+    columns = [x[5] == "abcdef".index(term[-1]) if "=" in term else x[int(term[1])] for term in found["term"]]
+    return found["value"].to_numpy() - [
+        (column[t].mean() - column[~t].mean()) / column.std() for column in columns
+    ]
+
+
+def test_table_1_is_more_accurate_and_the_effect_less_so():
+    errors, widths = np.zeros((2, 2))
+    for seed in range(6):
+        table = towns(seed)
+        releases = [released(table, seed=seed, emphasis=emphasis) for emphasis in (EFFECT, TABLES)]
+        errors += [np.mean(differences(table, release) ** 2) for release in releases]
+        widths += [release.estimate().std_error for release in releases]
+    assert errors[1] < 0.6 * errors[0] and widths[0] < widths[1] < 2 * widths[0]
+
+
+def test_labels_are_measured_where_the_effect_would_not_afford_them():
+    def measured(emphasis):
+        evidence = released(towns(0), emphasis=emphasis, features=0.001).design["evidence"]
+        pairs = zip(evidence["features"], evidence["links"][0]["precisions"], strict=True)
+        return sum(feature["column"] == 5 and precision > 0 for feature, precision in pairs)
+
+    assert (measured(EFFECT), measured(TABLES)) == (1, 5)
+
+
+@pytest.fixture(scope="module")
+def small():
+    table = towns(0, n=500)
+    return table, Request(
+        epsilon=1, delta=None, method="targeted", seed=0, settings={"emphasis": "tables"}
+    ).run(table)
+
+
+def test_a_small_table_gets_marginals_that_differ_between_copies(small, tmp_path):
+    table, release = small
+    release.save(tmp_path / "small.release")
+    copies = ca.load(tmp_path / "small.release").sample(12, rows=2000, seed=0)
+    assert not release.estimate().diagnostics["adjusted_for_covariates"]
+    assert sum(charge.share for charge in release.privacy.charges) == pytest.approx(1)
+    inside = [np.mean(copy["x0"].abs() < 2) for copy in (*copies, *released(table).sample(1, seed=0))]
+    assert np.mean(inside[:-1]) > 0.75 and inside[-1] < 0.4
+    assert np.std([np.mean(copy["town"] == "a") for copy in copies]) > 0.01
+
+
+def test_the_note_on_a_small_tables_copies_says_whether_they_have_marginals(small):
+    table, release = small
+    ours, usual = (note(one, 20, 500, FORMATS["csv"]) for one in (release, released(table)))
+    assert "Each covariate's distribution" in ours.partition("What they do not")[0]
+    assert "Anything about the covariates" in usual.partition("What they do not")[2]
+
+
+@pytest.mark.parametrize("part", ["marginals", "errors"])
+def test_histograms_that_are_cut_short_are_refused(small, part):
+    design = small[1].design
+    cut = design | {"histograms": design["histograms"] | {part: design["histograms"][part][:-1]}}
+    with pytest.raises(ca.InputError, match="damaged"):
+        replace(small[1], design=cut).estimate()
+
+
+@pytest.mark.parametrize("epsilon", [0.05, 0.62, 1, 20])
+def test_the_shares_sum_to_one_with_subgroups_and_a_rare_arm(epsilon):
+    table = towns(0)
+    spec = table.schema.to_dict() | {"subgroups": {f"over {k}": f"x0 > {k}" for k in (-1, 0, 1)}}
+    rows = replace(table.rows, t=table.rows.t & (np.arange(table.n) % 20 == 0))
+    release = released(replace(table, schema=ca.Schema.from_dict(spec), rows=rows), epsilon, emphasis=TABLES)
+    assert sum(charge.share for charge in release.privacy.charges) == pytest.approx(1)
