@@ -177,7 +177,8 @@ def test_a_new_format_replaces_the_old_copies_too(run):
     ("options", "supported", "unsupported"),
     [
         ("", "It is unadjusted", "Anything about the covariates"),
-        ("--epsilon 9", "among the treated", "own coefficients"),
+        ("--epsilon 9", "among the treated", "Curves"),
+        ("--epsilon 9", "own coefficients", "does not name"),
         ("--epsilon 0.001", "Writing and testing", "The effect overall, or among the treated"),
         ("--method causal", "Average effects", "own coefficients"),
     ],
