@@ -1,6 +1,7 @@
 """The emphasis on tables."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,3 +83,8 @@ def test_the_shares_sum_to_one_with_subgroups_and_a_rare_arm(epsilon):
     rows = replace(table.rows, t=table.rows.t & (np.arange(table.n) % 20 == 0))
     release = released(replace(table, schema=ca.Schema.from_dict(spec), rows=rows), epsilon, emphasis=TABLES)
     assert sum(charge.share for charge in release.privacy.charges) == pytest.approx(1)
+
+
+def test_a_stored_file_with_histograms_keeps_them():
+    (copy,) = ca.load(Path(__file__).with_name("histograms.release")).sample(1, seed=0)
+    assert np.mean(copy["x0"].abs() < 2) > 0.7
