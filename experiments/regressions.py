@@ -75,7 +75,10 @@ def _effects(logs: Logs, out: Output, worlds: pd.DataFrame) -> None:
         }
         for cell in worlds.to_dict("records")
     ]
-    caption = f"A subgroup that the schema does not name, in each world at ε = 1. {tables.ERRORS}"
+    caption = (
+        "A subgroup that the schema does not name, in each world at ε = 1. An unknown effect is scored as 0, with all "
+        f"that the bounds allow as its interval. {tables.ERRORS}"
+    )
     out.table("unnamed_subgroups", pd.DataFrame(rows), caption, worlds)
 
     tabular = scored(worlds[worlds["release"] == "tables"])
