@@ -1,8 +1,10 @@
 """Run the studies of conf/experiment/, and pack each one's log as it ends. Run it again to resume."""
 
 import argparse
+import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -10,17 +12,29 @@ sys.path.insert(0, str(ROOT))
 
 from causal_aim.errors import InputError, require_choice  # noqa: E402
 from causal_aim.harness import display, log, provenance, runner  # noqa: E402
-from causal_aim.harness.catalogue import choices  # noqa: E402
+from causal_aim.harness.catalogue import Variant, choices  # noqa: E402
 from causal_aim.harness.jobs import compose_jobs  # noqa: E402
+from causal_aim.harness.plan import Plan  # noqa: E402
 
 
-def run_study(study: str, overrides: list[str], work: Path, logs: Path) -> int:
+def with_two_copies(plan: Plan) -> Plan:
+    """For a quick run, most of whose time would otherwise go to analysing synthetic copies."""
+
+    def lighter(method: Variant) -> Variant:
+        config = json.loads(method.config)
+        return replace(method, config=json.dumps(config | {"copies": 2})) if "copies" in config else method
+
+    return replace(plan, cells={replace(c, method=lighter(c.method)): n for c, n in plan.cells.items()})
+
+
+def run_study(study: str, overrides: list[str], work: Path, logs: Path, quick: bool) -> int:
     """Returns the number of replications that failed. Cells that other studies have logged are copied."""
     others = [
         path.parent for path in sorted(work.glob(f"*/{provenance.RECORD}")) if path.parent.name != study
     ]
     (job,) = compose_jobs([f"experiment={study}", *overrides])
-    summary = runner.run(job.plan, work / study, job.backend, job.n_jobs, others)
+    plan = with_two_copies(job.plan) if quick else job.plan
+    summary = runner.run(plan, work / study, job.backend, job.n_jobs, others)
     (logs / study).mkdir(parents=True, exist_ok=True)
     log.pack(work / study / log.LOG, logs / study / log.PACKED_LOG)
     for name in (provenance.RECORD, runner.SUMMARY):
@@ -31,7 +45,9 @@ def run_study(study: str, overrides: list[str], work: Path, logs: Path) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="studies (default: all), and overrides such as backend=dask")
-    parser.add_argument("--quick", action="store_true", help="one replication a cell, to try the studies out")
+    parser.add_argument(
+        "--quick", action="store_true", help="one replication a cell and two copies, as a trial"
+    )
     parser.add_argument("--work", type=Path, help="for the unpacked runs (default: outputs/studies)")
     parser.add_argument("--logs", type=Path, help="for the packed logs (default: results/logs)")
     options = parser.parse_args()
@@ -46,7 +62,7 @@ def main() -> None:
         studies = [require_choice("study", study, choices("experiment")) for study in studies]
         # The other studies share many of their cells with the main one.
         for study in studies or sorted(choices("experiment"), key=lambda study: study != "main"):
-            failed += run_study(study, overrides, work, logs)
+            failed += run_study(study, overrides, work, logs, options.quick)
     except InputError as error:
         display.note(f"error: {error}")
         sys.exit(2)

@@ -19,7 +19,7 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.table import UNIT
 from causal_aim.harness.replay import DivergenceError, Run, movements
 from causal_aim.methods.targeted import measure as targeted
-from causal_aim.methods.targeted.measure.emphasis import EFFECT
+from causal_aim.methods.targeted.measure.emphasis import EFFECT, emphasis_of
 from causal_aim.privacy.accounting import selection_mu
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SecureNoise, SeededNoise
@@ -131,6 +131,10 @@ def seeded(seed=0):
     return SeededNoise(np.random.default_rng(seed))
 
 
+def fit_on(rows, monkeypatch):
+    monkeypatch.setattr(targeted, "emphasis_of", lambda name: emphasis_of(name).tuned(fitting_rows=rows))
+
+
 def check_replay(case, mechanism=None):
     """Returns the most that any answer moved, as a part of its sensitivity."""
     most = 0.0
@@ -231,12 +235,12 @@ def test_every_query_can_be_driven_to_nine_tenths_of_its_own_sensitivity_and_non
 
 
 def test_the_fitting_sample_keeps_the_promise(monkeypatch):
-    monkeypatch.setattr(targeted, "TUNING", replace(targeted.TUNING, fitting_rows=400))
+    fit_on(400, monkeypatch)
     assert check_replay(Case("targeted", epsilon=4)) > 0.9
 
 
 def test_sorted_files_that_are_sampled_keep_the_promise(monkeypatch, tmp_path):
-    monkeypatch.setattr(targeted, "TUNING", replace(targeted.TUNING, fitting_rows=1500))
+    fit_on(1500, monkeypatch)
     case, calls, runs = CASES["targeted"], seeded(), []
     frame = case.frame(3000)
     for age in (20, 79):
@@ -249,7 +253,7 @@ def test_sorted_files_that_are_sampled_keep_the_promise(monkeypatch, tmp_path):
 
 @every_case
 def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(case, monkeypatch):
-    monkeypatch.setattr(targeted, "TUNING", replace(targeted.TUNING, fitting_rows=560))
+    fit_on(560, monkeypatch)
     frame, schema = case.frame(), case.table().schema
     first = case.run(checked_table(frame, schema), seeded())
     # NumPy sums a block of one row unlike others.
