@@ -17,14 +17,22 @@ from causal_aim.harness.jobs import compose_jobs  # noqa: E402
 from causal_aim.harness.plan import Plan  # noqa: E402
 
 
-def with_two_copies(plan: Plan) -> Plan:
-    """For a quick run, most of whose time would otherwise go to analysing synthetic copies."""
+def lightened(plan: Plan) -> Plan:
+    """For a quick run, most of whose time would otherwise go to synthetic copies and very large tables."""
 
-    def lighter(method: Variant) -> Variant:
-        config = json.loads(method.config)
-        return replace(method, config=json.dumps(config | {"copies": 2})) if "copies" in config else method
+    def capped(variant: Variant, key: str, most: int) -> Variant:
+        config = json.loads(variant.config)
+        if not isinstance(config.get(key), int) or config[key] <= most:
+            return variant
+        return replace(variant, config=json.dumps(config | {key: most}))
 
-    return replace(plan, cells={replace(c, method=lighter(c.method)): n for c, n in plan.cells.items()})
+    cells = {
+        replace(
+            cell, dataset=capped(cell.dataset, "n", 50_000), method=capped(cell.method, "copies", 2)
+        ): count
+        for cell, count in plan.cells.items()
+    }
+    return replace(plan, cells=cells)
 
 
 def run_study(study: str, overrides: list[str], work: Path, logs: Path, quick: bool) -> int:
@@ -33,7 +41,7 @@ def run_study(study: str, overrides: list[str], work: Path, logs: Path, quick: b
         path.parent for path in sorted(work.glob(f"*/{provenance.RECORD}")) if path.parent.name != study
     ]
     (job,) = compose_jobs([f"experiment={study}", *overrides])
-    plan = with_two_copies(job.plan) if quick else job.plan
+    plan = lightened(job.plan) if quick else job.plan
     summary = runner.run(plan, work / study, job.backend, job.n_jobs, others)
     (logs / study).mkdir(parents=True, exist_ok=True)
     log.pack(work / study / log.LOG, logs / study / log.PACKED_LOG)
@@ -45,9 +53,7 @@ def run_study(study: str, overrides: list[str], work: Path, logs: Path, quick: b
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="studies (default: all), and overrides such as backend=dask")
-    parser.add_argument(
-        "--quick", action="store_true", help="one replication a cell and two copies, as a trial"
-    )
+    parser.add_argument("--quick", action="store_true", help="one light replication a cell, as a trial")
     parser.add_argument("--work", type=Path, help="for the unpacked runs (default: outputs/studies)")
     parser.add_argument("--logs", type=Path, help="for the packed logs (default: results/logs)")
     options = parser.parse_args()
