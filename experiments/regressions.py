@@ -10,7 +10,7 @@ from causal_aim.harness.display import number
 from experiments.kit import tables
 from experiments.kit.logs import Logs
 from experiments.kit.output import Output, with_error
-from experiments.studies import DEVELOPMENT, HELD_OUT, scored
+from experiments.studies import DEVELOPMENT, HELD_OUT, effect_line, scored, study_label
 
 _ANALYSES = {"differences": "Table 1", "least_squares": "Least squares", "logistic": "Logistic"}
 _PAIRS = (
@@ -82,21 +82,12 @@ def _effects(logs: Logs, out: Output, worlds: pd.DataFrame) -> None:
     out.table("unnamed_subgroups", pd.DataFrame(rows), caption, worlds)
 
     tabular = scored(worlds[worlds["release"] == "tables"])
-    rows = [
-        {
-            "Study": cell["dataset"],
-            "Estimand": cell["estimand"].upper(),
-            "RMSE": with_error(cell, "scored_relative_rmse"),
-            "Length": with_error(cell, "scored_relative_length"),
-            "Coverage": with_error(cell, "scored_coverage"),
-        }
-        for cell in tabular.to_dict("records")
-    ]
+    body = pd.DataFrame(map(effect_line, tabular.to_dict("records"))).drop(columns=["ε", "Bias"])
     caption = (
         "The effect in each world at ε = 1, with the emphasis on tables. RMSE and length are multiples of the "
         f"non-private figures. {tables.ERRORS}"
     )
-    out.table("emphasis_effects", pd.DataFrame(rows), caption, tabular)
+    out.table("emphasis_effects", body, caption, tabular)
 
 
 def named_releases(cells: pd.DataFrame) -> pd.Series:
@@ -116,7 +107,7 @@ def _ordered(cells: pd.DataFrame) -> pd.DataFrame:
 
 def _line(cell: Mapping[Any, Any], heads: Mapping[str, str]) -> dict[str, str | None]:
     return {
-        "Study": cell["dataset"] + " (held out)" * (cell["dataset"] in HELD_OUT),
+        "Study": study_label(cell["dataset"]),
         **heads,
         **{title: _held_and_error(cell, name) for name, title in _ANALYSES.items()},
     }

@@ -65,9 +65,13 @@ def scored(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(**scored).sort_values(["eps", "place"])
 
 
-def _line(cell: dict[Any, Any]) -> dict[str, str]:
+def study_label(name: str) -> str:
+    return name + " (held out)" * (name in HELD_OUT)
+
+
+def effect_line(cell: dict[Any, Any]) -> dict[str, str]:
     return {
-        "Study": cell["dataset"] + " (held out)" * (cell["dataset"] in HELD_OUT),
+        "Study": study_label(cell["dataset"]),
         "Estimand": cell["estimand"].upper(),
         "ε": f"{cell['eps']:g}",
         "RMSE": with_error(cell, "scored_relative_rmse"),
@@ -80,7 +84,7 @@ def _line(cell: dict[Any, Any]) -> dict[str, str]:
 def _body(cells: pd.DataFrame, with_medians: bool = False) -> pd.DataFrame:
     rows: list[dict[str, str]] = []
     for (eps, _), group in cells.groupby(["eps", cells["dataset"].isin(HELD_OUT)]):
-        rows += map(_line, group.to_dict("records"))
+        rows += map(effect_line, group.to_dict("records"))
         if with_medians:
             rmse, length = (number(group[f"scored_relative_{name}"].median()) for name in ("rmse", "length"))
             rows.append({"Study": "median of those", "ε": f"{eps:g}", "RMSE": rmse, "Length": length})
@@ -94,7 +98,7 @@ def _pair(cell: dict[Any, Any], estimand: str) -> str:
 def _real(cells: pd.DataFrame, replications: pd.DataFrame) -> pd.DataFrame:
     own = replications[replications["dataset.rows"] == "real"]
     clear = ((own["low"] > 0) | (own["high"] < 0)).groupby(own["dataset"]).mean()
-    body = pd.DataFrame(map(_line, cells.to_dict("records"))).rename(
+    body = pd.DataFrame(map(effect_line, cells.to_dict("records"))).rename(
         columns={"Coverage": "Holds that estimate"}
     )
     shares = [f"{clear[name]:.0%}" if name not in _SCORED else "-" for name in cells["dataset"]]
@@ -120,5 +124,5 @@ def _figure(cells: pd.DataFrame) -> Figure:
         axes.axhline(len(DEVELOPMENT) - 0.5, color="0.6", linewidth=0.8)
         axes.set(xlabel=label, ylim=(len(cells) - 0.5, -0.5))
         axes.set_yticks(places, [""] * len(cells))
-    panels[0].set_yticks(places, [_line(cell)["Study"] for cell in cells.to_dict("records")])
+    panels[0].set_yticks(places, [study_label(name) for name in cells["dataset"]])
     return plots.finish(figure, "Real studies at ε = 1", cells)

@@ -38,11 +38,11 @@ class Overlap:
     @classmethod
     def of(cls, chances: Floats, treated: Floats) -> "Overlap":
         """A row is `treated` wholly, not at all, or by its chance."""
-        arms = (
+        upper, lower = (
             np.histogram(chances, BANDS, (0, 1), weights=arm)[0] / arm.sum() for arm in (treated, 1 - treated)
         )
         extreme = np.mean(np.minimum(chances, 1 - chances) < EXTREME)
-        return cls(next(arms), next(arms), float(treated.mean()), float(extreme))
+        return cls(upper, lower, float(treated.mean()), float(extreme))
 
 
 def balance(copies: Sequence[Rows], covariates: Sequence[Covariate]) -> list[Imbalance]:

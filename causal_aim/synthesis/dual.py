@@ -27,9 +27,8 @@ def maximise(dual: Dual, multipliers: Floats) -> tuple[Floats, Floats]:
     for _ in range(_MOST_STEPS):
         gradient, step = dual.newton(multipliers, chances)
         gain = float(np.sum(step * gradient))
-        if gain < _NEWTON_DECREMENT * max(
-            1.0, abs(value)
-        ):  # too small to see in the value, but not in the moments
+        if gain < _NEWTON_DECREMENT * max(1.0, abs(value)):
+            # Too small a gain to see in the value, but not in the moments.
             return multipliers + step, dual.assess(multipliers + step)[1]
         size = min(1.0, 4 * size)
         while (trial := dual.assess(multipliers + size * step))[0] < value + size * gain / 10:

@@ -34,6 +34,7 @@ def links_of(rounds: Sequence[Round], population: Population, propensity: Floats
     # Links ℓ = (I + E)β lean along the correlations E that the public rows lack, so Eℓ is about 2u/(1 + u) of ℓ, where
     # u is the sum of a row's squares. A model that follows the links explains that much more of them in the real rows.
     lacking = 2 * unseen / (1 + unseen)
+    undamped = population.kept(information)
     for r, past in enumerate(rounds):
         layout, known = past.gradients.basis.layout, slice(len(past.values))
         fitted = past.gradients.signals.models.at(layout.positions_of(population.codes))
@@ -41,7 +42,7 @@ def links_of(rounds: Sequence[Round], population: Population, propensity: Floats
         weights = dampings / dampings.mean()
         # What the gradient would have been at the last model, had all the rows weighed the same.
         left = past.values - population.mean(weights * (propensity - e))[known]
-        kept = (population.kept(weights * information) / population.kept(information))[known]
+        kept = (population.kept(weights * information) / undamped)[known]
         plain, more = modelled[known] + left / kept, lacking * population.mean(e - e.mean())[known]
         # The model followed the noise too, which grows with the links.
         growth = 1 + min(math.sqrt(more @ more / (plain @ plain + 1e-300)), lacking)
