@@ -9,6 +9,7 @@ import argparse
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations, product
 
 import numpy as np
@@ -59,6 +60,7 @@ class Case:
     n: int = ROWS
     yes_no: bool = False
     subgroup: bool = False
+    settings: tuple[tuple[str, str], ...] = ()
     noise: Noise = field(default_factory=SecureNoise)
     kind: type[MemoryTable] = MemoryTable
 
@@ -94,7 +96,7 @@ class Case:
         return self.kind(self.schema, self.n, rows[np.argsort(x[0])])
 
     def run(self, table: MemoryTable, epsilon: float, source: Noise | Sequence[Call]) -> Run:
-        return Run.of(mechanism_of(self.method), table, epsilon, source)
+        return Run.of(partial(mechanism_of(self.method), **dict(self.settings)), table, epsilon, source)
 
 
 def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
@@ -104,6 +106,7 @@ def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
     if "targeted" in methods:
         small = max(round(200 / epsilon), 10)
         yield Case("targeted", "a subgroup", subgroup=True)
+        yield Case("targeted", "for tables", round(12_000 / epsilon), settings=(("emphasis", "tables"),))
         yield Case("targeted", "too small to adjust", small)
         yield Case("targeted", "too small to adjust, a subgroup, yes/no", small, yes_no=True, subgroup=True)
         yield Case("targeted", "large", LARGE_ROWS)

@@ -8,6 +8,7 @@ from scipy.special import softmax
 from causal_aim.data.rows import Floats
 
 _WIDENINGS = 2.0 ** np.arange(5)
+_ENOUGH_PAIRS = 5  # with fewer, rescaling the numbers one by one would undo their correlations
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,16 @@ class Normal:
         """Plus independent errors."""
         return Normal(self.mean, np.hstack([self.factor, np.diag(sds)]))
 
-    def pair(self, rng: np.random.Generator) -> Floats:
-        """Two draws that err in opposite ways, so that their mean is exact."""
-        deviation = self.factor @ rng.standard_normal(self.factor.shape[-1])
-        return np.array([self.mean + deviation, self.mean - deviation])
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """Each two err in opposite ways, so their mean is exact. If there are enough, so is each number's variance.
+
+        Pooling then adds little error of its own, to an estimate or to its interval.
+        """
+        deviations = rng.standard_normal(((count + 1) // 2, self.factor.shape[-1])) @ self.factor.T
+        if len(deviations) >= _ENOUGH_PAIRS:
+            deviations *= np.sqrt(self.variances / np.maximum(np.mean(deviations**2, axis=0), 1e-300))
+        both = np.stack([deviations, -deviations], axis=1)
+        return self.mean + both.reshape(2 * len(deviations), len(self.mean))[:count]
 
 
 def widening(variances: Floats, response: Floats, seen: Floats, precisions: Floats) -> float:

@@ -21,7 +21,7 @@ _PURPOSES = {
     r"imbalance|strongest|overlap|effect variation|.* left over": (
         "Checks that keep the interval honest: how alike the arms are, and what the models missed"
     ),
-    r"causal moments|(\w+ )?(gradient|step)|refit|residual size|calibration": (
+    r"causal moments|(\w+ )?(gradient|step)|refit|regression|residual size|calibration": (
         "How treatment and outcome depend on the other columns"
     ),
     r"score|tails|weights|effect|tilt|variances": "The effect itself, and its margin of error",

@@ -14,14 +14,20 @@ def test_the_posterior_is_the_textbooks():
     assert law.factor @ law.factor.T == pytest.approx(prior - gain @ used @ prior)
 
 
-def test_a_pair_has_the_exact_mean_and_the_right_spread():
-    law, rng = (
-        Normal(np.array([1.0, 2]), np.array([[3.0], [0]])).blurred(np.array([4.0, 1])),
-        np.random.default_rng(0),
-    )
-    pairs = np.array([law.pair(rng) for _ in range(2000)])
-    assert pairs[0].mean(axis=0) == pytest.approx([1, 2])
-    assert pairs[:, 0].std(axis=0) == pytest.approx([5, 1], rel=0.05)
+LAW = Normal(np.array([1.0, 2]), np.array([[3.0], [0.6]])).blurred(np.array([4.0, 0.8]))
+
+
+def test_twenty_draws_have_the_exact_means_and_variances():
+    draws = LAW.draws(20, np.random.default_rng(0))
+    assert draws.mean(axis=0) == pytest.approx([1, 2]) and draws.std(axis=0) == pytest.approx([5, 1])
+
+
+@pytest.mark.parametrize("count", [1, 3, 20])
+def test_any_number_of_draws_keep_their_covariance(count):
+    rng = np.random.default_rng(0)
+    draws = np.array([LAW.draws(count, rng) for _ in range(3000)])
+    assert draws.shape[1] == count
+    assert np.cov(draws[:, -1].T) == pytest.approx(np.array([[25, 1.8], [1.8, 1]]), rel=0.12)
 
 
 @pytest.mark.parametrize(("scale", "least", "most"), [(1, 1, 1.2), (8, 6, 10)])

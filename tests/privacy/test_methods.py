@@ -103,6 +103,7 @@ CASES = {
     "targeted, a rare arm": Case("targeted", epsilon=10, treated=0.03),
     "targeted, curved": Case("targeted", epsilon=4, curved=True),
     "targeted, for tables": Case("targeted", epsilon=2.5, settings=(("emphasis", "tables"),)),
+    "targeted, a regression": Case("targeted", epsilon=40, settings=(("emphasis", "tables"),)),
     "targeted, small, for tables": Case("targeted", epsilon=0.3, settings=(("emphasis", "tables"),)),
     "causal, yes/no": Case("causal", binary=True),
     "causal, Gram blocks": Case("causal", settings=(("gram", 0.5),)),

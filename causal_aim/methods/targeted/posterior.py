@@ -71,6 +71,13 @@ class Posterior:
         # The priors were fitted to a few noisy gradients, so their scale is itself unsure.
         measured = np.tile(links.precisions > 0, 2)[1:]
         variances[measured] *= widening(variances, parts, links.values, links.precisions)
+        # A few strong correlations that the noise hid can give a link to a feature whose own coefficient is 0.
+        if (seen := np.flatnonzero(links.precisions[1:]) + 1).size:
+            pooled, own = (
+                np.mean(links.values[seen] ** 2 - 1 / links.precisions[seen]),
+                len(priors) - 1 + seen,
+            )
+            variances[own] = np.maximum(variances[own], pooled)
         law = Normal.given(variances, parts, links.values, links.precisions).mapped(parts)
         law = law.blurred(_MISFIT * law.mean)
         # The features give nearly all of each column. The fitted model speaks for the rest.
@@ -79,6 +86,15 @@ class Posterior:
             self._gram + _RIDGE * np.eye(len(priors)), self._features @ columns.T / rows
         ).T
         return law.mapped(combinations).moved((columns - combinations @ self._features) @ chances / rows)
+
+    def coefficients(self, columns: Floats, effect: float) -> Normal:
+        """By least squares, of the outcome less `effect` times the treatment."""
+        rows, fitted = columns.shape[1], self._fitted
+        projection = np.linalg.solve(
+            columns @ columns.T / rows + _RIDGE * np.eye(len(columns)), columns / rows
+        )
+        means = fitted.means[0] + fitted.propensity * (fitted.effect - effect)
+        return self.outcome.mapped(projection @ self._features.T).moved(projection @ means)
 
     def imbalance_left(self, columns: Floats) -> Normal:
         """The arms' difference in their means, once each row is weighted by its fitted chance of the other arm."""

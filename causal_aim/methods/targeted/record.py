@@ -3,9 +3,11 @@
 Arms are an axis of every array that has a value for each, with the control first. Each outcome has its own entry.
 """
 
+import math
 from dataclasses import dataclass
 
 from causal_aim.data.rows import Floats
+from causal_aim.data.terms import Term
 
 
 @dataclass(frozen=True)
@@ -194,6 +196,42 @@ class Links:
     precisions: Floats
 
 
+@dataclass(frozen=True, kw_only=True)
+class Regressor:
+    """A standardised covariate: a number if there is no `label`, or else one label's indicator, with −1 for blanks."""
+
+    covariate: int
+    label: int | None
+    mean: float
+    sd: float
+
+    @classmethod
+    def of(cls, term: Term) -> "Regressor":
+        label = None if term.code is None else -1 if math.isnan(term.code) else int(term.code)
+        return cls(covariate=term.column, label=label, mean=float(term.mean), sd=float(term.sd))
+
+    @property
+    def term(self) -> Term:
+        code = math.nan if self.label == -1 else self.label
+        return Term(name="", column=self.covariate, code=code, mean=self.mean, sd=self.sd)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Regression:
+    """The least-squares `coefficients` of the `terms`, once this `effect` is taken from the treated rows' outcomes.
+
+    They are one Newton `step` from the models' own. Privacy adds `noise` times a white noise to them. A typical
+    row's residual was clipped at the `limit`.
+    """
+
+    terms: tuple[Regressor, ...]
+    effect: float
+    coefficients: Floats
+    step: Floats
+    noise: Floats
+    limit: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OutcomeEvidence:
     """The `errors` of a number's marginal, and fits to residuals clipped at `clipping` standard deviations."""
@@ -202,6 +240,7 @@ class OutcomeEvidence:
     clipping: float
     mean: Fit
     effects: tuple[Fit, ...]
+    regression: Regression | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

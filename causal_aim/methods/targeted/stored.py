@@ -11,6 +11,7 @@ from causal_aim.data.binning import Binning
 from causal_aim.data.declarations import ESTIMANDS
 from causal_aim.data.rows import Floats
 from causal_aim.data.schema import Schema
+from causal_aim.data.terms import MOST_TERMS
 from causal_aim.errors import InputError
 from causal_aim.methods.targeted.additive import Layout
 from causal_aim.methods.targeted.marginals import Marginals, columns_of
@@ -23,6 +24,7 @@ from causal_aim.methods.targeted.record import (
     Noisy,
     OutcomeRecord,
     Record,
+    Regression,
 )
 
 VERSION = 2
@@ -171,3 +173,14 @@ def _check_evidence(evidence: Evidence, layout: Layout, outcome: OutcomeRecord) 
     shaped = all(values.shape == (len(features),) for values in _numbers((*fits, *evidence.links)))
     _require(shaped and all(min(fit.precisions.min(), fit.priors.min()) >= 0 for fit in fits), "fits")
     _require(all(links.precisions.min() >= 0 for links in evidence.links), "links")
+    if own.regression:
+        _check_regression(own.regression, len(sizes))
+
+
+def _check_regression(regression: Regression, covariates: int) -> None:
+    terms, count = regression.terms, len(regression.terms)
+    named = all(0 <= term.covariate < covariates and term.sd > 1 / _LARGEST for term in terms)
+    shaped = regression.coefficients.shape == regression.step.shape == (
+        count,
+    ) and regression.noise.shape == (count, count + 1)
+    _require(0 < count <= MOST_TERMS and named and shaped and regression.limit > 0, "regression")

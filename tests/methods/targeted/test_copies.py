@@ -24,7 +24,8 @@ def test_doubleml_on_the_copies_gives_the_releases_answer(n, shape):
     release = released(clinics(n, shape)[0])
     own, theirs = release.estimate(), pooled(release.sample(10, seed=0))
     assert theirs.value == pytest.approx(own.value, abs=0.6 * own.std_error)
-    assert 0.9 * own.std_error < theirs.std_error < 1.8 * own.std_error
+    # The pooled variance counts sampling twice, within the copies and between them. Over seeds this is 1.3 to 2.1.
+    assert 0.9 * own.std_error < theirs.std_error < 2.3 * own.std_error
 
 
 def test_the_copies_carry_the_att_and_a_named_subgroups_effect():

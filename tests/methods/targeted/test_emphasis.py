@@ -1,17 +1,22 @@
 """The emphasis on tables."""
 
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.linear_model import LinearRegression
 
 import causal_aim as ca
 from causal_aim.api import Request
 from causal_aim.cli.copy_formats import FORMATS
 from causal_aim.cli.copy_note import note
+from causal_aim.comparison.side_by_side import compare
+from causal_aim.data.terms import design_of
+from causal_aim.inference.analysis import analysis_of, lawful_rows
 from causal_aim.methods.targeted.measure.emphasis import EFFECT, TABLES
-from tests.clinics import released, towns
+from tests.clinics import clinics, released, towns
 
 
 def differences(table, release):
@@ -40,6 +45,50 @@ def test_labels_are_measured_where_the_effect_would_not_afford_them():
         return sum(feature["column"] == 5 and precision > 0 for feature, precision in pairs)
 
     assert (measured(EFFECT), measured(TABLES)) == (1, 5)
+
+
+@pytest.fixture(scope="module")
+def skewed():
+    """The outcome follows a number's long tail, which the models' features clip."""
+    table, _ = clinics(20_000, covariates={name: {"bounds": [-5, 60]} for name in "abcd"})
+    x = table.rows.x.copy()
+    x[2] = np.exp(x[2])
+    rows = replace(table.rows, x=x, y=np.minimum(table.rows.y + np.maximum(x[2] - 4, 0) / 2, 25))
+    return replace(table, rows=rows)
+
+
+def coefficient_errors(table, release):
+    copies = lawful_rows(analysis_of(release), table.schema, 4, table.n, np.random.default_rng(0))
+    pairs = compare(table.rows, copies, table.schema, [], 0.95).least_squares[1:]
+    return [pair.synthetic.value - pair.real.value for pair in pairs]
+
+
+def test_the_regression_corrects_what_the_models_clip(skewed):
+    ours, without = (
+        np.abs(coefficient_errors(skewed, released(skewed, 8, emphasis=emphasis))).max()
+        for emphasis in (TABLES, replace(TABLES, regression=0))
+    )
+    assert ours < 0.6 * without
+
+
+def test_with_no_noise_to_speak_of_the_regression_is_least_squares():
+    table = towns(0)
+    release = released(table, 1000, emphasis=TABLES)
+    regression = analysis_of(release).record.evidence.outcomes[0].regression
+    design = design_of([regressor.term for regressor in regression.terms], table.rows.x)
+    fit = LinearRegression().fit(design.T, table.rows.y - regression.effect * table.rows.t)
+    assert regression.coefficients == pytest.approx(fit.coef_, abs=0.01)
+
+
+@pytest.mark.parametrize("part", ["terms", "coefficients", "step", "noise"])
+def test_a_regression_that_is_cut_short_is_refused(part):
+    release = ca.load(Path(__file__).with_name("regression.release"))
+    assert len(release.sample(1, rows=50, seed=0)[0]) == 50
+    design = deepcopy(release.design)
+    regression = design["evidence"]["outcomes"][0]["regression"]
+    regression[part] = regression[part][:-1]
+    with pytest.raises(ca.InputError, match="damaged, in its regression"):
+        replace(release, design=design).estimate()
 
 
 @pytest.fixture(scope="module")

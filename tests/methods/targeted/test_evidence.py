@@ -13,14 +13,16 @@ from causal_aim.api import Request
 from causal_aim.cli.app import main
 from causal_aim.comparison.analyses import Analyses
 from causal_aim.comparison.side_by_side import compare
-from causal_aim.data.columns import Numeric
+from causal_aim.data.binning import Binning
+from causal_aim.data.columns import Categorical, Numeric
 from causal_aim.data.rows import Rows
 from causal_aim.data.table import MemoryTable
 from causal_aim.data.terms import terms_of
 from causal_aim.inference.analysis import analysis_of
 from causal_aim.inference.effect import Question
+from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.synthesise.tails import unclipped_response, with_tails
-from causal_aim.methods.targeted.synthesise.variations import varied_correlations
+from causal_aim.methods.targeted.synthesise.variations import varied_correlations, with_hidden_labels
 from causal_aim.report.page import render
 from tests.clinics import clinics, released, towns
 
@@ -201,3 +203,11 @@ def test_links_are_not_understated_where_noise_hides_the_correlations():
         real = x[:, t].mean(axis=1) - x[:, ~t].mean(axis=1)
         slopes.append(released(table, seed=seed, sure_signal=0).balance()["value"] @ real / (real @ real))
     assert np.mean(slopes) > 0.8
+
+
+def test_a_label_that_the_noise_hid_is_still_drawn():
+    column = Categorical(name="site", categories=tuple("abc"))
+    measured = Marginals(Binning.from_edges([column], [()]), [np.array([0.6, 0.4, 0, 0])])
+    raised, (errors,) = with_hidden_labels(measured, [np.array([0.02, 0.02, 0, 0])])
+    assert raised.masses[0] == pytest.approx(np.array([0.6, 0.4, 0.01, 0]) / 1.01)
+    assert errors == pytest.approx([0.02, 0.02, 0.005, 0])

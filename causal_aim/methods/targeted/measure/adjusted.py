@@ -20,6 +20,7 @@ from causal_aim.methods.targeted.measure.overlap import counted, levelled, measu
 from causal_aim.methods.targeted.measure.picks import Searcher, measure_effect_variation, measure_imbalance
 from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.measure.population import Population
+from causal_aim.methods.targeted.measure.regression import measure_regression
 from causal_aim.methods.targeted.measure.remainder import measure_remainder
 from causal_aim.methods.targeted.measure.scores import Scorer
 from causal_aim.methods.targeted.measure.signals import OutcomeScale, Signals
@@ -68,6 +69,11 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
             fitter.extend(searcher.pick(fitter.population.basis, fitter.signals, number))
         fitter.run(number)
 
+    regression = None
+    if plan.for_regression:
+        regression = measure_regression(
+            table, budget, fitter.population.calibrated(), fitter.signals, plan.for_regression
+        )
     adjustment = _score(table, sample, budget, fitter, searcher)
     cells, models = marginals.to_record(), fitter.signals.models
     design = Design(
@@ -83,7 +89,11 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
         marginal=next(iter(cells[count:]), None),
         adjustment=adjustment,
     )
-    return Record(design=design, outcomes=(outcome,), evidence=evidence_of(fitter, errors, outcome.imbalance))
+    return Record(
+        design=design,
+        outcomes=(outcome,),
+        evidence=evidence_of(fitter, errors, outcome.imbalance, regression),
+    )
 
 
 def _first_signals(plan: Plan, arms: Arms, marginals: Marginals) -> Signals:

@@ -16,6 +16,8 @@ class Emphasis:
     """Of what the first steps leave: added to the first propensity gradient, which is Table 1 with no model in it."""
     outcome_part: float
     """The outcome model's part of each round's gradients. The propensity has the rest."""
+    regression: float
+    """The share of the outcome's plain regression on the covariates."""
     labels: int
     """So many of a covariate's commonest labels are features from the start."""
     curves: float
@@ -30,7 +32,14 @@ class Emphasis:
 
 
 EFFECT = Emphasis(
-    tuning=TUNING, links=0, outcome_part=0.5, labels=0, curves=1, least_correlations=0.1, small_marginals=0
+    tuning=TUNING,
+    links=0,
+    outcome_part=0.5,
+    regression=0,
+    labels=0,
+    curves=1,
+    least_correlations=0.1,
+    small_marginals=0,
 )
 TABLES = Emphasis(
     tuning=replace(
@@ -38,6 +47,7 @@ TABLES = Emphasis(
     ),
     links=0.27,
     outcome_part=0.875,
+    regression=0.15,
     labels=16,
     curves=0.25,
     least_correlations=1,

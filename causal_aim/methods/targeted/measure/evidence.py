@@ -10,12 +10,14 @@ from causal_aim.data.rows import Floats
 from causal_aim.methods.targeted.measure.basis import LINE, Basis
 from causal_aim.methods.targeted.measure.fitting import Fitter
 from causal_aim.methods.targeted.measure.links import links_of
-from causal_aim.methods.targeted.record import Evidence, Fit, OutcomeEvidence, Shape
+from causal_aim.methods.targeted.record import Evidence, Fit, OutcomeEvidence, Regression, Shape
 
 _UNMEASURED = 0.5  # the most that the other features are expected to explain, beside the lines
 
 
-def evidence_of(fitter: Fitter, errors: Sequence[Floats], imbalance: float) -> Evidence:
+def evidence_of(
+    fitter: Fitter, errors: Sequence[Floats], imbalance: float, regression: Regression | None
+) -> Evidence:
     """`errors` are the marginals'. `imbalance` is what may be left between arms that got no propensity model."""
     basis = _widened(fitter.population.basis)
     propensity, outcome, effect = (_padded(fit, basis) for fit in fitter.fits())
@@ -38,6 +40,7 @@ def evidence_of(fitter: Fitter, errors: Sequence[Floats], imbalance: float) -> E
                 clipping=fitter.signals.scale.limit / fitter.signals.scale.sd,
                 mean=outcome,
                 effects=(effect,),
+                regression=regression,
             ),
         ),
     )

@@ -107,6 +107,15 @@ class Plan:
     def for_subgroups(self) -> float:
         return self.tuning.subgroup * min(len(self.schema.subgroups), 3)
 
+    @property
+    def for_regression(self) -> float:
+        """With less signal, its noise would exceed the models' bias, which is slight for a yes/no outcome.
+
+        It gives way to named subgroups.
+        """
+        worthwhile = self.signal > 25 and not self.schema.outcome.binary
+        return self.emphasis.regression * (1 - 2 * self.for_subgroups) * worthwhile
+
     def accurate(self, share: float) -> float:
         """The share of a step that needs only a fixed accuracy."""
         return share * float(np.clip(2 * self.overall_signal ** (-3 / 4), 1 / 4, 2))
@@ -117,7 +126,13 @@ class Plan:
         to_come = 1 - number * (number - 1) / triangle
         left = remaining - 3 * tuning.effects - 4 * self.accurate(tuning.leftover) - self.for_subgroups
         links, part = self.emphasis.links * max(left, 0) * (number == 1), self.emphasis.outcome_part
-        both = 2 * tuning.gradients * self.effort(features, left - links, to_come) * number / triangle
+        both = (
+            2
+            * tuning.gradients
+            * self.effort(features, left - links - self.for_regression, to_come)
+            * number
+            / triangle
+        )
         return links + (1 - part) * both * (not self.balanced), part * both
 
     def effort(self, features: int, left: float, to_come: float) -> float:

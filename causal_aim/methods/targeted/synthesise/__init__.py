@@ -58,7 +58,9 @@ class Synthesiser:
     ) -> Iterator[Rows]:
         """One for each list of targets."""
         share = float(np.clip(self._arms.treated_share, 0.01, 0.99))
-        recipes = self.draws.recipes(rows, rng) if self.draws else self._fixed_recipes(rows, rng)
+        recipes = (
+            self.draws.recipes(len(targets), rows, rng) if self.draws else self._fixed_recipes(rows, rng)
+        )
         for own, recipe in zip(targets, recipes, strict=False):
             yield draw_copy(recipe, treated_share=share, targets=own, rng=rng)
 

@@ -13,6 +13,7 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.terms import Term, combined, design_of, terms_of
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
+from causal_aim.methods.targeted.synthesise.slopes import Slopes
 from causal_aim.methods.targeted.synthesise.targets import Target, correction
 from causal_aim.synthesis.tilts import Tilt
 
@@ -37,6 +38,7 @@ class Recipe:
     mean: Floats
     effect: Floats
     outcomes: Outcomes
+    slopes: Slopes | None = None
 
     @classmethod
     def of(cls, x: Floats, schema: Schema, propensity: Floats, means: Floats, outcomes: Outcomes) -> "Recipe":
@@ -76,6 +78,8 @@ def draw_copy(
 
         return shifted(_shift(shifted, targets[0].value, among, high - low))
 
+    if recipe.slopes:
+        wanted = wanted + recipe.slopes.change(recipe.x, propensity, wanted + offsets * effect, _FITTED)
     # Clipping the means to what the outcome allows moves its links to the terms, so move them back.
     mean, projection = (
         wanted,

@@ -1,7 +1,8 @@
 """For each copy, one draw of all that a release does not know."""
 
+import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from causal_aim.methods.targeted.record import Evidence, OutcomeRecord
 from causal_aim.methods.targeted.synthesise.copies import Recipe
 from causal_aim.methods.targeted.synthesise.covariates import draw_codes, draw_covariates, lawful
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
-from causal_aim.methods.targeted.synthesise.tails import unclipped_response
+from causal_aim.methods.targeted.synthesise.slopes import Belief
+from causal_aim.methods.targeted.synthesise.tails import stretch_for
 from causal_aim.methods.targeted.synthesise.variations import (
     unorder_labels,
     varied_correlations,
     varied_marginals,
+    with_hidden_labels,
 )
 
 _POPULATION_ROWS = 10_000
@@ -32,7 +35,8 @@ class Draws:
     def __init__(
         self, evidence: Evidence, outcome: OutcomeRecord, schema: Schema, marginals: Marginals, models: Models
     ) -> None:
-        self._evidence, self._outcome, self._schema, self._marginals = evidence, outcome, schema, marginals
+        self._evidence, self._outcome, self._schema = evidence, outcome, schema
+        self._marginals, self._errors = with_hidden_labels(marginals, evidence.errors)
         self.population = self.typical(_POPULATION_ROWS, np.random.default_rng(0))
         self.posterior = Posterior(evidence, outcome, models, self.population)
         self.terms = terms_of(self.population, schema)
@@ -50,26 +54,34 @@ class Draws:
         )
 
     def marginals(self, rng: np.random.Generator) -> Marginals:
-        return varied_marginals(self._marginals, self._evidence.errors, self._schema.covariates, rng)
+        return varied_marginals(self._marginals, self._errors, self._schema.covariates, rng)
 
-    def recipes(self, rows: int, rng: np.random.Generator) -> Iterator[Recipe]:
-        """Without end. Each two err in opposite ways, so that pooling adds little error of its own."""
-        laws = self.links, self.posterior.outcome, self.posterior.effect
-        while True:
-            for links, *changes in zip(*(law.pair(rng) for law in laws), strict=True):
-                x, (outcomes, response) = self._covariates(rows, rng), self._outcomes(rng)
-                fitted, mean, effect = self.posterior.at(x, np.array(changes))
-                # The tail may follow the covariates fully, as a tilt has it, or not at all.
-                mean *= response ** rng.random()
-                yield Recipe(
-                    x=x,
-                    terms=self.terms,
-                    links=links,
-                    fitted=fitted,
-                    mean=mean,
-                    effect=effect,
-                    outcomes=outcomes,
-                )
+    def recipes(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Recipe]:
+        laws, belief = (self.links, self.posterior.outcome, self.posterior.effect), self._belief
+        errors = belief.errors.draws(count, rng) if belief else np.zeros(count)
+        for error, links, *changes in zip(errors, *(law.draws(count, rng) for law in laws), strict=True):
+            x, (outcomes, clipping) = self._covariates(rows, rng), self._outcomes(rng)
+            fitted, mean, effect = self.posterior.at(x, np.array(changes))
+            # The tail may follow the covariates fully, as a tilt has it, or not at all.
+            stretch = partial(stretch_for, outcomes.values, outcomes.marginal, rng.random())
+            yield Recipe(
+                x=x,
+                terms=self.terms,
+                links=links,
+                fitted=fitted,
+                mean=mean * stretch(clipping),
+                effect=effect,
+                outcomes=outcomes,
+                slopes=belief.slopes(error, stretch(clipping), stretch(belief.regression.limit))
+                if belief
+                else None,
+            )
+
+    @cached_property
+    def _belief(self) -> Belief | None:
+        if not (regression := self._evidence.outcomes[0].regression):
+            return None
+        return Belief.of(regression, self.posterior, self.population, self._evidence.correlation_error)
 
     def _covariates(self, rows: int, rng: np.random.Generator) -> Floats:
         evidence, marginals = self._evidence, self.marginals(rng)
@@ -81,10 +93,10 @@ class Draws:
         return lawful(marginals.binning.decode(codes, rng), self._schema, rng)
 
     def _outcomes(self, rng: np.random.Generator) -> tuple[Outcomes, float]:
-        """Their distribution, and the most by which clipping may have understated their links."""
+        """Their distribution, and the size at which the models' residuals were clipped."""
         column, outcome, (evidence,) = self._schema.outcome, self._outcome, self._evidence.outcomes
         if outcome.marginal is None or evidence.errors is None:
-            return Outcomes.yes_or_no(outcome.arms[0].centre), 1.0
+            return Outcomes.yes_or_no(outcome.arms[0].centre), math.inf
         measured = Marginals.from_record(columns_of(self._schema, outcome.window)[-1:], [outcome.marginal])
         varied = varied_marginals(
             measured, [evidence.errors], columns_of(self._schema, column.bounds)[-1:], rng
@@ -92,4 +104,4 @@ class Draws:
         before, after = (
             Outcomes.from_marginal(column, one, outcome.arms[0].spread) for one in (measured, varied)
         )
-        return after, unclipped_response(after.values, after.marginal, evidence.clipping * before.sd)
+        return after, evidence.clipping * before.sd

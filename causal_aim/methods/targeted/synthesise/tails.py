@@ -61,6 +61,11 @@ def _with_upper_tail(
     return np.r_[places[body], drawn], np.r_[levels[body], kept[:-1], 1]
 
 
+def stretch_for(values: Floats, masses: Floats, part: float, limit: float) -> float:
+    """The factor on a link that restores that `part` of what clipping at the `limit` may have taken."""
+    return unclipped_response(values, masses, limit) ** part
+
+
 def unclipped_response(values: Floats, masses: Floats, limit: float) -> float:
     """How much more a tilt moves the mean than it moves the point about which clipped residuals balance."""
     residuals = values - values @ masses

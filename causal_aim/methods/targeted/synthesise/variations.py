@@ -18,6 +18,21 @@ _LINKS = 1.0  # the standard deviation of a label's log odds over the rows, in t
 _RIDGE = 1e-3
 
 
+def with_hidden_labels(measured: Marginals, errors: Sequence[Floats]) -> tuple[Marginals, list[Floats]]:
+    """A label that the noise hides may have up to about that many rows, so it gets half, give or take half of that.
+
+    A column of many labels gains no more in all than one of four.
+    """
+    masses, errors = list(measured.masses), list(errors)
+    for j, column in enumerate(measured.binning.covariates):
+        if isinstance(column, Categorical):
+            labels = measured.binning.levels[j]
+            least = (np.arange(len(masses[j])) < labels) * errors[j].max() / 2 * min(4 / labels, 1)
+            raised = np.maximum(masses[j], least)
+            masses[j], errors[j] = raised / raised.sum(), np.maximum(errors[j], least / 2)
+    return Marginals(measured.binning, masses), errors
+
+
 def varied_marginals(
     measured: Marginals, errors: Sequence[Floats], columns: Sequence[Covariate], rng: np.random.Generator
 ) -> Marginals:
