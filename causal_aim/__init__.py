@@ -9,13 +9,15 @@ if TYPE_CHECKING:
     from causal_aim.errors import InputError
     from causal_aim.inference.effect import Effect
     from causal_aim.inference.pooling import pool
+    from causal_aim.privacy.account import Account
     from causal_aim.privacy.budget import Budget
     from causal_aim.releases.release import Release
 
-__all__ = ["Budget", "Effect", "InputError", "Release", "Schema", "load", "pool", "release"]
+__all__ = ["Account", "Budget", "Effect", "InputError", "Release", "Schema", "load", "pool", "release"]
 
 # Names load on first use, so that `causal-aim --help` does not wait for NumPy, SciPy and pandas.
 _HOMES = {
+    "Account": "privacy.account",
     "Budget": "privacy.budget",
     "Effect": "inference.effect",
     "InputError": "errors",

@@ -1,12 +1,14 @@
 """The holder's way in, and the analyst's."""
 
 import inspect
+import os
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from threadpoolctl import threadpool_limits
 
@@ -15,6 +17,7 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError, require_choice
 from causal_aim.inference.analysis import analysis_of, generator
+from causal_aim.privacy.account import Account, charge
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
 from causal_aim.releases.file import as_saved, read_release
@@ -38,6 +41,7 @@ def release(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    account: str | Path | None = None,
     **settings: Any,
 ) -> Release:
     """Measure a confidential table once, with (ε, δ)-differential privacy. `delta` defaults to 1/n².
@@ -45,9 +49,13 @@ def release(
     `frame` is a DataFrame of pandas, Dask or a library that speaks Arrow, such as polars. Or it is the path of
     a CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R file, or of a folder of Parquet files. A `seed`
     is for tests: the release is then not private. `encoding`, `delimiter`, `decimal` and `sheet` settle what
-    a file leaves ambiguous. Any other keyword is a setting of the method.
+    a file leaves ambiguous. An `account`'s file is charged first, and may refuse. Any other
+    keyword is a setting of the method.
     """
-    request = Request(epsilon=epsilon, delta=delta, method=method, seed=seed, settings=settings)
+    request = Request(
+        epsilon=epsilon, delta=delta, method=method, seed=seed, settings=settings, account=account
+    )
+    request.check(schema)
     table = checked_table(frame, schema, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet)
     request.caution(table.n)
     made = request.run(table)
@@ -71,14 +79,18 @@ def checked_table(frame: Any, schema: Schema, quiet: bool = True, **options: str
     from causal_aim.data.reading.reader import read_table
     from causal_aim.data.reading.source import ReadOptions
 
+    table, tally = read_table(frame, _a_schema(schema), ReadOptions(**options))
+    if tally.remarkable or not quiet:
+        print(tally, file=sys.stderr)
+    return table
+
+
+def _a_schema(schema: object) -> Schema:
     if not isinstance(schema, Schema):
         raise InputError(
             f"the schema must come from Schema.load or Schema.from_dict, not be a {type(schema).__name__}"
         )
-    table, tally = read_table(frame, schema, ReadOptions(**options))
-    if tally.remarkable or not quiet:
-        print(tally, file=sys.stderr)
-    return table
+    return schema
 
 
 def mechanism_of(method: str) -> Callable[..., Release]:
@@ -90,6 +102,24 @@ def settings_of(method: str) -> dict[str, inspect.Parameter]:
     return dict(list(inspect.signature(mechanism_of(method)).parameters.items())[2:])
 
 
+class _Started(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class _NoRows:
+    """A table that stops a method at its first look."""
+
+    schema: Schema
+    n: int
+
+    def total(self, summand: object) -> NoReturn:
+        raise _Started
+
+    def thinned(self, fraction: float) -> NoReturn:
+        raise _Started
+
+
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """What the holder asks for, checked before any row is read."""
@@ -99,6 +129,8 @@ class Request:
     method: str
     seed: int | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    account: str | Path | None = None
+    rehearsal: bool = False  # on simulated rows, so the account is not charged
 
     def __post_init__(self) -> None:
         self._budget(n=2)
@@ -107,6 +139,18 @@ class Request:
             raise InputError(f"the method {self.method} has no settings; drop {', '.join(self.settings)}")
         for name in self.settings:
             require_choice(f"setting of {self.method}:", name, known)
+        if self.account is not None:
+            if not isinstance(self.account, str | os.PathLike):
+                raise InputError(
+                    f"account must be the path of an account's file, not a {type(self.account).__name__}"
+                )
+            Account.load(self.account)
+
+    def check(self, schema: Schema) -> None:
+        if self.method != DEFAULT_METHOD:
+            _a_schema(schema).require_simple(f"the method {self.method}")
+        elif self.settings.get("emphasis", "effect") != "effect":
+            _a_schema(schema).require_simple("the emphasis on tables", "drop the setting")
 
     def caution(self, n: int) -> None:
         if self.epsilon > _WEAK_EPSILON:
@@ -119,11 +163,27 @@ class Request:
             )
 
     def run(self, table: Table) -> Release:
-        mechanism = mechanism_of(self.method)
+        self.check(table.schema)
+        mechanism, budget = mechanism_of(self.method), self._budget(table.n)
+        if self.account is not None and not self.rehearsal:
+            if self.settings:
+                self._rehearse(table)
+            what = f"{self.method}, on {', '.join(outcome.column for outcome in table.schema.outcomes)}"
+            charge(self.account, what, budget.epsilon, budget.delta, seeded=self.seed is not None)
         with threadpool_limits(1):  # as in an analysis
-            made = mechanism(table, self._budget(table.n), **self.settings)
+            made = mechanism(table, budget, **self.settings)
         return replace(made, design=as_saved(made.design))  # so that it equals itself, saved and loaded
+
+    def _rehearse(self, table: Table) -> None:
+        """A method checks its settings as it starts. On no rows, a mistyped one costs the account nothing."""
+        with suppress(_Started):
+            mechanism_of(self.method)(_NoRows(table.schema, table.n), self._budget(table.n), **self.settings)
 
     def _budget(self, n: int) -> Budget:
         noise = None if self.seed is None else SeededNoise(generator(self.seed))
-        return Budget(self.epsilon, 1 / n**2 if self.delta is None else self.delta, noise=noise)
+        return Budget(
+            self.epsilon,
+            1 / n**2 if self.delta is None else self.delta,
+            noise=noise,
+            gaussian_only=self.account is not None,
+        )

@@ -14,5 +14,6 @@ KINDS = {
     "workload": "causal_aim.inference.workload",
     "marginals": "causal_aim.inference.marginals",
     "targeted": "causal_aim.methods.targeted.analyse",
+    "joint": "causal_aim.methods.joint.analyse",
 }
 """Each module has `read(release)`, which returns an `Analysis`."""

@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from causal_aim.api import load
+from causal_aim.atomic import check_target, protect_inputs, writing
 from causal_aim.inference.analysis import balance, heterogeneity
 from causal_aim.privacy.ledger import NOT_PRIVATE
-from causal_aim.releases.atomic import check_target, protect_inputs, writing
 from causal_aim.releases.summary import contrast
 
 

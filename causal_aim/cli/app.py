@@ -96,6 +96,9 @@ def release(
     rows: Annotated[int | None, Option(help="For --dry-run without a table: its number of rows.")] = None,
     outcome_sd: Annotated[float | None, Option(help="For --dry-run: the outcome's spread to assume.")] = None,
     treated_share: Annotated[float | None, Option(help="For --dry-run: the share treated to assume.")] = None,
+    account: Annotated[
+        Path | None, Option(help="A budget account to charge, from `causal-aim account new`.")
+    ] = None,
     encoding: Encoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
@@ -104,7 +107,7 @@ def release(
     """Measure a confidential table once, and write a release to publish."""
     from causal_aim.cli import holder
 
-    request = holder.request(epsilon, delta, method, seed, settings or [])
+    request = holder.request(epsilon, delta, method, seed, settings or [], account)
     reading = {"encoding": encoding, "delimiter": delimiter, "decimal": decimal, "sheet": sheet}
     if dry_run:
         holder.rehearse(request, schema, data, reading, rows, outcome_sd, treated_share)
@@ -116,6 +119,31 @@ def release(
         )
     else:
         holder.publish(request, schema, data, reading, output, force)
+
+
+accounts = typer.Typer(help="Keep one budget for all releases about the same people.", no_args_is_help=True)
+app.add_typer(accounts, name="account")
+AccountFile = Annotated[Path, Argument(metavar="ACCOUNT", help="The account's file.")]
+
+
+@accounts.command("new")
+def new_account(
+    path: AccountFile,
+    epsilon: Annotated[float, Option(help="The most that all its releases may spend together.")],
+    delta: Annotated[float, Option(help="Their delta together. Keep it well below 1/n.")],
+) -> None:
+    """Make an empty account."""
+    from causal_aim.privacy.account import Account
+
+    print(Account.create(path, epsilon, delta))
+
+
+@accounts.command("show")
+def show_account(path: AccountFile) -> None:
+    """List an account's releases, and what is left."""
+    from causal_aim.privacy.account import Account
+
+    print(Account.load(path))
 
 
 @app.command()

@@ -8,11 +8,11 @@ from rich.console import Console
 from rich.progress import track
 
 from causal_aim.api import load
+from causal_aim.atomic import writing
 from causal_aim.cli.copy_formats import FORMATS
 from causal_aim.cli.copy_note import note
 from causal_aim.errors import InputError, require_choice
 from causal_aim.inference.analysis import sample
-from causal_aim.releases.atomic import writing
 
 _NOTE = "README.md"
 _COPY = re.compile(rf"copy_\d+\.({'|'.join(form.suffix for form in FORMATS.values())})")

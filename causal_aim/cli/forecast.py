@@ -57,7 +57,7 @@ def forecast(
     # The seeds are fixed so that the forecast depends on its arguments alone. No real row is involved.
     rng, runs = np.random.default_rng(0), int(np.clip(_ROWS_IN_ALL_RUNS // n, 1, _MOST_RUNS))
     releases = [
-        replace(request, seed=run).run(
+        replace(request, seed=run, rehearsal=True).run(
             _Simulated(schema, n, _simulate(schema, min(n, _SIMULATED_ROWS), spread, share, rng))
         )
         for run in range(runs if request.method == "targeted" else 1)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import get_args
 
 from causal_aim import api
+from causal_aim.atomic import check_target, protect_inputs, writing
 from causal_aim.cli.forecast import forecast
 from causal_aim.data import limits
 from causal_aim.data.reading.source import ReadOptions
@@ -16,7 +17,7 @@ from causal_aim.data.reading.template import template
 from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import parse_number
 from causal_aim.errors import InputError, require_choice, require_count
-from causal_aim.releases.atomic import check_target, protect_inputs, writing
+from causal_aim.privacy.account import Account
 from causal_aim.releases.release import Release
 
 Reading = Mapping[str, str | None]
@@ -43,7 +44,12 @@ def _print_utf8(text: str) -> None:
 
 
 def request(
-    epsilon: float, delta: float | None, method: str | None, seed: int | None, assignments: Sequence[str]
+    epsilon: float,
+    delta: float | None,
+    method: str | None,
+    seed: int | None,
+    assignments: Sequence[str],
+    account: Path | None = None,
 ) -> api.Request:
     method = api.DEFAULT_METHOD if method is None else method
     # Settings that take objects, such as a ready-made binning, are for the library alone.
@@ -60,7 +66,9 @@ def request(
         if plain:  # a method without settings refuses them all in `Request`
             require_choice(f"setting of {method}:", name.strip(), plain)
         settings[name.strip()] = _setting(text.strip())
-    return api.Request(epsilon=epsilon, delta=delta, method=method, seed=seed, settings=settings)
+    return api.Request(
+        epsilon=epsilon, delta=delta, method=method, seed=seed, settings=settings, account=account
+    )
 
 
 def _setting(text: str) -> object:
@@ -80,6 +88,7 @@ def rehearse(
     treated_share: float | None,
 ) -> None:
     schema = Schema.load(schema_path)
+    request.check(schema)
     if (data is None) == (rows is None):
         raise InputError("a dry run needs either the table, to check it and count its rows, or --rows")
     if data is not None:
@@ -87,21 +96,31 @@ def rehearse(
     n = require_count("rows", rows, least=2, most=limits.ROWS)
     request.caution(n)
     print(forecast(request, schema, n, outcome_sd, treated_share))
+    if request.account:
+        after = Account.load(request.account).with_release(
+            "", request.epsilon, request.delta or n**-2.0, False
+        )
+        print(f"The account would then have spent epsilon = {after.spent:.3g} of {after.epsilon:g}.")
 
 
 def publish(
     request: api.Request, schema_path: Path, data: Path, reading: Reading, output: Path, force: bool
 ) -> None:
-    protect_inputs(output, data, schema_path)
+    protect_inputs(output, data, schema_path, *([Path(request.account)] if request.account else []))
     check_target(output, force=force)
-    table = api.checked_table(data, Schema.load(schema_path), quiet=False, **reading)
+    request.check(schema := Schema.load(schema_path))
+    table = api.checked_table(data, schema, quiet=False, **reading)
     request.caution(table.n)
-    print(f"Measuring {table.n:,} rows with {request.method}.", file=sys.stderr)
+    print(f"Measuring {table.n:,} {schema.units} with {request.method}.", file=sys.stderr)
     release = request.run(table)
     _save(release, output, force)
     print(release)
     release.say_if_seeded()
-    print(f"Wrote {output}. Another release about the same people would add to epsilon.", file=sys.stderr)
+    more = "Another release about the same people would add to epsilon."
+    if request.account:
+        account = Account.load(request.account)
+        more = f"The account has spent epsilon = {account.spent:.3g} of {account.epsilon:g}."
+    print(f"Wrote {output}. {more}", file=sys.stderr)
 
 
 def write_comparison(
@@ -120,6 +139,7 @@ def write_comparison(
     protect_inputs(output, data, path)
     check_target(output, force=force)
     release = api.load(path)
+    release.schema.require_simple("compare", "analyse the table and the copies in your own tools")
     table = api.checked_table(data, release.schema, quiet=True, **reading)
     if table.n != release.n:
         print(

@@ -4,8 +4,7 @@ import numpy as np
 
 from causal_aim.comparison.side_by_side import Pair, compare
 from causal_aim.data import limits
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import Table
+from causal_aim.data.table import Table, rows_of
 from causal_aim.data.terms import FEWEST_ROWS, MOST_TERMS
 from causal_aim.errors import InputError, require_count, require_number
 from causal_aim.inference.analysis import analysis_of, generator, known_effect, lawful_rows
@@ -23,7 +22,7 @@ def render(table: Table, release: Release, copies: int, level: float, seed: int 
     require_number("level", level, above=0, below=1)
     schema, rng = release.schema, generator(seed)
     most = min(_MOST_ROWS, _MOST_CELLS // len(schema.names))
-    real = _rows_of(table if table.n <= most else table.thinned(most / table.n))
+    real = rows_of(table if table.n <= most else table.thinned(most / table.n))
     if len(real) < 2:
         raise InputError("the table has fewer than two rows with both a treatment and an outcome")
     questions = {title: Question(estimand=name) for name, title in POPULATIONS.items()}
@@ -57,17 +56,6 @@ def render(table: Table, release: Release, copies: int, level: float, seed: int 
         fewest_rows=FEWEST_ROWS,
         most_terms=MOST_TERMS,
     )
-
-
-def _rows_of(table: Table) -> Rows:
-    blocks: list[Rows] = []
-
-    def keep(rows: Rows) -> Floats:
-        blocks.append(rows)
-        return np.zeros(1)
-
-    table.total(keep)
-    return Rows.joined(blocks)
 
 
 def _axis(effects: list[Effect | None]) -> Axis:

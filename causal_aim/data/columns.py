@@ -48,6 +48,12 @@ class Treatment:
     control: Label = 0
     randomised: bool = False
     missing: tuple[Label, ...] = ()
+    also_treated: tuple[Label, ...] = ()
+
+    @property
+    def arms(self) -> tuple[Label, ...]:
+        """The control comes first."""
+        return (self.control, self.treated, *self.also_treated)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +65,25 @@ class Outcome:
     categories: tuple[Label, Label] | None = None
     integer: bool = False
     missing: tuple[Label, ...] = ()
+    missing_at_random: bool = False
 
     @property
     def binary(self) -> bool:
         return self.categories is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weights:
+    """Each row stands for so many in a population."""
+
+    column: str
+    bounds: tuple[float, float]
+    missing: tuple[Label, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Person:
+    """Rows with one value in this column are one person's, who keeps `max_rows` of them at most."""
+
+    column: str
+    max_rows: int

@@ -3,15 +3,24 @@
 import math
 import reprlib
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 
 from causal_aim.data import limits
-from causal_aim.data.columns import Categorical, Covariate, Label, Numeric, Outcome, Treatment
+from causal_aim.data.columns import (
+    Categorical,
+    Covariate,
+    Label,
+    Numeric,
+    Outcome,
+    Person,
+    Treatment,
+    Weights,
+)
 from causal_aim.data.spelling import Labels, fold, truth_of
-from causal_aim.errors import InputError, require_choice, require_number
+from causal_aim.errors import InputError, require_choice, require_count, require_number
 
 ESTIMANDS = ("ate", "att", "atc", "ato")
 
@@ -66,15 +75,25 @@ def treatment(entry: Any) -> Treatment:
     entry = mapping("treatment", entry, "{column: treat, treated: 1, control: 0}")
     check_keys("treatment", entry, ("column",), ("treated", "control", "randomised", "missing"))
     given = {"treated": 1, "control": 0} | dict(entry)
-    treated, control = (label(f"the treatment's {arm} value", given[arm]) for arm in ("treated", "control"))
-    if ("treated" in entry) != ("control" in entry) and (treated, control) != (1, 0):
+    several = not isinstance(given["treated"], str | bytes) and hasattr(given["treated"], "__len__")
+    listed = _items("the treatment's treated values", given["treated"]) if several else [given["treated"]]
+    if not 1 <= len(listed) < limits.ARMS:
+        raise InputError(
+            f"the treatment has {len(listed) + 1} arms with its control; it may have 2 to {limits.ARMS}"
+        )
+    treated, *others = (label("the treatment's treated value", value) for value in listed)
+    control = label("the treatment's control value", given["control"])
+    if ("treated" in entry) != ("control" in entry) and (treated, control, others) != (1, 0, []):
         raise InputError("treatment states only one of treated: and control:; state both")
-    if Labels([treated]).find(control) or truth_of(treated) is truth_of(control) is not None:
-        raise InputError(f"treatment's treated and control values are both {treated!r}; they must differ")
+    for one, other in combinations([treated, control, *others], 2):
+        if Labels([one]).find(other) or truth_of(one) is truth_of(other) is not None:
+            which = "two of treatment's values" if others else "treatment's treated and control values"
+            raise InputError(f"{which} are both {one!r}; they must differ")
     return Treatment(
         column=name("the treatment's column", entry["column"]),
         treated=treated,
         control=control,
+        also_treated=tuple(others),
         randomised=_flag("treatment", entry, "randomised"),
         missing=missing("treatment", entry.get("missing")),
     )
@@ -82,20 +101,63 @@ def treatment(entry: Any) -> Treatment:
 
 def outcome(entry: Any) -> Outcome:
     entry = mapping("outcome", entry, "{column: income, bounds: [0, 65000]}")
-    check_keys("outcome", entry, ("column",), ("bounds", "categories", "integer", "missing"))
+    check_keys(
+        "outcome", entry, ("column",), ("bounds", "categories", "integer", "missing", "missing_at_random")
+    )
     column = name("the outcome's column", entry["column"])
     place = f"outcome {column!r}"
-    absent = missing(place, entry.get("missing"))
+    shared: dict[str, Any] = {
+        "column": column,
+        "missing": missing(place, entry.get("missing")),
+        "missing_at_random": _flag(place, entry, "missing_at_random"),
+    }
     if not _is_categorical(place, entry):
         integer = _flag(place, entry, "integer")
-        return Outcome(column=column, bounds=_bounds(place, entry, integer), integer=integer, missing=absent)
-    check_keys(place, entry, (), ("column", "categories", "missing"))
+        return Outcome(bounds=_bounds(place, entry, integer), integer=integer, **shared)
+    check_keys(place, entry, (), ("column", "categories", "missing", "missing_at_random"))
     pair = _categories(place, entry["categories"])
     if len(pair) != 2:
         raise InputError(f"{place} must have two categories, [no, yes], not {len(pair)}; or give it bounds")
     # Taking [yes, no] at its word would silently reverse the sign of every effect.
     no, yes = pair[::-1] if (truth_of(pair[0]), truth_of(pair[1])) == (True, False) else pair
-    return Outcome(column=column, categories=(no, yes), missing=absent)
+    return Outcome(categories=(no, yes), **shared)
+
+
+def outcome_entries(spec: Mapping[str, Any]) -> list[Any]:
+    if spec.get("outcomes") is None:
+        if spec.get("outcome") is None:
+            raise InputError("the schema has no 'outcome'; add it to the schema")
+        return [spec["outcome"]]
+    if spec.get("outcome") is not None:
+        raise InputError("the schema has both outcome and outcomes; list them all under outcomes")
+    entries = spec["outcomes"]
+    if not isinstance(entries, list | tuple) or not 1 <= len(entries) <= limits.OUTCOMES:
+        raise InputError(
+            f"outcomes must be a list of 1 to {limits.OUTCOMES} entries, such as [{{column: pay, bounds: [0, 90]}}]"
+        )
+    return list(entries)
+
+
+def weights(entry: Any) -> Weights:
+    entry = mapping("weights", entry, "{column: weight, bounds: [1, 500]}")
+    check_keys("weights", entry, ("column", "bounds"), ("missing",))
+    bounds = _bounds("the weights", entry, integer=False)
+    if bounds[0] < 0:
+        raise InputError(f"the bounds of the weights must not be negative, as {list(bounds)} are")
+    return Weights(
+        column=name("the weights' column", entry["column"]),
+        bounds=bounds,
+        missing=missing("weights", entry.get("missing")),
+    )
+
+
+def person(entry: Any) -> Person:
+    entry = mapping("person", entry, "{column: id, max_rows: 5}")
+    check_keys("person", entry, ("column", "max_rows"), ())
+    return Person(
+        column=name("the person's column", entry["column"]),
+        max_rows=require_count("max_rows", entry["max_rows"], most=limits.PERSON_ROWS),
+    )
 
 
 def estimands(entry: object) -> tuple[str, ...]:

@@ -4,30 +4,38 @@ import numpy as np
 import pandas as pd
 
 from causal_aim.data.columns import Categorical, Label
+from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.schema import Schema
 
 
 def labels_of(schema: Schema) -> dict[str, tuple[Label, ...]]:
     """Of each column that has them. The control and "no" come first."""
-    treatment, outcome = schema.treatment, schema.outcome
     labels = {c.name: c.labels for c in schema.covariates if isinstance(c, Categorical)}
-    labels[treatment.column] = (treatment.control, treatment.treated)
-    return labels | ({outcome.column: outcome.categories} if outcome.categories else {})
+    labels[schema.treatment.column] = schema.treatment.arms
+    return labels | {outcome.column: outcome.categories for outcome in schema.outcomes if outcome.categories}
 
 
 def to_frame(rows: Rows, schema: Schema) -> pd.DataFrame:
-    treatment, outcome = schema.treatment, schema.outcome
+    joint = JointRows.of(rows, schema) if schema.joint else None
+    x, arm, ys = (joint.x, joint.arm, joint.y) if joint is not None else (rows.x, rows.t, rows.y[None])
     columns = {
-        c.name: _labelled(x, c.labels) if isinstance(c, Categorical) else _numbers(x, c.bounds, c.integer)
-        for c, x in zip(schema.covariates, rows.x, strict=True)
+        c.name: _labelled(values, c.labels)
+        if isinstance(c, Categorical)
+        else _numbers(values, c.bounds, c.integer)
+        for c, values in zip(schema.covariates, x, strict=True)
     }
-    columns[treatment.column] = _labelled(rows.t.astype(np.float64), (treatment.control, treatment.treated))
-    columns[outcome.column] = (
-        _labelled(rows.y, outcome.categories)
-        if outcome.categories
-        else _numbers(rows.y, outcome.bounds, outcome.integer)
-    )
+    columns[schema.treatment.column] = _labelled(arm.astype(np.float64), schema.treatment.arms)
+    for outcome, y in zip(schema.outcomes, ys, strict=True):
+        columns[outcome.column] = (
+            _labelled(y, outcome.categories)
+            if outcome.categories
+            else _numbers(y, outcome.bounds, outcome.integer)
+        )
+    if joint is not None and schema.weights:
+        columns[schema.weights.column] = _numbers(joint.weight, schema.weights.bounds, integer=False)
+    if joint is not None and schema.person:
+        columns[schema.person.column] = pd.Series(np.cumsum(joint.first))
     return pd.DataFrame(columns, copy=False)
 
 

@@ -3,6 +3,10 @@
 COVARIATES = 1_000
 CATEGORIES = 5_000
 LEVELS = 50_000  # categories and bins, over all covariates
+ARMS = 10
+OUTCOMES = 10
+PERSON_ROWS = 1_000
+JOINT_TERMS = 2_000  # arms times covariates, in a joint study
 SUBGROUPS = 50
 RULES = 100
 MAGNITUDE = 1e15  # of a bound: whole numbers stay exact in a float

@@ -16,12 +16,14 @@ class Rows:
     """`x[j]` is covariate j of the schema: a number within its bounds or a category's position, NaN if missing.
 
     `t` is true for the treated. `y` is in the outcome's units and within its bounds, or 0 and 1. Neither is
-    ever missing.
+    ever missing. With `weights`, which are multiples of 2⁻¹⁶ that sum to 1 at most over a person, a row counts for less
+    in the marginals and the correlations.
     """
 
     x: Floats
     t: Bools
     y: Floats
+    weights: Floats | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -31,4 +33,9 @@ class Rows:
         return len(self.y)
 
     def __getitem__(self, which: slice | Bools | Integers) -> "Rows":
-        return Rows(self.x[:, which], self.t[which], self.y[which])
+        return Rows(
+            self.x[:, which],
+            self.t[which],
+            self.y[which],
+            None if self.weights is None else self.weights[which],
+        )

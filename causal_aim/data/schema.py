@@ -1,13 +1,13 @@
 """What is public about a table. Nothing in a schema is read off the data."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from causal_aim.data import declarations, limits
-from causal_aim.data.columns import Categorical, Covariate, Label, Outcome, Treatment
+from causal_aim.data.columns import Categorical, Covariate, Label, Outcome, Person, Treatment, Weights
 from causal_aim.data.rules import linked
 from causal_aim.data.schema_file import read_yaml
 from causal_aim.data.where import Where
@@ -27,6 +27,9 @@ class Schema:
     subgroups: Mapping[str, Where] = field(default_factory=dict)
     estimands: tuple[str, ...] = ()
     rules: tuple[Where, ...] = ()
+    more_outcomes: tuple[Outcome, ...] = ()
+    weights: Weights | None = None
+    person: Person | None = None
 
     @classmethod
     def load(cls, path: str | Path) -> "Schema":
@@ -44,18 +47,21 @@ class Schema:
         declarations.check_keys(
             "the schema",
             spec,
-            ("treatment", "outcome", "covariates"),
-            ("missing", "subgroups", "estimands", "rules"),
+            ("treatment", "covariates"),
+            ("outcome", "outcomes", "missing", "subgroups", "estimands", "rules", "weights", "person"),
         )
-        treatment, outcome, covariates = _columns(spec)
+        treatment, outcomes, covariates = _columns(spec)
         schema = cls(
             treatment=treatment,
-            outcome=outcome,
+            outcome=outcomes[0],
+            more_outcomes=outcomes[1:],
+            weights=None if spec.get("weights") is None else declarations.weights(spec["weights"]),
+            person=None if spec.get("person") is None else declarations.person(spec["person"]),
             covariates=covariates,
             missing=declarations.missing("the schema", spec.get("missing")),
             subgroups=_subgroups(spec.get("subgroups"), covariates),
             estimands=declarations.estimands(spec.get("estimands")),
-            rules=_rules(spec.get("rules"), covariates, (treatment.column, outcome.column)),
+            rules=_rules(spec.get("rules"), covariates, [treatment.column, *(o.column for o in outcomes)]),
         )
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
@@ -65,25 +71,57 @@ class Schema:
             raise InputError(
                 f"the schema has {levels:,} categories and edges; the limit is {limits.LEVELS:,}"
             )
+        if schema.joint and len(treatment.arms) * len(covariates) > limits.JOINT_TERMS:
+            raise InputError(
+                f"the schema has {len(treatment.arms)} arms and {len(covariates):,} covariates; in a joint study, the "
+                f"limit of their product is {limits.JOINT_TERMS:,}"
+            )
         return schema
 
     @property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        return (self.outcome, *self.more_outcomes)
+
+    @property
     def names(self) -> tuple[str, ...]:
-        """Every column: the covariates, then the treatment and the outcome."""
-        return (
-            *(covariate.name for covariate in self.covariates),
-            self.treatment.column,
-            self.outcome.column,
-        )
+        """Every column: the covariates, the treatment, the outcomes, and then any weights and person."""
+        others = (self.treatment, *self.outcomes, self.weights, self.person)
+        return (*(covariate.name for covariate in self.covariates), *(c.column for c in others if c))
+
+    @property
+    def joint(self) -> tuple[str, ...]:
+        """What the study has beyond two arms, one outcome and one plain row a person, in words."""
+        has = {
+            "more than two arms": self.treatment.also_treated,
+            "several outcomes": self.more_outcomes,
+            "an outcome that is missing at random": any(o.missing_at_random for o in self.outcomes),
+            "weights": self.weights,
+            "several rows a person": self.person,
+        }
+        return tuple(words for words, it in has.items() if it)
+
+    @property
+    def units(self) -> str:
+        """What n counts."""
+        return "people" if self.person else "rows"
+
+    def require_simple(self, what: str, remedy: str = "use the method targeted") -> None:
+        if self.joint:
+            raise InputError(f"{what} cannot take a schema with {' and '.join(self.joint)}; {remedy}")
 
     def to_dict(self) -> dict[str, Any]:
         """The plain form that `from_dict` reads."""
-        outcome = _stated(self.outcome)
-        if self.outcome.binary:
-            del outcome["bounds"]
+        treatment, outcomes = _stated(self.treatment), [_stated(outcome) for outcome in self.outcomes]
+        if treatment.pop("also_treated", None):
+            treatment["treated"] = list(self.treatment.arms[1:])
+        for outcome in outcomes:
+            if "categories" in outcome:
+                del outcome["bounds"]
         spec = {
-            "treatment": _stated(self.treatment),
-            "outcome": outcome,
+            "treatment": treatment,
+            **({"outcomes": outcomes} if self.more_outcomes else {"outcome": outcomes[0]}),
+            "weights": self.weights and _stated(self.weights),
+            "person": self.person and _stated(self.person),
             "covariates": {covariate.name: _stated(covariate) for covariate in self.covariates},
             "missing": list(self.missing),
             "subgroups": {name: where.text for name, where in self.subgroups.items()},
@@ -93,17 +131,22 @@ class Schema:
         return {key: value for key, value in spec.items() if value or key == "covariates"}
 
 
-def _stated(column: Covariate | Outcome | Treatment) -> dict[str, Any]:
+def _stated(column: Covariate | Outcome | Treatment | Weights | Person) -> dict[str, Any]:
     """The column's fields that differ from their defaults. Only a label can be a meaningful False."""
     return {
         key: list(value) if isinstance(value, tuple) else value
         for key, value in vars(column).items()
         if key in ("treated", "control")
-        or not (key == "name" or value is None or value is False or (key == "missing" and not value))
+        or not (
+            key == "name"
+            or value is None
+            or value is False
+            or (key in ("missing", "also_treated") and not value)
+        )
     }
 
 
-def _columns(spec: Mapping[str, Any]) -> tuple[Treatment, Outcome, tuple[Covariate, ...]]:
+def _columns(spec: Mapping[str, Any]) -> tuple[Treatment, tuple[Outcome, ...], tuple[Covariate, ...]]:
     """Reports the faults of several columns at once, since an unfilled template has one in each."""
     entries = declarations.mapping("covariates", spec["covariates"], "{age: {bounds: [16, 60]}}")
     if not 1 <= len(entries) <= limits.COVARIATES:
@@ -120,11 +163,11 @@ def _columns(spec: Mapping[str, Any]) -> tuple[Treatment, Outcome, tuple[Covaria
             faults.append(str(error))
 
     treatment = declared(declarations.treatment, spec["treatment"])
-    outcome = declared(declarations.outcome, spec["outcome"])
+    outcomes = tuple(declared(declarations.outcome, entry) for entry in declarations.outcome_entries(spec))
     covariates = tuple(declared(declarations.covariate, *entry) for entry in entries.items())
     if faults:
         raise InputError("\n".join(faults))
-    return treatment, outcome, covariates
+    return treatment, outcomes, covariates
 
 
 def _subgroups(entry: object, covariates: tuple[Covariate, ...]) -> dict[str, Where]:
@@ -144,7 +187,7 @@ def _subgroups(entry: object, covariates: tuple[Covariate, ...]) -> dict[str, Wh
     return subgroups
 
 
-def _rules(entry: object, covariates: tuple[Covariate, ...], others: tuple[str, str]) -> tuple[Where, ...]:
+def _rules(entry: object, covariates: tuple[Covariate, ...], others: Sequence[str]) -> tuple[Where, ...]:
     texts = [] if entry is None else [entry] if isinstance(entry, str) else entry
     if not isinstance(texts, list | tuple) or len(texts) > limits.RULES:
         raise InputError(

@@ -67,6 +67,18 @@ def sum_blocks(rows: Rows, summand: Summand) -> Integers:
     return sum(blocks, next(blocks))
 
 
+def rows_of(table: Table) -> Rows:
+    """All of them, for the holder's own eyes. No mechanism may call this."""
+    blocks: list[Rows] = []
+
+    def keep(rows: Rows) -> Floats:
+        blocks.append(rows)
+        return np.zeros(1)
+
+    table.total(keep)
+    return Rows.joined(blocks)
+
+
 def _exact(sums: np.ndarray) -> Integers:
     """As an integer, NaN or infinity would be a huge number that shows through any noise."""
     if not (np.abs(sums) < 2**53).all():

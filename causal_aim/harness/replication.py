@@ -52,8 +52,10 @@ def _replicate(batch: Batch, replication: int) -> Record:
             delta=len(draw.rows) ** -2.0 if batch.delta is None else batch.delta,
             rng=generator(batch.seed, str(cell.dataset), str(cell.method), cell.eps, replication),
         )
+        if not getattr(method := cell.method.build(), "joint", False):
+            draw.schema.require_simple("this method", "use methods=[joint], which runs targeted on it")
         start = time.process_time()
-        outcome = _outcome(draw, cell.method.build()(trial))
+        outcome = _outcome(draw, method(trial))
     except Exception as error:  # noqa: BLE001 - a failure of any kind is a result, and the summary counts it
         outcome = {"error": f"{type(error).__name__}: {error}"}
     return {**record, "seconds": time.process_time() - start, **outcome}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
+from itertools import product
 from typing import Protocol
 
 import numpy as np
@@ -11,12 +12,16 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from causal_aim.data import limits
+from causal_aim.data.columns import Label
+from causal_aim.data.declarations import label
 from causal_aim.data.frames import to_frame
 from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.schema import Schema
+from causal_aim.data.spelling import Labels
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError, require_choice, require_count, require_number
 from causal_aim.inference.effect import ESTIMANDS, Effect, Question
+from causal_aim.inference.means import MEAN, SCALES, Meaned, critical_value, has_scale
 from causal_aim.inference.profiles import UNMEASURED, Profiled
 from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
@@ -39,6 +44,8 @@ class Analysis(Protocol):
 
 def analysis_of(release: Release) -> Analysis:
     kind = require_choice("kind of release", release.kind, KINDS)
+    if (kind == "joint") != bool(release.schema.joint):
+        raise InputError("the release is damaged: its schema is not one that its kind takes")
     read = import_module(KINDS[kind]).read
     try:
         return read(release)
@@ -53,25 +60,124 @@ def generator(seed: int | None) -> np.random.Generator:
     return np.random.default_rng(None if seed is None else require_count("seed", seed, least=0))
 
 
-def estimate(release: Release, estimand: str, where: str | None, level: float, seed: int | None) -> Effect:
-    question = Question(
-        estimand=require_choice(
-            "estimand", estimand.lower() if isinstance(estimand, str) else estimand, ESTIMANDS
-        ),
-        where=None if where is None else subgroup(release.schema, where),
-        level=require_number("level", level, above=0, below=1),
-    )
+def estimate(
+    release: Release,
+    estimand: str,
+    where: str | None,
+    level: float,
+    seed: int | None,
+    *,
+    outcome: str | None = None,
+    arm: Label | None = None,
+    scale: str = "difference",
+    simultaneous: bool = False,
+) -> Effect:
+    schema, (question, scale) = release.schema, _asked(release.schema, estimand, where, level, scale)
+    which = _outcome(schema, outcome), _arm(schema, arm, scale)
     with _solvable():
         analysis = analysis_of(release)
-        effect = analysis.estimate(question, generator(seed))
+        if schema.joint or scale != SCALES[0]:
+            effect = _contrasts(analysis, schema, question, scale, simultaneous, [which])[0]
+        else:
+            effect = analysis.estimate(question, generator(seed))
+            known = effect.context or (_context(release, analysis, question) if effect.known else {})
+            effect = replace(effect, context=known)
+    return _labelled(effect, release, question, simultaneous)
+
+
+def estimates(
+    release: Release, estimand: str, where: str | None, level: float, scale: str, simultaneous: bool
+) -> list[Effect]:
+    """For every outcome that has the scale, and every arm."""
+    schema, (question, asked) = release.schema, _asked(release.schema, estimand, where, level, scale)
+    if not schema.joint and asked == SCALES[0]:
+        effect = estimate(release, estimand, where, level, 0, simultaneous=simultaneous)
+        return [replace(effect, outcome=schema.outcome.column, arm=schema.treatment.treated)]
+    outcomes = [j for j, outcome in enumerate(schema.outcomes) if has_scale(outcome, asked)] or [0]
+    pairs = list(product(outcomes, range(asked != MEAN, len(schema.treatment.arms))))
+    with _solvable():
+        effects = _contrasts(analysis_of(release), schema, question, asked, simultaneous, pairs)
+    return [_labelled(effect, release, question, simultaneous) for effect in effects]
+
+
+def as_table(effects: list[Effect]) -> pd.DataFrame:
+    numbers = [[e.value, e.std_error, *e.ci] if e.known else [np.nan, np.nan, *e.ci] for e in effects]
+    names = pd.DataFrame({"outcome": [e.outcome for e in effects], "arm": [e.arm for e in effects]})
+    return names.join(pd.DataFrame(numbers, columns=["value", "std_error", "low", "high"]))
+
+
+def _asked(
+    schema: Schema, estimand: str, where: str | None, level: float, scale: str
+) -> tuple[Question, str]:
+    """An arm's own mean is in the ATE's population, and has a scale of its own."""
+    name = require_choice(
+        "estimand", estimand.lower() if isinstance(estimand, str) else estimand, (*ESTIMANDS, MEAN)
+    )
+    if require_choice("scale", scale, SCALES) != SCALES[0] and name == MEAN:
+        raise InputError(f"one arm's mean has no {scale}; ask for the ate on that scale")
+    question = Question(
+        estimand="ate" if name == MEAN else name,
+        where=None if where is None else subgroup(schema, where),
+        level=require_number("level", level, above=0, below=1),
+    )
+    return question, MEAN if name == MEAN else scale
+
+
+def _outcome(schema: Schema, name: str | None) -> int:
+    names = [outcome.column for outcome in schema.outcomes]
+    return 0 if name is None else names.index(require_choice("outcome", name, names))
+
+
+def _arm(schema: Schema, arm: Label | None, scale: str) -> int:
+    arms = schema.treatment.arms
+    if arm is None:
+        return 1
+    if len(found := Labels(arms).find(label("arm", arm))) != 1:
+        raise InputError(f"unknown arm {arm!r}; choose from: {', '.join(map(str, arms))}")
+    if not (position := min(found)) and scale != MEAN:
+        raise InputError(
+            f"arm {arm!r} is the control, which effects are set against; ask for its mean, or another arm"
+        )
+    return position
+
+
+def _contrasts(
+    analysis: Analysis,
+    schema: Schema,
+    question: Question,
+    scale: str,
+    simultaneous: bool,
+    pairs: list[tuple[int, int]],
+) -> list[Effect]:
+    """For these outcomes and arms."""
+    if not isinstance(analysis, Meaned):
+        raise InputError(
+            "this release gives differences alone; means and ratios need a new one by the method targeted"
+        )
+    means, critical = [analysis.means(question, j) for j in range(len(schema.outcomes))], None
+    if simultaneous:
+        critical = critical_value(
+            [one for one in means if has_scale(one.outcome, scale)], scale, question.level
+        )
+    return [
+        replace(
+            means[j].effect(arm, scale, question.level, critical),
+            outcome=schema.outcomes[j].column,
+            arm=schema.treatment.arms[arm],
+        )
+        for j, arm in pairs
+    ]
+
+
+def _labelled(effect: Effect, release: Release, question: Question, simultaneous: bool) -> Effect:
     if not np.isfinite([effect.value, effect.std_error, *effect.ci]).all():
         raise InputError("the release holds too little information to answer this; ask about a larger group")
     return replace(
         effect,
-        estimand=question.estimand,
+        estimand=MEAN if effect.scale == MEAN else question.estimand,
         where=question.where.text if question.where else None,
         notes=(NOT_PRIVATE,) * release.privacy.seeded + effect.notes,
-        context=effect.context or (_context(release, analysis, question) if effect.known else {}),
+        simultaneous=bool(simultaneous),
     )
 
 
@@ -121,6 +227,7 @@ def treatment_chances(release: Release) -> Floats:
 
 
 def _profiled(release: Release) -> Profiled:
+    release.schema.require_simple("this table", "work it out on the synthetic copies, and pool the results")
     if not isinstance(analysis := analysis_of(release), Profiled):
         raise InputError(UNMEASURED)
     return analysis
@@ -163,7 +270,7 @@ def lawful_rows(
 ) -> Iterator[Rows]:
     """Copies that keep the schema's rules."""
     for copy in synthetic_rows(analysis, copies, rows, rng):
-        if schema.rules:
+        if schema.rules and not schema.joint:  # whose copies keep them already
             keep_rules(copy.x, schema, like_rows(copy.t, copy.y), rng)
         yield copy
 

@@ -24,6 +24,15 @@ def gaussian_mu(epsilon: float, delta: float) -> float:
     return math.exp(log_mu) * (1 - 1e-9)
 
 
+def gaussian_epsilon(mu: float, delta: float) -> float:
+    """The least ε at which μ-GDP gives (ε, δ)-DP."""
+    if not mu or gaussian_delta(0, mu) <= delta:
+        return 0.0
+    return float(
+        brentq(lambda epsilon: gaussian_delta(epsilon, mu) - delta, 0, mu * (mu / 2 + 40), xtol=1e-12)
+    )
+
+
 def classical_mu(epsilon: float, delta: float) -> float:
     """Δ/σ by the classical formula, which is proven only for ε ≤ 1, and never above the exact curve."""
     return min(epsilon / math.sqrt(2 * math.log(1.25 / delta)), gaussian_mu(epsilon, delta))

@@ -25,19 +25,33 @@ class OverspendError(RuntimeError):
     """A mechanism asked for more privacy than was left."""
 
 
+def require_budget(epsilon: object, delta: object) -> tuple[float, float]:
+    return require_number("epsilon", epsilon, above=1e-6, below=1e7), require_number(
+        "delta", delta, above=1e-100, below=1
+    )
+
+
 class Budget:
     """Spends (ε, δ) in shares that sum to at most 1. The accounting says what a share is a share of:
 
     - `analytic`: of μ², where μ-GDP is exactly (ε, δ)-DP. For Gaussian noise and selections.
     - `classical`: of ε and of δ, by sequential composition and the classical Gaussian formula, as in the paper.
     - `pure`: of ε, by sequential composition. For Laplace noise and selections.
+
+    With `gaussian_only` it allows only the first, so that it composes exactly with others.
     """
 
     def __init__(
-        self, epsilon: float, delta: float, *, accounting: str = "analytic", noise: Noise | None = None
+        self,
+        epsilon: float,
+        delta: float,
+        *,
+        accounting: str = "analytic",
+        noise: Noise | None = None,
+        gaussian_only: bool = False,
     ) -> None:
-        self.epsilon = require_number("epsilon", epsilon, above=1e-6, below=1e7)
-        self.delta = require_number("delta", delta, above=1e-100, below=1)
+        self.epsilon, self.delta = require_budget(epsilon, delta)
+        self.gaussian_only = gaussian_only
         self._noise = SecureNoise() if noise is None else noise
         self._charges: list[Charge] = []
         self._measurements: list[Measurement] = []
@@ -47,7 +61,9 @@ class Budget:
         """Choose the accounting, before anything is spent."""
         if self._charges:
             raise OverspendError("the accounting cannot change once part of the budget is spent")
-        self.accounting = require_choice("accounting", accounting, ACCOUNTINGS)
+        self.accounting = require_choice(
+            "accounting", accounting, ("analytic",) if self.gaussian_only else ACCOUNTINGS
+        )
 
     @property
     def remaining(self) -> float:

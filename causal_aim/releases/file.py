@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from causal_aim.atomic import writing
 from causal_aim.data import limits
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_choice, require_count, require_number
 from causal_aim.privacy.ledger import ACCOUNTINGS, MECHANISMS, Charge, Ledger, Measurement
-from causal_aim.releases.atomic import writing
 from causal_aim.releases.release import Release
 
 FORMAT = "causal-aim release"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from causal_aim.data.columns import Label
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError
 from causal_aim.privacy.ledger import NOT_PRIVATE, Ledger, Measurement
@@ -41,12 +42,50 @@ class Release:
         raise InputError(f"the release lacks the measurement {name!r} that its design describes")
 
     def estimate(
-        self, estimand: str = "ate", where: str | None = None, level: float = 0.95, seed: int | None = None
+        self,
+        estimand: str = "ate",
+        where: str | None = None,
+        level: float = 0.95,
+        seed: int | None = None,
+        *,
+        outcome: str | None = None,
+        arm: Label | None = None,
+        scale: str = "difference",
+        simultaneous: bool = False,
     ) -> "Effect":
-        """The `ate`, `att`, `atc` or `ato`, among the rows that meet `where`: a condition or a named subgroup."""
+        """The `ate`, `att`, `atc` or `ato`, or one arm's `mean`, among the rows that meet `where`.
+
+        That is a condition or a named subgroup. `outcome` and `arm` default to the first outcome and the first treated
+        arm. `scale` may be `ratio` or `odds_ratio`. A `simultaneous` interval holds with all the others at once.
+        """
         from causal_aim.inference.analysis import estimate
 
-        return estimate(self, estimand, where, level, seed)
+        return estimate(
+            self,
+            estimand,
+            where,
+            level,
+            seed,
+            outcome=outcome,
+            arm=arm,
+            scale=scale,
+            simultaneous=simultaneous,
+        )
+
+    def estimates(
+        self,
+        estimand: str = "ate",
+        where: str | None = None,
+        level: float = 0.95,
+        *,
+        scale: str = "difference",
+        simultaneous: bool = False,
+    ) -> "pd.DataFrame":
+        """The same for every outcome and arm, as a table. An unknown value is blank."""
+        from causal_aim.inference.analysis import as_table, estimates
+
+        self.say_if_seeded()
+        return as_table(estimates(self, estimand, where, level, scale, simultaneous))
 
     def sample(
         self, copies: int = 20, rows: int | None = None, seed: int | None = None

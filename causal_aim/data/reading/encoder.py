@@ -6,13 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from causal_aim.data import limits
-from causal_aim.data.columns import OTHER, Categorical, Covariate, Label, Numeric, Outcome
+from causal_aim.data.columns import OTHER, Categorical, Covariate, Label, Numeric, Outcome, Weights
+from causal_aim.data.joint import JointRows
 from causal_aim.data.reading.cells import OR_MISSING, Place, quote
 from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.header import locate
 from causal_aim.data.reading.label_column import UNLISTED, LabelColumn
 from causal_aim.data.reading.marks import DecimalMark
 from causal_aim.data.reading.number_column import NumberColumn
+from causal_aim.data.reading.people import NO_ARM, PersonColumn
 from causal_aim.data.reading.source import Block, Cells, Coded, Source, Wanted, places
 from causal_aim.data.reading.tally import Tally
 from causal_aim.data.rows import Bools, Floats, Rows
@@ -37,7 +39,8 @@ class Encoder:
             if position in source.codebooks
         }
         self._columns = _columns(schema, mark, codebooks)
-        *self._covariates, self._treatment, self._outcome = self._columns
+        count = len(schema.covariates)
+        self._covariates, self._roles = self._columns[:count], self._columns[count:]
         notes = [note for column in self._columns if isinstance(column, LabelColumn) for note in column.notes]
         self.tally = Tally(notes=[*source.notes, *notes])
 
@@ -52,19 +55,41 @@ class Encoder:
         place = Place(self.tally.rows, block.place)
         self.tally.rows += block.rows
         require_rows(self.tally.rows)
-        *covariate_cells, treatment_cells, outcome_cells = block.columns
-        t, y = (
-            self._read(self._treatment, treatment_cells, place),
-            self._read(self._outcome, outcome_cells, place),
+        schema, count = self._schema, len(self._covariates)
+        roles = [self._read(*pair, place) for pair in zip(self._roles, block.columns[count:], strict=False)]
+        (t, *ys), blanks = roles[: 1 + len(schema.outcomes)], np.isnan(roles)
+        weight = roles[-1] if schema.weights else np.ones(block.rows)
+        for column, blank, fate in zip(self._roles, blanks, _fates(schema), strict=False):
+            self._count(column.name, fate, blank)
+        has_outcome = ~blanks[1 : 1 + len(ys)].all(axis=0)
+        usable = ~np.isnan(t + weight) & (has_outcome | any(o.missing_at_random for o in schema.outcomes))
+        # A person counts in n even if no row of theirs is usable, so such rows stay until people are counted.
+        kept = slice(None) if usable.all() or schema.person else usable
+        x, empty = self._encode_covariates(block, place, usable, kept)
+        y = np.array(
+            [self._conform(o.column, o, values[kept]) for o, values in zip(schema.outcomes, ys, strict=True)]
         )
-        for column, values in ((self._treatment, t), (self._outcome, y)):
-            self._count(column.name, UNUSABLE, np.isnan(values))
-        empty = np.isnan(t) & np.isnan(y)
-        usable = ~np.isnan(t + y)
-        kept = slice(None) if usable.all() else usable
-        x = np.empty((len(self._covariates), np.count_nonzero(usable)))
+        empty &= blanks.all(axis=0)
+        treated, controls = (int(np.sum(usable & has_outcome & arm)) for arm in (t > 0, t == 0))
+        self.tally.add(Tally(treated=treated, controls=controls, blank=int(empty.sum())))
+        if not schema.joint:
+            return Rows(x, t[kept] == 1, y[0])
+        if schema.weights:
+            weight = self._conform(
+                schema.weights.column, Numeric(name="", bounds=schema.weights.bounds), weight
+            )
+        person = self._people(block, place, empty) if schema.person else None
+        arm, first = np.where(usable, t, NO_ARM)[kept].astype(np.int64), np.ones(x.shape[1], dtype=bool)
+        rows = JointRows(x=x, arm=arm, y=y, weight=weight[kept], first=first, person=person).packed()
+        return rows if person is None else rows[~np.isnan(person[0])]
+
+    def _encode_covariates(
+        self, block: Block, place: Place, usable: Bools, kept: Bools | slice
+    ) -> tuple[Floats, Bools]:
+        """The `kept` rows' covariates, and which of all the rows have none."""
+        x, empty = np.empty((len(self._covariates), len(usable[kept]))), np.ones(block.rows, dtype=bool)
         for j, covariate in enumerate(self._schema.covariates):
-            values = self._read(self._covariates[j], covariate_cells[j], place)
+            values = self._read(self._covariates[j], block.columns[j], place)
             empty &= np.isnan(values)
             blank = np.isnan(values) & usable
             if covariate.complete and blank.any():
@@ -74,14 +99,21 @@ class Encoder:
                 )
             self._count(covariate.name, "missing, kept as a level of its own", blank)
             x[j] = self._conform(covariate.name, covariate, values[kept])
-        rows = Rows(x, t[kept] == 1, self._conform(self._outcome.name, self._schema.outcome, y[kept]))
         for rule in self._schema.rules:
             name = self._schema.covariates[min(rule.columns)].name
             self._count(name, f"against the rule {rule.text!r}, kept as it is", breaks(rule, x))
-        self.tally.add(
-            Tally(treated=int(rows.t.sum()), controls=int((~rows.t).sum()), blank=int(empty.sum()))
-        )
-        return rows
+        return x, empty
+
+    def _people(self, block: Block, place: Place, empty: Bools) -> Floats:
+        assert self._schema.person
+        name = self._schema.person.column
+        keys = PersonColumn(name, self._schema.missing).read(block.columns[-1], place)
+        if (nameless := np.isnan(keys[0]) & ~empty).any():
+            raise InputError(
+                f"column {name!r}, {block.place(int(nameless.argmax()))}: the value is missing, so the row could be "
+                "anyone's; fill it in, or delete the row"
+            )
+        return keys
 
     def _read(self, column: Column, cells: Cells, place: Place) -> Floats:
         values = column.read(cells, place)
@@ -112,6 +144,13 @@ class Encoder:
             self.tally.events[name, event] += count
 
 
+def _fates(schema: Schema) -> list[str]:
+    """What a blank does, in the treatment, each outcome and the weights."""
+    alone = UNUSABLE if len(schema.outcomes) == 1 else "missing, so the row is left out of that outcome"
+    outcomes = ("missing, and adjusted for" if o.missing_at_random else alone for o in schema.outcomes)
+    return [UNUSABLE, *outcomes, UNUSABLE]
+
+
 def require_rows(n: int) -> None:
     if n > limits.ROWS:
         raise InputError(f"the table has more than {limits.ROWS:,} rows, which is the limit")
@@ -123,7 +162,7 @@ def wanted(schema: Schema) -> Wanted:
     def readable(cells: Sequence[object]) -> bool:
         for columns in readers:
             try:
-                for column, cell in zip(columns, cells, strict=True):
+                for column, cell in zip(columns, cells, strict=False):
                     column.read(Coded.of([cell]), Place(0, places(0)))
             except InputError:
                 continue
@@ -134,21 +173,21 @@ def wanted(schema: Schema) -> Wanted:
 
 
 def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook]) -> list[Column]:
-    """A reader for each of the schema's names."""
+    """A reader for each of the schema's names but the person's."""
 
-    def numbers(name: str, column: Numeric | Outcome) -> Column:
+    def numbers(name: str, column: Numeric | Outcome | Weights) -> Column:
         missing = schema.missing + column.missing
         return NumberColumn(name, column.bounds, missing, mark, codebooks.get(name, Codebook()))
 
     def labels(name: str, listed: Sequence[Label], missing: tuple[Label, ...], remedy: str | None) -> Column:
         return LabelColumn(name, listed, schema.missing + missing, remedy, codebooks.get(name, Codebook()))
 
-    def pair(name: str, listed: Sequence[Label], missing: tuple[Label, ...], role: str) -> Column:
-        fault = f"is neither {listed[0]!r} nor {listed[1]!r}, the schema's {role} values"
+    def one_of(name: str, listed: Sequence[Label], missing: tuple[Label, ...], role: str) -> Column:
+        fault = f"is neither {' nor '.join(map(repr, listed))}, the schema's {role} values"
         return labels(name, listed, missing, f"{fault}; correct the cell or those values, {OR_MISSING}")
 
     unknown = f"is an unknown category; add it to the categories if public, set other: true, {OR_MISSING}"
-    treatment, outcome = schema.treatment, schema.outcome
+    treatment = schema.treatment
     return [
         *(
             numbers(covariate.name, covariate)
@@ -158,10 +197,12 @@ def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook
             )
             for covariate in schema.covariates
         ),
-        pair(
-            treatment.column, (treatment.control, treatment.treated), treatment.missing, "control and treated"
+        one_of(treatment.column, treatment.arms, treatment.missing, "control and treated"),
+        *(
+            one_of(outcome.column, outcome.categories, outcome.missing, "outcome")
+            if outcome.categories
+            else numbers(outcome.column, outcome)
+            for outcome in schema.outcomes
         ),
-        pair(outcome.column, outcome.categories, outcome.missing, "outcome")
-        if outcome.categories
-        else numbers(outcome.column, outcome),
+        *([numbers(schema.weights.column, schema.weights)] if schema.weights else []),
     ]

@@ -1,6 +1,6 @@
 """A Dask DataFrame as a table. Rows stay on the workers; only counts and sums come back."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from operator import attrgetter, getitem
@@ -11,16 +11,17 @@ import numpy as np
 import pandas as pd
 from dask.base import get_scheduler
 
+from causal_aim.data.reading import people
 from causal_aim.data.reading.encoder import Encoder
 from causal_aim.data.reading.formats.pandas_frame import pandas_frame
 from causal_aim.data.reading.header import locate
 from causal_aim.data.reading.marks import DecimalMark
 from causal_aim.data.reading.store import Packed, hashes_of, no_rows, pack, thin
 from causal_aim.data.reading.tally import Tally
-from causal_aim.data.rows import Integers
+from causal_aim.data.rows import Integers, Rows
 from causal_aim.data.sampling import Counted, Hashes, Occupancy, Sampler
 from causal_aim.data.schema import Schema
-from causal_aim.data.table import Summand, Totals, sum_blocks
+from causal_aim.data.table import Summand, Table, Totals, sum_blocks
 from causal_aim.errors import InputError
 
 _BRANCHES = 16
@@ -64,13 +65,15 @@ class PartitionedTable:
         return PartitionedTable(self.schema, steps.sampler.size, list(dask.persist(rest, *sure[1:])))
 
 
-def read_partitions(frame: Any, schema: Schema, decimal: str | None) -> tuple[PartitionedTable, Tally]:
+def read_partitions(frame: Any, schema: Schema, decimal: str | None) -> tuple[Table, Tally]:
     """A cluster keeps the encoded partitions. A local scheduler, which cannot spill, encodes at each pass."""
     columns = [frame.columns[j] for j in locate([str(name) for name in frame.columns], schema.names)]
     encode = _task(_Encode(schema, decimal or "."))
     partitions = [encode(part) for part in frame[columns].to_delayed()]
     if hasattr(getattr(get_scheduler(collections=partitions), "__self__", None), "scheduler"):
         partitions = list(dask.persist(*partitions))
+    elif schema.person:
+        return _read_in_turn(partitions, schema)
     summaries = dask.compute(*map(_task(attrgetter("tally", "checksum", "fault")), partitions))
     whole, parts = Tally(), []
     for number, (partition, (tally, checksum, fault)) in enumerate(zip(partitions, summaries, strict=True)):
@@ -78,7 +81,35 @@ def read_partitions(frame: Any, schema: Schema, decimal: str | None) -> tuple[Pa
             raise InputError(f"partition {number}: {fault}")
         whole.add(tally)
         parts.append(_task(_unchanged)(partition, checksum))
+    if schema.person:
+        return _shuffled(parts, schema, whole), whole
     return PartitionedTable(schema, whole.rows, parts), whole
+
+
+def _read_in_turn(partitions: Sequence[Any], schema: Schema) -> tuple[Table, Tally]:
+    """A local scheduler could not bring people's rows together without holding them all, and the store can."""
+    whole = Tally()
+
+    def blocks() -> Iterator[Rows]:
+        for number, task in enumerate(partitions):
+            if (partition := task.compute()).fault:
+                raise InputError(f"partition {number}: {partition.fault}")
+            whole.add(partition.tally)
+            yield from (layout.unpack(raw) for layout, raw in partition.blocks)
+
+    return people.stored(blocks(), schema, whole), whole
+
+
+def _shuffled(parts: Sequence[Any], schema: Schema, whole: Tally) -> PartitionedTable:
+    """With each person's rows on one worker. `whole` gains the people's counts."""
+    steps = _Shuffle(schema, min(len(parts), people.BUCKETS))
+    hands = [_task(steps.deal)(part) for part in parts]
+    buckets = dask.persist(
+        *(_task(steps.gather)([_task(getitem)(hand, k) for hand in hands]) for k in range(steps.buckets))
+    )
+    for counts in dask.compute(*(_task(getitem)(bucket, 1) for bucket in buckets)):
+        whole.add(counts)
+    return PartitionedTable(schema, whole.people, [_task(getitem)(bucket, 0) for bucket in buckets])
 
 
 def _unchanged(partition: _Partition, checksum: int) -> list[Packed]:
@@ -124,6 +155,22 @@ class _Sum:
     def __call__(self, blocks: list[Packed]) -> Integers:
         sums = (sum_blocks(layout.unpack(raw), self._summand) for layout, raw in blocks)
         return sum(sums, next(sums))
+
+
+class _Shuffle:
+    def __init__(self, schema: Schema, buckets: int) -> None:
+        self._schema, self.buckets = schema, buckets
+
+    def deal(self, blocks: list[Packed]) -> list[list[Packed]]:
+        hands: list[list[Packed]] = [[] for _ in range(self.buckets)]
+        for layout, raw in blocks:
+            for number, part in people.dealt(layout.unpack(raw), self.buckets):
+                hands[number].append(part)
+        return hands
+
+    def gather(self, hands: list[list[Packed]]) -> tuple[list[Packed], Tally]:
+        blocks, tally = people.gathered(chain.from_iterable(hands), self._schema)
+        return blocks or [pack(no_rows(self._schema))], tally
 
 
 class _Thin:

@@ -12,8 +12,9 @@ from causal_aim.data.reading.formats.arrow import arrow_frame
 from causal_aim.data.reading.formats.pandas_frame import pandas_frame
 from causal_aim.data.reading.header import EMPTY
 from causal_aim.data.reading.marks import DecimalMark, OtherMarkError
+from causal_aim.data.reading.people import stored
 from causal_aim.data.reading.source import ReadOptions, Source
-from causal_aim.data.reading.store import StoredTable, pack
+from causal_aim.data.reading.store import StoredTable
 from causal_aim.data.reading.tally import Tally
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
@@ -41,6 +42,10 @@ def read_table(data: object, schema: Schema, options: ReadOptions) -> tuple[Tabl
             "the table must be a file's path, or a DataFrame of pandas, Dask or a library that speaks Arrow, "
             f"not a {type(data).__name__}{lazy}"
         )
+    if schema.person and table.n < 2 <= tally.rows:
+        raise InputError(
+            f"column {schema.person.column!r} names fewer than two people; is it the person's column?"
+        )
     if table.n < 2:
         raise InputError(EMPTY if table.n == 0 else "the table has one row; it needs a row for each person")
     require_rows(table.n)
@@ -51,6 +56,11 @@ def read_table(data: object, schema: Schema, options: ReadOptions) -> tuple[Tabl
 
 def _nothing_usable(schema: Schema, tally: Tally) -> str:
     treatment, outcome = schema.treatment.column, schema.outcome.column
+    if schema.joint:
+        counts = "; ".join(
+            f"{name!r}: {count:,} {event}" for (name, event), count in sorted(tally.events.items())
+        )
+        return f"none of the {tally.rows:,} rows is usable ({counts}); check the schema's missing: lists"
     return (
         f"none of the {tally.rows:,} rows is usable, since none has both a treatment and an outcome: "
         f"{treatment!r} is missing in {tally.events[treatment, UNUSABLE]:,} and {outcome!r} in "
@@ -72,8 +82,5 @@ def _read(source: Source, schema: Schema, decimal: str | None) -> tuple[StoredTa
 
 
 def _store(source: Source, schema: Schema, mark: DecimalMark) -> tuple[StoredTable, Tally]:
-    encoder, table = Encoder(schema, source, mark), StoredTable(schema)
-    for rows in encoder.encode():
-        table.add(pack(rows))
-    table.n = encoder.tally.rows
-    return table, encoder.tally
+    encoder = Encoder(schema, source, mark)
+    return stored(encoder.encode(), schema, encoder.tally), encoder.tally

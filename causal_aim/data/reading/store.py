@@ -72,7 +72,15 @@ def hashes_of(blocks: Iterable[Packed]) -> Iterator[Hashes]:
 
 
 def no_rows(schema: Schema) -> Rows:
-    return Rows(np.empty((len(schema.covariates), 0)), np.empty(0, dtype=bool), np.empty(0))
+    columns = len(schema.covariates) + (1 + len(schema.outcomes)) * bool(schema.joint)
+    return Rows(np.empty((columns, 0)), np.empty(0, dtype=bool), np.empty(0))
+
+
+def no_room(error: OSError) -> InputError:
+    return InputError(
+        f"the rows do not fit in memory or in {tempfile.gettempdir()} ({error.strerror}); "
+        "set TMPDIR to a folder with more room"
+    )
 
 
 class StoredTable:
@@ -99,10 +107,7 @@ class StoredTable:
             self._spool.write(raw)
             self._spool.flush()
         except OSError as error:
-            raise InputError(
-                f"the rows do not fit in memory or in {tempfile.gettempdir()} ({error.strerror}); "
-                "set TMPDIR to a folder with more room"
-            ) from None
+            raise no_room(error) from None
         self._spooled.append((layout, len(raw)))
 
     def total(self, summand: Summand) -> Totals:

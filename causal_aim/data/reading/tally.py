@@ -15,6 +15,7 @@ class Tally:
     treated: int = 0
     controls: int = 0
     blank: int = 0
+    people: int = 0  # if the schema names them
     events: Counter[tuple[str, str]] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
 
@@ -31,11 +32,13 @@ class Tally:
         self.treated += other.treated
         self.controls += other.controls
         self.blank += other.blank
+        self.people += other.people
         self.events += other.events
 
     def __str__(self) -> str:
+        whose = f" of {self.people:,} people" if self.people else ""
         lines = [
-            f"Read {self.rows:,} rows, of which {self.usable:,} are usable: {self.treated:,} treated and "
+            f"Read {self.rows:,} rows{whose}, of which {self.usable:,} are usable: {self.treated:,} treated and "
             f"{self.controls:,} controls have an outcome.",
             *(f"  {note}" for note in self.notes),
             *(
@@ -43,7 +46,7 @@ class Tally:
                 for (name, event), count in sorted(self.events.items())
             ),
         ]
-        if self.blank:
+        if self.blank and not self.people:
             lines.append(
                 f"  {self.blank:,} blank in every column, and counted in n; delete any that is not a person"
             )

@@ -13,6 +13,15 @@ _LEAST_POOL, _POOL_SHARE = 80, 0.04
 _FOLDS = 5
 _REFERENCE_CLIP = 0.01
 
+TREES = {
+    "max_depth": 3,
+    "max_iter": 150,
+    "learning_rate": 0.05,
+    "l2_regularization": 1.0,
+    "early_stopping": False,
+    "random_state": 0,
+}
+
 Answer = tuple[float, float]
 """An effect, and the variance of one row's doubly robust score."""
 
@@ -37,12 +46,8 @@ class World:
         # Without a shuffle, rows that tie in their prediction would be pooled by their place in the file.
         shuffled = np.random.default_rng(0).permutation(len(rows))
         for arm, predicted in enumerate(means):
-            members = shuffled[rows.t[shuffled] == arm]
-            members = members[np.argsort(predicted[members], kind="stable")]
-            ranked = predicted[members]
-            size = min(max(_LEAST_POOL, round(_POOL_SHARE * len(members))), len(members))
-            # The run of `size` nearest values starts where its two ends are equally far.
-            starts.append(np.searchsorted((ranked[:-size] + ranked[size:]) / 2, predicted))
+            members, start, size = nearest_runs(predicted, shuffled[rows.t[shuffled] == arm])
+            starts.append(start)
             outcomes.append(rows.y[members])
             sizes.append(size)
         return cls(rows.x, propensity, tuple(outcomes), tuple(starts), tuple(sizes))
@@ -100,6 +105,15 @@ class Reference:
         return value, float(np.var(scores - value * counted) / counted.mean() ** 2)
 
 
+def nearest_runs(predicted: Floats, members: Integers) -> tuple[Integers, Integers, int]:
+    """The members in the order of their prediction, where each row's run of the nearest begins, and its length."""
+    members = members[np.argsort(predicted[members], kind="stable")]
+    ranked = predicted[members]
+    size = min(max(_LEAST_POOL, round(_POOL_SHARE * len(members))), len(members))
+    # The run of `size` nearest values starts where its two ends are equally far.
+    return members, np.searchsorted((ranked[:-size] + ranked[size:]) / 2, predicted), size
+
+
 def _counted(estimand: str, t: Bools, propensity: Floats) -> Floats:
     """How much each row counts in the estimand's population."""
     treated = t.astype(np.float64)
@@ -112,15 +126,7 @@ def _boosted(schema: Schema, rows: Rows, at: Floats) -> tuple[Floats, Floats]:
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
     labelled = [j for j, c in enumerate(schema.covariates) if isinstance(c, Categorical)]
-    settings: dict[str, Any] = {
-        "max_depth": 3,
-        "max_iter": 150,
-        "learning_rate": 0.05,
-        "l2_regularization": 1.0,
-        "early_stopping": False,
-        "categorical_features": labelled or None,
-        "random_state": 0,
-    }
+    settings: dict[str, Any] = {**TREES, "categorical_features": labelled or None}
     treatment = HistGradientBoostingClassifier(**settings).fit(rows.x.T, rows.t)
     outcome = HistGradientBoostingRegressor(**settings).fit(np.vstack([rows.x, rows.t]).T, rows.y)
     means = [outcome.predict(np.vstack([at, np.full(at.shape[1], arm)]).T) for arm in (0, 1)]

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
 from causal_aim.data.binning import Binning
+from causal_aim.data.columns import Covariate
 from causal_aim.data.declarations import ESTIMANDS
 from causal_aim.data.rows import Floats
 from causal_aim.data.schema import Schema
@@ -20,66 +21,79 @@ from causal_aim.methods.targeted.record import (
     Arms,
     Design,
     Evidence,
+    Factor,
     Marginal,
     Noisy,
     OutcomeRecord,
     Record,
     Regression,
+    Shape,
 )
 
 VERSION = 2
 
+_Record = TypeVar("_Record")
 _ARMS = 2
 _MOST_EDGES, _MOST_PRODUCTS, _MOST_FEATURES, _LARGEST = 6_000, 500, 6_000, 1e100
 
 
+def encoded(record: object, version: int) -> dict[str, Any]:
+    return {"version": version, **msgspec.to_builtins(record, enc_hook=lambda value: value.tolist())}
+
+
+def decoded(design: Mapping[str, Any], kind: type[_Record], version: int) -> _Record:
+    """With the right fields, and numbers of a sane size."""
+    require(design["version"] == version, "version")
+    try:
+        record = msgspec.convert(design, kind, dec_hook=lambda _, values: np.array(values, dtype=np.float64))
+    except msgspec.ValidationError as error:
+        raise InputError(f"the release's design is damaged: {error}") from None
+    require(all((np.abs(value) < _LARGEST).all() for value in _numbers(record)), "numbers")
+    return record
+
+
 def to_design(record: Record) -> dict[str, Any]:
-    return {"version": VERSION, **msgspec.to_builtins(record, enc_hook=lambda value: value.tolist())}
+    return encoded(record, VERSION)
 
 
 def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
-    _require(design["version"] == VERSION, "version")
-    try:
-        record = msgspec.convert(
-            design, Record, dec_hook=lambda _, values: np.array(values, dtype=np.float64)
-        )
-    except msgspec.ValidationError as error:
-        raise InputError(f"the release's design is damaged: {error}") from None
-    _require(all((np.abs(value) < _LARGEST).all() for value in _numbers(record)), "numbers")
-    _require(len(record.outcomes) == 1, "outcomes")
+    record = decoded(design, Record, VERSION)
+    require(len(record.outcomes) == 1, "outcomes")
     outcome, bounds = record.outcomes[0], schema.outcome.bounds
-    _require(
+    require(
         bounds[0] <= outcome.window[0] < outcome.window[1] <= bounds[1] and outcome.imbalance >= 0, "window"
     )
     groups = [None] if record.design else [None, *schema.subgroups]
-    _require(
+    require(
         [arms.subgroup for arms in outcome.arms] == groups and all(map(_sound_arms, outcome.arms)), "arms"
     )
-    _require((record.design is None) == (outcome.adjustment is None), "adjustment")
+    require((record.design is None) == (outcome.adjustment is None), "adjustment")
     if record.design and outcome.adjustment:
         layout = _check_design(record.design, outcome, schema)
         _check_adjustment(outcome.adjustment, layout, schema)
         if record.evidence:
             _check_evidence(record.evidence, layout, outcome)
-    _require(record.design or not record.evidence, "evidence")
+    require(record.design or not record.evidence, "evidence")
     if record.histograms:
-        _require(not record.design, "histograms")
+        require(not record.design, "histograms")
         binning = _check_marginals(record.histograms.marginals, outcome, schema)
-        _check_errors(record.histograms.errors, binning.sizes)
-    _require(record.marginals or not outcome.marginal, "marginals")
+        check_errors(record.histograms.errors, binning.sizes)
+    require(record.marginals or not outcome.marginal, "marginals")
     return record
 
 
-def _require(sound: object, part: str) -> None:
+def require(sound: object, part: str) -> None:
     if not sound:
         raise InputError(f"the release's design is damaged, in its {part}")
 
 
 def _numbers(value: object) -> Iterator[Floats]:
     if isinstance(value, Noisy):
-        _require(value.variance >= 0, "variances")
+        require(value.variance >= 0, "variances")
     if is_dataclass(value):
         value = tuple(getattr(value, field.name) for field in fields(value))
+    if isinstance(value, dict):
+        value = tuple(value.values())
     if isinstance(value, tuple):
         for item in value:
             yield from _numbers(item)
@@ -87,7 +101,7 @@ def _numbers(value: object) -> Iterator[Floats]:
         yield np.asarray(value)
 
 
-def _probabilities(masses: Floats, size: int) -> bool:
+def probabilities(masses: Floats, size: int) -> bool:
     return masses.shape == (size,) and masses.min() >= 0 and abs(masses.sum() - 1) < 1e-6
 
 
@@ -102,77 +116,83 @@ def _sound_arms(arms: Arms) -> bool:
 
 def _check_marginals(marginals: Sequence[Marginal], outcome: OutcomeRecord, schema: Schema) -> Binning:
     """Returns the covariates' cells."""
-    columns = columns_of(schema, outcome.window)
-    cells: tuple[Marginal, ...] = (*marginals, *filter(None, [outcome.marginal]))
-    _require(len(cells) == len(columns) and len(marginals) == len(schema.covariates), "marginals")
-    _require(all(cell.edges.ndim == 1 and len(cell.edges) <= _MOST_EDGES for cell in cells), "edges")
-    binning = Marginals.from_record(columns, cells).binning
-    _require(
-        all(_probabilities(cell.masses, size) for cell, size in zip(cells, binning.sizes, strict=True)),
-        "masses",
-    )
-    return Marginals.from_record(schema.covariates, marginals).binning
+    require(len(marginals) == len(schema.covariates), "marginals")
+    cells = check_cells((*marginals, *filter(None, [outcome.marginal])), columns_of(schema, outcome.window))
+    return cells[: len(marginals)].binning
 
 
-def _check_errors(errors: Sequence[Floats], sizes: Iterable[int]) -> None:
+def check_cells(cells: Sequence[Marginal], columns: Sequence[Covariate]) -> Marginals:
+    require(len(cells) == len(columns), "marginals")
+    require(all(cell.edges.ndim == 1 and len(cell.edges) <= _MOST_EDGES for cell in cells), "edges")
+    marginals = Marginals.from_record(columns, cells)
+    sizes = marginals.binning.sizes
+    require(all(probabilities(cell.masses, size) for cell, size in zip(cells, sizes, strict=True)), "masses")
+    return marginals
+
+
+def check_products(products: tuple[tuple[Factor, Factor], ...], binning: Binning) -> Layout:
+    factors, sizes = [factor for pair in products for factor in pair], binning.sizes
+    fitting = all(0 <= f.covariate < len(sizes) and f.values.shape == (sizes[f.covariate],) for f in factors)
+    require(fitting and len(products) <= _MOST_PRODUCTS, "products")
+    return Layout(binning, products)
+
+
+def check_features(features: Sequence[Shape], layout: Layout) -> None:
+    widths, constant = np.diff(layout.starts), len(layout.binning.sizes)
+    fitting = all(0 <= f.column < len(widths) and f.values.shape == (widths[f.column],) for f in features)
+    require(fitting and 0 < len(features) <= _MOST_FEATURES and features[0].column == constant, "features")
+
+
+def check_errors(errors: Sequence[Floats], sizes: Iterable[int]) -> None:
     shaped = [sds.shape for sds in errors] == [(size,) for size in sizes]
-    _require(shaped and all(sds.min() >= 0 for sds in errors), "errors")
+    require(shaped and all(sds.min() >= 0 for sds in errors), "errors")
 
 
 def _check_design(design: Design, outcome: OutcomeRecord, schema: Schema) -> Layout:
     binning, count = _check_marginals(design.marginals, outcome, schema), len(schema.covariates)
-    _require(design.correlations is None or design.correlations.shape == (count, count), "correlations")
-    factors = [factor for pair in design.products for factor in pair]
-    fitting = all(
-        0 <= f.covariate < count and f.values.shape == (binning.sizes[f.covariate],) for f in factors
-    )
-    _require(fitting and len(design.products) <= _MOST_PRODUCTS, "products")
-    layout = Layout(binning, design.products)
-    _require(design.log_odds.shape == (_ARMS - 1, layout.size), "log odds")
+    require(design.correlations is None or design.correlations.shape == (count, count), "correlations")
+    layout = check_products(design.products, binning)
+    require(design.log_odds.shape == (_ARMS - 1, layout.size), "log odds")
     return layout
 
 
 def _check_adjustment(adjustment: Adjustment, layout: Layout, schema: Schema) -> None:
     groups = [None, *schema.subgroups]
-    _require(adjustment.means.shape == (_ARMS, layout.size) and adjustment.residual_sd > 0, "means")
-    _require([strata.subgroup for strata in adjustment.strata] == groups, "strata")
+    require(adjustment.means.shape == (_ARMS, layout.size) and adjustment.residual_sd > 0, "means")
+    require([strata.subgroup for strata in adjustment.strata] == groups, "strata")
     for strata in adjustment.strata:
         size = strata.log_odds.size
         shaped = strata.log_odds.shape == (size,) and strata.means.shape == (_ARMS, size)
-        _require(
+        require(
             size
             and shaped
-            and _probabilities(strata.masses, size)
+            and probabilities(strata.masses, size)
             and np.abs(strata.log_odds).max() < 30
             and strata.count_error >= 0,
             "strata",
         )
-    _require(adjustment.scores and adjustment.scores[0].subgroup is None, "scores")
+    require(adjustment.scores and adjustment.scores[0].subgroup is None, "scores")
     for score in adjustment.scores:
         shaped = score.contrast.shape == score.arm_means.shape == (_ARMS,) and bool(score.contrast.any())
         known = score.estimand in ESTIMANDS and score.subgroup in groups
-        _require(shaped and known and score.largest_weight > 0 and score.mean_square >= 0, "scores")
+        require(shaped and known and score.largest_weight > 0 and score.mean_square >= 0, "scores")
 
 
 def _check_evidence(evidence: Evidence, layout: Layout, outcome: OutcomeRecord) -> None:
-    _require(len(evidence.outcomes) == 1, "evidence")
+    require(len(evidence.outcomes) == 1, "evidence")
     (own,), sizes, features = evidence.outcomes, layout.binning.sizes, evidence.features
-    _require(len(evidence.propensity) == len(evidence.links) == len(own.effects) == _ARMS - 1, "evidence")
-    _check_errors(evidence.errors, sizes)
-    _check_errors(
+    require(len(evidence.propensity) == len(evidence.links) == len(own.effects) == _ARMS - 1, "evidence")
+    check_errors(evidence.errors, sizes)
+    check_errors(
         [] if own.errors is None else [own.errors], [len(outcome.marginal.masses)] if outcome.marginal else []
     )
-    _require(min(evidence.correlation_error, own.clipping) >= 0, "errors")
-    _require(
-        evidence.correlations is None or evidence.correlations.shape == (len(sizes),) * 2, "correlations"
-    )
-    widths = np.diff(layout.starts)
-    fitting = all(0 <= f.column < len(widths) and f.values.shape == (widths[f.column],) for f in features)
-    _require(fitting and 0 < len(features) <= _MOST_FEATURES and features[0].column == len(sizes), "features")
+    require(min(evidence.correlation_error, own.clipping) >= 0, "errors")
+    require(evidence.correlations is None or evidence.correlations.shape == (len(sizes),) * 2, "correlations")
+    check_features(features, layout)
     fits = (*evidence.propensity, own.mean, *own.effects)
     shaped = all(values.shape == (len(features),) for values in _numbers((*fits, *evidence.links)))
-    _require(shaped and all(min(fit.precisions.min(), fit.priors.min()) >= 0 for fit in fits), "fits")
-    _require(all(links.precisions.min() >= 0 for links in evidence.links), "links")
+    require(shaped and all(min(fit.precisions.min(), fit.priors.min()) >= 0 for fit in fits), "fits")
+    require(all(links.precisions.min() >= 0 for links in evidence.links), "links")
     if own.regression:
         _check_regression(own.regression, len(sizes))
 
@@ -183,4 +203,4 @@ def _check_regression(regression: Regression, covariates: int) -> None:
     shaped = regression.coefficients.shape == regression.step.shape == (
         count,
     ) and regression.noise.shape == (count, count + 1)
-    _require(0 < count <= MOST_TERMS and named and shaped and regression.limit > 0, "regression")
+    require(0 < count <= MOST_TERMS and named and shaped and regression.limit > 0, "regression")

@@ -15,7 +15,12 @@ from causal_aim.releases.release import Release
 
 def release(table: Table, budget: Budget, *, emphasis: str = "effect") -> Release:
     """With the `emphasis` on `tables`, the copies are more accurate and the effect's interval is wider."""
-    return tuned_release(table, budget, emphasis_of(emphasis))
+    chosen = emphasis_of(emphasis)
+    if table.schema.joint:
+        from causal_aim.methods.joint import measure  # it builds on this package's steps
+
+        return measure.release(table, budget)
+    return tuned_release(table, budget, chosen)
 
 
 def tuned_release(table: Table, budget: Budget, emphasis: Emphasis) -> Release:

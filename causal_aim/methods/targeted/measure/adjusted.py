@@ -17,7 +17,12 @@ from causal_aim.methods.targeted.measure.fitting import Fitter
 from causal_aim.methods.targeted.measure.marginals import measure_marginals
 from causal_aim.methods.targeted.measure.moments import measure_moments
 from causal_aim.methods.targeted.measure.overlap import counted, levelled, measure_effect_slope, public_strata
-from causal_aim.methods.targeted.measure.picks import Searcher, measure_effect_variation, measure_imbalance
+from causal_aim.methods.targeted.measure.picks import (
+    Probe,
+    Searcher,
+    measure_effect_variation,
+    measure_imbalance,
+)
 from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.regression import measure_regression
@@ -66,7 +71,7 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
     searcher = Searcher(sample, budget)
     for number in range(1, plan.rounds + 1):
         if plan.picks_before(number):
-            fitter.extend(searcher.pick(fitter.population.basis, fitter.signals, number))
+            fitter.extend(searcher.pick(fitter.population.basis, Probe.of(fitter.signals), number))
         fitter.run(number)
 
     regression = None
@@ -130,7 +135,7 @@ def _score(table: Table, sample: Table, budget: Budget, fitter: Fitter, searcher
     if not plan.balanced:
         remainder = Remainder(
             in_model=measure_remainder(sample, budget, population, signals, correction, tuning.leftover),
-            outside=searcher.measure_outside(basis, signals),
+            outside=searcher.measure_outside(basis, Probe.of(signals)),
         )
 
     everyone = np.ones(population.codes.shape[1], dtype=bool)

@@ -86,7 +86,8 @@ def _measure(
 
     def histograms(rows: Rows) -> Floats:
         positions = layout.positions(np.vstack([rows.x, rows.y])[: len(weights)])
-        return cell_ticks * tally(positions, np.ones((1, len(rows))), layout.size)[0, :-1]
+        counts = np.ones(len(rows)) if rows.weights is None else rows.weights
+        return cell_ticks * tally(positions, counts[None], layout.size)[0, :-1]
 
     # In each column's histogram a row leaves one cell and enters another.
     sensitivity = math.sqrt(2 * weights @ weights)

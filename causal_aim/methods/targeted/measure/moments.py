@@ -57,6 +57,8 @@ def measure_moments(table: Table, budget: Budget, basis: Basis, share: float) ->
 
     def products(rows: Rows) -> Floats:
         exact = within_ball(lines, binning.encode(rows.x))
+        if rows.weights is not None:
+            exact = on_grid(exact * np.sqrt(rows.weights))
         return UNIT * (exact @ exact.T)
 
     # For vectors of length r at most, ‖vvᵀ − wwᵀ‖² = |v|⁴ + |w|⁴ − 2(v·w)² ≤ 2r⁴. The upper triangle, with its

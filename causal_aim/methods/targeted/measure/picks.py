@@ -1,6 +1,7 @@
 """What the search is used for: more features while it finds something, and at the end, the size of what is left."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -12,10 +13,33 @@ from causal_aim.data.table import Table
 from causal_aim.methods.targeted.additive import Layout, Positions
 from causal_aim.methods.targeted.measure.basis import Basis
 from causal_aim.methods.targeted.measure.norms import ROUNDING, mean_square, measure_size
-from causal_aim.methods.targeted.measure.search import RESPONSE, SENSITIVITY, Shapes
+from causal_aim.methods.targeted.measure.search import RESPONSE, SENSITIVITY, Shapes, SignalsOf
 from causal_aim.methods.targeted.measure.signals import Signals
 from causal_aim.methods.targeted.record import Arms
 from causal_aim.privacy.budget import Budget
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Probe:
+    """What a search looks at. The `signals` before `split` are the treatment's residuals, and the rest the outcomes'.
+
+    `sds` are a signal's of each sort. `unit` turns the product of two signals' means into the residuals' covariance.
+    """
+
+    signals: SignalsOf
+    sds: Floats
+    unit: float
+    split: int = 1
+
+    @classmethod
+    def of(cls, signals: Signals) -> "Probe":
+        sharp = _sharpened(signals)
+
+        def both(rows: Rows) -> tuple[Positions, Floats]:
+            fitted, values = sharp(rows)
+            return fitted.positions, values
+
+        return cls(signals=both, sds=sharp.sds, unit=sharp.units.prod() / sharp.present**2)
 
 
 class Searcher:
@@ -26,10 +50,10 @@ class Searcher:
         self._spent, self._found = 0.0, False
         self._around = lru_cache(maxsize=1)(Shapes.around)
 
-    def pick(self, basis: Basis, signals: Signals, number: int) -> Basis:
+    def pick(self, basis: Basis, probe: Probe, number: int) -> Basis:
         budget, plan, n = self._budget, basis.plan, self._table.n
-        tuning, shapes, signals = plan.tuning, self._around(basis), _sharpened(signals)
-        strengths = self._strengths(shapes, signals)
+        tuning, shapes = plan.tuning, self._around(basis)
+        strengths = self._strengths(shapes, probe)
         candidates, look = np.arange(len(strengths)), plan.accurate(tuning.search)
         for turn in range(1, tuning.shapes + 1):
             allowance = min(tuning.picks * (1 - plan.for_subgroups) - self._spent - look, tuning.picks / 3)
@@ -39,7 +63,7 @@ class Searcher:
                 budget, f"search {number}.{turn}", strengths[candidates].max(), n, SENSITIVITY, look
             )
             self._spent += look
-            if seen.values[0] < shapes.chance(n, signals.sds) + tuning.significance * seen.sd:
+            if seen.values[0] < shapes.chance(n, probe.sds) + tuning.significance * seen.sd:
                 break
             # The ε at which the strongest outweighs all the rest together, and half as much again.
             wanted = 3 * SENSITIVITY * math.log(len(candidates) + 1) / (seen.values[0] * n)
@@ -57,18 +81,14 @@ class Searcher:
             candidates = candidates[~np.isin(shapes.families[candidates], served)]
         return basis
 
-    def measure_outside(self, basis: Basis, signals: Signals) -> float:
+    def measure_outside(self, basis: Basis, probe: Probe) -> float:
         """The size of the two residuals' covariance along the strongest shapes that the features lack."""
         budget, plan, n = self._budget, basis.plan, self._table.n
-        shapes, signals, share = (
-            self._around(basis),
-            _sharpened(signals),
-            plan.accurate(plan.tuning.leftover),
-        )
+        shapes, share = self._around(basis), plan.accurate(plan.tuning.leftover)
         if not len(shapes.families):
             return 0.0
-        strongest = shapes.strongest(self._strengths(shapes, signals), plan.tuning.shapes)
-        square, found, chance = 0.0, self._found, shapes.chance(n, signals.sds)
+        strongest = shapes.strongest(self._strengths(shapes, probe), plan.tuning.shapes)
+        square, found, chance = 0.0, self._found, shapes.chance(n, probe.sds)
         if not found:
             seen = measure_size(budget, "strongest shape left", strongest[-1], n, SENSITIVITY, share)
             square, found = mean_square(seen) - chance**2, seen.values[0] > chance + 2 * seen.sd
@@ -77,19 +97,15 @@ class Searcher:
             sensitivity, norm = math.sqrt(len(strongest)) * SENSITIVITY, float(np.linalg.norm(strongest))
             seen = measure_size(budget, "strongest shapes left", norm, n, sensitivity, 3 * share)
             square = max(
-                max(seen.values[0], 0) ** 2 - shapes.chance(n, signals.sds, len(strongest)) ** 2, seen.sd**2
+                max(seen.values[0], 0) ** 2 - shapes.chance(n, probe.sds, len(strongest)) ** 2, seen.sd**2
             )
         # A confounder with links a and b has a covariance of ab, and a shape shows each link only in part.
-        return float(max(square, 0) * signals.units.prod() / shapes.response**2 / signals.present**2)
+        return float(max(square, 0) * probe.unit / shapes.response**2)
 
-    def _strengths(self, shapes: Shapes, signals: Signals) -> Floats:
-        """A confounder needs both links, so a shape's strength is the weaker of the two."""
-
-        def both(rows: Rows) -> tuple[Positions, Floats]:
-            fitted, values = signals(rows)
-            return fitted.positions, values
-
-        return shapes.links(self._table, both).min(axis=0)
+    def _strengths(self, shapes: Shapes, probe: Probe) -> Floats:
+        """A confounder needs both links, so a shape's strength is the weaker of the strongest of each sort."""
+        links = shapes.links(self._table, probe.signals, probe.split)
+        return np.minimum(links[: probe.split].max(axis=0), links[probe.split :].max(axis=0))
 
 
 def measure_effect_variation(

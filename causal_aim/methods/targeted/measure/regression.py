@@ -6,16 +6,16 @@ clipped only as far as its noise calls for.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import UNIT, Table, ticks
+from causal_aim.data.table import Table, ticks
 from causal_aim.data.terms import combined, design_of, terms_of
 from causal_aim.methods.targeted.measure.basis import on_grid
 from causal_aim.methods.targeted.measure.moments import MISFIT
 from causal_aim.methods.targeted.measure.population import Population
+from causal_aim.methods.targeted.measure.radius import choose_radius
 from causal_aim.methods.targeted.measure.signals import Signals, damping
 from causal_aim.methods.targeted.record import Regression, Regressor
 from causal_aim.privacy.budget import Budget
@@ -64,8 +64,14 @@ def measure_regression(
 
     for_sums = share * (1 - _FOR_RADIUS)
     aim = min(_CLIPPED * budget.gaussian_scale(for_sums) * math.sqrt(len(axes)), _MOST_CLIPPED * table.n)
-    radius = _radius(
-        table, budget, lambda rows: parts(rows)[2], _RADII * math.sqrt(len(axes)), aim, share - for_sums
+    radius = choose_radius(
+        table,
+        budget,
+        "regression radius",
+        lambda rows: parts(rows)[2],
+        _RADII * math.sqrt(len(axes)),
+        aim,
+        share - for_sums,
     )
 
     def sums(rows: Rows) -> Floats:
@@ -85,17 +91,3 @@ def measure_regression(
         step=step,
         limit=min(radius * unit / math.sqrt(len(axes)), high - low),
     )
-
-
-def _radius(
-    table: Table, budget: Budget, norms: Callable[[Rows], Floats], radii: Floats, aim: float, share: float
-) -> float:
-    """One that about `aim` rows exceed. Where the choice is blind, the prior keeps it from being vast."""
-
-    def counts(rows: Rows) -> Floats:
-        return UNIT * np.sum(norms(rows) > radii[:, None], axis=1)
-
-    # A row adds 0 or 1 to each count.
-    misses = np.abs(table.total(counts).ticks / UNIT - aim)
-    prior = -2 * np.log(radii) * 2 / budget.selection_epsilon(share)
-    return float(radii[budget.select("regression radius", prior - misses, sensitivity=1, share=share)])

@@ -126,8 +126,8 @@ class Shapes:
         np.maximum.at(by_family, self.families, strengths)
         return np.sort(by_family)[-max(min(count, len(np.unique(self.families))), 1) :]
 
-    def links(self, table: Table, signals: SignalsOf) -> Floats:
-        """Confidential sums of signal · shape, in size: (kinds, shapes)."""
+    def links(self, table: Table, signals: SignalsOf, split: int = 1) -> Floats:
+        """Confidential sums of signal · shape, in size: (kinds, shapes). The outcomes' kinds begin at `split`."""
         layout, (left, right) = self.layout, self._pairs
         factors = [np.trunc(values * _FACTOR_STEPS) for values in self.factors]
 
@@ -145,8 +145,10 @@ class Shapes:
         singles = [totals[:, layout.span(j)] @ shapes.T for j, shapes in enumerate(self.tables)]
         # Each label's weaker link, signed by whether the two agree. That is 1-Lipschitz in both links, and a row
         # has one label, so it moves the net sum by at most 1. It is scaled to compare with the other shapes.
-        weaker = np.sign(totals).prod(axis=0) * np.abs(totals).min(axis=0)
-        labels = np.tile([RESPONSE * weaker[layout.span(j)].sum() for j in self.labelled], (len(totals), 1))
+        first, second = totals[:split, None], totals[split:]
+        weaker = np.sign(first * second) * np.minimum(np.abs(first), np.abs(second))
+        nets = [np.abs(weaker[..., layout.span(j)].sum(axis=-1)).max() for j in self.labelled]
+        labels = np.tile(RESPONSE * np.array(nets), (len(totals), 1))
         return np.abs(np.hstack([*singles, labels, totals[:, layout.size :]]))
 
     def changed(self, before: Basis, after: Basis) -> list[int]:

@@ -1,7 +1,7 @@
 """A table too small to adjust.
 
 The effect takes three steps, and for so few, Laplace noise is under half of Gaussian noise. With a histogram of every
-column beside them, Gaussian noise is the smaller.
+column beside them, Gaussian noise is the smaller. An account needs Gaussian noise too.
 """
 
 from dataclasses import replace
@@ -20,7 +20,7 @@ _LEAST_FOR_WINDOW = 150  # below this nε, the choice of a window would be littl
 
 def compare_arms(table: Table, budget: Budget, plan: Plan) -> Record:
     schema, small = table.schema, plan.tuning.small_table * (1 - plan.marginal_share)
-    budget.use("analytic" if plan.marginal_share else "pure")
+    budget.use("analytic" if plan.marginal_share or budget.gaussian_only else "pure")
     choosable = not schema.outcome.binary and table.n * budget.epsilon >= _LEAST_FOR_WINDOW
     window = outcome_window(table, budget, small * choosable)
     for_imbalance = small * bool(schema.covariates and not schema.treatment.randomised)

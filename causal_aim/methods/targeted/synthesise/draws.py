@@ -15,13 +15,12 @@ from causal_aim.methods.targeted.models import Models
 from causal_aim.methods.targeted.posterior import Posterior
 from causal_aim.methods.targeted.record import Evidence, OutcomeRecord
 from causal_aim.methods.targeted.synthesise.copies import Recipe
-from causal_aim.methods.targeted.synthesise.covariates import draw_codes, draw_covariates, lawful
+from causal_aim.methods.targeted.synthesise.covariates import draw_covariates, lawful
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.slopes import Belief
 from causal_aim.methods.targeted.synthesise.tails import stretch_for
 from causal_aim.methods.targeted.synthesise.variations import (
-    unorder_labels,
-    varied_correlations,
+    varied_covariates,
     varied_marginals,
     with_hidden_labels,
 )
@@ -85,12 +84,8 @@ class Draws:
 
     def _covariates(self, rows: int, rng: np.random.Generator) -> Floats:
         evidence, marginals = self._evidence, self.marginals(rng)
-        measured = np.eye(len(marginals.masses)) if evidence.correlations is None else evidence.correlations
-        codes = draw_codes(
-            marginals, varied_correlations(measured, evidence.correlation_error, rng), rows, rng
-        )
-        unorder_labels(codes, marginals, rng)
-        return lawful(marginals.binning.decode(codes, rng), self._schema, rng)
+        x = varied_covariates(marginals, evidence.correlations, evidence.correlation_error, rows, rng)
+        return lawful(x, self._schema, rng)
 
     def _outcomes(self, rng: np.random.Generator) -> tuple[Outcomes, float]:
         """Their distribution, and the size at which the models' residuals were clipped."""

@@ -9,6 +9,7 @@ from causal_aim.data.binning import Binning, Codes
 from causal_aim.data.columns import Categorical, Covariate, Numeric
 from causal_aim.data.rows import Floats
 from causal_aim.methods.targeted.marginals import Marginals
+from causal_aim.methods.targeted.synthesise.covariates import draw_codes
 from causal_aim.methods.targeted.synthesise.tails import with_tails
 from causal_aim.synthesis.tilts import Tilt, draw_cells
 
@@ -66,6 +67,16 @@ def varied_correlations(correlations: Floats, error: float, rng: np.random.Gener
     root = axes * np.sqrt(np.maximum(eigenvalues, 1e-3)) @ bartlett
     root /= np.linalg.norm(root, axis=1, keepdims=True)
     return root @ root.T
+
+
+def varied_covariates(
+    marginals: Marginals, correlations: Floats | None, error: float, rows: int, rng: np.random.Generator
+) -> Floats:
+    """With these marginals, and a draw of how they go together."""
+    measured = np.eye(len(marginals.masses)) if correlations is None else correlations
+    codes = draw_codes(marginals, varied_correlations(measured, error, rng), rows, rng)
+    unorder_labels(codes, marginals, rng)
+    return marginals.binning.decode(codes, rng)
 
 
 def unorder_labels(codes: Codes, marginals: Marginals, rng: np.random.Generator) -> None:

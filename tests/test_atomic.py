@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from causal_aim import InputError
-from causal_aim.releases.atomic import check_target, writing
+from causal_aim.atomic import check_target, writing
 
 
 def contents(folder):

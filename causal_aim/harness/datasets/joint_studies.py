@@ -1,0 +1,172 @@
+"""Real studies with several arms or outcomes, weights, or several rows a person, each as a world."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from causal_aim.data.declarations import ESTIMANDS
+from causal_aim.data.joint import JointRows
+from causal_aim.data.reading import people
+from causal_aim.data.reading.reader import read_table
+from causal_aim.data.reading.source import ReadOptions
+from causal_aim.data.reading.tally import Tally
+from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.schema import Schema
+from causal_aim.data.table import Table, rows_of
+from causal_aim.data.where import Where
+from causal_aim.errors import require_choice, require_count
+from causal_aim.harness.datasets.census import EXCERPT
+from causal_aim.harness.datasets.files import public_schema
+from causal_aim.harness.datasets.joint_worlds import JointWorld
+from causal_aim.harness.datasets.study_sources import (
+    NOTEBOOKS,
+    Download,
+    StudySource,
+    from_r,
+    require_package,
+)
+from causal_aim.harness.trial import Draw
+
+_OVERSAMPLING = 3
+
+
+def _adults(frame: pd.DataFrame) -> pd.DataFrame:
+    """Those aged 25 or more. Schooling is up to high school, some college, or a bachelor's degree or more."""
+    adults = frame[frame["AGEP"] >= 25].replace("N", np.nan)
+    schooling = pd.cut(adults["EDU"].astype(int), [0, 6, 8, 12], labels=["school", "college", "degree"])
+    poverty = adults["POVPIP"].astype(float)
+    return adults.assign(
+        schooling=schooling,
+        log_density=np.log(adults["DENSITY"]),
+        near_poverty=(poverty < 200).where(poverty.notna()),
+        owner=adults["OWN_RENT"] == 1,
+    )
+
+
+SOURCES = {
+    "penn": StudySource(
+        (Download(*NOTEBOOKS, "data/penn_jae.dat"),),
+        "female == 1",
+        lambda frame: frame.assign(log_dur=np.log(frame["inuidur1"])),
+    ),
+    "acs_weighted": StudySource((EXCERPT,), "AGEP >= 60", _adults),
+    "health_panel": StudySource(
+        from_r("COUNT/rwm5yr"), "age >= 45", lambda frame: frame.assign(hospital=frame["hospvis"] > 0)
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class JointDraw(Draw):
+    """`rows` are packed joint rows. `means` are the true (outcomes, arms) of each estimand, and of the `subgroup`."""
+
+    means: dict[str, Floats]
+
+    @cached_property
+    def joint(self) -> JointRows:
+        return JointRows.of(self.rows, self.schema)
+
+    def table_for(self, schema: Schema) -> Table:
+        """As the reader would give it under a schema that may lack the weights, the person or some outcomes."""
+        rows, names = self.joint, [outcome.column for outcome in self.schema.outcomes]
+        y = rows.y[[names.index(outcome.column) for outcome in schema.outcomes]]
+        usable = np.logical_or(~np.isnan(y).all(axis=0), any(o.missing_at_random for o in schema.outcomes))
+        weight = np.clip(rows.weight, *schema.weights.bounds) if schema.weights else np.ones(len(rows))
+        kept = replace(rows, y=y, weight=weight, first=np.ones(len(rows), dtype=bool), person=None).packed()[
+            usable
+        ]
+        if schema.person:
+            kept = replace(rows, y=y, weight=weight, arm=np.where(usable, rows.arm, people.NO_ARM)).packed()
+        elif not schema.joint:
+            kept = Rows(rows.x, rows.arm > 0, y[0])[usable]
+        return people.stored([kept], schema, Tally(rows=len(rows)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointStudy:
+    """n people are drawn in each replication. The subgroup may be `oversampled`, and the weights then undo that.
+
+    With `blanks`, the first outcome goes missing at random: the more often where it would be high among the controls,
+    and where it would be low in the other arms, as the covariates say.
+    """
+
+    study: str
+    n: int | None = None
+    oversampled: bool = False
+    blanks: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("study", self.study, SOURCES)
+        if self.n is not None:
+            require_count("n", self.n, least=20, most=10**7)
+        if self.oversampled:
+            require_choice(
+                "study with weights", self.study, [name for name in SOURCES if public_schema(name).weights]
+            )
+
+    def source(self) -> str:
+        require_package("scikit-learn")
+        for file in (files := SOURCES[self.study].files):
+            file.locate()
+        return " and ".join(map(str, files))
+
+    def draw(self, replication: int, rng: np.random.Generator) -> JointDraw:
+        schema, world = public_schema(self.study), _world(self.study)
+        subgroup = Where.parse(SOURCES[self.study].subgroup, schema.covariates)
+        inside, everyone = subgroup.mask(world.real.x), np.ones(len(world.real), dtype=bool)
+        chances = np.where(inside & self.oversampled, _OVERSAMPLING, 1.0)
+        rows = world.sample(self.n or int(world.real.first.sum()), chances, rng)
+        if self.blanks:
+            schema = replace(schema, outcome=replace(schema.outcome, missing_at_random=True))
+            rows.y[0, rng.random(len(rows)) > _response(world, rows)] = np.nan
+        means = {name: world.means(name, everyone) for name in ESTIMANDS} | {
+            "subgroup": world.means("ate", inside)
+        }
+        first = world.real.y[0]
+        return JointDraw(
+            schema=schema,
+            rows=rows.packed(),
+            means=means,
+            truth=truths(means),
+            subgroup=subgroup,
+            outcome_centre=float(np.nanmean(first)),
+            outcome_spread=float(np.nanstd(first)),
+        )
+
+
+def effect_name(kind: str, outcome: int, arm: int) -> str:
+    return "ate" if (kind, outcome, arm) == ("ate", 0, 1) else f"{kind}_{outcome}_{arm}"
+
+
+def truths(means: dict[str, Floats]) -> dict[str, float]:
+    """Of each estimand's differences, and of the ATE's means, ratios and odds ratios where those exist."""
+    ate = means["ate"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        odds = ate / (1 - ate)
+        kinds = {"mean": ate, "ratio": ate / ate[:, :1], "odds_ratio": odds / odds[:, :1]}
+    kinds |= {name: values - values[:, :1] for name, values in means.items()}
+    return {
+        effect_name(kind, *at): float(v) for kind, values in kinds.items() for at, v in np.ndenumerate(values)
+    }
+
+
+def _response(world: JointWorld, rows: JointRows) -> Floats:
+    """Each row's chance of having the first outcome, which is logistic in a linear prediction of it."""
+    design, drawn = (np.vstack([np.ones(len(one)), np.nan_to_num(one.x)]).T for one in (world.real, rows))
+    slopes = np.linalg.lstsq(design, world.pools[0][0].means)[0]
+    index = (drawn @ slopes - np.mean(design @ slopes)) / np.std(design @ slopes)
+    return expit(1 + 0.8 * index * np.where(rows.arm, 1, -1))
+
+
+@cache
+def real_table(study: str) -> Table:
+    return read_table(SOURCES[study].frame(), public_schema(study), ReadOptions())[0]
+
+
+@cache
+def _world(study: str) -> JointWorld:
+    schema = public_schema(study)
+    return JointWorld.fit(schema, JointRows.of(rows_of(real_table(study)), schema))

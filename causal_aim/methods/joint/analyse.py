@@ -1,0 +1,73 @@
+"""Means, and so effects, from a joint release. They depend on its record alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from causal_aim.data.rows import Rows
+from causal_aim.errors import InputError
+from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.means import ArmMeans
+from causal_aim.methods.joint.stored import from_design
+from causal_aim.methods.joint.synthesise import Synthesiser
+from causal_aim.methods.targeted.estimate import too_few
+from causal_aim.releases.release import Release
+
+_WEAK = 0.05  # of the population, left to the outcome model
+
+_WEIGHTS = "The variance allows for the weights. Any strata and clusters of the survey's design are not used."
+
+
+class JointAnalysis:
+    def __init__(self, release: Release) -> None:
+        self._schema, self._n = release.schema, release.n
+        self.record = from_design(release.design, release.schema)
+
+    def estimate(self, question: Question, rng: np.random.Generator) -> Effect:
+        """The first treated arm's effect on the first outcome."""
+        return self.means(question, 0).effect(1, "difference", question.level)
+
+    def means(self, question: Question, outcome: int) -> ArmMeans:
+        schema, own = self._schema, self.record.outcomes[outcome]
+        group = next((name for name, where in schema.subgroups.items() if where == question.where), None)
+        # In a randomised study, every arm stands for the same people.
+        estimand = "ate" if schema.treatment.randomised else question.estimand
+        found = next((m for m in own.means if (m.estimand, m.subgroup) == (estimand, group)), None)
+        if found is None or (question.where and not group):
+            listed = ", ".join(dict.fromkeys(m.estimand for m in own.means if m.subgroup))
+            has = f"has the {listed} in {', '.join(schema.subgroups)}" if listed else "has none"
+            raise InputError(
+                f"a release with {' and '.join(schema.joint)} answers only for the subgroups and estimands that its "
+                f"schema names, and this one {has}; ask the holder to name yours in a new release"
+            )
+        notes = [_WEIGHTS] * bool(schema.weights)
+        if estimand not in (schema.estimands or ("ate",)) and not schema.treatment.randomised:
+            notes.append("The schema does not list this estimand, so it had little of the budget.")
+        if (weak := found.unreached.max()) > _WEAK:
+            notes.append(
+                f"Overlap is weak: about {weak:.0%} of this population has almost no chance of being seen in one arm, "
+                "so that arm's mean rests partly on the outcome model."
+            )
+        sd = self.record.share_sd
+        enough = np.array([not too_few(share * found.size**0.5, sd, self._n) for share in own.seen])
+        return ArmMeans(
+            outcome=schema.outcomes[outcome],
+            values=found.values,
+            errors=found.errors,
+            known=enough & (found.unreached < 1 / 2),
+            notes=tuple(notes),
+            diagnostics={
+                "adjusted_for_covariates": float(len(self.record.features) > 1),
+                "unreached_share": float(weak),
+            },
+            rows=self._n,
+            sd=own.sd,
+        )
+
+    def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
+        """As packed joint rows."""
+        return Synthesiser(self.record, self._schema, self._n).copies(copies, rows, rng)
+
+
+def read(release: Release) -> JointAnalysis:
+    return JointAnalysis(release)

@@ -1,0 +1,184 @@
+"""Fit one model a round at a time: measure its gradient, and solve for the step on the public population."""
+
+import math
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Floats
+from causal_aim.data.table import UNIT
+from causal_aim.inference.normal import Normal
+from causal_aim.methods.joint.measure.families import Family, Propensity
+from causal_aim.methods.joint.measure.people import People
+from causal_aim.methods.targeted.additive import Positions, look_up, tally
+from causal_aim.methods.targeted.measure.basis import CURVE, LINE, PRODUCT, on_grid
+from causal_aim.methods.targeted.measure.moments import MISFIT
+from causal_aim.methods.targeted.measure.population import Population
+from causal_aim.methods.targeted.measure.shrinkage import posterior_mean, prior_variances
+from causal_aim.methods.targeted.measure.signals import damping
+from causal_aim.methods.targeted.measure.steps import settled
+from causal_aim.privacy.budget import Budget
+
+_FINER = 32  # a weighted row's terms are scaled up, so that the grid takes little from them
+_OWN_WEIGHT = 0.5  # in a gradient, of an arm's own slopes beside the shared ones
+_OWN_PRIOR = 1 / 8  # their variance beside the shared ones'
+_CONSTANT, _UNSHRUNK = 4.0, 0.25  # prior variances, in the model's unit
+_NEWTON_STEPS = 4
+
+
+class Fit:
+    """All that it holds is public. `unit` is the size of the index over which the model's effect is large.
+
+    Each row of `values` is one function of the features. `unexplained` is what the gradients say that they leave.
+    """
+
+    def __init__(
+        self, name: str, family: Family, population: Population, constants: Floats, unit: float
+    ) -> None:
+        self.name, self.family, self._population, self._unit = name, family, population, unit
+        self.values = np.zeros((len(constants), len(population.basis.features)))
+        self.values[:, 0] = constants
+        self._own = np.arange(len(constants)) > (len(constants) if isinstance(family, Propensity) else 0)
+        self._weights = self._feature_weights()
+        self._used = self._weights > 0
+        self._unexplained, self._precisions, self._last = np.zeros((3, int(self._used.sum())))
+        self._jacobian = np.zeros((len(self._last),) * 2)
+
+    @property
+    def tables(self) -> Floats:
+        return self.values @ self._population.basis.matrix
+
+    @property
+    def index(self) -> Floats:
+        """At the public rows."""
+        return self.values @ self._population.features
+
+    def extend(self, population: Population) -> None:
+        """To one with more features, of which nothing is known yet."""
+        more = ((0, 0), (0, len(population.basis.features) - self.values.shape[1]))
+        arrays = [
+            np.pad(self._filled(used), more) for used in (self._unexplained, self._precisions, self._last)
+        ]
+        self._population, self.values = population, np.pad(self.values, more)
+        self._weights = self._feature_weights()
+        self._used = self._weights > 0
+        self._unexplained, self._precisions, self._last = (array[self._used] for array in arrays)
+
+    def run(self, people: People, budget: Budget, number: int, share: float, presence: Floats) -> None:
+        """`presence` is each public row's chance of being seen in each arm."""
+        population, before = self._population, self.index
+        dampings = self._observe(people, budget, number, share)
+        start, step = self._moments(before, presence, dampings), np.zeros(len(self._last))
+        for _ in range(_NEWTON_STEPS if self._unit > 1 else 1):
+            index = before + self._filled(step) @ population.features
+            self._jacobian = self._curvature(index, presence, dampings)
+            left = self._unexplained - (self._moments(index, presence, dampings) - start)
+            total = self.values[self._used] + step
+            seen = left + self._jacobian @ total
+            change = posterior_mean(self._jacobian, seen, self._precisions, self._priors(seen, total)) - total
+            # Only a logit has a unit above 1, and only its step can go too far.
+            size = np.sqrt(np.mean((self._filled(change) @ population.features) ** 2))
+            step += change / max(size * (self._unit > 1), 1)
+        self._last = step = settled(step, self._last, self._jacobian)
+        explained = (
+            self._moments(before + self._filled(step) @ population.features, presence, dampings) - start
+        )
+        self.values, self._unexplained = self.values + self._filled(step), self._unexplained - explained
+        self._precisions = self._doubted(self._precisions, step)
+
+    def posterior(self, unshrunk: bool) -> Normal:
+        """Of all the values, flat. If `unshrunk`, the shared slopes' error is the noise's, and leans no way."""
+        total = self.values[self._used]
+        seen = self._unexplained + self._jacobian @ total
+        priors = self._priors(seen, total)
+        if unshrunk:
+            shared = np.broadcast_to(~self._own[:, None], self._used.shape)[self._used]
+            priors = np.maximum(priors, shared * _UNSHRUNK * self._unit**2)
+        step = posterior_mean(self._jacobian, seen, self._precisions, priors) - total
+        law = Normal.given(priors, self._jacobian, seen, self._doubted(self._precisions, step))
+        return law.mapped(np.eye(self.values.size)[:, self._used.ravel()])
+
+    def _feature_weights(self) -> Floats:
+        """A coefficient is measured with noise inversely as its weight. An arm's own slopes are the lines'."""
+        kinds, tuning = self._population.basis.kinds, self._population.basis.plan.tuning
+        shared = np.where(np.isin(kinds, (CURVE, PRODUCT)), tuning.minor_weight, 1)
+        own = _OWN_WEIGHT * (kinds == LINE)
+        own[0] = max(np.linalg.norm(shared) / 3, 1)
+        return np.where(self._own[:, None], own, shared)
+
+    def _observe(self, people: People, budget: Budget, number: int, share: float) -> Floats:
+        """Pools a new gradient with the others. Returns its weights on the public rows, which have a mean of 1."""
+        basis, family, tables = self._population.basis, self.family, self.tables
+        # A propensity's residuals share the first matrix. Another model's row has a shared residual and one arm's own.
+        matrices = [basis.matrix.multiply(w[:, None]).tocsr() for w in self._weights[: 1 + self._own.any()]]
+        for matrix in matrices:
+            matrix.data = on_grid(matrix.data)
+        squares = np.sum([matrix.power(2).sum(axis=0) for matrix in matrices], axis=0)[None]
+
+        def sizes(positions: Positions, index: Floats) -> Floats:
+            return np.sqrt(look_up(positions, squares)[0]) * family.size(index)
+
+        public = sizes(self._population.positions, look_up(self._population.positions, tables))
+        radius = basis.plan.tuning.radius * math.sqrt(np.mean(public**2))
+        scale = 2.0 ** math.floor(math.log2(_FINER * 16 / radius))
+        weights, owns = people.weights, self._own
+
+        def sums(rows: JointRows) -> Floats:
+            index = look_up(positions := basis.layout.positions(rows.x), tables)
+            factors = scale * weights(rows) * damping(sizes(positions, index), radius)
+            cells = tally(positions, on_grid(factors * family.residuals(rows, index)), basis.layout.size)
+            return UNIT * np.array([matrices[int(own)] @ sums for own, sums in zip(owns, cells, strict=True)])
+
+        # A damped row lies within the radius, and so does a person. Two differ by at most twice that.
+        totals = people.total(sums)[np.flatnonzero(self._used)]
+        seen = budget.gaussian(f"{self.name} {number}", totals, sensitivity=2 * radius * scale, share=share)
+        dampings = damping(public, radius)
+        units = self._weights[self._used] * scale * dampings.mean()
+        precisions = (units / seen.sd) ** 2
+        self._precisions = self._precisions + precisions
+        self._unexplained += precisions / self._precisions * (seen.values / units - self._unexplained)
+        return dampings / dampings.mean()
+
+    def _filled(self, used: Floats) -> Floats:
+        values = np.zeros(self.values.shape)
+        values[self._used] = used
+        return values
+
+    def _moments(self, index: Floats, presence: Floats, dampings: Floats) -> Floats:
+        fitted = self.family.expected(index, presence)[0]
+        return (fitted * dampings @ self._population.features.T / len(dampings))[self._used]
+
+    def _curvature(self, index: Floats, presence: Floats, dampings: Floats) -> Floats:
+        slopes, ends = self.family.expected(index, presence)[1], np.r_[0, np.cumsum(self._used.sum(axis=1))]
+        features, matrix = [self._population.features[used] for used in self._used], np.zeros((ends[-1],) * 2)
+        for j, k in combinations_with_replacement(range(len(slopes)), 2):
+            if slopes[j, k].any():
+                block = features[j] * (slopes[j, k] * dampings) @ features[k].T / len(dampings)
+                matrix[ends[j] : ends[j + 1], ends[k] : ends[k + 1]] = block
+                matrix[ends[k] : ends[k + 1], ends[j] : ends[j + 1]] = block.T
+        return matrix
+
+    def _priors(self, seen: Floats, total: Floats) -> Floats:
+        """By empirical Bayes on each coefficient taken alone. A little of the sampling error counts as noise."""
+        basis, own = self._population.basis, np.broadcast_to(self._own[:, None], self._used.shape)[self._used]
+        kinds, tuning = np.broadcast_to(basis.kinds, self._used.shape)[self._used], basis.plan.tuning
+        response = np.maximum(self._jacobian.diagonal(), 1e-6)
+        noise = (1 / self._precisions + response / (8 * basis.plan.n)) / (response * self._unit) ** 2
+        minor = np.where(np.isin(kinds, (CURVE, PRODUCT)), tuning.minor_weight**4, 1) * np.where(
+            own, _OWN_PRIOR, 1
+        )
+        # An arm's own gradient holds the shared slope too, which says nothing of how the arms differ.
+        alone = np.where(own, seen - self._jacobian @ (total * ~own), seen) / response / self._unit
+        expected = tuning.explained / np.bincount(basis.kinds)[kinds] * minor
+        priors = prior_variances(alone, noise, 2 * kinds + own, expected) * self._unit**2
+        # Covariances understate the coefficients of close covariates that pull apart, so their priors grow.
+        priors = np.maximum(priors, (kinds == LINE) * total**2)
+        return np.where(kinds == 0, _CONSTANT * self._unit**2, priors)
+
+    def _doubted(self, precisions: Floats, step: Floats) -> Floats:
+        """The public population is not the real one, so a step makes what is known less certain."""
+        wrong = self._population.moments.error**2 + MISFIT**2 / len(self._population.features)
+        rows = np.nonzero(self._used)[0]
+        sizes = np.maximum((self._jacobian @ step) ** 2, (self._jacobian.diagonal() * step) ** 2)
+        return precisions / (1 + precisions * wrong * np.bincount(rows, sizes)[rows])

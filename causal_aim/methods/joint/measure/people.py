@@ -1,0 +1,147 @@
+"""The table as the models see it: each row has a weight, and a person's weights sum to 1 at most.
+
+A query whose rows add points of some set then has people who add points of its convex hull with 0. So every
+sensitivity that holds for a row holds for a whole person, however many rows or however much weight they have.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.schema import Schema
+from causal_aim.data.table import Summand, Table, Totals, ticks
+from causal_aim.methods.targeted.measure.radius import choose_radius
+from causal_aim.privacy.budget import Budget
+
+_STEP = 2.0**-16
+_CAPS = 64
+_BEYOND_CAP, _MOST_BEYOND = 40, 0.15  # people, in scales of the selection's noise; and as a share of them
+
+
+def on_fine_grid(values: Floats) -> Floats:
+    return np.trunc(values / _STEP) * _STEP
+
+
+@dataclass(frozen=True)
+class Weigher:
+    """A person whose rows weigh more than the `cap` in all counts as if they weighed that much."""
+
+    cap: float
+
+    def parts(self, rows: JointRows) -> Floats:
+        """Each row's weight over the cap."""
+        return np.minimum(on_fine_grid(rows.weight / self.cap), 2**16)
+
+    def __call__(self, rows: JointRows) -> Floats:
+        parts = self.parts(rows)
+        return on_fine_grid(parts / np.maximum(rows.of_person(rows.by_person(parts)), 1))
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """`present` is the mean over the n people of their `weights`' sum. Means are taken over that."""
+
+    table: Table
+    weights: Weigher
+    present: float = 1.0
+
+    @property
+    def schema(self) -> Schema:
+        return self.table.schema
+
+    @property
+    def size(self) -> int:
+        """The number of people of full weight that they amount to."""
+        return max(round(self.table.n * self.present), 1)
+
+    def total(self, summand: Callable[[JointRows], Floats]) -> Totals:
+        schema = self.table.schema
+        return Totals(self.table.total(lambda rows: summand(JointRows.of(rows, schema))).ticks, self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The people as a table, for the queries that all studies share.
+
+    With a `schema` of its own it has that many of the first columns, as plain weighted rows. Else they stay packed.
+    """
+
+    people: People
+    schema: Schema
+
+    @property
+    def n(self) -> int:
+        return self.people.size
+
+    def total(self, summand: Summand) -> Totals:
+        weights, count = self.people.weights, len(self.schema.covariates)
+        if self.schema is self.people.schema:
+            return Totals(self.people.table.total(summand).ticks, self.n)
+
+        def plain(rows: JointRows) -> Floats:
+            x, nothing = np.vstack([rows.x, rows.y])[:count], np.zeros(len(rows))
+            return np.asarray(summand(Rows(x, nothing > 0, nothing, weights(rows))))
+
+        return self.people.total(plain)
+
+    def thinned(self, fraction: float) -> "View":
+        return self
+
+
+def heaviest(schema: Schema) -> float:
+    """The most that a person's rows can weigh."""
+    return (schema.weights.bounds[1] if schema.weights else 1) * (
+        schema.person.max_rows if schema.person else 1
+    )
+
+
+def choose_cap(table: Table, budget: Budget, share: float) -> float:
+    """One that few people exceed. All noise in the models grows with it, and bounds may be loose."""
+    schema, most = table.schema, heaviest(table.schema)
+    least = max(schema.weights.bounds[0], most / 2**16) if schema.weights else 1
+    if least == most:
+        return most
+    caps = np.geomspace(least, most, _CAPS) if schema.weights else np.arange(1.0, most + 1)
+    unit = Weigher(most / 2**15).parts
+
+    def sizes(rows: Rows) -> Floats:
+        joint = JointRows.of(rows, schema)
+        return joint.by_person(unit(joint)) * (most / 2**15)
+
+    aim = min(_BEYOND_CAP * 2 / budget.selection_epsilon(share), _MOST_BEYOND * table.n)
+    return choose_radius(table, budget, "cap on a person's weight", sizes, caps, aim, share)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Arms:
+    """Each arm's share of the whole, the share that has each outcome too (outcomes, arms), and their errors."""
+
+    shares: Floats
+    sd: float
+    seen: Floats
+    seen_sd: float
+
+
+def measure_arms(people: People, budget: Budget, share: float) -> tuple[People, Arms]:
+    schema, weights = people.schema, people.weights
+    arms, minor = len(schema.treatment.arms), 1 / math.sqrt(4 * len(schema.outcomes))
+
+    def sums(rows: JointRows) -> Floats:
+        terms = ticks(weights(rows) * np.vstack([np.ones(len(rows)), minor * np.isnan(rows.y)]))
+        return np.array([np.bincount(rows.arm, term, arms) for term in terms])
+
+    # A row adds 1 to its arm, and 1/(2√m) for each blank of its m outcomes. So it has no negative term, and a squared
+    # norm of 5/4 at most. Two such differ by √(5/2) at most.
+    measured = budget.gaussian("arms", people.total(sums), sensitivity=math.sqrt(5 / 2), share=share)
+    (masses, *blanks), sd = measured.values.reshape(-1, arms), measured.sd
+    masses = np.clip(masses, np.clip(sd, 1 / (4 * people.size), 1), 1)
+    present, lacking = float(masses.sum()), np.array(blanks) / minor
+    # Blanks that the noise hides are taken to be none.
+    lacking *= lacking.sum(axis=1, keepdims=True) > 3 * sd / minor * math.sqrt(arms)
+    seen = np.clip(masses - lacking, masses / 100, masses) / present
+    found = Arms(shares=masses / present, sd=sd / present, seen=seen, seen_sd=sd / minor / present)
+    return replace(people, present=min(present, 1)), found

@@ -1,0 +1,184 @@
+"""The doubly robust score of each outcome's mean in each arm, for one population. All that it holds is public."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Bools, Floats
+from causal_aim.data.where import Where
+from causal_aim.methods.joint.measure.families import Response, own
+from causal_aim.methods.joint.measure.nuisance import Nuisance, OutcomeModel
+from causal_aim.methods.joint.models import added, chances, in_each_arm, membership
+from causal_aim.methods.targeted.additive import Positions, look_up
+from causal_aim.methods.targeted.measure.population import Population
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fitted:
+    """The models at some rows, each with an axis for arms: (arms, rows), or (outcomes, arms, rows).
+
+    `members` says how much a row counts in the population, and `weights` how much its residual does.
+    """
+
+    e: Floats
+    members: Floats
+    seen: Floats
+    weights: Floats
+    means: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScoreRule:
+    """No weight exceeds `bound` times its arm's typical one. Scores are in units of each outcome's residuals."""
+
+    nuisance: Nuisance
+    estimand: str
+    where: Where | None
+    bound: float
+
+    @property
+    def population(self) -> Population:
+        return self.nuisance.population
+
+    @cached_property
+    def public(self) -> Fitted:
+        """At the public rows in the group."""
+        return self._fitted(self.population.positions[:, self.inside])
+
+    @cached_property
+    def inside(self) -> Bools:
+        """A group that has none of the public rows gets them all."""
+        x = self.population.x
+        inside = self.where.mask(x) if self.where else np.ones(x.shape[1], dtype=bool)
+        return inside | ~inside.any()
+
+    @cached_property
+    def centres(self) -> Floats:
+        """What the models say of the means. The scores are what they miss."""
+        public = self.public
+        counts = [added(public.e * public.members * self._counted(m, s)) for m, s in self._with(public.seen)]
+        return np.array(
+            [means @ count / count.sum() for means, count in zip(public.means, counts, strict=True)]
+        )
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Of each score, if rows were people of equal weight and residuals were all of one size."""
+        public = self.public
+        return self.inside.mean() * np.mean(public.e * public.seen * public.weights**2, axis=2)
+
+    @cached_property
+    def levels(self) -> Floats:
+        """For each outcome, the factor on the arms' mean score. Contrasts matter more, and then get less noise."""
+        public, arms = self.public, len(self.public.e)
+        spreads = np.mean(added(public.e * public.members**2)) * public.means.mean(axis=1).var(axis=1)
+        return 0.5 / np.sqrt(1 + arms**2 * spreads * self.inside.mean() / self.variances.sum(axis=1))
+
+    def __call__(self, rows: JointRows) -> tuple[Floats, Floats]:
+        """Each row's scores (outcomes, arms, rows), and how much it counts in each outcome's population."""
+        fitted, blank = self._fitted(self.population.basis.layout.positions(rows.x)), np.isnan(rows.y)
+        inside, arms = (
+            self.where.mask(rows.x) if self.where else 1,
+            np.arange(len(fitted.e))[:, None] == rows.arm,
+        )
+        scores, counts = [], []
+        for j, model in enumerate(self.nuisance.outcomes):
+            left = np.nan_to_num((rows.y[j] - model.centre) / model.sd / model.residual_sd - fitted.means[j])
+            counts.append(inside * own(fitted.members, rows) * self._counted(model, 1.0 * ~blank[j]))
+            score = (
+                counts[j] * (fitted.means[j] - self.centres[j][:, None])
+                + inside * arms * fitted.weights[j] * left
+            )
+            scores.append(score - (1 - self.levels[j]) * added(score) / len(score))
+        return np.array(scores), np.array(counts)
+
+    def unmixing(self, j: int) -> Floats:
+        """The matrix that undoes an outcome's level."""
+        arms = len(self.public.e)
+        return np.eye(arms) + (1 / self.levels[j] - 1) / arms
+
+    def unreached(self, j: int) -> Floats:
+        """The share of the population that each arm's bounded weights fall short by."""
+        public, model = self.public, self.nuisance.outcomes[j]
+        count = added(public.e * public.members * self._counted(model, public.seen[j]))
+        return np.maximum(1 - np.sum(public.e * public.seen[j] * public.weights[j], axis=1) / count.sum(), 0)
+
+    def bias(self, j: int) -> Floats:
+        """The covariance of the means' biases: each the mean product of the weights' error and the model's."""
+        public, model, propensity = self.public, self.nuisance.outcomes[j], self.nuisance.propensity
+        features, biases = self.population.features[:, self.inside], []
+        for k, deviation in enumerate(propensity.deviations):
+            e, seen = chances((propensity.values + deviation) @ features), public.seen[j]
+            if model.response:
+                seen = Response.chances((model.response.values + model.response.deviations[k]) @ features)
+            count = added(e * public.members * self._counted(model, seen))
+            gaps = (e * seen * public.weights[j] - count) @ features.T / count.sum()
+            # Every pair of draws counts, so few of them give the covariance well.
+            errors = model.scored.deviations[:, :1] + model.scored.deviations[:, 1:]
+            biases.append(np.sum(gaps * errors, axis=2) / model.residual_sd)
+        flat = np.vstack(biases)
+        # Along a shape that the features lack, one arm's chance is too high by as much as the others' are too low.
+        seen, arms = public.e * public.seen[j], len(public.e)
+        signs = np.eye(arms) if model.response else (arms * np.eye(arms) - 1) / (arms - 1)
+        shares = seen.mean(axis=1)
+        sizes = (
+            self.nuisance.outside
+            * (1 - shares)
+            / np.mean(seen * (1 - seen), axis=1)
+            / self.inside.mean() ** 0.5
+        )
+        return flat.T @ flat / len(flat) + signs * np.outer(sizes, sizes)
+
+    def largest(self, j: int, bounds: tuple[float, float]) -> float:
+        """About the most that a row's scores of an outcome can be."""
+        model, public = self.nuisance.outcomes[j], self.public
+        ends = (np.array(bounds) - model.centre) / model.sd / model.residual_sd
+        return float(np.max((1 + public.weights[j]) * np.abs(public.means[j] - ends[:, None, None])))
+
+    def _with(self, values: Floats) -> list[tuple[OutcomeModel, Floats]]:
+        return list(zip(self.nuisance.outcomes, values, strict=True))
+
+    @staticmethod
+    def _counted(model: OutcomeModel, seen: Floats) -> Floats:
+        """Without a response model, the population is the rows that have the outcome."""
+        return np.ones_like(seen) if model.response else seen
+
+    @cached_property
+    def _tables(self) -> list[tuple[Floats, Floats | None]]:
+        matrix = self.population.basis.matrix
+        return [
+            (m.scored.values @ matrix / m.residual_sd, m.response.values @ matrix if m.response else None)
+            for m in self.nuisance.outcomes
+        ]
+
+    @cached_property
+    def _limits(self) -> Floats:
+        """(outcomes, arms, 1)."""
+        e, seen, counts = self._chances(self.population.positions)
+        return self.bound * counts.mean(axis=1)[:, None, None] / np.mean(e * seen, axis=2, keepdims=True)
+
+    def _chances(self, positions: Positions) -> tuple[Floats, Floats, Floats]:
+        """Of each arm, and of having each outcome in it. Last, a row's expected count in each population."""
+        e = chances(look_up(positions, self.nuisance.propensity.values @ self.population.basis.matrix))
+        seen = np.array(
+            [
+                np.broadcast_to(m.rates[:, None], e.shape)
+                if table is None
+                else Response.chances(look_up(positions, table))
+                for m, (_, table) in zip(self.nuisance.outcomes, self._tables, strict=True)
+            ]
+        )
+        members = membership(self.estimand, e)
+        return e, seen, np.array([added(e * members * self._counted(m, s)) for m, s in self._with(seen)])
+
+    def _fitted(self, positions: Positions) -> Fitted:
+        e, seen, counts = self._chances(positions)
+        return Fitted(
+            e=e,
+            members=membership(self.estimand, e),
+            seen=seen,
+            weights=np.minimum(counts[:, None] / (e * seen), self._limits),
+            means=np.array([in_each_arm(look_up(positions, table)) for table, _ in self._tables]),
+        )

@@ -1,0 +1,77 @@
+"""The models of a joint study, and the populations that its estimands are about.
+
+Sums over arms are taken one arm after another, so that a row's value does not depend on its block.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.data.columns import Categorical, Covariate, Numeric
+from causal_aim.data.rows import Floats
+from causal_aim.data.schema import Schema
+from causal_aim.methods.targeted.additive import Layout, Positions, look_up
+from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
+from causal_aim.methods.targeted.record import Shape
+
+
+def columns_of(schema: Schema) -> tuple[Covariate, ...]:
+    """Those that have marginals: the covariates, and then the outcomes."""
+    return (
+        *schema.covariates,
+        *(
+            Categorical(name=o.column, categories=(0, 1))
+            if o.binary
+            else Numeric(name=o.column, bounds=o.bounds, integer=o.integer)
+            for o in schema.outcomes
+        ),
+    )
+
+
+def added(rows: Floats) -> Floats:
+    """The sum over the first axis."""
+    return sum(rows[1:], rows[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    layout: Layout
+    shapes: Sequence[Shape]
+
+    def tables(self, coefficients: Floats) -> Floats:
+        """For each row of coefficients, the function as a table over the cells."""
+        tables = np.zeros((len(coefficients), self.layout.size))
+        for shape, column in zip(self.shapes, coefficients.T, strict=True):
+            tables[:, self.layout.span(shape.column)] += np.outer(column, shape.values)
+        return tables
+
+    def at(self, positions: Positions, coefficients: Floats) -> Floats:
+        return look_up(positions, self.tables(coefficients))
+
+
+def chances(logits: Floats) -> Floats:
+    """Each arm's, along the first axis."""
+    odds = np.exp(np.maximum(logits - logits.max(axis=0), -LARGEST_LOG_ODDS))
+    return odds / added(odds)
+
+
+def in_each_arm(index: Floats) -> Floats:
+    """From a shared row and a row for each arm."""
+    return index[0] + index[1:]
+
+
+def membership(estimand: str, e: Floats) -> Floats:
+    """How much a row counts in the estimand's population, if it is in each arm. `e` are the arms' chances.
+
+    The treated are all but the controls. The ato's population is that of Li and Li (2019).
+    """
+    if estimand == "ato":
+        return (1 / added(1 / e) / e) ** 2
+    treated = np.arange(len(e))[:, None] > 0
+    return np.broadcast_to({"ate": np.ones(1), "att": 1.0 * treated, "atc": 1.0 - treated}[estimand], e.shape)
+
+
+def tilt(estimand: str, e: Floats) -> Floats:
+    """The same, given the covariates alone."""
+    return added(e * membership(estimand, e))

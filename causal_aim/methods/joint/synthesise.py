@@ -1,0 +1,122 @@
+"""Synthetic tables from a joint release. Each row is one person of the population, with every outcome."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from causal_aim.data.columns import Numeric
+from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Floats, Integers, Rows
+from causal_aim.data.schema import Schema
+from causal_aim.inference.normal import Normal
+from causal_aim.methods.joint.models import Features, chances, columns_of, in_each_arm
+from causal_aim.methods.joint.record import Means, Record
+from causal_aim.methods.targeted.additive import Layout
+from causal_aim.methods.targeted.estimate import SAMPLING
+from causal_aim.methods.targeted.marginals import Marginals
+from causal_aim.methods.targeted.synthesise.covariates import lawful
+from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
+from causal_aim.methods.targeted.synthesise.targets import Target, correction
+from causal_aim.methods.targeted.synthesise.variations import (
+    varied_covariates,
+    varied_marginals,
+    with_hidden_labels,
+)
+from causal_aim.synthesis.tilts import draw_cells
+
+_LEAST_CHANCE = 1 / 20  # of an arm's share: an analysis of a copy needs every arm throughout
+_MOST_EXPLAINED = 0.9  # of an outcome's standard deviation
+_CORRECTIONS = 8
+
+
+class Synthesiser:
+    def __init__(self, record: Record, schema: Schema, n: int) -> None:
+        self._record, self._schema, self._n, self._columns = record, schema, n, columns_of(schema)
+        measured = Marginals.from_record(self._columns, record.marginals)
+        self._features = Features(
+            Layout(measured[: len(schema.covariates)].binning, record.products), record.features
+        )
+        self._marginals, self._errors = with_hidden_labels(measured, record.errors)
+
+    def copies(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
+        record, schema, count = self._record, self._schema, len(self._schema.covariates)
+        arms = len(record.shares)
+        white = [
+            Normal(np.zeros(arms), np.eye(arms)).draws(copies, rng) * (copies > 1) for _ in record.outcomes
+        ]
+        for noises in zip(*white, strict=True):
+            marginals = varied_marginals(self._marginals, self._errors, self._columns, rng)
+            x = lawful(
+                varied_covariates(
+                    marginals[:count], record.correlations, record.correlation_error, rows, rng
+                ),
+                schema,
+                rng,
+            )
+            positions = self._features.layout.positions(x)
+            e = self._chances(
+                self._features.at(positions, record.propensity.values + record.propensity.draw(rng))
+            )
+            arm, ys = draw_cells(e, rng), []
+            for j, (outcome, noise) in enumerate(zip(record.outcomes, noises, strict=True)):
+                index = self._features.at(positions, outcome.model.values + outcome.model.draw(rng))
+                targets = self._targets(outcome.means, noise, rows)
+                law = self._distribution(marginals[count + j : count + j + 1], j)
+                ys.append(_drawn(law, outcome.sd * in_each_arm(index), x, e, arm, targets, rng))
+            weights, first = np.full(rows, record.mean_weight), np.ones(rows, dtype=bool)
+            yield JointRows(x=x, arm=arm, y=np.array(ys), weight=weights, first=first).packed()
+
+    def _chances(self, logits: Floats) -> Floats:
+        """With the arms' measured shares."""
+        shares = self._record.shares[:, None]
+        for _ in range(_CORRECTIONS):
+            e = (1 - _LEAST_CHANCE) * chances(logits) + _LEAST_CHANCE * shares
+            logits = logits + np.log(shares / e.mean(axis=1, keepdims=True))
+        return e
+
+    def _targets(self, answers: tuple[Means, ...], noise: Floats, rows: int) -> list[list[Target]]:
+        """For each arm. They vary by the error that an analysis of one copy will not report."""
+        schema, targets = self._schema, []
+        seen = min(1, self._n / rows) * (not (schema.weights or schema.person))
+        chosen = [
+            m for m in answers if m.estimand == "ate" or (m.estimand == "att" and "att" in schema.estimands)
+        ]
+        for means in (m for m in chosen if m.size or m is chosen[0]):
+            eigenvalues, axes = np.linalg.eigh(sum(means.errors.values()) - seen * means.errors[SAMPLING])
+            values = means.values + axes * np.sqrt(np.maximum(eigenvalues, 0)) @ axes.T @ noise
+            where, treated = schema.subgroups.get(means.subgroup or ""), means.estimand == "att"
+            targets.append([Target(value=value, where=where, treated=treated) for value in values])
+        return [list(own) for own in zip(*targets, strict=True)]
+
+    def _distribution(self, marginal: Marginals, j: int) -> Outcomes:
+        (column,), masses = marginal.binning.covariates, marginal.masses[0][:-1]
+        if not isinstance(column, Numeric):
+            return Outcomes.yes_or_no(masses[1] / masses.sum())
+        known = Marginals.from_record(
+            [replace(column, complete=True)], [replace(marginal.to_record()[0], masses=masses / masses.sum())]
+        )
+        return Outcomes.from_marginal(self._schema.outcomes[j], known, self._record.outcomes[j].sd)
+
+
+def _drawn(
+    law: Outcomes,
+    means: Floats,
+    x: Floats,
+    e: Floats,
+    arm: Integers,
+    targets: list[list[Target]],
+    rng: np.random.Generator,
+) -> Floats:
+    """Outcomes whose means in each arm vary as `means` do, and meet the targets as nearly as their bounds allow."""
+    rows, means = np.arange(len(arm)), means - means.mean(axis=1, keepdims=True)
+    # Noisy coefficients can make the means vary more than the outcomes themselves do.
+    means = law.mean + means * min(_MOST_EXPLAINED * law.sd / max(means.std(), 1e-300), 1)
+    low, high = law.limits
+    for _ in range(_CORRECTIONS):
+        means += [
+            correction(x, 1 - e[0], own.clip(low, high), goals)
+            for own, goals in zip(means, targets, strict=True)
+        ]
+    own = means[arm, rows].clip(low, high)
+    return law.fitted(own).draw(own, rng)
