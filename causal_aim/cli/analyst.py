@@ -11,9 +11,13 @@ import pandas as pd
 
 from causal_aim.api import load
 from causal_aim.atomic import check_target, protect_inputs, writing
-from causal_aim.inference.analysis import balance, heterogeneity
+from causal_aim.data.schema import Schema
+from causal_aim.inference.analysis import balance, estimates, heterogeneity
+from causal_aim.inference.means import MEAN
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
+from causal_aim.report.readable import readable
 
 
 def print_estimate(
@@ -24,9 +28,19 @@ def print_estimate(
     seed: int | None,
     as_json: bool,
     sensitivity: bool = False,
+    *,
+    outcome: str | None = None,
+    arm: str | None = None,
+    scale: str = "difference",
+    simultaneous: bool = False,
 ) -> None:
     release = load(path)
-    effect = release.estimate(estimand, where, level, seed)
+    if not (as_json or sensitivity) and _several(release.schema, estimand, outcome, arm):
+        _print_all(release, estimand, where, level, outcome, arm, scale, simultaneous)
+        return
+    effect = release.estimate(
+        estimand, where, level, seed, outcome=outcome, arm=arm, scale=scale, simultaneous=simultaneous
+    )
     strength = effect.sensitivity() if sensitivity and effect.known else None
     if not as_json:
         print(f"The effect of {contrast(release.schema)}\n{effect}" + (f"\n\n{strength}" if strength else ""))
@@ -44,6 +58,51 @@ def print_estimate(
     for note in effect.notes:
         if note != NOT_PRIVATE:  # said on loading
             print(f"Note: {note}", file=sys.stderr)
+
+
+def _several(schema: Schema, estimand: str, outcome: str | None, arm: str | None) -> bool:
+    arms = schema.treatment.also_treated or estimand.lower() == MEAN
+    return bool((outcome is None and schema.more_outcomes) or (arm is None and arms))
+
+
+def _print_all(
+    release: Release,
+    estimand: str,
+    where: str | None,
+    level: float,
+    outcome: str | None,
+    arm: str | None,
+    scale: str,
+    simultaneous: bool,
+) -> None:
+    effects = estimates(release, estimand, where, level, scale, simultaneous)
+    # Asking for one of them checks the outcome and the arm, and spells them as the schema does.
+    one = release.estimate(
+        estimand, where, level, outcome=outcome or effects[0].outcome, arm=arm, scale=scale
+    )
+    effects = [
+        e for e in effects if (not outcome or e.outcome == one.outcome) and (arm is None or e.arm == one.arm)
+    ]
+    lines = [
+        [
+            e.outcome,
+            e.arm,
+            *(
+                (readable(v, e.std_error).replace("−", "-") for v in (e.value, *e.ci))
+                if e.known
+                else ("unknown", "", "")
+            ),
+        ]
+        for e in effects
+    ]
+    treatment, among = release.schema.treatment, f" where {one.where}" * bool(one.where)
+    control = f"{treatment.column} = {treatment.control}"
+    what = f"The {one.estimand.upper()}{among}, as the {scale.replace('_', ' ')} against {control}"
+    what = f"Each arm's adjusted mean{among}" if one.estimand == MEAN else what
+    print(f"{what}, with {100 * level:g}% {'simultaneous ' * simultaneous}intervals")
+    print(pd.DataFrame(lines, columns=["outcome", "arm", "value", "low", "high"]).to_string(index=False))
+    for note in dict.fromkeys(note for effect in effects for note in effect.notes):
+        print(f"Note: {note}")
 
 
 def print_balance(path: Path, level: float, as_json: bool) -> None:

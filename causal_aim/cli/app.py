@@ -172,8 +172,20 @@ def estimate(
     release: ReleaseFile,
     estimand: Annotated[
         str,
-        Option(help="ate (everyone), att (the treated), atc (the controls) or ato (where the arms overlap)."),
+        Option(
+            help="ate (everyone), att (the treated), atc (the controls), ato (where the arms overlap) or mean."
+        ),
     ] = "ate",
+    outcome: Annotated[
+        str | None, Option(help="One of several outcomes.  [default: all; with --json, the first]")
+    ] = None,
+    arm: Annotated[
+        str | None, Option(help="A value of the treatment.  [default: all; with --json, the first]")
+    ] = None,
+    scale: Annotated[str, Option(help="difference, ratio or odds_ratio.")] = "difference",
+    simultaneous: Annotated[
+        bool, Option("--simultaneous", help="Intervals that hold for all arms and outcomes at once.")
+    ] = False,
     where: Annotated[
         str | None,
         Option(help="A subgroup's name, or a condition: 'age >= 30 and race in [black, hispanic]'."),
@@ -188,7 +200,19 @@ def estimate(
     """Estimate an effect, with an interval that allows for the noise."""
     from causal_aim.cli.analyst import print_estimate
 
-    print_estimate(release, estimand, where, level, seed, as_json, sensitivity)
+    print_estimate(
+        release,
+        estimand,
+        where,
+        level,
+        seed,
+        as_json,
+        sensitivity,
+        outcome=outcome,
+        arm=arm,
+        scale=scale,
+        simultaneous=simultaneous,
+    )
 
 
 @app.command()

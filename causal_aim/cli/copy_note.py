@@ -13,6 +13,12 @@ from causal_aim.releases.summary import privacy_cost
 
 _REGRESSIONS = "The covariates' own coefficients in a regression, and their differences between the arms."
 _BEYOND = "Curves, interactions, extreme values and counts of rare combinations, which are mostly a model's."
+_JOINT_COLUMNS = (
+    "The covariates come first, then the treatment and the outcomes. Each row is one member of the population, so any "
+    "weight is the same in all rows, any person has one row, and no outcome is blank. The copies differ by the "
+    "error that weights, repeated rows and blanks add. The examples set the first treated arm against the control, "
+    "on the first outcome."
+)
 _JOINT = "How the covariates go together, and counts of rare combinations."
 
 
@@ -25,13 +31,20 @@ def note(release: Release, copies: int, rows: int, form: Format) -> str:
     yes = literal(schema.outcome.categories[1]) if schema.outcome.categories else None
     labelled = [j for j, covariate in enumerate(schema.covariates) if isinstance(covariate, Categorical)]
     # A targeted release's copies already differ by the sampling error that more rows would hide.
-    inflation = 1 if release.kind == "targeted" else max(rows / release.n, 1)
+    inflation = 1 if release.method == "targeted" else max(rows / release.n, 1)
     promise = f"They are differentially private, with {privacy_cost(privacy)}."
     supported, unsupported = _uses(release)
+    width, several = len(schema.covariates) + 2, bool(schema.treatment.also_treated)
+    arms = ", ".join(map(literal, schema.treatment.arms[:2]))
     return Template(files(__package__).joinpath("copy_note.md").read_text("utf-8")).substitute(
         copies=copies,
         rows=f"{rows:,}",
         n=f"{release.n:,}",
+        units=schema.units,
+        columns=_JOINT_COLUMNS if schema.joint else "The last two columns are the treatment and the outcome.",
+        width=width,
+        python_arms=f"[table.iloc[:, -2].astype(str).isin([{arms}])]" * several,
+        r_arms=f"\n  table <- table[table[[{width - 1}]] %in% c({arms}), ]" * several,
         privacy=f"**{NOT_PRIVATE}**" if privacy.seeded else promise,
         supported="\n".join(f"- {use}" for use in supported),
         unsupported="\n".join(f"- {use}" for use in unsupported),
@@ -57,6 +70,17 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
     if release.kind == "workload":
         effects = "Average effects, adjusted for the covariates. The interval leaves out the synthetic model's bias."
         return [effects, marginals, rehearsal], [_REGRESSIONS, _JOINT]
+    if release.kind == "joint":
+        effects = (
+            "Each arm's mean and average effect, adjusted for the covariates, if the release knows them."
+        )
+        together = "How the outcomes go together, and how one person's rows do."
+        return [effects, marginals, rehearsal], [
+            _REGRESSIONS,
+            _BEYOND,
+            together,
+            "Subgroups that the schema does not name.",
+        ]
     others = "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`."
     answers = {"overall": known_effect(release, "ate"), "among the treated": known_effect(release, "att")}
     answers |= {f"in `{name}`": known_effect(release, "ate", name) for name in release.schema.subgroups}

@@ -19,7 +19,7 @@ SCALES = ("difference", "ratio", "odds_ratio")
 MEAN = "mean"  # the scale of one arm alone
 
 _CLEAR = 2.5  # a mean must be so many standard errors from 0 for its log to be about normal
-_DRAWS = 100_000
+_DRAWS = 40_000
 _TOO_FEW = "The release shows too few rows of an arm here: the interval is all that the bounds allow."
 _TOO_WIDE = "The error is so large that the interval would be all that the outcome's bounds allow."
 _NEAR_ZERO = "A mean is too near its limit, beside its error, for a ratio to be known. The difference may be."

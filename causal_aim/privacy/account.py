@@ -98,6 +98,7 @@ class Account:
 
     def with_release(self, what: str, epsilon: float, delta: float, seeded: bool) -> "Account":
         time = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
+        epsilon, delta = require_budget(epsilon, delta)
         entry = Entry(time=time, what=what, epsilon=epsilon, delta=delta, seeded=seeded)
         if self._mu_squared + entry.mu**2 > gaussian_mu(self.epsilon, self.delta) ** 2 * _SLACK:
             room = math.floor(self.room(delta) * 1000) / 1000

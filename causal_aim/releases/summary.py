@@ -56,23 +56,24 @@ def spending_table(ledger: Ledger) -> str:
 
 def contrast(schema: Schema) -> str:
     """What an effect compares, and in what: the words that follow "the effect of"."""
-    treatment, outcome = schema.treatment, schema.outcome
+    treatment = schema.treatment
     on = (
-        f"the chance that {outcome.column} is {outcome.categories[1]}"
-        if outcome.categories
-        else outcome.column
+        f"the chance that {o.column} is {o.categories[1]}" if o.categories else o.column
+        for o in schema.outcomes
     )
-    return f"{treatment.column} = {treatment.treated} (against {treatment.control}) on {on}"
+    arms = ", ".join(map(str, treatment.arms[1:]))
+    return f"{treatment.column} = {arms} (against {treatment.control}) on {', and on '.join(on)}"
 
 
 def summary(schema: Schema, n: int, method: str, ledger: Ledger) -> str:
     names = [covariate.name for covariate in schema.covariates]
     facts = {
         "method": method,
-        "rows": f"{n:,}",
+        schema.units: f"{n:,}",
         "privacy": privacy_cost(ledger),
         "effect of": contrast(schema),
         "covariates": ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else ""),
+        "weights": schema.weights.column if schema.weights else "",
         "subgroups": ", ".join(schema.subgroups),
     }
     lines = [f"{name:<10}  {text}" for name, text in facts.items() if text]

@@ -1,6 +1,5 @@
-"""A horizontal scale for the page's plots, in percent of a plot's width, and numbers fit to be read."""
+"""A horizontal scale for the page's plots, in percent of a plot's width."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -25,13 +24,3 @@ class Axis:
     def at(self, value: float) -> str:
         share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
         return f"{_MARGIN + (100 - 2 * _MARGIN) * share:.2f}%"
-
-
-def readable(value: float, error: float | None = None) -> str:
-    """The value to three digits, or to the second digit of its error."""
-    size = abs(value) / 10 if error is None else error
-    if not math.isfinite(value) or not 1e-9 < size < 1e12:
-        return f"{value:.3g}".replace("-", "−")
-    digits = 1 - math.floor(math.log10(size))
-    text = f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}"
-    return (text.rstrip("0").rstrip(".") if error is None and "." in text else text).replace("-", "−")

@@ -16,7 +16,7 @@ from causal_aim.inference.sensitivity import Sensitivity
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
-from causal_aim.report import arms
+from causal_aim.report import arms, joint
 from causal_aim.report.axis import Axis
 from causal_aim.report.measured import Measured, arm_lines
 from causal_aim.report.purposes import best_guess, purposes
@@ -62,6 +62,17 @@ def render(
     rng, schema = generator(seed), release.schema
     for where in subgroups:
         subgroup(schema, where)
+    if schema.joint:
+        parts = joint.sections(release, subgroups, level)
+        notes = (
+            note
+            for part in parts
+            for effect in part.forests[0].effects
+            if effect.known
+            for note in effect.notes
+        )
+        cautions = [note for note in dict.fromkeys(notes) if note != NOT_PRIVATE]
+        return _page("report/joint.html", release, level, sections=parts, cautions=cautions)
     whole = {name: _answer(release, title, name, None, level, seed) for name, title in POPULATIONS.items()}
     lead = next(filter(None, (whole[name].effect for name in (*schema.estimands, *whole))), None)
     answers = list(whole.values())
@@ -76,10 +87,10 @@ def render(
     shown = {line.column: schema.covariates[line.column] for line in balance}
     modelled = arms.overlap(copies[:_OVERLAP_COPIES], shown, rng) if copies else None
 
-    return template("report/page.html").render(
-        release=release,
-        contrast=contrast(schema),
-        level=f"{100 * level:g}%",
+    return _page(
+        "report/page.html",
+        release,
+        level,
         answers=answers,
         lead=lead,
         sensitivity=_sensitivity(lead) if lead and not schema.treatment.randomised else None,
@@ -93,11 +104,21 @@ def render(
         measured=measured,
         balance=balance,
         balance_axis=Axis.around([-0.1, 0.1, *(end for line in balance for end in line.span)]),
+    )
+
+
+def _page(path: str, release: Release, level: float, **parts: object) -> str:
+    schema_text = yaml.safe_dump(
+        release.schema.to_dict(), allow_unicode=True, sort_keys=False, default_flow_style=None
+    )
+    return template(path).render(
+        release=release,
+        contrast=contrast(release.schema),
+        level=f"{100 * level:g}%",
         purposes=purposes(release.privacy),
         best_guess=best_guess(release.privacy),
-        schema_text=yaml.safe_dump(
-            schema.to_dict(), allow_unicode=True, sort_keys=False, default_flow_style=None
-        ),
+        schema_text=schema_text,
+        **parts,
     )
 
 

@@ -11,8 +11,9 @@ OTHER = "Other steps, which the full list names"
 
 # The first that matches the start of a charge's name. Some names are only in version 1 releases.
 _PURPOSES = {
-    r"(arms|score|weights|effect|tilt|variances)\b.* in subgroup ": "The effect in each named subgroup",
-    r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals": (
+    r"(outcome|response) gradient of |step of ": "How treatment and outcome depend on the other columns",
+    r"(arms|score|weights|effect|tail|tilt|variances)\b.* in subgroup ": "The effect in each named subgroup",
+    r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals|cap on": (
         "Each column's range, and how many people are in each part of it"
     ),
     r"arms|first look at the arms|size of the smaller arm": "How many were treated, and each arm's mean outcome",
@@ -24,7 +25,7 @@ _PURPOSES = {
     r"causal moments|(\w+ )?(gradient|step)|refit|regression|residual size|calibration": (
         "How treatment and outcome depend on the other columns"
     ),
-    r"score|tails|weights|effect|tilt|variances": "The effect itself, and its margin of error",
+    r"score|tail|weights|effect|tilt|variances": "The effect itself, and its margin of error",
 }
 
 

@@ -11,8 +11,8 @@ import pytest
 
 import causal_aim as ca
 from causal_aim.privacy.ledger import NOT_PRIVATE
-from causal_aim.report.axis import readable
 from causal_aim.report.page import is_report, render
+from causal_aim.report.readable import readable
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
 MARKUP = '</title></pre><img src=x onerror="document.title=1">{{ 7*7 }}'

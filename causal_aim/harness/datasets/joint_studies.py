@@ -89,8 +89,8 @@ class JointDraw(Draw):
 class JointStudy:
     """n people are drawn in each replication. The subgroup may be `oversampled`, and the weights then undo that.
 
-    With `blanks`, the first outcome goes missing at random: the more often where it would be high among the controls,
-    and where it would be low in the other arms, as the covariates say.
+    With `blanks`, the first outcome goes missing at random: the more often where the covariates say that it would be
+    high, and more so among the treated.
     """
 
     study: str
@@ -158,7 +158,7 @@ def _response(world: JointWorld, rows: JointRows) -> Floats:
     design, drawn = (np.vstack([np.ones(len(one)), np.nan_to_num(one.x)]).T for one in (world.real, rows))
     slopes = np.linalg.lstsq(design, world.pools[0][0].means)[0]
     index = (drawn @ slopes - np.mean(design @ slopes)) / np.std(design @ slopes)
-    return expit(1 + 0.8 * index * np.where(rows.arm, 1, -1))
+    return expit(1 - index * np.where(rows.arm, 1, 0.6))
 
 
 @cache

@@ -79,10 +79,7 @@ def release(table: Table, budget: Budget) -> Release:
 def _plan(people: People, budget: Budget, arms: Arms) -> Plan:
     """Its schema is the covariates alone. It is `balanced` if no bias can come of the models."""
     schema = people.table.schema
-    blanks = (
-        o.missing_at_random and (seen < arms.shares).any()
-        for o, seen in zip(schema.outcomes, arms.seen, strict=True)
-    )
+    blanks = (outcome.missing_at_random for outcome in schema.outcomes)
     most = min(EFFECT.tuning.most_features, _MOST_COEFFICIENTS // len(arms.shares))
     return Plan(
         schema=Schema(treatment=schema.treatment, outcome=_NO_OUTCOME, covariates=schema.covariates),
@@ -121,7 +118,7 @@ def _score(people: People, budget: Budget, nuisance: Nuisance) -> list[list[Mean
             for name in listed
         },
     }
-    bound = float(np.clip(1.5 * math.sqrt(plan.signal), 4, 100))
+    bound = float(np.clip(1.5 * math.sqrt(plan.signal), 4, 12))
     return [
         Scorer(
             people=people,

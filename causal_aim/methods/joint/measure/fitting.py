@@ -7,10 +7,11 @@ import numpy as np
 
 from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Floats
-from causal_aim.data.table import UNIT
+from causal_aim.data.table import UNIT, ticks
 from causal_aim.inference.normal import Normal
 from causal_aim.methods.joint.measure.families import Family, Propensity
 from causal_aim.methods.joint.measure.people import People
+from causal_aim.methods.joint.models import added
 from causal_aim.methods.targeted.additive import Positions, look_up, tally
 from causal_aim.methods.targeted.measure.basis import CURVE, LINE, PRODUCT, on_grid
 from causal_aim.methods.targeted.measure.moments import MISFIT
@@ -23,8 +24,11 @@ from causal_aim.privacy.budget import Budget
 _FINER = 32  # a weighted row's terms are scaled up, so that the grid takes little from them
 _OWN_WEIGHT = 0.5  # in a gradient, of an arm's own slopes beside the shared ones
 _OWN_PRIOR = 1 / 8  # their variance beside the shared ones'
-_CONSTANT, _UNSHRUNK = 4.0, 0.25  # prior variances, in the model's unit
+_SAMPLING = 8
+_SPARE = 50  # a signal at which noise is no longer what limits a model
+_CONSTANT = 4.0  # its prior variance, in the model's unit
 _NEWTON_STEPS = 4
+_FOR_STEP, _STEP_CAP = 0.06, 16  # of a round's share; and the most that a row counts, in mean squares
 
 
 class Fit:
@@ -68,7 +72,7 @@ class Fit:
     def run(self, people: People, budget: Budget, number: int, share: float, presence: Floats) -> None:
         """`presence` is each public row's chance of being seen in each arm."""
         population, before = self._population, self.index
-        dampings = self._observe(people, budget, number, share)
+        dampings = self._observe(people, budget, number, share * (1 - _FOR_STEP))
         start, step = self._moments(before, presence, dampings), np.zeros(len(self._last))
         for _ in range(_NEWTON_STEPS if self._unit > 1 else 1):
             index = before + self._filled(step) @ population.features
@@ -76,7 +80,9 @@ class Fit:
             left = self._unexplained - (self._moments(index, presence, dampings) - start)
             total = self.values[self._used] + step
             seen = left + self._jacobian @ total
-            change = posterior_mean(self._jacobian, seen, self._precisions, self._priors(seen, total)) - total
+            change = (
+                posterior_mean(self._jacobian, seen, self._informative, self._priors(seen, total)) - total
+            )
             # Only a logit has a unit above 1, and only its step can go too far.
             size = np.sqrt(np.mean((self._filled(change) @ population.features) ** 2))
             step += change / max(size * (self._unit > 1), 1)
@@ -84,26 +90,47 @@ class Fit:
         explained = (
             self._moments(before + self._filled(step) @ population.features, presence, dampings) - start
         )
-        self.values, self._unexplained = self.values + self._filled(step), self._unexplained - explained
-        self._precisions = self._doubted(self._precisions, step)
+        # Where the real rows respond more strongly, a shorter step explains as much.
+        full = self._filled(step)
+        full[:, 1:] /= (ratio := self._response(people, budget, number, share * _FOR_STEP, full[:, 1:]))
+        self.values, self._unexplained = self.values + full, self._unexplained - explained
+        self._precisions = self._doubted(self._precisions, step * (1 + 4 * (1 - 1 / ratio)))
 
     def posterior(self, unshrunk: bool) -> Normal:
         """Of all the values, flat. If `unshrunk`, the shared slopes' error is the noise's, and leans no way."""
         total = self.values[self._used]
         seen = self._unexplained + self._jacobian @ total
-        priors = self._priors(seen, total)
+        law = Normal.given(self._priors(seen, total), self._jacobian, seen, self._informative)
         if unshrunk:
-            shared = np.broadcast_to(~self._own[:, None], self._used.shape)[self._used]
-            priors = np.maximum(priors, shared * _UNSHRUNK * self._unit**2)
-        step = posterior_mean(self._jacobian, seen, self._precisions, priors) - total
-        law = Normal.given(priors, self._jacobian, seen, self._doubted(self._precisions, step))
+            law = self._unshrunk(law, seen)
         return law.mapped(np.eye(self.values.size)[:, self._used.ravel()])
 
+    def _unshrunk(self, law: Normal, seen: Floats) -> Normal:
+        """After the step that leaves none of the shared gradients unexplained."""
+        shared = slice(self.values.shape[1])
+        eigenvalues, axes = np.linalg.eigh(self._jacobian[shared, shared])
+        # The public population knows an eigenvalue only to within this part of their mean.
+        blur = float(np.clip(self._population.moments.error * math.sqrt(len(axes)), MISFIT, 1))
+        inverse = np.zeros((len(seen), len(axes)))
+        inverse[shared] = axes / np.maximum(eigenvalues, blur * eigenvalues.mean()) @ axes.T
+        step = inverse @ (seen - self._jacobian @ law.mean)[shared]
+        noise = inverse / np.sqrt(self._doubted(self._precisions, step)[shared])
+        return Normal(
+            law.mean + step, np.hstack([law.factor - inverse @ self._jacobian[shared] @ law.factor, noise])
+        )
+
+    @property
+    def _informative(self) -> Floats:
+        """The precisions, with a little of the sampling error, so that a table with no noise is not overfitted."""
+        return 1 / (
+            1 / self._precisions + self._jacobian.diagonal() / (_SAMPLING * self._population.basis.plan.n)
+        )
+
     def _feature_weights(self) -> Floats:
-        """A coefficient is measured with noise inversely as its weight. An arm's own slopes are the lines'."""
+        """A coefficient is measured with noise inversely as its weight. With little signal, an arm's own are lines."""
         kinds, tuning = self._population.basis.kinds, self._population.basis.plan.tuning
         shared = np.where(np.isin(kinds, (CURVE, PRODUCT)), tuning.minor_weight, 1)
-        own = _OWN_WEIGHT * (kinds == LINE)
+        own = _OWN_WEIGHT * shared * ((kinds == LINE) | (self._population.basis.plan.signal > _SPARE))
         own[0] = max(np.linalg.norm(shared) / 3, 1)
         return np.where(self._own[:, None], own, shared)
 
@@ -140,6 +167,27 @@ class Fit:
         self._unexplained += precisions / self._precisions * (seen.values / units - self._unexplained)
         return dampings / dampings.mean()
 
+    def _response(self, people: People, budget: Budget, number: int, share: float, slopes: Floats) -> float:
+        """A line search: how many times as much the step varies over the real rows as over the public ones, or 1."""
+        basis, weights = self._population.basis, people.weights
+        public = added((slopes @ self._population.features[1:]) ** 2)
+        if (cap := _STEP_CAP * public.mean()) < 1e-100:
+            return 1.0
+        tables = slopes @ basis.matrix[1:] / math.sqrt(cap)
+
+        def squares(rows: JointRows) -> Floats:
+            sizes = added(look_up(basis.layout.positions(rows.x), tables) ** 2)
+            return ticks(weights(rows) * np.minimum(sizes, 1)).sum(keepdims=True)
+
+        # A person adds between 0 and 1.
+        seen = budget.gaussian(
+            f"step of the {self.name} {number}", people.total(squares), sensitivity=1, share=share
+        )
+        ratios = np.geomspace(1, 16, 25)
+        expected = np.minimum(public / cap * ratios[:, None], 1).mean(axis=1)
+        # Only a gap beyond the noise counts.
+        return float(np.interp(seen.values[0] - seen.sd, expected, ratios))
+
     def _filled(self, used: Floats) -> Floats:
         values = np.zeros(self.values.shape)
         values[self._used] = used
@@ -160,11 +208,11 @@ class Fit:
         return matrix
 
     def _priors(self, seen: Floats, total: Floats) -> Floats:
-        """By empirical Bayes on each coefficient taken alone. A little of the sampling error counts as noise."""
+        """By empirical Bayes on each coefficient taken alone."""
         basis, own = self._population.basis, np.broadcast_to(self._own[:, None], self._used.shape)[self._used]
         kinds, tuning = np.broadcast_to(basis.kinds, self._used.shape)[self._used], basis.plan.tuning
         response = np.maximum(self._jacobian.diagonal(), 1e-6)
-        noise = (1 / self._precisions + response / (8 * basis.plan.n)) / (response * self._unit) ** 2
+        noise = 1 / self._informative / (response * self._unit) ** 2
         minor = np.where(np.isin(kinds, (CURVE, PRODUCT)), tuning.minor_weight**4, 1) * np.where(
             own, _OWN_PRIOR, 1
         )

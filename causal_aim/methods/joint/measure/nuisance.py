@@ -23,6 +23,7 @@ from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.privacy.budget import Budget
 
 _DRAWS = 32
+_MORE_ROUNDS, _ROUND_ROWS = 15, 400_000
 _LOGIT_UNIT = 2.0
 _MISFIT = 0.1  # of a slope: what clipping its feature or its residuals may change
 _KEPT = 0.6  # of a residual's response, and of its variance, once it is clipped at one standard deviation
@@ -80,7 +81,7 @@ class Fitter:
             self._means.append(
                 Fit(f"outcome {name}", self._family(j, 1), population, np.zeros(1 + len(logits)), 1)
             )
-            if outcome.missing_at_random and self._rates[j].min() < 1:
+            if outcome.missing_at_random:
                 start = logit(np.clip(self._rates[j], 0.02, 0.98))
                 constants = np.r_[start.mean(), start - start.mean()]
                 self._responses[j] = Fit(f"response {name}", Response(j), population, constants, _LOGIT_UNIT)
@@ -92,7 +93,9 @@ class Fitter:
             Searcher(View(self._people, self._people.schema), self._budget),
             plan.adjusts and not plan.balanced,
         )
-        rounds = min(plan.rounds, 3) if plan.balanced else plan.rounds
+        # With signal to spare, more rounds let the picked features settle, as far as time allows.
+        more = int(min(plan.signal / 25, _MORE_ROUNDS, _ROUND_ROWS / self._people.table.n))
+        rounds = min(plan.rounds, 3) if plan.balanced else plan.rounds + more
         unit = share / (1 + confounded + _FOR_RESPONSES * bool(self._responses) + _FOR_SIZES)
         for number in range(1, rounds + 1):
             if searches and plan.picks_before(number):

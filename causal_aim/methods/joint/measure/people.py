@@ -118,12 +118,11 @@ def choose_cap(table: Table, budget: Budget, share: float) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Arms:
-    """Each arm's share of the whole, the share that has each outcome too (outcomes, arms), and their errors."""
+    """Each arm's share of the whole, the share that has each outcome too (outcomes, arms), and the error in the first."""
 
     shares: Floats
     sd: float
     seen: Floats
-    seen_sd: float
 
 
 def measure_arms(people: People, budget: Budget, share: float) -> tuple[People, Arms]:
@@ -140,8 +139,9 @@ def measure_arms(people: People, budget: Budget, share: float) -> tuple[People, 
     (masses, *blanks), sd = measured.values.reshape(-1, arms), measured.sd
     masses = np.clip(masses, np.clip(sd, 1 / (4 * people.size), 1), 1)
     present, lacking = float(masses.sum()), np.array(blanks) / minor
-    # Blanks that the noise hides are taken to be none.
-    lacking *= lacking.sum(axis=1, keepdims=True) > 3 * sd / minor * math.sqrt(arms)
+    # Blanks that the noise hides are taken to be none, unless the schema expects some.
+    expected = [outcome.missing_at_random for outcome in schema.outcomes]
+    lacking *= ((lacking.sum(axis=1) > 3 * sd / minor * math.sqrt(arms)) | expected)[:, None]
     seen = np.clip(masses - lacking, masses / 100, masses) / present
-    found = Arms(shares=masses / present, sd=sd / present, seen=seen, seen_sd=sd / minor / present)
+    found = Arms(shares=masses / present, sd=sd / present, seen=seen)
     return replace(people, present=min(present, 1)), found

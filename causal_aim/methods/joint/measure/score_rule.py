@@ -14,6 +14,8 @@ from causal_aim.methods.joint.models import added, chances, in_each_arm, members
 from causal_aim.methods.targeted.additive import Positions, look_up
 from causal_aim.methods.targeted.measure.population import Population
 
+_BIAS_ROWS, _BIAS_DRAWS = slice(2000), slice(12)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fitted:
@@ -49,7 +51,7 @@ class ScoreRule:
 
     @cached_property
     def inside(self) -> Bools:
-        """A group that has none of the public rows gets them all."""
+        """The public rows in the group. One that has none of them gets them all."""
         x = self.population.x
         inside = self.where.mask(x) if self.where else np.ones(x.shape[1], dtype=bool)
         return inside | ~inside.any()
@@ -108,15 +110,15 @@ class ScoreRule:
     def bias(self, j: int) -> Floats:
         """The covariance of the means' biases: each the mean product of the weights' error and the model's."""
         public, model, propensity = self.public, self.nuisance.outcomes[j], self.nuisance.propensity
-        features, biases = self.population.features[:, self.inside], []
-        for k, deviation in enumerate(propensity.deviations):
-            e, seen = chances((propensity.values + deviation) @ features), public.seen[j]
+        features, biases = self.population.features[:, self.inside][:, _BIAS_ROWS], []
+        errors = model.scored.deviations[:, :1] + model.scored.deviations[:, 1:]
+        for k, deviation in enumerate(propensity.deviations[_BIAS_DRAWS]):
+            e, seen = chances((propensity.values + deviation) @ features), public.seen[j][:, _BIAS_ROWS]
             if model.response:
                 seen = Response.chances((model.response.values + model.response.deviations[k]) @ features)
-            count = added(e * public.members * self._counted(model, seen))
-            gaps = (e * seen * public.weights[j] - count) @ features.T / count.sum()
+            count = added(e * public.members[:, _BIAS_ROWS] * self._counted(model, seen))
+            gaps = (e * seen * public.weights[j][:, _BIAS_ROWS] - count) @ features.T / count.sum()
             # Every pair of draws counts, so few of them give the covariance well.
-            errors = model.scored.deviations[:, :1] + model.scored.deviations[:, 1:]
             biases.append(np.sum(gaps * errors, axis=2) / model.residual_sd)
         flat = np.vstack(biases)
         # Along a shape that the features lack, one arm's chance is too high by as much as the others' are too low.

@@ -104,7 +104,9 @@ class Scorer:
         squares = excess.mean**2 + excess.variance
         noise = 2 * excess.limits * self.budget.gaussian_scale(share) / people.size
         free = self.rule.population.basis.plan.tuning.free_noise**2 * variances.mean() / people.table.n / 4
-        best = np.argmin(np.maximum(noise**2, free) + 2 * _COHERENCE**2 * squares / variances.size)
+        # The noise on the variance is a cost too, which tells where the other is slight.
+        blur = (excess.limits / people.size) ** 2 * self.budget.gaussian_scale(share * _FOR_SQUARES)
+        best = np.argmin(np.maximum(noise**2, free) + blur + 2 * _COHERENCE**2 * squares / variances.size)
         return float(excess.limits[best]), float(squares[best])
 
     def _sums(self, radius: float, for_sums: float, for_squares: float) -> tuple[Floats, float, Floats]:

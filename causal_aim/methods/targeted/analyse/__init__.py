@@ -9,11 +9,13 @@ from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.means import ArmMeans
 from causal_aim.inference.profiles import UNMEASURED, ArmSummary, Profile
 from causal_aim.inference.sensitivity import context
 from causal_aim.methods.targeted.analyse import covariates
 from causal_aim.methods.targeted.analyse.adjusted import Adjusted
 from causal_aim.methods.targeted.analyse.arms import chances, summary
+from causal_aim.methods.targeted.analyse.means import arm_means
 from causal_aim.methods.targeted.analyse.unadjusted import Unadjusted
 from causal_aim.methods.targeted.estimate import Estimate
 from causal_aim.methods.targeted.stored import from_design
@@ -24,6 +26,7 @@ from causal_aim.methods.targeted.synthesise.targets import draw_targets
 from causal_aim.methods.targeted.version1 import Version1Analysis
 from causal_aim.releases.release import Release
 
+_TAIL_DRAWS = 32
 _TOO_WIDE = "The error is so large that the interval would be all that the outcome's bounds allow."
 _GUESS = (
     "Overlap is weak: the release did not measure both arms in most of this population, so any figure would be the "
@@ -67,6 +70,41 @@ class TargetedAnalysis:
         return replace(
             unknown, value=value, ci=(low - high, high - low), notes=notes, diagnostics=diagnostics
         )
+
+    def means(self, question: Question, outcome: int) -> ArmMeans:
+        if question.where or question.estimand == "ato":
+            raise InputError(
+                "this release measured the arms' difference, and gives their means and ratios only for the ate, att "
+                "and atc of the whole table"
+            )
+        arms, adjustment, rng = self._outcome.arms[0], self._outcome.adjustment, np.random.default_rng(0)
+        effect, att = (self._measured.estimate(name, None) for name in (question.estimand, "att"))
+        carried = not adjustment or not {"ate", "att"} <= {
+            s.estimand for s in adjustment.scores if not s.subgroup
+        }
+        values, errors = arm_means(question.estimand, effect, att, carried, arms, self._n, self._tail(rng))
+        whole = self.estimate(question, rng)
+        return ArmMeans(
+            outcome=self._schema.outcome,
+            values=values,
+            errors=errors,
+            known=np.full(2, whole.known),
+            rows=self._n,
+            sd=arms.spread,
+            notes=whole.notes,
+            diagnostics=whole.diagnostics,
+        )
+
+    def _tail(self, rng: np.random.Generator) -> tuple[float, float]:
+        """What the window took from the outcome's mean, and the error in that, which is as much again."""
+        (low, high), arms, draws = self._outcome.window, self._outcome.arms[0], self.synthesiser.draws
+        if draws and not self._schema.outcome.binary:
+            laws = [draws.outcomes(rng)[0] for _ in range(_TAIL_DRAWS)]
+            lost = np.array([law.marginal @ (law.values - law.values.clip(low, high)) for law in laws])
+            return float(lost.mean()), float(np.sqrt(np.mean(lost**2)))
+        # In an exponential tail, a row past the window lies one standard deviation beyond it on average.
+        below, above = arms.spread * arms.beyond.sum(axis=0) / arms.present
+        return above - below, float(np.hypot(below, above))
 
     def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
         estimate = self._measured.estimate

@@ -59,7 +59,7 @@ class Draws:
         laws, belief = (self.links, self.posterior.outcome, self.posterior.effect), self._belief
         errors = belief.errors.draws(count, rng) if belief else np.zeros(count)
         for error, links, *changes in zip(errors, *(law.draws(count, rng) for law in laws), strict=True):
-            x, (outcomes, clipping) = self._covariates(rows, rng), self._outcomes(rng)
+            x, (outcomes, clipping) = self._covariates(rows, rng), self.outcomes(rng)
             fitted, mean, effect = self.posterior.at(x, np.array(changes))
             # The tail may follow the covariates fully, as a tilt has it, or not at all.
             stretch = partial(stretch_for, outcomes.values, outcomes.marginal, rng.random())
@@ -87,7 +87,7 @@ class Draws:
         x = varied_covariates(marginals, evidence.correlations, evidence.correlation_error, rows, rng)
         return lawful(x, self._schema, rng)
 
-    def _outcomes(self, rng: np.random.Generator) -> tuple[Outcomes, float]:
+    def outcomes(self, rng: np.random.Generator) -> tuple[Outcomes, float]:
         """Their distribution, and the size at which the models' residuals were clipped."""
         column, outcome, (evidence,) = self._schema.outcome, self._outcome, self._evidence.outcomes
         if outcome.marginal is None or evidence.errors is None:

@@ -1,0 +1,135 @@
+"""A table simulated from a schema alone, for the dry run."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import rankdata
+
+from causal_aim.data.columns import Categorical, Covariate, Outcome
+from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.schema import Schema
+from causal_aim.data.table import BLOCK_ROWS, Summand, Totals, sum_blocks
+
+_MOST_ROWS = 250_000
+_SPREADS_IN_RANGE = 10  # bounds set from public knowledge are usually about this loose
+# As in a typical observational study: the spread of the log odds of treatment, and the outcome's correlation with them.
+_SELECTION, _CONFOUNDING = 1.0, 0.4
+_PROGNOSIS = 0.5  # its correlation with as many other covariates, which do not bear on treatment
+_CONFOUNDERS = 3
+_WEIGHT_SPREAD, _WEIGHT_REACH = (
+    0.6,
+    4,
+)  # the sd of the weights' logs, and how many of those their upper bound is out
+_ALIKE = 0.5  # the correlation between the outcomes of one person's rows
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """Stands for n rows by scaling up its sums over fewer."""
+
+    schema: Schema
+    n: int
+    rows: Rows
+
+    def total(self, summand: Summand) -> Totals:
+        # Blocks of whole people, who all have as many rows.
+        each = self.schema.person.max_rows if self.schema.person else 1
+        size, people = BLOCK_ROWS // each * each, len(self.rows) // each
+        sums = sum(
+            sum_blocks(self.rows[start : start + size], summand) for start in range(0, len(self.rows), size)
+        )
+        scaled = sums * (self.n / people)
+        return Totals(np.rint(scaled).astype(np.int64), self.n)
+
+    def thinned(self, fraction: float) -> "Simulated":
+        return replace(self, n=round(self.n * fraction))
+
+
+def simulated(schema: Schema, n: int, spread: float, share: float, rng: np.random.Generator) -> Simulated:
+    """`spread` is the first outcome's standard deviation, and `share` is that of all the treated."""
+    people = min(n, _MOST_ROWS // (schema.person.max_rows if schema.person else 1))
+    return Simulated(
+        schema, n, (_simulate_joint if schema.joint else _simulate)(schema, people, spread, share, rng)
+    )
+
+
+def _simulate(schema: Schema, n: int, spread: float, share: float, rng: np.random.Generator) -> Rows:
+    x = np.array([_values(covariate, n, rng) for covariate in schema.covariates])
+    index, others = _index(x[:_CONFOUNDERS]), _index(x[_CONFOUNDERS : 2 * _CONFOUNDERS])
+    log_odds = _SELECTION * index * (not schema.treatment.randomised) + rng.logistic(size=n)
+    explained = _CONFOUNDING * index + _PROGNOSIS * others
+    latent = explained + math.sqrt(max(1 - explained.var(), 0)) * rng.standard_normal(n)
+    return Rows(x, rankdata(-log_odds) <= share * n, _outcomes(schema.outcome, latent, spread))
+
+
+def _simulate_joint(schema: Schema, n: int, spread: float, share: float, rng: np.random.Generator) -> Rows:
+    """Every person has all the rows that they may, with the same covariates and arm in each."""
+    plain, each = _simulate(schema, n, spread, share, rng), schema.person.max_rows if schema.person else 1
+    index, others = _index(plain.x[:_CONFOUNDERS]), _index(plain.x[_CONFOUNDERS : 2 * _CONFOUNDERS])
+    explained, person = _CONFOUNDING * index + _PROGNOSIS * others, np.repeat(np.arange(n), each)
+    ys = []
+    for j, outcome in enumerate(schema.outcomes):
+        left = math.sqrt(_ALIKE) * rng.standard_normal(n)[person] + math.sqrt(
+            1 - _ALIKE
+        ) * rng.standard_normal(len(person))
+        latent = explained[person] + math.sqrt(max(1 - explained.var(), 0)) * left
+        y = _outcomes(outcome, latent, usual_spread(outcome) if j else spread)
+        ys.append(
+            np.where(
+                outcome.missing_at_random & (rng.logistic(size=len(y)) + index[person] / 2 > 1.5), np.nan, y
+            )
+        )
+    low, high = schema.weights.bounds if schema.weights else (1, 1)
+    weight = np.clip(high * np.exp(_WEIGHT_SPREAD * (rng.standard_normal(n) - _WEIGHT_REACH)), low, high)
+    arm = plain.t * rng.integers(1, len(schema.treatment.arms), size=n)
+    first = np.diff(person, prepend=-1) > 0
+    return JointRows(
+        x=plain.x[:, person], arm=arm[person], y=np.array(ys), weight=weight[person], first=first
+    ).packed()
+
+
+def joint_assumptions(schema: Schema) -> list[str]:
+    assumed = {
+        "that the treated arms are of one size": schema.treatment.also_treated,
+        "that each later outcome's standard deviation is a tenth of its range, or 0.5 for yes/no": schema.more_outcomes,
+        "that a fifth of an outcome that is missing at random is missing": any(
+            o.missing_at_random for o in schema.outcomes
+        ),
+        "that the weights' standard deviation is two thirds of their mean": schema.weights,
+        f"that everyone has the most rows, whose outcomes correlate {_ALIKE:g} beyond the covariates": schema.person,
+    }
+    return [f"It also assumes {words}." for words, applies in assumed.items() if applies]
+
+
+def usual_spread(outcome: Outcome) -> float:
+    return 0.5 if outcome.binary else (outcome.bounds[1] - outcome.bounds[0]) / _SPREADS_IN_RANGE
+
+
+def _index(x: Floats) -> Floats:
+    """A standardised sum of the covariates' normal scores. It is 0 if there are none."""
+    total = ndtri((rankdata(x, axis=1) - 0.5) / x.shape[1]).sum(axis=0)
+    return np.asarray((total - total.mean()) / max(total.std(), 1e-9))
+
+
+def _outcomes(outcome: Outcome, latent: Floats, spread: float) -> Floats:
+    """Bounds that are many spreads apart suggest a long tail, so the outcome is a lognormal that reaches them."""
+    low, high = outcome.bounds
+    if outcome.binary:
+        return (ndtr(latent) < 0.5 - math.sqrt(max(0.25 - spread**2, 0))).astype(np.float64)
+    skew = float(np.clip(math.log((high - low) / spread / 6), 0.01, 1))
+    values = np.exp(skew * latent)
+    return np.clip(
+        low + (high - low) / 3 + spread * (values - values.mean()) / max(values.std(), 1e-9), low, high
+    )
+
+
+def _values(covariate: Covariate, n: int, rng: np.random.Generator) -> Floats:
+    if isinstance(covariate, Categorical):
+        return rng.integers(len(covariate.labels), size=n).astype(np.float64)
+    low, high = covariate.bounds
+    if covariate.integer:
+        return rng.integers(math.ceil(low), math.floor(high), size=n, endpoint=True).astype(np.float64)
+    return rng.uniform(low, high, n)
