@@ -13,15 +13,18 @@ from functools import partial
 from itertools import combinations, product
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtri
 from scipy.stats import beta
 from threadpoolctl import threadpool_limits
 
 from causal_aim.api import METHODS, mechanism_of
+from causal_aim.data.reading.reader import read_table
+from causal_aim.data.reading.source import ReadOptions
 from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.schema import Schema
-from causal_aim.data.table import MemoryTable
+from causal_aim.data.table import MemoryTable, Table
 from causal_aim.harness.replay import Call, Run, movements
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.accounting import gaussian_delta
@@ -32,7 +35,7 @@ LARGE_ROWS = 2 * TUNING.fitting_rows  # `targeted` fits its models on half of th
 # Each of the two error rates has a one-sided bound at this level, so a lower bound holds with 99% confidence.
 CONFIDENCE = 0.995
 
-Pair = tuple[MemoryTable, MemoryTable]
+Pair = tuple[Table, Table]
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class Case:
             }
         )
 
-    def table(self, person: tuple[float, ...]) -> MemoryTable:
+    def table(self, person: tuple[float, ...]) -> Table:
         """Sorted by x after the person joins, so that neighbours differ in where most rows stand."""
         rng = np.random.default_rng(0)
         x = np.array([rng.random(self.n), rng.integers(2, size=self.n)])
@@ -95,8 +98,35 @@ class Case:
         rows = Rows(x, t, 1.0 * (y > 4.5) if self.yes_no else y)
         return self.kind(self.schema, self.n, rows[np.argsort(x[0])])
 
-    def run(self, table: MemoryTable, epsilon: float, source: Noise | Sequence[Call]) -> Run:
+    def run(self, table: Table, epsilon: float, source: Noise | Sequence[Call]) -> Run:
         return Run.of(partial(mechanism_of(self.method), **dict(self.settings)), table, epsilon, source)
+
+
+@dataclass(frozen=True)
+class JointCase(Case):
+    """Three arms, two outcomes, weights and three rows a person. The person who differs has six rows."""
+
+    @property
+    def schema(self) -> Schema:
+        spec = {key: value for key, value in super().schema.to_dict().items() if key != "outcome"}
+        outcomes = [
+            {"column": "y", "bounds": [0, 10], "missing_at_random": True},
+            {"column": "z", "categories": [0, 1]},
+        ]
+        treatment = {"column": "t", "control": 0, "treated": [1, 2]}
+        design = {"weights": {"column": "w", "bounds": [1, 9]}, "person": {"column": "id", "max_rows": 3}}
+        return Schema.from_dict({**spec, **design, "treatment": treatment, "outcomes": outcomes})
+
+    def table(self, person: tuple[float, ...]) -> Table:
+        rng, ids = np.random.default_rng(0), np.r_[np.zeros(6), np.arange(2, 2 * self.n) // 2]
+        x, g, t = rng.random(len(ids)), rng.integers(2, size=len(ids)), rng.integers(3, size=len(ids))
+        y, w = np.clip(3 + 2 * x + t + rng.normal(0, 1, len(ids)), 0, 10), rng.integers(1, 4, len(ids))
+        x[:6], g[:6], t[:6], y[:6], w[:6] = person[0], person[1], 2 * person[2], person[3], 9
+        seen = np.where(np.arange(len(ids)) % 7 == 6, np.nan, y)
+        frame = pd.DataFrame(
+            {"x": x, "g": np.array(["a", "b"])[g], "t": t, "y": seen, "z": 1 * (y > 5), "w": w, "id": ids}
+        )
+        return read_table(frame.sort_values("x"), self.schema, ReadOptions())[0]
 
 
 def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
@@ -109,6 +139,7 @@ def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
         yield Case("targeted", "for tables", round(12_000 / epsilon), settings=(("emphasis", "tables"),))
         yield Case("targeted", "too small to adjust", small)
         yield Case("targeted", "too small to adjust, a subgroup, yes/no", small, yes_no=True, subgroup=True)
+        yield JointCase("targeted", "a joint study, a whole person replaced")
         yield Case("targeted", "large", LARGE_ROWS)
         yield Case("targeted", "large, sampled by position", LARGE_ROWS, kind=ByPosition)
     yield Case("causal", "a third of the noise", noise=Weakened(1 / 3))
@@ -172,6 +203,7 @@ def main() -> None:
     parser.add_argument("--epsilon", type=float, default=4.0, help="a large ε needs few trials to be seen")
     parser.add_argument("--trials", type=int, default=500, help="on each of the two tables")
     parser.add_argument("--large-trials", type=int, default=40, help="on each large table; 0 skips those")
+    parser.add_argument("--only", default="", help="the cases whose label has these words")
     options = parser.parse_args()
     print(f"ε = {options.epsilon:g}, δ = 1/n², 99% confidence\n")
     print(
@@ -181,7 +213,7 @@ def main() -> None:
     failures = []
     for case in cases(options.methods, options.epsilon):
         trials = options.large_trials if case.n == LARGE_ROWS else options.trials
-        if trials and not audit(case, options.epsilon, trials):
+        if trials and options.only in case.label and not audit(case, options.epsilon, trials):
             failures.append(case.label)
     if failures:
         sys.exit(f"error: the audit failed for: {'; '.join(failures)}")

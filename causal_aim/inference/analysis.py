@@ -227,7 +227,9 @@ def treatment_chances(release: Release) -> Floats:
 
 
 def _profiled(release: Release) -> Profiled:
-    release.schema.require_simple("this table", "work it out on the synthetic copies, and pool the results")
+    release.schema.require_simple(
+        "balance or heterogeneity", "work it out on the synthetic copies, and pool the results"
+    )
     if not isinstance(analysis := analysis_of(release), Profiled):
         raise InputError(UNMEASURED)
     return analysis

@@ -101,8 +101,10 @@ class Account:
         epsilon, delta = require_budget(epsilon, delta)
         entry = Entry(time=time, what=what, epsilon=epsilon, delta=delta, seeded=seeded)
         if self._mu_squared + entry.mu**2 > gaussian_mu(self.epsilon, self.delta) ** 2 * _SLACK:
-            room = math.floor(self.room(delta) * 1000) / 1000
-            remedy = f"it has room for epsilon = {room:g} at most" if room else "it has no room left"
+            room = _floored(self.room(delta))
+            remedy = (
+                f"at that delta it has room for epsilon = {room:g} at most" if room else "it has no room left"
+            )
             raise InputError(
                 f"a release at epsilon = {epsilon:g} and delta = {delta:.3g} would overspend the account, which has "
                 f"spent {self.spent:.3g} of epsilon = {self.epsilon:g}; {remedy}. Nothing was charged"
@@ -113,7 +115,7 @@ class Account:
         lines = [
             f"budget  epsilon = {self.epsilon:g} at delta = {self.delta:.3g}",
             f"spent   epsilon = {self.spent:.4g}, by {len(self.releases)} release{'s' * (len(self.releases) != 1)}",
-            f"room    epsilon = {math.floor(self.room(self.delta) * 1000) / 1000:g} for one more, at the same delta",
+            f"room    epsilon = {_floored(self.room(self.delta)):g} for one more, at the same delta",
             *(f"  {e.time}  epsilon = {e.epsilon:g}, delta = {e.delta:.3g}  {e.what}" for e in self.releases),
         ]
         if any(entry.seeded for entry in self.releases):
@@ -147,6 +149,10 @@ class _Stored:
     version: int
     account: Account
     checksum: str
+
+
+def _floored(epsilon: float) -> float:
+    return math.floor(epsilon * 1000 + 1e-4) / 1000
 
 
 def charge(path: str | Path, what: str, epsilon: float, delta: float, *, seeded: bool) -> Account:

@@ -118,7 +118,7 @@ def choose_cap(table: Table, budget: Budget, share: float) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Arms:
-    """Each arm's share of the whole, the share that has each outcome too (outcomes, arms), and the error in the first."""
+    """Each arm's share of the whole, its error, and the share that has each outcome too: (outcomes, arms)."""
 
     shares: Floats
     sd: float
