@@ -26,6 +26,7 @@ def settle(
     table: Table, budget: Budget, bins: Bins, outcome_scale: Scale, calibration: CalibrationSettings
 ) -> WorkloadDesign:
     """Fix the bins and the outcome's scale, paying for whichever is read off the rows."""
+    table.schema.require_simple("this method")
     calibration = Calibration.of(calibration)
     if not isinstance(outcome_scale, OutcomeScale):
         private = require_choice("outcome_scale", outcome_scale, ("bounds", "private")) == "private"

@@ -24,6 +24,14 @@ class Noisy:
         """Of two whose errors are independent."""
         return Noisy(self.value + other.value, self.variance + other.variance)
 
+    def beside(self, expected: float, part: float) -> "Noisy":
+        """With what was `expected` as a measurement too, to within that `part` of it, unless this one denies it."""
+        doubt = (expected * part) ** 2
+        if not expected or (self.value - expected) ** 2 > 9 * (doubt + self.variance):
+            return self
+        trust = doubt / (doubt + self.variance)
+        return Noisy(expected + trust * (self.value - expected), trust * self.variance)
+
     @property
     def mean_square(self) -> float:
         return self.value**2 + self.variance

@@ -66,6 +66,11 @@ class ScoreRule:
         )
 
     @cached_property
+    def sizes(self) -> Floats:
+        """Each outcome's population, as a share of the whole, as the models have it."""
+        return self._chances(self.population.positions[:, self.inside])[2].mean(axis=1) * self.inside.mean()
+
+    @cached_property
     def variances(self) -> Floats:
         """Of each score, if rows were people of equal weight and residuals were all of one size."""
         public = self.public

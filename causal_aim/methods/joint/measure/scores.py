@@ -31,6 +31,7 @@ from causal_aim.privacy.budget import Budget
 _FOR_SIZES, _FOR_TAILS, _FOR_SQUARES = 0.03, 0.1, 0.12  # of a population's share
 _LOOKS = (15, 4, 2.5)  # how many standard deviations of its noise each look at the tail aims to count
 _FEW_PEOPLE = 10
+_SIZE_DOUBT = 0.2  # of the size that the models give a population
 _LARGEST = 2.0**24  # a row's score is cut to this, so that a person's sum is exact
 _COHERENCE = 0.7  # the part of what is clipped that points one way
 _UNREACHED_ERROR = (
@@ -51,20 +52,19 @@ class Scorer:
             self._sizes(share * _FOR_SIZES),
             share * (1 - _FOR_SIZES - _FOR_TAILS - _FOR_SQUARES),
         )
-        radius, excess = self._radius(self._tail(float(np.max(sizes[0])), share * _FOR_TAILS), for_sums)
+        radius, excess = self._radius(
+            self._tail(max(size.value for size in sizes), share * _FOR_TAILS), for_sums
+        )
         sums, sd, squares = self._sums(radius, for_sums, share * _FOR_SQUARES)
         # What was clipped may lie in any score, and most likely in those that vary most.
         clipped = excess * _COHERENCE**2 * self.rule.variances / self.rule.variances.sum()
-        return [
-            self._means(j, sums[j], sd, squares[j], clipped[j], Noisy(size, sizes[1] ** 2))
-            for j, size in enumerate(sizes[0])
-        ]
+        return [self._means(j, sums[j], sd, squares[j], clipped[j], size) for j, size in enumerate(sizes)]
 
     def _name(self, what: str) -> str:
         return named(f"{what} of the {self.rule.estimand.upper()}", self.subgroup)
 
-    def _sizes(self, share: float) -> tuple[Floats, float]:
-        """Each outcome's population, as a share of the whole, and the noise on it."""
+    def _sizes(self, share: float) -> list[Noisy]:
+        """Each outcome's population, as a share of the whole."""
 
         rule, weights = self.rule, self.people.weights
 
@@ -74,7 +74,9 @@ class Scorer:
         # A person adds between 0 and 1 to each.
         totals, count = self.people.total(sums), len(self.rule.nuisance.outcomes)
         seen = self.budget.gaussian(self._name("weights"), totals, sensitivity=math.sqrt(count), share=share)
-        return seen.values, seen.sd
+        # A subgroup may be empty, whatever the public rows say.
+        pairs = zip((Noisy(float(value), seen.sd**2) for value in seen.values), rule.sizes, strict=True)
+        return [size if self.subgroup else size.beside(expected, _SIZE_DOUBT) for size, expected in pairs]
 
     def _tail(self, size: float, share: float) -> Tail:
         """Of the people's norms. Few lie beyond a good radius, so it is counted further in and carried outwards."""
@@ -156,7 +158,7 @@ class Scorer:
             values=model.centre + unit * (rule.centres[j] + shifts),
             errors={source: unit**2 * covariance for source, covariance in errors.items()},
             unreached=unreached,
-            size=size.value * known,
+            size=float(size.value * known),
         )
 
 

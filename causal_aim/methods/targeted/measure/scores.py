@@ -174,13 +174,7 @@ class Scorer:
         return float(strata.size * strata.masses @ (self._rule.multiplier(e) * e * (1 - e)))
 
     def _weight(self, strata: Strata, seen: Noisy) -> Noisy:
-        """What the strata expect counts as a measurement too, within a quarter, unless the real one denies it."""
-        expected = self._expected_weight(strata)
-        doubt = (expected / (2 if strata.subgroup else 4)) ** 2
-        if not expected or (seen.value - expected) ** 2 > 9 * (doubt + seen.variance):
-            return seen
-        trust = doubt / (doubt + seen.variance)
-        return Noisy(expected + trust * (seen.value - expected), trust * seen.variance)
+        return seen.beside(self._expected_weight(strata), 1 / 2 if strata.subgroup else 1 / 4)
 
 
 def _middle_and_half(window: tuple[float, float]) -> tuple[float, float]:
