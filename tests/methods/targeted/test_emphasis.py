@@ -71,6 +71,14 @@ def test_the_regression_corrects_what_the_models_clip(skewed):
     assert ours < 0.6 * without
 
 
+def test_a_number_that_is_nearly_always_zero_is_left_out_of_the_regression():
+    table = towns(0)
+    x = table.rows.x * np.where((np.arange(6)[:, None] == 3) & (np.arange(table.n) > 30), 0, 1)
+    release = released(replace(table, rows=replace(table.rows, x=x)), 1000, emphasis=TABLES)
+    terms = analysis_of(release).record.evidence.outcomes[0].regression.terms
+    assert {regressor.covariate for regressor in terms} == {0, 1, 2, 4, 5}
+
+
 def test_with_no_noise_to_speak_of_the_regression_is_least_squares():
     table = towns(0)
     release = released(table, 1000, emphasis=TABLES)

@@ -22,7 +22,7 @@ from causal_aim.privacy.budget import Budget
 
 _FOR_RADIUS = 0.15
 _RADII = np.geomspace(1 / 2, 64, 29)  # over a typical row's norm
-_STRAY = 0.005
+_STRAY, _SPIKE = 0.005, 0.02
 _LARGEST_TERM = 8.0  # a term that the marginals all but missed would otherwise set the radius
 # Clipping k rows of a long tail at a radius R moves the sum by about 2kR/3. Noise of σ rows moves it by 2Rσ√d.
 # The sum of their squares is least near k = 3σ√d.
@@ -34,6 +34,13 @@ def measure_regression(
 ) -> Regression | None:
     """Nothing is spent if no covariate varies."""
     terms, fitted = terms_of(population.x, table.schema), signals.models.at(population.positions)
+    # The marginals cannot show the spread of a number that is nearly always one value, to scale its step by.
+    spans = (
+        np.ptp(np.quantile(design_of(terms, population.x), [_SPIKE, 1 - _SPIKE], axis=1), axis=0)
+        if terms
+        else []
+    )
+    terms = [term for term, span in zip(terms, spans, strict=True) if span or term.code is not None]
     if not terms:
         return None
     e, unit = fitted.propensity, signals.scale.sd
