@@ -16,14 +16,12 @@ class Rows:
     """`x[j]` is covariate j of the schema: a number within its bounds or a category's position, NaN if missing.
 
     `t` is true for the treated. `y` is in the outcome's units and within its bounds, or 0 and 1. Neither is
-    ever missing. With `weights`, which are multiples of 2⁻¹⁶ that sum to 1 at most over a person, a row counts for less
-    in the marginals and the correlations.
+    ever missing.
     """
 
     x: Floats
     t: Bools
     y: Floats
-    weights: Floats | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -33,9 +31,11 @@ class Rows:
         return len(self.y)
 
     def __getitem__(self, which: slice | Bools | Integers) -> "Rows":
-        return Rows(
-            self.x[:, which],
-            self.t[which],
-            self.y[which],
-            None if self.weights is None else self.weights[which],
-        )
+        return Rows(self.x[:, which], self.t[which], self.y[which])
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedRows(Rows):
+    """For the marginals and the correlations. The weights are multiples of 2⁻¹⁶, and a person's sum to 1 at most."""
+
+    weights: Floats

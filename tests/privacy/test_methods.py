@@ -230,9 +230,12 @@ def test_neighbours_move_each_query_within_its_sensitivity_and_change_nothing_el
 
 @pytest.mark.parametrize("name", [name for name in CASES if "targeted," not in name])
 def test_every_query_can_be_driven_to_nine_tenths_of_its_own_sensitivity_and_none_past_it(name):
-    check_extremes(
-        *(case for other, case in CASES.items() if other == name or case.method == name == "targeted")
-    )
+    cases = (case for other, case in CASES.items() if other == name or case.method == name == "targeted")
+    check_extremes(*(case for case in cases if case is not CASES["targeted, a regression"]))
+
+
+def test_the_regression_can_be_driven_there_too():
+    check_extremes(CASES["targeted, a regression"], only="regression")
 
 
 def test_the_fitting_sample_keeps_the_promise(monkeypatch):

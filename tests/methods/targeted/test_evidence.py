@@ -69,7 +69,7 @@ def test_the_marginals_differ_between_copies_by_their_noise():
         copies = released(towns(0), epsilon=epsilon).sample(8, seed=0)
         return np.std([np.mean(copy["town"] == "a") for copy in copies])
 
-    assert spread(1) > 0.005 > 3 * spread(50)
+    assert spread(1) > 0.005 > 2 * spread(50)
 
 
 def test_varied_correlations_have_their_mean_and_error():

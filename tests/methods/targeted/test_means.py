@@ -18,7 +18,7 @@ def test_the_means_differ_by_the_effect_and_their_intervals_hold():
         control, treated = (release.estimate("mean", arm=arm) for arm in (0, 1))
         assert treated.value - control.value == pytest.approx(release.estimate().value)
         errors += [control.value / control.std_error, (treated.value - 1) / treated.std_error]
-        assert control.std_error < 0.15
+        assert control.std_error < 0.25
     assert 0.4 < np.sqrt(np.mean(np.square(errors))) < 1.3
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Floats, Rows, WeightedRows
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Summand, Table, Totals, ticks
 from causal_aim.methods.targeted.measure.radius import choose_radius
@@ -84,7 +84,7 @@ class View:
 
         def plain(rows: JointRows) -> Floats:
             x, nothing = np.vstack([rows.x, rows.y])[:count], np.zeros(len(rows))
-            return np.asarray(summand(Rows(x, nothing > 0, nothing, weights(rows))))
+            return np.asarray(summand(WeightedRows(x, nothing > 0, nothing, weights(rows))))
 
         return self.people.total(plain)
 

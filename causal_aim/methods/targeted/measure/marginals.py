@@ -6,7 +6,7 @@ import numpy as np
 
 from causal_aim.data.binning import Binning
 from causal_aim.data.columns import Numeric
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Floats, Rows, WeightedRows
 from causal_aim.data.table import Table, ticks
 from causal_aim.methods.targeted.additive import Layout, tally
 from causal_aim.methods.targeted.marginals import Marginals, columns_of
@@ -86,7 +86,7 @@ def _measure(
 
     def histograms(rows: Rows) -> Floats:
         positions = layout.positions(np.vstack([rows.x, rows.y])[: len(weights)])
-        counts = np.ones(len(rows)) if rows.weights is None else rows.weights
+        counts = rows.weights if isinstance(rows, WeightedRows) else np.ones(len(rows))
         return cell_ticks * tally(positions, counts[None], layout.size)[0, :-1]
 
     # In each column's histogram a row leaves one cell and enters another.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from causal_aim.data.binning import Codes
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Floats, Rows, WeightedRows
 from causal_aim.data.table import UNIT, Table, Totals
 from causal_aim.methods.targeted.measure.basis import Basis, on_grid
 from causal_aim.methods.targeted.record import Factor
@@ -57,7 +57,7 @@ def measure_moments(table: Table, budget: Budget, basis: Basis, share: float) ->
 
     def products(rows: Rows) -> Floats:
         exact = within_ball(lines, binning.encode(rows.x))
-        if rows.weights is not None:
+        if isinstance(rows, WeightedRows):
             exact = on_grid(exact * np.sqrt(rows.weights))
         return UNIT * (exact @ exact.T)
 
