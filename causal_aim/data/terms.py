@@ -46,6 +46,11 @@ def design_of(terms: Sequence[Term], x: Floats) -> Floats:
     return np.reshape([term.standardised(x) for term in terms], (len(terms), x.shape[1]))
 
 
+def centred_design(terms: Sequence[Term], x: Floats) -> Floats:
+    design = design_of(terms, x)
+    return design - design.mean(axis=1, keepdims=True)
+
+
 def combined(terms: Sequence[Term], coefficients: Floats, x: Floats) -> Floats:
     """`coefficients @ design_of(terms, x)`, in the memory of one term."""
     return sum(

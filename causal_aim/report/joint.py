@@ -9,6 +9,7 @@ from causal_aim.data.columns import Outcome
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.effect import Effect
 from causal_aim.inference.means import MEAN, SCALES, has_scale
+from causal_aim.methods.joint.models import listed_estimands
 from causal_aim.releases.release import Release
 from causal_aim.report.axis import Axis
 from causal_aim.report.templates import POPULATIONS
@@ -47,7 +48,7 @@ class Section:
 
 def sections(release: Release, subgroups: Sequence[str], level: float) -> list[Section]:
     schema = release.schema
-    listed = ("ate",) if schema.treatment.randomised else schema.estimands or ("ate",)
+    listed = listed_estimands(schema)
     questions: dict[str, tuple[str, str | None]] = {POPULATIONS[name]: (name, None) for name in listed}
     for where in dict.fromkeys([*schema.subgroups, *subgroups]):
         text = f"{where} ({schema.subgroups[where].text})" if where in schema.subgroups else where

@@ -8,6 +8,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import ArmMeans
+from causal_aim.methods.joint.models import listed_estimands
 from causal_aim.methods.joint.stored import from_design
 from causal_aim.methods.joint.synthesise import Synthesiser
 from causal_aim.methods.targeted.estimate import too_few
@@ -41,7 +42,7 @@ class JointAnalysis:
                 f"schema names, and this one {has}; ask the holder to name yours in a new release"
             )
         notes = [_WEIGHTS] * bool(schema.weights)
-        if estimand not in (schema.estimands or ("ate",)) and not schema.treatment.randomised:
+        if estimand not in listed_estimands(schema):
             notes.append("The schema does not list this estimand, so it had little of the budget.")
         if (weak := found.unreached.max()) > _WEAK:
             notes.append(

@@ -3,17 +3,12 @@
 Sums over arms are taken one arm after another, so that a row's value does not depend on its block.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
 
 from causal_aim.data.columns import Categorical, Covariate, Numeric
 from causal_aim.data.rows import Floats
 from causal_aim.data.schema import Schema
-from causal_aim.methods.targeted.additive import Layout, Positions, look_up
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
-from causal_aim.methods.targeted.record import Shape
 
 
 def columns_of(schema: Schema) -> tuple[Covariate, ...]:
@@ -34,20 +29,9 @@ def added(rows: Floats) -> Floats:
     return sum(rows[1:], rows[0])
 
 
-@dataclass(frozen=True, eq=False)
-class Features:
-    layout: Layout
-    shapes: Sequence[Shape]
-
-    def tables(self, coefficients: Floats) -> Floats:
-        """For each row of coefficients, the function as a table over the cells."""
-        tables = np.zeros((len(coefficients), self.layout.size))
-        for shape, column in zip(self.shapes, coefficients.T, strict=True):
-            tables[:, self.layout.span(shape.column)] += np.outer(column, shape.values)
-        return tables
-
-    def at(self, positions: Positions, coefficients: Floats) -> Floats:
-        return look_up(positions, self.tables(coefficients))
+def listed_estimands(schema: Schema) -> tuple[str, ...]:
+    """Those that get most of the budget. In a randomised study, every estimand is the ATE."""
+    return ("ate",) if schema.treatment.randomised else schema.estimands or ("ate",)
 
 
 def chances(logits: Floats) -> Floats:

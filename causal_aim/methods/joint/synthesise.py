@@ -10,9 +10,9 @@ from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.schema import Schema
 from causal_aim.inference.normal import Normal
-from causal_aim.methods.joint.models import Features, chances, columns_of, in_each_arm
-from causal_aim.methods.joint.record import Means, Record
-from causal_aim.methods.targeted.additive import Layout
+from causal_aim.methods.joint.models import chances, columns_of, in_each_arm
+from causal_aim.methods.joint.record import Coefficients, Means, Record
+from causal_aim.methods.targeted.additive import Layout, Positions, look_up
 from causal_aim.methods.targeted.estimate import SAMPLING
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.synthesise.covariates import lawful
@@ -34,9 +34,7 @@ class Synthesiser:
     def __init__(self, record: Record, schema: Schema, n: int) -> None:
         self._record, self._schema, self._n, self._columns = record, schema, n, columns_of(schema)
         measured = Marginals.from_record(self._columns, record.marginals)
-        self._features = Features(
-            Layout(measured[: len(schema.covariates)].binning, record.products), record.features
-        )
+        self._layout = Layout(measured[: len(schema.covariates)].binning, record.products)
         self._marginals, self._errors = with_hidden_labels(measured, record.errors)
 
     def copies(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
@@ -54,18 +52,20 @@ class Synthesiser:
                 schema,
                 rng,
             )
-            positions = self._features.layout.positions(x)
-            e = self._chances(
-                self._features.at(positions, record.propensity.values + record.propensity.draw(rng))
-            )
+            positions = self._layout.positions(x)
+            e = self._chances(self._index(record.propensity, positions, rng))
             arm, ys = draw_cells(e, rng), []
             for j, (outcome, noise) in enumerate(zip(record.outcomes, noises, strict=True)):
-                index = self._features.at(positions, outcome.model.values + outcome.model.draw(rng))
+                index = self._index(outcome.model, positions, rng)
                 targets = self._targets(outcome.means, noise, rows)
                 law = self._distribution(marginals[count + j : count + j + 1], j)
                 ys.append(_drawn(law, outcome.sd * in_each_arm(index), x, e, arm, targets, rng))
             weights, first = np.full(rows, record.mean_weight), np.ones(rows, dtype=bool)
             yield JointRows(x=x, arm=arm, y=np.array(ys), weight=weights, first=first).packed()
+
+    def _index(self, model: Coefficients, positions: Positions, rng: np.random.Generator) -> Floats:
+        """Under one draw of the model."""
+        return look_up(positions, self._layout.tables(self._record.features, model.values + model.draw(rng)))
 
     def _chances(self, logits: Floats) -> Floats:
         """With the arms' measured shares."""

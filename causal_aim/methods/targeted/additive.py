@@ -5,6 +5,7 @@ table's entries at those positions. The columns are the covariates, a constant, 
 Every step works on one row at a time in a fixed order, so a row's value does not depend on its block.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from causal_aim.compiled import kernel
 from causal_aim.data.binning import Binning, Codes
 from causal_aim.data.rows import Floats, Integers
-from causal_aim.methods.targeted.record import Factor
+from causal_aim.methods.targeted.record import Factor, Shape
 
 Positions = NDArray[np.int32]
 
@@ -88,6 +89,13 @@ class Layout:
 
     def span(self, column: int) -> slice:
         return slice(self.starts[column], self.starts[column + 1])
+
+    def tables(self, shapes: Sequence[Shape], coefficients: Floats) -> Floats:
+        """For each row of coefficients on the shapes, their sum as a table over the cells."""
+        tables = np.zeros((len(coefficients), self.size))
+        for shape, column in zip(shapes, coefficients.T, strict=True):
+            tables[:, self.span(shape.column)] += np.outer(column, shape.values)
+        return tables
 
     def positions(self, x: Floats) -> Positions:
         return self.positions_of(self.binning.encode(x))

@@ -111,10 +111,8 @@ class Posterior:
 
     def at(self, x: Floats, changes: Floats) -> Floats:
         """The fitted propensity at any rows, and the mean outcome and the effect after these two `changes`."""
-        fitted, layout = self._models.predict(x), self._models.layout
-        tables = np.zeros((2, layout.size))
-        for feature, change in zip(self._evidence.features, changes.T, strict=True):
-            tables[:, layout.span(feature.column)] += np.outer(change, feature.values)
+        fitted = self._models.predict(x)
+        tables = self._models.layout.tables(self._evidence.features, changes)
         mean = fitted.means[0] + fitted.propensity * fitted.effect
         return np.vstack(
             [fitted.propensity, np.array([mean, fitted.effect]) + look_up(fitted.positions, tables)]

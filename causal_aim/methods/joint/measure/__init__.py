@@ -13,7 +13,7 @@ from causal_aim.methods.joint.measure.nuisance import Fitter, Nuisance
 from causal_aim.methods.joint.measure.people import Arms, People, View, Weigher, choose_cap, measure_arms
 from causal_aim.methods.joint.measure.score_rule import ScoreRule
 from causal_aim.methods.joint.measure.scores import Scorer
-from causal_aim.methods.joint.models import columns_of
+from causal_aim.methods.joint.models import columns_of, listed_estimands
 from causal_aim.methods.joint.record import Means, OutcomeRecord, Record
 from causal_aim.methods.joint.stored import to_design
 from causal_aim.methods.targeted.measure.basis import Basis
@@ -103,7 +103,7 @@ def _for_models(plan: Plan, budget: Budget) -> float:
 def _score(people: People, budget: Budget, nuisance: Nuisance) -> list[list[Means]]:
     """Spends the rest. Unless the study is randomised, the estimands that it does not list get a little each."""
     schema, plan = people.table.schema, nuisance.population.basis.plan
-    listed = ("ate",) if schema.treatment.randomised else schema.estimands or ("ate",)
+    listed = listed_estimands(schema)
     others = [name for name in ESTIMANDS if name not in listed and not schema.treatment.randomised]
     rest, groups = budget.remaining, min(len(schema.subgroups), 3) * 2 * plan.tuning.subgroup / 1.2
     shares: dict[tuple[str, str | None], float] = {

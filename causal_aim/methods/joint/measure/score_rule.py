@@ -21,12 +21,14 @@ _BIAS_ROWS, _BIAS_DRAWS = slice(2000), slice(12)
 class Fitted:
     """The models at some rows, each with an axis for arms: (arms, rows), or (outcomes, arms, rows).
 
-    `members` says how much a row counts in the population, and `weights` how much its residual does.
+    `members` says how much a row counts in the population, and `weights` how much its residual does. `counts` has
+    no axis for arms: it is what a row is expected to count in each outcome's population.
     """
 
     e: Floats
     members: Floats
     seen: Floats
+    counts: Floats
     weights: Floats
     means: Floats
 
@@ -60,15 +62,14 @@ class ScoreRule:
     def centres(self) -> Floats:
         """What the models say of the means. The scores are what they miss."""
         public = self.public
-        counts = [added(public.e * public.members * self._counted(m, s)) for m, s in self._with(public.seen)]
         return np.array(
-            [means @ count / count.sum() for means, count in zip(public.means, counts, strict=True)]
+            [means @ count / count.sum() for means, count in zip(public.means, public.counts, strict=True)]
         )
 
     @cached_property
     def sizes(self) -> Floats:
         """Each outcome's population, as a share of the whole, as the models have it."""
-        return self._chances(self.population.positions[:, self.inside])[2].mean(axis=1) * self.inside.mean()
+        return self.public.counts.mean(axis=1) * self.inside.mean()
 
     @cached_property
     def variances(self) -> Floats:
@@ -108,8 +109,7 @@ class ScoreRule:
 
     def unreached(self, j: int) -> Floats:
         """The share of the population that each arm's bounded weights fall short by."""
-        public, model = self.public, self.nuisance.outcomes[j]
-        count = added(public.e * public.members * self._counted(model, public.seen[j]))
+        public, count = self.public, self.public.counts[j]
         return np.maximum(1 - np.sum(public.e * public.seen[j] * public.weights[j], axis=1) / count.sum(), 0)
 
     def bias(self, j: int) -> Floats:
@@ -144,9 +144,6 @@ class ScoreRule:
         ends = (np.array(bounds) - model.centre) / model.sd / model.residual_sd
         return float(np.max((1 + public.weights[j]) * np.abs(public.means[j] - ends[:, None, None])))
 
-    def _with(self, values: Floats) -> list[tuple[OutcomeModel, Floats]]:
-        return list(zip(self.nuisance.outcomes, values, strict=True))
-
     @staticmethod
     def _counted(model: OutcomeModel, seen: Floats) -> Floats:
         """Without a response model, the population is the rows that have the outcome."""
@@ -178,7 +175,16 @@ class ScoreRule:
             ]
         )
         members = membership(self.estimand, e)
-        return e, seen, np.array([added(e * members * self._counted(m, s)) for m, s in self._with(seen)])
+        return (
+            e,
+            seen,
+            np.array(
+                [
+                    added(e * members * self._counted(m, s))
+                    for m, s in zip(self.nuisance.outcomes, seen, strict=True)
+                ]
+            ),
+        )
 
     def _fitted(self, positions: Positions) -> Fitted:
         e, seen, counts = self._chances(positions)
@@ -186,6 +192,7 @@ class ScoreRule:
             e=e,
             members=membership(self.estimand, e),
             seen=seen,
+            counts=counts,
             weights=np.minimum(counts[:, None] / (e * seen), self._limits),
             means=np.array([in_each_arm(look_up(positions, table)) for table, _ in self._tables]),
         )

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.schema import Schema
-from causal_aim.data.terms import Term, combined, design_of, terms_of
+from causal_aim.data.terms import Term, centred_design, combined, design_of, terms_of
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.slopes import Slopes
@@ -53,8 +53,7 @@ class Recipe:
     @cached_property
     def design(self) -> Floats:
         """The centred terms, at the rows that calibrations are fitted on."""
-        design = design_of(self.terms, self.x[:, _FITTED])
-        return design - design.mean(axis=1, keepdims=True)
+        return centred_design(self.terms, self.x[:, _FITTED])
 
 
 def draw_copy(

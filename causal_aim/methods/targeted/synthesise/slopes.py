@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from causal_aim.data.rows import Floats
-from causal_aim.data.terms import Term, combined, design_of
+from causal_aim.data.terms import Term, centred_design, combined
 from causal_aim.inference.normal import Normal
 from causal_aim.methods.targeted.posterior import Posterior
 from causal_aim.methods.targeted.record import Regression
@@ -27,7 +27,7 @@ class Slopes:
 
     def change(self, x: Floats, propensity: Floats, means: Floats, fitted_on: slice) -> Floats:
         """What to add to both arms' `means`, so that they have these slopes."""
-        design = _centred(self.terms, x[:, fitted_on])
+        design = centred_design(self.terms, x[:, fitted_on])
         outcomes = (means[0] + propensity * (means[1] - means[0] - self.effect))[fitted_on]
         lacking = design @ (self.coefficients @ design - outcomes)
         steps = np.linalg.pinv(design @ design.T, hermitian=True, rcond=1e-6) @ lacking
@@ -49,7 +49,7 @@ class Belief:
     ) -> "Belief":
         """`x` are the posterior's rows."""
         terms, step = [regressor.term for regressor in regression.terms], regression.step
-        modelled = posterior.coefficients(_centred(terms, x), regression.effect)
+        modelled = posterior.coefficients(centred_design(terms, x), regression.effect)
         typical = max(float(np.sqrt(np.mean(modelled.mean**2))), 1e-300)
         # A number's own tail is clipped too, and may hold much of its coefficient.
         sizes = np.abs(modelled.mean) * [2 if term.code is None else 1 for term in terms]
@@ -82,8 +82,3 @@ class Belief:
             effect=self.regression.effect,
             coefficients=modelled + self._gain @ (measured - modelled) + error,
         )
-
-
-def _centred(terms: Sequence[Term], x: Floats) -> Floats:
-    design = design_of(terms, x)
-    return design - design.mean(axis=1, keepdims=True)
