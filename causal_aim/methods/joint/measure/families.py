@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats
+from causal_aim.data.rows import Floats, Integers
 from causal_aim.methods.joint.models import added, chances, in_each_arm
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
 
@@ -47,7 +47,7 @@ class Outcome:
     limit: float
 
     def residuals(self, rows: JointRows, index: Floats) -> Floats:
-        left = (rows.y[self.position] - self.centre) / self.sd - own(in_each_arm(index), rows)
+        left = (rows.y[self.position] - self.centre) / self.sd - own(in_each_arm(index), rows.arm)
         return _shared_and_own(np.nan_to_num(left).clip(-self.limit, self.limit), rows, index)
 
     def size(self, index: Floats) -> Floats:
@@ -64,7 +64,9 @@ class Response:
     position: int
 
     def residuals(self, rows: JointRows, index: Floats) -> Floats:
-        return _shared_and_own(~np.isnan(rows.y[self.position]) - own(self.chances(index), rows), rows, index)
+        return _shared_and_own(
+            ~np.isnan(rows.y[self.position]) - own(self.chances(index), rows.arm), rows, index
+        )
 
     def size(self, index: Floats) -> Floats:
         return np.abs(self.chances(index) - 1 / 2).max(axis=0) + 1 / 2
@@ -78,9 +80,9 @@ class Response:
         return expit(in_each_arm(index).clip(-LARGEST_LOG_ODDS, LARGEST_LOG_ODDS))
 
 
-def own(by_arm: Floats, rows: JointRows) -> Floats:
+def own(by_arm: Floats, arm: Integers) -> Floats:
     """Each row's value in the arm that it is in."""
-    return by_arm[rows.arm, np.arange(len(rows))]
+    return by_arm[arm, np.arange(len(arm))]
 
 
 def _shared_and_own(residuals: Floats, rows: JointRows, index: Floats) -> Floats:

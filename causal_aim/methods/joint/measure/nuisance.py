@@ -13,6 +13,7 @@ from causal_aim.data.table import ticks
 from causal_aim.methods.joint.measure.families import Outcome, Propensity, Response
 from causal_aim.methods.joint.measure.fitting import Fit
 from causal_aim.methods.joint.measure.people import Arms, People, View
+from causal_aim.methods.joint.measure.residuals import Residuals
 from causal_aim.methods.joint.models import chances
 from causal_aim.methods.joint.record import Coefficients
 from causal_aim.methods.targeted.additive import Positions, look_up
@@ -37,13 +38,20 @@ class OutcomeModel:
     An outcome that is missing at random has a `response` model. Another has each arm's `rates` of having it.
     """
 
-    centre: float
-    sd: float
+    shape: Residuals
     residual_sd: float
     mean: Coefficients
     scored: Coefficients
     response: Coefficients | None
     rates: Floats
+
+    @property
+    def centre(self) -> float:
+        return self.shape.centre
+
+    @property
+    def sd(self) -> float:
+        return self.shape.sd
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,7 +78,9 @@ class Fitter:
         )
         logits = np.log(arms.shares) - np.log(arms.shares).mean()
         self._propensity = Fit("propensity gradient", Propensity(), population, logits, _LOGIT_UNIT)
-        self._scales = [_scale(marginals, j, outcome.binary) for j, outcome in enumerate(self._outcomes)]
+        self._shapes = [
+            Residuals.of(marginals, j, outcome.binary) for j, outcome in enumerate(self._outcomes)
+        ]
         self._residual_sds, self._means, self._responses = (
             np.ones(len(self._outcomes)),
             list[Fit](),
@@ -107,15 +117,14 @@ class Fitter:
         rng = np.random.default_rng(0)
         outcomes = (
             OutcomeModel(
-                centre=centre,
-                sd=sd,
+                shape=shape,
                 residual_sd=float(self._residual_sds[j]),
                 mean=_drawn(fit, False, rng),
                 scored=_drawn(fit, confounded or j in self._responses, rng),
                 response=_drawn(self._responses[j], False, rng) if j in self._responses else None,
                 rates=self._rates[j],
             )
-            for j, (fit, (centre, sd)) in enumerate(zip(self._means, self._scales, strict=True))
+            for j, (fit, shape) in enumerate(zip(self._means, self._shapes, strict=True))
         )
         return Nuisance(
             population=self._population,
@@ -136,16 +145,16 @@ class Fitter:
             if response := self._responses.get(j):
                 response.run(*run, share * _FOR_RESPONSES / len(self._responses), e)
                 seen = Response.chances(response.index)
-            # Less is clipped as the signal grows, and in the last gradient, which has most say.
-            limit = (
-                float(np.clip(1.3 * self._plan.signal**0.2, 1.5, 10)) * (1 + last / 3) * self._residual_sds[j]
-            )
-            centre, sd = self._scales[j]
-            fit.family = self._family(j, max(centre, 1 - centre) / sd if self._outcomes[j].binary else limit)
+            if self._outcomes[j].binary:
+                fit.family = self._family(j, float(np.abs(self._shapes[j].values).max()))
+            else:
+                # Less is clipped as the signal grows, and in the last gradient, which has most say.
+                limit = float(np.clip(1.3 * self._plan.signal**0.2, 1.5, 10)) * (1 + last / 3)
+                fit.family = self._family(j, limit * self._residual_sds[j])
             fit.run(*run, share / len(self._means), e * seen)
 
     def _family(self, j: int, limit: float) -> Outcome:
-        return Outcome(position=j, centre=self._scales[j][0], sd=self._scales[j][1], limit=limit)
+        return Outcome(position=j, centre=self._shapes[j].centre, sd=self._shapes[j].sd, limit=limit)
 
     def _extend(self, basis: Basis) -> None:
         self._population = replace(self._population, basis=basis)
@@ -208,15 +217,6 @@ class Fitter:
         spread = math.sqrt(self._people.present**0.5 * (1 + math.log(len(shares) * len(self._means) / 2) / 2))
         sds = spread * np.array([math.sqrt(np.max(shares * (1 - shares))) / larger, math.sqrt(_KEPT)])
         return Probe(signals=signals, sds=sds, unit=larger / _KEPT, split=len(shares) * (1 + len(responses)))
-
-
-def _scale(marginals: Marginals, j: int, binary: bool) -> tuple[float, float]:
-    """An outcome's mean and standard deviation."""
-    masses, values = marginals.masses[j][:-1], np.arange(2.0) if binary else marginals.middles(j)
-    centre = np.average(values, weights=masses)
-    sd = math.sqrt(np.average((values - centre) ** 2, weights=masses))
-    # In case every row has the same outcome.
-    return float(centre), max(sd, 0.05 if binary else np.ptp(marginals.cuts(j)) / 10**6)
 
 
 def _drawn(fit: Fit, unshrunk: bool, rng: np.random.Generator) -> Coefficients:

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Bools, Floats
+from causal_aim.data.rows import Bools, Floats, Integers
 from causal_aim.data.where import Where
 from causal_aim.methods.joint.measure.families import Response, own
 from causal_aim.methods.joint.measure.nuisance import Nuisance, OutcomeModel
 from causal_aim.methods.joint.models import added, chances, in_each_arm, membership
 from causal_aim.methods.targeted.additive import Positions, look_up
 from causal_aim.methods.targeted.measure.population import Population
+from causal_aim.synthesis.tilts import draw_cells
 
 _BIAS_ROWS, _BIAS_DRAWS = slice(2000), slice(12)
 
@@ -86,19 +87,35 @@ class ScoreRule:
 
     def __call__(self, rows: JointRows) -> tuple[Floats, Floats]:
         """Each row's scores (outcomes, arms, rows), and how much it counts in each outcome's population."""
-        fitted, blank = self._fitted(self.population.basis.layout.positions(rows.x)), np.isnan(rows.y)
-        inside, arms = (
-            self.where.mask(rows.x) if self.where else 1,
-            np.arange(len(fitted.e))[:, None] == rows.arm,
-        )
-        scores, counts = [], []
-        for j, model in enumerate(self.nuisance.outcomes):
-            left = np.nan_to_num((rows.y[j] - model.centre) / model.sd / model.residual_sd - fitted.means[j])
-            counts.append(inside * own(fitted.members, rows) * self._counted(model, 1.0 * ~blank[j]))
-            score = (
-                counts[j] * (fitted.means[j] - self.centres[j][:, None])
-                + inside * arms * fitted.weights[j] * left
+        fitted = self._fitted(self.population.basis.layout.positions(rows.x))
+        ys = [
+            (y - m.centre) / m.sd / m.residual_sd for y, m in zip(rows.y, self.nuisance.outcomes, strict=True)
+        ]
+        return self._scores(fitted, rows.arm, np.array(ys), self.where.mask(rows.x) if self.where else 1)
+
+    def simulated(self, rng: np.random.Generator) -> Floats:
+        """The public rows' scores, with arms and blanks from the models, and residuals shaped as the marginals are."""
+        public = self.public
+        arm = draw_cells(public.e, rng)
+        ys = [
+            np.where(
+                rng.random(len(arm)) < own(seen, arm),
+                own(means, arm) + model.shape.draw(len(arm), rng),
+                np.nan,
             )
+            for model, seen, means in zip(self.nuisance.outcomes, public.seen, public.means, strict=True)
+        ]
+        return self._scores(public, arm, np.array(ys), 1)[0]
+
+    def _scores(
+        self, fitted: Fitted, arm: Integers, ys: Floats, inside: Bools | int
+    ) -> tuple[Floats, Floats]:
+        arms, scores, counts = np.arange(len(fitted.e))[:, None] == arm, [], []
+        for j, (model, y) in enumerate(zip(self.nuisance.outcomes, ys, strict=True)):
+            counts.append(inside * own(fitted.members, arm) * self._counted(model, 1.0 * ~np.isnan(y)))
+            score = counts[j] * (fitted.means[j] - self.centres[j][:, None]) + inside * arms * fitted.weights[
+                j
+            ] * np.nan_to_num(y - fitted.means[j])
             scores.append(score - (1 - self.levels[j]) * added(score) / len(score))
         return np.array(scores), np.array(counts)
 

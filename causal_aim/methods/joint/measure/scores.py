@@ -9,6 +9,7 @@ import numpy as np
 from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Floats
 from causal_aim.data.table import UNIT, ticks
+from causal_aim.methods.joint.measure.clipping import COHERENCE, Clipping
 from causal_aim.methods.joint.measure.people import People, Weigher, heaviest, on_fine_grid
 from causal_aim.methods.joint.measure.score_rule import ScoreRule
 from causal_aim.methods.joint.models import added
@@ -33,7 +34,6 @@ _LOOKS = (15, 4, 2.5)  # how many standard deviations of its noise each look at 
 _FEW_PEOPLE = 10
 _SIZE_DOUBT = 0.2  # of the size that the models give a population
 _LARGEST = 2.0**24  # a row's score is cut to this, so that a person's sum is exact
-_COHERENCE = 0.7  # the part of what is clipped that points one way
 _UNREACHED_ERROR = (
     0.5  # of a residual's standard deviation: the outcome model's error where an arm has no rows
 )
@@ -52,12 +52,9 @@ class Scorer:
             self._sizes(share * _FOR_SIZES),
             share * (1 - _FOR_SIZES - _FOR_TAILS - _FOR_SQUARES),
         )
-        radius, excess = self._radius(
-            self._tail(max(size.value for size in sizes), share * _FOR_TAILS), for_sums
-        )
-        sums, sd, squares = self._sums(radius, for_sums, share * _FOR_SQUARES)
-        # What was clipped may lie in any score, and most likely in those that vary most.
-        clipped = excess * _COHERENCE**2 * self.rule.variances / self.rule.variances.sum()
+        clipping = self._clipping(self._tail(max(size.value for size in sizes), share * _FOR_TAILS), for_sums)
+        sums, sd, squares = self._sums(clipping.radius, for_sums, share * _FOR_SQUARES)
+        sums, clipped = sums + clipping.lost(self.rule), clipping.doubt(self.rule)
         return [self._means(j, sums[j], sd, squares[j], clipped[j], size) for j, size in enumerate(sizes)]
 
     def _name(self, what: str) -> str:
@@ -100,16 +97,22 @@ class Scorer:
             tail = tail.given(beyond, tail.beyond(limit))
         return tail
 
-    def _radius(self, tail: Tail, share: float) -> tuple[float, float]:
-        """The one with the least error in a typical score, and the mean square of all that it takes from the means."""
+    def _clipping(self, tail: Tail, share: float) -> Clipping:
+        """At the radius with the least error in a typical score."""
         excess, variances, people = tail.excess(), self.rule.variances, self.people
         squares = excess.mean**2 + excess.variance
         noise = 2 * excess.limits * self.budget.gaussian_scale(share) / people.size
         free = self.rule.population.basis.plan.tuning.free_noise**2 * variances.mean() / people.table.n / 4
         # The noise on the variance is a cost too, which tells where the other is slight.
         blur = (excess.limits / people.size) ** 2 * self.budget.gaussian_scale(share * _FOR_SQUARES)
-        best = np.argmin(np.maximum(noise**2, free) + blur + 2 * _COHERENCE**2 * squares / variances.size)
-        return float(excess.limits[best]), float(squares[best])
+        best = np.argmin(np.maximum(noise**2, free) + blur + 2 * COHERENCE**2 * squares / variances.size)
+        return Clipping(
+            radius=float(excess.limits[best]),
+            beyond=float(tail.posterior @ tail.beyond(excess.limits[best]) / tail.mass),
+            excess=float(excess.mean[best]),
+            square=float(squares[best]),
+            unequal=bool(people.schema.weights or people.schema.person),
+        )
 
     def _sums(self, radius: float, for_sums: float, for_squares: float) -> tuple[Floats, float, Floats]:
         """The clipped scores' means, the noise on them, and each outcome's matrix of their mean products."""

@@ -1,0 +1,31 @@
+"""What an outcome's noisy marginal says of the shape of its residuals. All that it holds is public."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.data.rows import Floats
+from causal_aim.methods.targeted.marginals import Marginals
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Residuals:
+    """An outcome's mean and standard deviation, and its `values` in those units, with their `chances`."""
+
+    centre: float
+    sd: float
+    values: Floats
+    chances: Floats
+
+    @classmethod
+    def of(cls, marginals: Marginals, j: int, binary: bool) -> "Residuals":
+        masses, values = marginals.masses[j][:-1], np.arange(2.0) if binary else marginals.middles(j)
+        centre = float(np.average(values, weights=masses))
+        sd = math.sqrt(np.average((values - centre) ** 2, weights=masses))
+        # In case every row has the same outcome.
+        sd = max(sd, 0.05 if binary else np.ptp(marginals.cuts(j)) / 10**6)
+        return cls(centre=centre, sd=sd, values=(values - centre) / sd, chances=masses / masses.sum())
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        return rng.choice(self.values, count, p=self.chances)

@@ -1,0 +1,31 @@
+import numpy as np
+import pandas as pd
+
+import causal_aim as ca
+from causal_aim.methods.joint.measure.clipping import Clipping
+
+SCHEMA = ca.Schema.from_dict(
+    {
+        "treatment": {"column": "t", "control": 0, "treated": [1, 2], "randomised": True},
+        "outcome": {"column": "cost", "bounds": [0, 100]},
+        "covariates": {"x": {"bounds": [0, 1]}},
+    }
+)
+
+
+def mean_error():
+    errors = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        cost = rng.lognormal(0, 1.2, 6000).clip(max=100)
+        frame = pd.DataFrame({"t": rng.integers(3, size=6000), "cost": cost, "x": rng.random(6000)})
+        errors.append(ca.release(frame, SCHEMA, 2, seed=seed).estimates("mean")["value"].mean() - cost.mean())
+    return np.mean(errors)
+
+
+def test_what_clipping_takes_from_a_long_tail_is_added_back(monkeypatch):
+    mended = mean_error()
+    monkeypatch.setattr(Clipping, "lost", lambda clipping, rule: 0)
+    clipped = mean_error()
+    assert clipped < -0.04
+    assert abs(mended) < abs(clipped) / 2
