@@ -29,7 +29,7 @@ Cell = Mapping[Any, Any]
 def build(logs: Logs, out: Output) -> None:
     cells = logs.summary("joint")
     records, together = cells.to_dict("records"), cells[cells["method.apart"].isna()]
-    whole = together[together["method.ignore"].isna() & (together["eps"] == 1)]
+    whole = together[together["method.ignore"].isna()]
     rows = [
         {
             "World": _world(cell),
@@ -50,7 +50,6 @@ def build(logs: Logs, out: Output) -> None:
     rows = [
         {
             "World": _world(cell),
-            "ε": f"{cell['eps']:g}",
             "The schema lacks": _IGNORED[cell["method.ignore"]],
             **{f"{_KINDS[kind]}, without it": _coverage(cell, kind) for kind in ("mean", "ate")},
             **{
@@ -61,7 +60,7 @@ def build(logs: Logs, out: Output) -> None:
         for cell in partial.to_dict("records")
     ]
     caption = (
-        "Coverage when a part of the schema is left out, over all arms and outcomes (and the worst one's)."
+        "Coverage at ε = 1 without a part of the schema, over all arms and outcomes (and the worst one's)."
     )
     out.table("joint_ignored", pd.DataFrame(rows), caption, partial)
 
@@ -86,7 +85,8 @@ def _world(cell: Cell) -> str:
         "blanks": "dataset.blanks",
         "a subgroup named": "method.name_subgroup",
     }
-    return ", ".join([cell["dataset"], *(words for words, key in parts.items() if cell[key])])
+    repeats = [f"{cell['dataset.repeats']:g} times the rows"] * (cell["dataset.repeats"] > 1)
+    return ", ".join([cell["dataset"], *repeats, *(words for words, key in parts.items() if cell[key])])
 
 
 def _in_full(cell: Cell, records: list[Cell]) -> Cell:

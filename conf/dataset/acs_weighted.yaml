@@ -4,3 +4,4 @@ study: acs_weighted
 "n": null  # people; null is the study's own number
 oversampled: false
 blanks: false
+repeats: 1

@@ -4,3 +4,4 @@ study: health_panel
 "n": null  # people; null is the study's own number
 oversampled: false
 blanks: false
+repeats: 1

@@ -30,7 +30,7 @@ from causal_aim.harness.datasets.study_sources import (
 )
 from causal_aim.harness.trial import Draw
 
-_OVERSAMPLING = 3
+_OVERSAMPLING = 4
 
 
 def _adults(frame: pd.DataFrame) -> pd.DataFrame:
@@ -87,25 +87,28 @@ class JointDraw(Draw):
 
 @dataclass(frozen=True, kw_only=True)
 class JointStudy:
-    """n people are drawn in each replication. The subgroup may be `oversampled`, and the weights then undo that.
+    """n people are drawn in each replication. The other settings make designs that need a part of the schema.
 
-    With `blanks`, the first outcome goes missing at random: the more often where the covariates say that it would be
-    high, and more so among the treated.
+    If `oversampled`, the tenth with the highest first outcome are drawn more often, and the weights undo that. With
+    `blanks`, that outcome goes missing at random: the more often where the covariates say that it would be high, and
+    more so among the treated. With `repeats`, each person is seen so many times as often.
     """
 
     study: str
     n: int | None = None
     oversampled: bool = False
     blanks: bool = False
+    repeats: int = 1
 
     def __post_init__(self) -> None:
         require_choice("study", self.study, SOURCES)
+        require_count("repeats", self.repeats, least=1, most=20)
         if self.n is not None:
             require_count("n", self.n, least=20, most=10**7)
-        if self.oversampled:
-            require_choice(
-                "study with weights", self.study, [name for name in SOURCES if public_schema(name).weights]
-            )
+        for part, needed in (("weights", self.oversampled), ("person", self.repeats > 1)):
+            if needed:
+                having = [name for name in SOURCES if getattr(public_schema(name), part)]
+                require_choice(f"study whose schema has {part}", self.study, having)
 
     def source(self) -> str:
         require_package("scikit-learn")
@@ -117,8 +120,12 @@ class JointStudy:
         schema, world = public_schema(self.study), _world(self.study)
         subgroup = Where.parse(SOURCES[self.study].subgroup, schema.covariates)
         inside, everyone = subgroup.mask(world.real.x), np.ones(len(world.real), dtype=bool)
-        chances = np.where(inside & self.oversampled, _OVERSAMPLING, 1.0)
-        rows = world.sample(self.n or int(world.real.first.sum()), chances, rng)
+        n = self.n or int(world.real.first.sum())
+        rows = oversampled(world, n, rng) if self.oversampled else world.sample(n, rng, self.repeats)
+        if schema.person:
+            schema = replace(
+                schema, person=replace(schema.person, max_rows=self.repeats * schema.person.max_rows)
+            )
         if self.blanks:
             schema = replace(schema, outcome=replace(schema.outcome, missing_at_random=True))
             rows.y[0, rng.random(len(rows)) > _response(world, rows)] = np.nan
@@ -153,12 +160,20 @@ def truths(means: dict[str, Floats]) -> dict[str, float]:
     }
 
 
+def oversampled(world: JointWorld, n: int, rng: np.random.Generator) -> JointRows:
+    """Of a study with one row a person."""
+    rows = world.sample(2 * _OVERSAMPLING * n, rng)
+    odds = np.where(rows.y[0] >= np.nanquantile(world.real.y[0], 0.9), _OVERSAMPLING, 1)
+    kept = np.flatnonzero(_OVERSAMPLING * rng.random(len(rows)) < odds)[:n]
+    return JointRows.of(replace(rows, weight=rows.weight / odds).packed()[kept], world.schema)
+
+
 def _response(world: JointWorld, rows: JointRows) -> Floats:
     """Each row's chance of having the first outcome, which is logistic in a linear prediction of it."""
     design, drawn = (np.vstack([np.ones(len(one)), np.nan_to_num(one.x)]).T for one in (world.real, rows))
     slopes = np.linalg.lstsq(design, world.pools[0][0].means)[0]
     index = (drawn @ slopes - np.mean(design @ slopes)) / np.std(design @ slopes)
-    return expit(1 - index * np.where(rows.arm, 1, 0.6))
+    return expit(0.5 - index * np.where(rows.arm, 1.5, 1))
 
 
 @cache

@@ -41,6 +41,7 @@ class Pool:
 class JointWorld:
     """`pools` are by outcome and then by arm."""
 
+    schema: Schema
     real: JointRows
     propensity: Floats
     pools: tuple[tuple[Pool, ...], ...]
@@ -67,17 +68,17 @@ class JointWorld:
             predicted = (model.predict(np.vstack([real.x, np.full(len(real), arm)]).T) for arm in arms)
             runs = (nearest_runs(means, seen[real.arm[seen] == arm]) for arm, means in enumerate(predicted))
             pools.append(tuple(Pool(y[members], starts, size) for members, starts, size in runs))
-        return cls(real, propensity, tuple(pools))
+        return cls(schema, real, propensity, tuple(pools))
 
-    def sample(self, n: int, chances: Floats, rng: np.random.Generator) -> JointRows:
-        """n people, each picked by their first row's `chances`. Their weights undo that."""
+    def sample(self, n: int, rng: np.random.Generator, repeats: int = 1) -> JointRows:
+        """n people, with each of their real rows so many times."""
         real = self.real
         starts = np.flatnonzero(real.first)
-        picked = rng.choice(len(starts), n, p=chances[starts] / chances[starts].sum())
-        counts = np.diff(np.r_[starts, len(real)])[picked]
+        picked = rng.integers(len(starts), size=n)
+        counts = repeats * np.diff(np.r_[starts, len(real)])[picked]
         person = np.repeat(np.arange(n), counts)
         within = np.arange(len(person)) - (np.cumsum(counts) - counts)[person]
-        rows = starts[picked][person] + within
+        rows = starts[picked][person] + within // repeats
 
         def levels() -> Floats:
             """Uniform for each row, and alike within a person."""
@@ -90,7 +91,7 @@ class JointWorld:
             drawn = levels()
             for k, pool in enumerate(pools):
                 values[arm == k] = pool.at(rows[arm == k], drawn[arm == k])
-        weight, keys = real.weight[rows] / chances[starts[picked]][person], np.tile(1.0 * person, (2, 1))
+        weight, keys = real.weight[rows], np.tile(1.0 * person, (2, 1))
         return JointRows(x=real.x[:, rows], arm=arm, y=y, weight=weight, first=within == 0, person=keys)
 
     def means(self, estimand: str, inside: Bools) -> Floats:
