@@ -1,7 +1,8 @@
 """Brings each person's rows together, and drops those past the cap.
 
 Rows are dealt into buckets by their person, so that one bucket at a time need be in memory. A person keeps the rows
-whose values have the least hashes. That is as good as a random choice, and depends on no other person and on no order.
+whose values have the least hashes, and like rows are numbered so that each has its own. That is as good as a random
+choice, and depends on no other person and on no order.
 """
 
 import hashlib
@@ -21,8 +22,8 @@ from causal_aim.data.reading.cells import ALWAYS_MISSING, Place, plain_value
 from causal_aim.data.reading.source import Cells, Coded
 from causal_aim.data.reading.store import Layout, Packed, StoredTable, no_rows, pack
 from causal_aim.data.reading.tally import Tally
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.sampling import fingerprints
+from causal_aim.data.rows import Bools, Floats, Integers, Rows
+from causal_aim.data.sampling import Hashes, fingerprints
 from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import fold
 from causal_aim.data.table import BLOCK_ROWS
@@ -30,6 +31,7 @@ from causal_aim.data.table import BLOCK_ROWS
 BUCKETS = 256
 NO_ARM = -1  # such a row adds nothing, but its person counts
 
+_MOST_HELD = 2**15  # of one person's rows. Past that, like rows stay or go together before they are numbered.
 _KEY_BITS = 52  # in each of two floats. Two of 2³⁰ people then share a key with a chance of 2⁻⁴⁵.
 _WHOLE = re.compile(r"\+?0*(\d+)(?:[.,]0*)?")
 
@@ -74,14 +76,15 @@ def gathered(parts: Iterable[Packed], schema: Schema) -> tuple[list[Packed], Tal
         waiting += layout.rows
         # Capping on the way means that one person with very many rows cannot fill the memory.
         if waiting > max(len(kept[0]), BLOCK_ROWS) * 2:
-            rows, more = _capped(Rows.joined(kept), schema, most)
+            rows, more = _capped(Rows.joined(kept), schema, _MOST_HELD)
             kept, waiting, dropped = [rows], 0, dropped + more
     if not kept:
         return [], Tally()
-    rows, more = _capped(Rows.joined(kept), schema, most)
-    tally = Tally(people=int(rows.t.sum()))
-    if dropped + more:
-        tally.events[schema.person.column, f"past a person's {most:,} rows, dropped"] = dropped + more
+    rows, unheld = _capped(Rows.joined(kept), schema, _MOST_HELD)
+    rows, more = _capped(rows, schema, most, _numbered(rows))
+    tally, dropped = Tally(people=int(rows.t.sum())), dropped + unheld + more
+    if dropped:
+        tally.events[schema.person.column, f"past a person's {most:,} rows, dropped"] = dropped
     usable = JointRows.of(rows[JointRows.of(rows, schema).arm != NO_ARM], schema)
     rows, starts = replace(usable, person=None).packed(), np.r_[np.flatnonzero(usable.first), len(usable)]
     cuts = np.unique(
@@ -90,15 +93,31 @@ def gathered(parts: Iterable[Packed], schema: Schema) -> tuple[list[Packed], Tal
     return [pack(rows[start:stop]) for start, stop in pairwise(cuts)], tally
 
 
-def _capped(rows: Rows, schema: Schema, most: int) -> tuple[Rows, int]:
+def _capped(rows: Rows, schema: Schema, most: int, hashes: Hashes | None = None) -> tuple[Rows, int]:
     """Sorted by person, with rows that have an arm first. Also how many of those were dropped."""
-    rows = replace(rows, t=np.ones(len(rows), dtype=bool))
     armless = JointRows.of(rows, schema).arm == NO_ARM
-    order = np.lexsort([fingerprints(rows), armless, *rows.x[-2:]])
+    order = np.lexsort([_hashes(rows, 0) if hashes is None else hashes, armless, *rows.x[-2:]])
     rows, first = rows[order], np.r_[True, np.diff(rows.x[-2:, order]).any(axis=0)]
-    places = np.arange(len(rows))
-    within = places - np.maximum.accumulate(places * first) < most
+    within = _places(first) < most
     return replace(rows, t=first)[within], int(np.sum(~within & ~armless[order]))
+
+
+def _hashes(rows: Rows, numbers: Integers | int) -> Hashes:
+    return fingerprints(
+        Rows(np.vstack([np.zeros(len(rows)) + numbers, rows.x]), np.ones_like(rows.t), rows.y)
+    )
+
+
+def _numbered(rows: Rows) -> Hashes:
+    """Of rows that are sorted, so that like ones stand together."""
+    hashes = _hashes(rows, 0)
+    return _hashes(rows, _places(np.r_[True, hashes[1:] != hashes[:-1]]))
+
+
+def _places(first: Bools) -> Integers:
+    """How far each row is from the last that is marked."""
+    places = np.arange(len(first))
+    return places - np.maximum.accumulate(places * first)
 
 
 def stored(blocks: Iterable[Rows], schema: Schema, tally: Tally) -> StoredTable:

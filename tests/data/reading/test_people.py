@@ -50,8 +50,15 @@ def test_the_rows_that_stay_are_not_the_first_or_the_least():
     assert JointRows.of(rows_of(read(frame)[0]), SCHEMA).x[0].mean() == pytest.approx(2, abs=0.05)
 
 
+def test_a_persons_like_rows_each_have_their_own_chance_to_stay():
+    ill = np.tile(["yes", *["no"] * 9], 2000)
+    frame = survey(1).loc[[0] * len(ill)].assign(ill=ill, id=np.arange(len(ill)) // 10)
+    assert JointRows.of(rows_of(read(frame)[0]), SCHEMA).y[1].mean() == pytest.approx(0.1, abs=0.015)
+
+
 def test_a_table_that_spills_to_disk_is_the_same(monkeypatch, tmp_path):
     frame = pd.concat([survey(900), survey(900, 1).assign(id=3)], ignore_index=True)
+    monkeypatch.setattr(people, "_MOST_HELD", 50)
     expected = persons(read(frame)[0])
     frame.to_csv(tmp_path / "rows.csv", index=False)
     assert persons(read(tmp_path / "rows.csv")[0]) == expected
