@@ -12,7 +12,8 @@ import pandas as pd
 from causal_aim.api import load
 from causal_aim.atomic import check_target, protect_inputs, writing
 from causal_aim.data.schema import Schema
-from causal_aim.inference.analysis import balance, estimates, heterogeneity
+from causal_aim.inference.analysis import estimates
+from causal_aim.inference.description import balance, heterogeneity
 from causal_aim.inference.means import MEAN
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release

@@ -13,16 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from causal_aim.data import limits
 from causal_aim.data.columns import Label
-from causal_aim.data.declarations import label
 from causal_aim.data.frames import to_frame
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Rows
 from causal_aim.data.schema import Schema
-from causal_aim.data.spelling import Labels
-from causal_aim.data.where import Where
-from causal_aim.errors import InputError, require_choice, require_count, require_number
-from causal_aim.inference.effect import ESTIMANDS, Effect, Question
+from causal_aim.errors import InputError, require_choice, require_count
+from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import MEAN, SCALES, Meaned, critical_value, has_scale
-from causal_aim.inference.profiles import UNMEASURED, Profiled
+from causal_aim.inference.questions import arm_of, asked_of, outcome_of
 from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
@@ -72,9 +69,9 @@ def estimate(
     scale: str = "difference",
     simultaneous: bool = False,
 ) -> Effect:
-    schema, (question, scale) = release.schema, _asked(release.schema, estimand, where, level, scale)
-    which = _outcome(schema, outcome), _arm(schema, arm, scale)
-    with _solvable():
+    schema, (question, scale) = release.schema, asked_of(release.schema, estimand, where, level, scale)
+    which = outcome_of(schema, outcome), arm_of(schema, arm, scale)
+    with solvable():
         analysis = analysis_of(release)
         if schema.joint or scale != SCALES[0]:
             effect = _contrasts(analysis, schema, question, scale, simultaneous, [which])[0]
@@ -89,13 +86,13 @@ def estimates(
     release: Release, estimand: str, where: str | None, level: float, scale: str, simultaneous: bool
 ) -> list[Effect]:
     """For every outcome that has the scale, and every arm."""
-    schema, (question, asked) = release.schema, _asked(release.schema, estimand, where, level, scale)
+    schema, (question, asked) = release.schema, asked_of(release.schema, estimand, where, level, scale)
     if not schema.joint and asked == SCALES[0]:
         effect = estimate(release, estimand, where, level, 0, simultaneous=simultaneous)
         return [replace(effect, outcome=schema.outcome.column, arm=schema.treatment.treated)]
     outcomes = [j for j, outcome in enumerate(schema.outcomes) if has_scale(outcome, asked)] or [0]
     pairs = list(product(outcomes, range(asked != MEAN, len(schema.treatment.arms))))
-    with _solvable():
+    with solvable():
         effects = _contrasts(analysis_of(release), schema, question, asked, simultaneous, pairs)
     return [_labelled(effect, release, question, simultaneous) for effect in effects]
 
@@ -104,41 +101,6 @@ def as_table(effects: list[Effect]) -> pd.DataFrame:
     numbers = [[e.value, e.std_error, *e.ci] if e.known else [np.nan, np.nan, *e.ci] for e in effects]
     names = pd.DataFrame({"outcome": [e.outcome for e in effects], "arm": [e.arm for e in effects]})
     return names.join(pd.DataFrame(numbers, columns=["value", "std_error", "low", "high"]))
-
-
-def _asked(
-    schema: Schema, estimand: str, where: str | None, level: float, scale: str
-) -> tuple[Question, str]:
-    """An arm's own mean is in the ATE's population, and has a scale of its own."""
-    name = require_choice(
-        "estimand", estimand.lower() if isinstance(estimand, str) else estimand, (*ESTIMANDS, MEAN)
-    )
-    if require_choice("scale", scale, SCALES) != SCALES[0] and name == MEAN:
-        raise InputError(f"one arm's mean has no {scale}; ask for the ate on that scale")
-    question = Question(
-        estimand="ate" if name == MEAN else name,
-        where=None if where is None else subgroup(schema, where),
-        level=require_number("level", level, above=0, below=1),
-    )
-    return question, MEAN if name == MEAN else scale
-
-
-def _outcome(schema: Schema, name: str | None) -> int:
-    names = [outcome.column for outcome in schema.outcomes]
-    return 0 if name is None else names.index(require_choice("outcome", name, names))
-
-
-def _arm(schema: Schema, arm: Label | None, scale: str) -> int:
-    arms = schema.treatment.arms
-    if arm is None:
-        return 1
-    if len(found := Labels(arms).find(label("arm", arm))) != 1:
-        raise InputError(f"unknown arm {arm!r}; choose from: {', '.join(map(str, arms))}")
-    if not (position := min(found)) and scale != MEAN:
-        raise InputError(
-            f"arm {arm!r} is the control, which effects are set against; ask for its mean, or another arm"
-        )
-    return position
 
 
 def _contrasts(
@@ -208,44 +170,6 @@ def known_effect(
     return effect if effect.known else None
 
 
-def balance(release: Release, level: float) -> pd.DataFrame:
-    level = require_number("level", level, above=0, below=1)
-    with _solvable():
-        before, after = (profile.to_frame(release.schema, level) for profile in _profiled(release).balance())
-    return before.assign(adjusted=after["value"], adjusted_low=after["low"], adjusted_high=after["high"])
-
-
-def heterogeneity(release: Release, level: float) -> pd.DataFrame:
-    level = require_number("level", level, above=0, below=1)
-    with _solvable():
-        return _profiled(release).heterogeneity().to_frame(release.schema, level)
-
-
-def treatment_chances(release: Release) -> Floats:
-    with _solvable():
-        return _profiled(release).chances()
-
-
-def _profiled(release: Release) -> Profiled:
-    release.schema.require_simple(
-        "balance or heterogeneity", "work it out on the synthetic copies, and pool the results"
-    )
-    if not isinstance(analysis := analysis_of(release), Profiled):
-        raise InputError(UNMEASURED)
-    return analysis
-
-
-def subgroup(schema: Schema, where: str) -> Where:
-    """One of the schema's subgroups by its name, or else a condition."""
-    if isinstance(where, str) and where.strip() in schema.subgroups:
-        return schema.subgroups[where.strip()]
-    try:
-        return Where.parse(where, schema.covariates)
-    except InputError as error:
-        named = f". The named subgroups are: {', '.join(schema.subgroups)}" if schema.subgroups else ""
-        raise InputError(f"{error}{named}") from None
-
-
 def sample(
     release: Release, copies: int, rows: int | None, seed: int | None, *, held_together: bool = False
 ) -> Iterator[pd.DataFrame]:
@@ -278,10 +202,10 @@ def lawful_rows(
 
 
 def synthetic_rows(analysis: Analysis, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
-    with _solvable():
+    with solvable():
         drawn = analysis.sample(copies, rows, rng)
     while True:
-        with _solvable():  # and not while the caller has the copy
+        with solvable():  # and not while the caller has the copy
             copy = next(drawn, None)
         if copy is None:
             return
@@ -289,7 +213,7 @@ def synthetic_rows(analysis: Analysis, copies: int, rows: int, rng: np.random.Ge
 
 
 @contextmanager
-def _solvable() -> Iterator[None]:
+def solvable() -> Iterator[None]:
     """A file can pass every check and still hold measurements that no table would give."""
     try:
         # The matrices are small and many. On a busy machine, threads that wait for each other take ten times as long.

@@ -99,14 +99,14 @@ class Release:
 
     def balance(self, level: float = 0.95) -> "pd.DataFrame":
         """Each covariate's treated mean less its control mean, in standard deviations: its `value`, and `adjusted`."""
-        from causal_aim.inference.analysis import balance
+        from causal_aim.inference.description import balance
 
         self.say_if_seeded()
         return balance(self, level)
 
     def heterogeneity(self, level: float = 0.95) -> "pd.DataFrame":
         """How much larger the effect is with a standard deviation more of each number, or with each label."""
-        from causal_aim.inference.analysis import heterogeneity
+        from causal_aim.inference.description import heterogeneity
 
         self.say_if_seeded()
         return heterogeneity(self, level)

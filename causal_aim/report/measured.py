@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from causal_aim.data.rows import Floats
-from causal_aim.inference.analysis import analysis_of, balance, heterogeneity, treatment_chances
+from causal_aim.inference.analysis import analysis_of
+from causal_aim.inference.description import balance, heterogeneity, treatment_chances
 from causal_aim.inference.profiles import Profiled
 from causal_aim.releases.release import Release
 from causal_aim.report.arms import Overlap

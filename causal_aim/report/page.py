@@ -10,8 +10,9 @@ import yaml
 
 from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError, require_number
-from causal_aim.inference.analysis import analysis_of, generator, lawful_rows, subgroup
+from causal_aim.inference.analysis import analysis_of, generator, lawful_rows
 from causal_aim.inference.effect import Effect
+from causal_aim.inference.questions import subgroup
 from causal_aim.inference.sensitivity import Sensitivity
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release

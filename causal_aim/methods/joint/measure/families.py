@@ -1,7 +1,7 @@
 """The kinds of model. Each maps its `index`, a few linear functions of the features, to as many residuals."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy.special import expit
@@ -13,6 +13,8 @@ from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
 
 
 class Family(Protocol):
+    logistic: ClassVar[bool]
+
     def residuals(self, rows: JointRows, index: Floats) -> Floats: ...
 
     def size(self, index: Floats) -> Floats:
@@ -24,6 +26,8 @@ class Family(Protocol):
 
 class Propensity:
     """A multinomial logit, with a row for each arm."""
+
+    logistic: ClassVar[bool] = True
 
     def residuals(self, rows: JointRows, index: Floats) -> Floats:
         return (np.arange(len(index))[:, None] == rows.arm) - chances(index)
@@ -40,6 +44,8 @@ class Propensity:
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """A linear model of (y − centre) / sd, whose residuals are clipped at the `limit`."""
+
+    logistic: ClassVar[bool] = False
 
     position: int
     centre: float
@@ -60,6 +66,8 @@ class Outcome:
 @dataclass(frozen=True)
 class Response:
     """A logistic model of whether a row has an outcome."""
+
+    logistic: ClassVar[bool] = True
 
     position: int
 

@@ -74,7 +74,7 @@ class Fit:
         population, before = self._population, self.index
         dampings = self._observe(people, budget, number, share * (1 - _FOR_STEP))
         start, step = self._moments(before, presence, dampings), np.zeros(len(self._last))
-        for _ in range(_NEWTON_STEPS if self._unit > 1 else 1):
+        for _ in range(_NEWTON_STEPS if self.family.logistic else 1):
             index = before + self._filled(step) @ population.features
             self._jacobian = self._curvature(index, presence, dampings)
             left = self._unexplained - (self._moments(index, presence, dampings) - start)
@@ -83,9 +83,9 @@ class Fit:
             change = (
                 posterior_mean(self._jacobian, seen, self._informative, self._priors(seen, total)) - total
             )
-            # Only a logit has a unit above 1, and only its step can go too far.
+            # Only a logit's step can go too far.
             size = np.sqrt(np.mean((self._filled(change) @ population.features) ** 2))
-            step += change / max(size * (self._unit > 1), 1)
+            step += change / max(size * self.family.logistic, 1)
         self._last = step = settled(step, self._last, self._jacobian)
         explained = (
             self._moments(before + self._filled(step) @ population.features, presence, dampings) - start
