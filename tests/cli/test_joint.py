@@ -7,6 +7,7 @@ import yaml
 
 import causal_aim as ca
 from causal_aim.report.purposes import OTHER, purposes
+from causal_aim.report.readable import readable
 from tests.cli.test_copies import pooled_in
 from tests.surveys import SPEC, survey
 
@@ -43,6 +44,7 @@ def test_a_joint_study_goes_from_its_file_to_estimates_a_report_and_copies(run):
     run("report study -o page.html")
     page = Path("page.html").read_text()
     assert "an increase with t = &lt;low&gt;, high" in page and "<low>" not in page and "Odds ratio" in page
+    assert f">{readable(release.estimate(outcome='ill', arm='high').sensitivity().e_value)}<" in page
 
     run("sample study -o out --copies 6 --seed 0")
     expected, (low, high) = release.estimate(), pooled_in("python", Path("out"))
