@@ -1,7 +1,8 @@
 """With no noise to speak of, does a joint release agree with DoubleML and statsmodels on the real rows?
 
-Each line has the largest gap over a study's arms, in the other library's standard errors, and the range of the ratio of
-the standard errors. The boosted trees are cross-fitted three times, and `refit` is how far one of those fits strays.
+Each study is run with all its covariates, and then with only its first three yes/no ones, which leave the models no
+choice. Each line has the largest gap over the arms and three releases, in the other library's standard errors, and the
+range of the ratio of the standard errors. `refit` is how far one of three cross-fittings of the boosted trees strays.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import causal_aim as ca
 from causal_aim.api import checked_table
+from causal_aim.data.columns import Categorical
 from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Floats
 from causal_aim.data.table import rows_of
@@ -25,7 +27,7 @@ from causal_aim.harness.datasets.files import public_schema
 from causal_aim.harness.datasets.joint_studies import SOURCES
 from causal_aim.harness.datasets.worlds import TREES
 
-EPSILON, FOLDS, REFITS = 1000, 5, 3
+EPSILON, FOLDS, REFITS, RELEASES = 1000, 5, 3, 3
 
 
 def least_squares(rows: JointRows, j: int, arms: int) -> tuple[Floats, Floats, float]:
@@ -67,36 +69,40 @@ def doubly_robust(rows: JointRows, j: int, arms: int, at_random: bool) -> tuple[
     return values, errors, float(strays.max())
 
 
-def lines(study: str, at_random: bool) -> Iterator[str]:
+def lines(study: str, at_random: bool, few: bool) -> Iterator[str]:
     frame, schema = SOURCES[study].frame(), public_schema(study)
     if at_random:
         schema = replace(
             schema, outcome=replace(schema.outcomes[1], missing_at_random=True), more_outcomes=()
         )
+    if few:
+        yes_or_no = [c for c in schema.covariates if isinstance(c, Categorical) and len(c.categories) == 2]
+        schema = replace(schema, covariates=tuple(yes_or_no[:3]))
     rows, arms = JointRows.of(rows_of(checked_table(frame, schema)), schema), len(schema.treatment.arms)
-    ours: pd.DataFrame = ca.release(frame, schema, EPSILON, seed=0).estimates()
+    ours = pd.concat([ca.release(frame, schema, EPSILON, seed=seed).estimates() for seed in range(RELEASES)])
     for j, outcome in enumerate(schema.outcomes):
         randomised, own = schema.treatment.randomised, ours[ours["outcome"] == outcome.column]
         values, errors, strays = (
             least_squares(rows, j, arms) if randomised else doubly_robust(rows, j, arms, at_random)
         )
-        gap, ratios = np.abs((own["value"] - values) / errors).max(), own["std_error"] / errors
+        found, std_errors = (own[name].to_numpy().reshape(RELEASES, -1) for name in ("value", "std_error"))
+        gap, ratios = np.abs((found - values) / errors).max(), std_errors / errors
         name, against = (
             outcome.column + ", missing at random" * at_random,
             "statsmodels" if randomised else "DoubleML",
         )
         refit, spread = "-" if randomised else f"{strays:.2f}", f"{ratios.min():.2f} to {ratios.max():.2f}"
-        yield f"| {study} | {name} | {against} | {gap:.2f} | {refit} | {spread} |"
+        yield f"| {'three' if few else 'all'} | {study} | {name} | {against} | {gap:.2f} | {refit} | {spread} |"
 
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
-    print(
-        "| study | outcome | against | largest gap | refit | ratio of standard errors |\n" + "|---" * 6 + "|"
-    )
-    for study, at_random in [*((study, False) for study in SOURCES), ("acs_weighted", True)]:
-        for line in lines(study, at_random):
-            print(line, flush=True)
+    print("| covariates | study | outcome | against | largest gap | refit | ratio of standard errors |")
+    print("|---" * 7 + "|")
+    for few in (True, False):
+        for study, at_random in [*((study, False) for study in SOURCES), ("acs_weighted", True)]:
+            for line in lines(study, at_random, few):
+                print(line, flush=True)
 
 
 if __name__ == "__main__":
