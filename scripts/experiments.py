@@ -28,7 +28,7 @@ def lightened(plan: Plan) -> Plan:
 
     cells = {
         replace(
-            cell, dataset=capped(cell.dataset, "n", 50_000), method=capped(cell.method, "copies", 2)
+            cell, dataset=capped(cell.dataset, "n", 6_000), method=capped(cell.method, "copies", 2)
         ): count
         for cell, count in plan.cells.items()
     }

@@ -14,7 +14,7 @@ from causal_aim.data.rows import Floats
 Codes = NDArray[np.uint16]
 
 # With fewer rows, or more edges, NumPy's binary search beats loading a kernel that compares with every edge.
-_MANY_ROWS, _MANY_EDGES = 4096, 512
+_MANY_ROWS, _MANY_EDGES = 1024, 512
 
 
 @dataclass(frozen=True)

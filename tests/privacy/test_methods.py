@@ -228,10 +228,19 @@ def test_neighbours_move_each_query_within_its_sensitivity_and_change_nothing_el
     assert check_replay(case) > 0.9
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if "targeted," not in name])
+@pytest.mark.parametrize("name", [name for name in CASES if "targeted" not in name])
 def test_every_query_can_be_driven_to_nine_tenths_of_its_own_sensitivity_and_none_past_it(name):
-    cases = (case for other, case in CASES.items() if other == name or case.method == name == "targeted")
+    check_extremes(CASES[name])
+
+
+@pytest.mark.slow
+def test_so_can_every_query_of_targeted():
+    cases = (case for case in CASES.values() if case.method == "targeted")
     check_extremes(*(case for case in cases if case is not CASES["targeted, a regression"]))
+
+
+def test_no_corner_of_the_schema_drives_a_query_of_targeted_past_it():
+    check_extremes(CASES["targeted, curved"], goal=0)
 
 
 def test_the_regression_can_be_driven_there_too():

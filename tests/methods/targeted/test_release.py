@@ -37,6 +37,7 @@ def test_confounding_by_labels_in_no_order_is_removed(sites):
     assert effect.value == pytest.approx(1, abs=0.08)
 
 
+@pytest.mark.slow
 def test_bounds_ten_times_too_loose_cost_little():
     def error(looseness):
         values = [
