@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.model_selection import GroupKFold
 from threadpoolctl import threadpool_limits
@@ -28,6 +29,32 @@ from causal_aim.harness.datasets.joint_studies import SOURCES
 from causal_aim.harness.datasets.worlds import TREES
 
 EPSILON, FOLDS, REFITS, RELEASES = 1000, 5, 3, 3
+
+
+class Weighted(BaseEstimator):
+    """Boosted trees that take the last column as the rows' weights, since DoubleML passes none to its learners.
+
+    Models of the unweighted rows would leave the population's confounding wherever weights go with arm and outcome.
+    """
+
+    def fit(self, x: Floats, y: Floats) -> "Weighted":
+        trees = HistGradientBoostingClassifier if is_classifier(self) else HistGradientBoostingRegressor
+        weights = x[:, -1] / x[:, -1].mean()
+        self.model_ = trees(**TREES).fit(x[:, :-1], y, sample_weight=weights if np.ptp(weights) else None)
+        self.classes_ = getattr(self.model_, "classes_", None)
+        return self
+
+    def predict(self, x: Floats) -> Floats:
+        return self.model_.predict(x[:, :-1])
+
+
+class WeightedRegressor(RegressorMixin, Weighted):
+    pass
+
+
+class WeightedClassifier(ClassifierMixin, Weighted):
+    def predict_proba(self, x: Floats) -> Floats:
+        return self.model_.predict_proba(x[:, :-1])
 
 
 def least_squares(rows: JointRows, j: int, arms: int) -> tuple[Floats, Floats, float]:
@@ -54,9 +81,13 @@ def doubly_robust(rows: JointRows, j: int, arms: int, at_random: bool) -> tuple[
     ]
     scores = []
     for level in range(arms):
-        learners = HistGradientBoostingRegressor(**TREES), HistGradientBoostingClassifier(**TREES)
+        data = DoubleMLData.from_arrays(np.column_stack([x, weight]), y, arm)
         model = DoubleMLAPO(
-            DoubleMLData.from_arrays(x, y, arm), *learners, treatment_level=level, draw_sample_splitting=False
+            data,
+            WeightedRegressor(),
+            WeightedClassifier(),
+            treatment_level=level,
+            draw_sample_splitting=False,
         )
         scores.append(model.set_sample_splitting(splits).fit().psi_elements["psi_b"][:, :, 0])
     differences = np.array(scores[1:]) - scores[0]

@@ -15,7 +15,10 @@ _LEAST_BEYOND = 0.002  # of the simulated rows, so that chance does not decide t
 
 @dataclass(frozen=True, kw_only=True)
 class Clipping:
-    """The share of people `beyond` the radius, and the mean and the mean square of their total `excess`."""
+    """The share of people `beyond` the radius, and the mean and the mean square of their total `excess`.
+
+    People are `unequal` if they have weights or several rows.
+    """
 
     radius: float
     beyond: float

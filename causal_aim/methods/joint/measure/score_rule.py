@@ -113,9 +113,8 @@ class ScoreRule:
         arms, scores, counts = np.arange(len(fitted.e))[:, None] == arm, [], []
         for j, (model, y) in enumerate(zip(self.nuisance.outcomes, ys, strict=True)):
             counts.append(inside * own(fitted.members, arm) * self._counted(model, 1.0 * ~np.isnan(y)))
-            score = counts[j] * (fitted.means[j] - self.centres[j][:, None]) + inside * arms * fitted.weights[
-                j
-            ] * np.nan_to_num(y - fitted.means[j])
+            modelled, left = fitted.means[j] - self.centres[j][:, None], np.nan_to_num(y - fitted.means[j])
+            score = counts[j] * modelled + inside * arms * fitted.weights[j] * left
             scores.append(score - (1 - self.levels[j]) * added(score) / len(score))
         return np.array(scores), np.array(counts)
 
