@@ -35,6 +35,7 @@ def test_blanks_that_show_are_kept_and_rows_without_an_outcome_do_not_distort_th
     assert not copy.age.isna().any()
 
 
+@pytest.mark.slow
 def test_copies_differ_by_about_as_much_as_the_noise_moves_a_release():
     table = clinic(1000)
     releases = (ca.release(table, SCHEMA, 1.0, method="mst", seed=seed) for seed in range(30))

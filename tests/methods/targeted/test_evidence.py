@@ -190,6 +190,7 @@ def test_copies_keep_a_rare_arms_effect_where_everyones_is_all_but_unknown():
     assert np.std(effects) < 2 * att.std_error
 
 
+@pytest.mark.slow
 def test_links_are_not_understated_where_noise_hides_the_correlations():
     rng, slopes = np.random.default_rng(0), []
     spec = towns(0, 10).schema.to_dict() | {

@@ -26,6 +26,8 @@ from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
 from tests.clinics import clinics, released
 
+pytestmark = pytest.mark.slow
+
 UNMEASURED = Moments(correlations=None, error=10**-0.5, squares=None)
 
 
@@ -147,7 +149,6 @@ def test_the_propensity_model_removes_what_the_outcome_model_cannot(both):
     assert ours < 0.1 and without > 0.2
 
 
-@pytest.mark.slow
 def test_the_correction_removes_the_bias_that_shrinkage_leaves(both):
     real = fitting.Fitter.correction
 
@@ -158,7 +159,6 @@ def test_the_correction_removes_the_bias_that_shrinkage_leaves(both):
     assert ours < 0.5 * without
 
 
-@pytest.mark.slow
 def test_the_corrections_noise_is_in_the_interval(both):
     def figure():
         return coverage(effects(lambda seed: linear(seed, 4000, d=30), 40))
@@ -194,7 +194,6 @@ def test_what_the_search_still_finds_widens_the_interval(both):
 @pytest.mark.parametrize(
     ("d", "step"), [(25, (moments, "_CLEAR", 2.0)), (8, (fitting, "step_length", lambda *_: 1.0))]
 )
-@pytest.mark.slow
 def test_confounding_by_the_difference_of_two_close_covariates_is_removed(both, d, step):
     def close_pair(seed):
         rng = np.random.default_rng(seed)
@@ -239,7 +238,6 @@ def test_a_rare_arm_in_a_large_table_gets_more_rounds_within_the_budget():
     assert (rounds(0), rounds(-4.8)) == (7, 8)
 
 
-@pytest.mark.slow
 def test_a_rare_arm_is_counted_again(both):
     def figure():
         tables = [linear(seed, 15_000, d=3, intercept=-4.8) for seed in range(12)]
@@ -318,7 +316,6 @@ def long_tail(seed, n=10_000):
     return table_of(x, 0.5 * x[0] - 1.5, control, 2 * control, rng, bounds=(0, 2000))
 
 
-@pytest.mark.slow
 def test_the_tails_are_counted_to_place_the_window(both):
     def blind(table, budget, name, share, scores, prior, typical_chance):
         sure = replace(prior, log_posterior=50 * prior.log_posterior)
@@ -328,7 +325,6 @@ def test_the_tails_are_counted_to_place_the_window(both):
     assert ours < 0.6 * without
 
 
-@pytest.mark.slow
 def test_what_clipping_took_is_added_back(both):
     ours, without = both(lambda: bias(effects(long_tail, 25), 2), scores, "revised", lambda *_: NOTHING)
     assert ours < without - 0.05
@@ -351,7 +347,6 @@ def test_the_score_is_divided_by_its_measured_weight(both):
     assert ours < 0.3 < 1 < without
 
 
-@pytest.mark.slow
 def test_weak_overlap_is_said_and_allowed_for(both):
     draws = [draw("weak_overlap", seed, extra_effect=6) for seed in range(30)]
 
@@ -364,7 +359,6 @@ def test_weak_overlap_is_said_and_allowed_for(both):
     assert ours >= 0.8 > without  # over 150 replications, ours is 0.89
 
 
-@pytest.mark.slow
 def test_arms_that_look_alike_are_spared_the_noise_of_weighting(both):
     def figure():
         found = effects(lambda seed: linear(seed, 2400, d=50, selection=0), 40)
@@ -374,7 +368,6 @@ def test_arms_that_look_alike_are_spared_the_noise_of_weighting(both):
     assert ours < 0.9 * without
 
 
-@pytest.mark.slow
 def test_a_large_tables_heaped_values_are_counted_in_the_models_own_cells(both):
     table = draw("stress", 0, people="ihdp", n=60_000, confounders=60).table
 
