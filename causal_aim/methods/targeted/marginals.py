@@ -57,6 +57,13 @@ class Marginals:
         )
 
 
+def spike_among(cuts: Floats, masses: Floats, whole: bool) -> int | None:
+    """The cell that is one value and holds most of the rows, if there is one."""
+    cell = int(masses.argmax())
+    narrow = cuts[cell + 1] - cuts[cell] <= (1 if whole else 1e-9 * np.ptp(cuts))
+    return cell if narrow and masses[cell] > 1 / 2 else None
+
+
 def walls(column: Numeric) -> tuple[float, float]:
     """The ends of the line that a column's cells divide. The whole number k takes up [k, k + 1)."""
     low, high = column.bounds

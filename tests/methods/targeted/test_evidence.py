@@ -90,6 +90,22 @@ def test_a_tail_that_was_piled_at_a_wall_is_spread_beyond_it():
     assert all(shares[0] == pytest.approx(0.5) and shares[-1] < 0.001 for _, shares in draws)
 
 
+@pytest.mark.parametrize(
+    "masses",
+    [
+        [0.9988, 0, 0, 0, 0, 0, 0.0012],
+        [0.9979, 0, 0, 0, 0.0003, 0.0005, 0.0013],
+        [0.3, 0.3, 0.3985, 0, 0, 0, 0.0015],
+    ],
+)
+def test_drawing_a_tail_leaves_the_common_values_their_rows(masses):
+    rng, column = np.random.default_rng(0), Numeric(name="days", bounds=(0, 60), integer=True, complete=True)
+    for _ in range(50):
+        edges, shares = with_tails(column, np.r_[0:8, 61.0], np.r_[masses, 0], 0.0004, rng)
+        heights = np.interp(np.arange(4), [0, *edges, 61], np.r_[0, np.cumsum(shares)])
+        assert np.diff(heights) == pytest.approx(masses[:3], abs=0.004)
+
+
 def test_clipping_understates_the_links_of_a_long_tail_and_not_of_a_normal_one():
     normal = np.random.default_rng(0).standard_normal(20_000)
     masses, skewed = np.full(20_000, 1 / 20_000), np.exp(normal)

@@ -87,6 +87,26 @@ def test_zooming_finds_a_narrow_bulk_and_a_spike_at_either_bound(spike):
     assert np.quantile(drawn[~at_spike], [0.16, 0.5, 0.84]) == pytest.approx([390, 400, 410], abs=2)
 
 
+@pytest.mark.parametrize(("whole", "side"), [(True, 1), (True, -1), (False, 1)])
+def test_rows_beside_a_spike_are_kept_when_only_their_number_is_clear(whole, side):
+    column = Numeric(name="days", bounds=tuple(sorted((0, 60 * side))), integer=whole, complete=True)
+    shares, spreads = [], []
+    for rng in map(np.random.default_rng, range(10)):
+        values = side * np.ceil(rng.exponential(8, 20_000)).clip(0, 60) * (rng.random(20_000) < 0.007)
+        distribution = Distribution(column)
+        for _ in range(3):
+            binning = Binning.from_edges([column], [distribution.edges(24)])
+            seen = np.bincount(binning.encode(values[None])[0], minlength=binning.sizes[0]) / len(values)
+            distribution.update(binning.edges[0], rng.normal(seen, 0.0015), 0.0015)
+        binning = Binning.from_edges([column], [np.arange(-60.0, 61)])
+        masses = distribution.masses(binning.edges[0])
+        outside = 1 - masses.max()
+        shares.append(outside)
+        spreads.append(masses @ np.abs(np.arange(len(masses)) - masses.argmax()) / max(outside, 1e-9))
+    assert min(shares) > 0.003 and np.mean(shares) == pytest.approx(0.007, abs=0.002)
+    assert 4 < np.median(spreads) < 16
+
+
 def test_the_nearest_probability_vector():
     assert onto_simplex(np.array([0.8, 0.4, -0.1])) == pytest.approx([0.7, 0.3, 0])
 

@@ -7,6 +7,7 @@ import numpy as np
 from causal_aim.data.columns import Numeric
 from causal_aim.data.rows import Floats
 from causal_aim.methods.targeted.marginals import walls
+from causal_aim.methods.targeted.measure.spikes import with_lost_tails
 
 # When a cell is split, its mass is shared by width, give or take as in a Dirichlet distribution of total weight 2.
 _ROUGHNESS = 1 / 3
@@ -40,7 +41,8 @@ class Distribution:
             mean + gain @ (seen - sums @ mean),
             covariance - gain @ shared,
         )
-        self._heights = np.r_[0, np.cumsum(self._trimmed(sd))]
+        masses = with_lost_tails(self._trimmed(sd), cuts, self._column.integer, self._mean, self._covariance)
+        self._heights = np.r_[0, np.cumsum(masses)]
 
     def edges(self, bins: int) -> Floats:
         """Equal-mass edges, the ends of the mass, and cells for spikes at 0 and at a bound that the mass reaches."""

@@ -6,7 +6,7 @@ from scipy.special import exprel, softmax
 from causal_aim.data.binning import Binning
 from causal_aim.data.columns import Numeric
 from causal_aim.data.rows import Floats
-from causal_aim.methods.targeted.marginals import walls
+from causal_aim.methods.targeted.marginals import spike_among, walls
 
 _TAILS = (0.002, 0.1)  # of the rows: four times the noise in a quantile's level, within these limits
 # A normal tail has a shape of about −0.1 at such levels, an exponential one 0, and a lognormal one about 0.3.
@@ -43,7 +43,14 @@ def with_tails(
 def _with_upper_tail(
     places: Floats, levels: Floats, tail: float, noise: float, whole: bool, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Its shape and scale are drawn from their posterior, given three quantiles past the one at twice the `tail`."""
+    """Its shape and scale are drawn from their posterior, given three quantiles past the one at twice the `tail`.
+
+    No row short of that quantile moves, and none of a spike.
+    """
+    if (spike := spike_among(places, np.diff(levels), whole)) is not None:
+        tail = min(tail, (1 - levels[spike + 1]) / 2)
+    if tail < 1e-9:
+        return places, levels
     beyond = tail * np.array([2, 1, 1 / 2, 1 / 4])
     first, *others = np.interp(1 - beyond, levels, places)
     gaps = np.array(others) - first
@@ -58,7 +65,11 @@ def _with_upper_tail(
     logs = -np.log(_DEPTHS / 2)
     drawn, kept = first + scales[k] * logs * exprel(_SHAPES[i, 0] * logs), 1 - tail * _DEPTHS
     body = (levels < kept[0]) & (places < drawn[0])
-    return np.r_[places[body], drawn], np.r_[levels[body], kept[:-1], 1]
+    places, levels = places[body], levels[body]
+    # A wide cell would otherwise be spread up to the first point that was drawn.
+    if places[-1] < first:
+        places, levels = np.r_[places, first], np.r_[levels, 1 - beyond[0]]
+    return np.r_[places, drawn], np.r_[levels, kept[:-1], 1]
 
 
 def stretch_for(values: Floats, masses: Floats, part: float, limit: float) -> float:

@@ -1,0 +1,39 @@
+"""The few rows beside a value that nearly all rows have. It is post-processing.
+
+Their number can be clear while the noise hides every cell that they are in, and the spike's width says nothing of how
+far they reach.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import softmax
+
+from causal_aim.data.rows import Floats
+from causal_aim.methods.targeted.marginals import spike_among
+
+_CLEARLY = 3.0  # standard deviations above 0
+_SCALES = np.geomspace(1 / 256, 1, 33)[:, None]  # of the distance to the bound
+
+
+def with_lost_tails(masses: Floats, cuts: Floats, whole: bool, mean: Floats, covariance: Floats) -> Floats:
+    """A side of a spike where the `masses` lack half of the rows that are clearly there gets an exponential tail.
+
+    `mean` and `covariance` are the cells' posterior, which may be negative.
+    """
+    if (spike := spike_among(cuts, masses, whole)) is None:
+        return masses
+    mended = masses.copy()
+    for cells, ends in (
+        (np.arange(spike + 1, len(masses)), cuts[spike + 1 :]),
+        (np.arange(spike)[::-1], cuts[spike::-1]),
+    ):
+        total, block = float(mean[cells].sum()), covariance[np.ix_(cells, cells)]
+        if max(_CLEARLY * math.sqrt(max(block.sum(), 0)), 2 * masses[cells].sum()) < total < 1 / 4:
+            shapes = -np.diff(np.exp(-(ends - ends[0]) / (ends[-1] - ends[0]) / _SCALES))
+            shapes *= total / shapes.sum(axis=1, keepdims=True)
+            gaps = shapes - mean[cells]
+            misfits = np.sum(gaps @ np.linalg.pinv(block, hermitian=True, rcond=1e-6) * gaps, axis=1)
+            mended[cells] = softmax(-misfits / 2) @ shapes
+    mended[spike] += np.sum(masses - mended)
+    return mended
