@@ -74,6 +74,15 @@ def test_replacing_a_person_moves_each_query_within_its_sensitivity_and_changes_
     assert min(moved for kind, moved in most.items() if "gradient" in kind and "step" not in kind) > 0.6
 
 
+@pytest.mark.slow
+def test_the_finer_histograms_of_an_ample_signal_move_within_their_sensitivity_too():
+    case = Case(5000)
+    assert "histograms 4" in [
+        charge.name for charge in case.run(case.table(), seeded()).release.privacy.charges
+    ]
+    assert largest_moves(case)["histograms"] > 0.8
+
+
 def test_weights_that_bound_a_row_and_not_a_person_are_caught(monkeypatch):
     monkeypatch.setattr(Weigher, "__call__", lambda weigher, rows: np.minimum(weigher.parts(rows), 1))
     with pytest.raises(AssertionError, match="of its sensitivity"):

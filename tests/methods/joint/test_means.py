@@ -38,6 +38,24 @@ def test_every_mean_and_contrast_is_the_populations(release):
     assert release.estimate(arm="high").std_error < 0.2
 
 
+def test_with_ample_signal_a_ragged_confounder_is_adjusted_for():
+    rng = np.random.default_rng(0)
+    area = rng.integers(20, size=6000)
+    level = rng.permutation(np.linspace(-1.5, 1.5, 20))[area]
+    t = rng.random(6000) < 1 / (1 + np.exp(-level))
+    columns = {"density": rng.uniform(1, 11, 20)[area], "t": 1 * t, "w": 1.0}
+    frame = pd.DataFrame({**columns, "y": 10 + t + 2 * level + rng.standard_normal(6000)})
+    changes = {
+        "treatment": {"column": "t"},
+        "outcomes": [{"column": "y", "bounds": [0, 20]}],
+        "covariates": {"density": {"bounds": [0, 12], "complete": True}},
+    }
+    plain = smf.ols("y ~ t + C(density)", frame).fit()
+    effect = ca.release(frame, schema("person", **changes), 30, seed=0).estimate()
+    assert effect.value == pytest.approx(plain.params["t"], abs=plain.bse["t"])
+    assert effect.std_error < 2 * plain.bse["t"]
+
+
 def test_a_ratio_is_that_of_the_means_with_an_interval_on_its_log(release):
     ratio = release.estimate(outcome="ill", arm="high", scale="ratio")
     means = [release.estimate("mean", outcome="ill", arm=arm).value for arm in ARMS]

@@ -29,6 +29,7 @@ from causal_aim.releases.release import Release
 
 _FOR_CAP, _FOR_ARMS = 0.03, 0.025
 _MOST_COEFFICIENTS = 900  # of one model, beyond its lines
+_AMPLE_SIGNAL = 100  # a covariate's single values then stand out of the noise, and can be adjusted for
 _NO_OUTCOME = Outcome(column="", categories=(0, 1))
 
 
@@ -79,7 +80,9 @@ def release(table: Table, budget: Budget) -> Release:
 def _plan(people: People, budget: Budget, arms: Arms) -> Plan:
     """Its schema is the covariates alone. It is `balanced` if no bias can come of the models."""
     schema = people.table.schema
-    blanks = (outcome.missing_at_random for outcome in schema.outcomes)
+    balanced = schema.treatment.randomised and not any(
+        outcome.missing_at_random for outcome in schema.outcomes
+    )
     most = min(EFFECT.tuning.most_features, _MOST_COEFFICIENTS // len(arms.shares))
     return Plan(
         schema=Schema(treatment=schema.treatment, outcome=_NO_OUTCOME, covariates=schema.covariates),
@@ -87,7 +90,8 @@ def _plan(people: People, budget: Budget, arms: Arms) -> Plan:
         mu=gaussian_mu(budget.epsilon, budget.delta),
         emphasis=replace(EFFECT.tuned(most_features=most), small_marginals=0.12),
         crest=math.sqrt(len(schema.outcomes) / arms.shares.min()),
-        balanced=schema.treatment.randomised and not any(blanks),
+        balanced=balanced,
+        ample=math.inf if balanced else _AMPLE_SIGNAL,
     )
 
 

@@ -24,7 +24,7 @@ from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.privacy.budget import Budget
 
 _DRAWS = 32
-_MORE_ROUNDS, _ROUND_ROWS = 15, 400_000
+_MORE_ROUNDS, _ROUND_ROWS = 8, 400_000
 _LOGIT_UNIT = 2.0
 _MISFIT = 0.1  # of a slope: what clipping its feature or its residuals may change
 _KEPT = 0.6  # of a residual's response, and of its variance, once it is clipped at one standard deviation

@@ -17,7 +17,8 @@ class Plan:
 
     `crest` is the product of the two residuals' limits, each in standard deviations. A rare arm or a long tail
     raises it, and all noise with it. It is 1 until the first steps have measured it. `balanced` arms, which were
-    randomised or look alike, get no propensity model. `rare` is set once an arm is found to be rare.
+    randomised or look alike, get no propensity model. `rare` is set once an arm is found to be rare. From an `ample`
+    signal on, a table of any size counts as large.
     """
 
     schema: Schema
@@ -27,6 +28,7 @@ class Plan:
     crest: float = 1.0
     balanced: bool = False
     rare: bool = False
+    ample: float = math.inf
 
     @property
     def tuning(self) -> Tuning:
@@ -79,7 +81,7 @@ class Plan:
 
         In a smaller table, or with less signal, a fit along such rare shapes diverges.
         """
-        return self.signal > 30 and self.n >= 50_000
+        return (self.signal > 30 and self.n >= 50_000) or self.signal >= self.ample
 
     @property
     def rounds(self) -> int:
