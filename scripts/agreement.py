@@ -2,20 +2,24 @@
 
 Each study is run with all its covariates, and then with only its first three yes/no ones, which leave the models no
 choice. Each line has the largest gap over the arms and three releases, in the other library's standard errors, and the
-range of the ratio of the standard errors. `refit` is how far one of three cross-fittings of the boosted trees strays.
+range of the ratio of the standard errors. `refit` is how far one of three cross-fittings of the boosted trees strays,
+and `other models` is how far the same library's answer moves with linear models of curves and products.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GroupKFold
+from sklearn.preprocessing import SplineTransformer
 from threadpoolctl import threadpool_limits
 
 import causal_aim as ca
@@ -29,18 +33,26 @@ from causal_aim.harness.datasets.joint_studies import SOURCES
 from causal_aim.harness.datasets.worlds import TREES
 
 EPSILON, FOLDS, REFITS, RELEASES = 1000, 5, 3, 3
+FEW_VALUES = 25
 
 
 class Weighted(BaseEstimator):
-    """Boosted trees that take the last column as the rows' weights, since DoubleML passes none to its learners.
+    """A learner that takes the last column as the rows' weights, since DoubleML passes none to its learners.
 
     Models of the unweighted rows would leave the population's confounding wherever weights go with arm and outcome.
     """
 
+    def __init__(self, linear: bool) -> None:
+        self.linear = linear
+
     def fit(self, x: Floats, y: Floats) -> "Weighted":
-        trees = HistGradientBoostingClassifier if is_classifier(self) else HistGradientBoostingRegressor
+        if self.linear:
+            model = LogisticRegression(solver="newton-cholesky") if is_classifier(self) else Ridge()
+        else:
+            trees = HistGradientBoostingClassifier if is_classifier(self) else HistGradientBoostingRegressor
+            model = trees(**TREES)
         weights = x[:, -1] / x[:, -1].mean()
-        self.model_ = trees(**TREES).fit(x[:, :-1], y, sample_weight=weights if np.ptp(weights) else None)
+        self.model_ = model.fit(x[:, :-1], y, sample_weight=weights if np.ptp(weights) else None)
         self.classes_ = getattr(self.model_, "classes_", None)
         return self
 
@@ -57,15 +69,28 @@ class WeightedClassifier(ClassifierMixin, Weighted):
         return self.model_.predict_proba(x[:, :-1])
 
 
-def least_squares(rows: JointRows, j: int, arms: int) -> tuple[Floats, Floats, float]:
-    """Lin's estimator for a randomised study, by statsmodels."""
+def expanded(x: Floats) -> Floats:
+    """An indicator of each value of a covariate that has few, a spline of any other, and the products of all pairs."""
+    lines, columns = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True), []
+    for line in lines:
+        values = np.unique(line)[1:, None]
+        few = len(values) < FEW_VALUES
+        columns.extend(line == values if few else SplineTransformer().fit_transform(line[:, None]).T[1:])
+    return np.array([*columns, *(left * right / 3 for left, right in combinations(lines, 2))])
+
+
+def least_squares(rows: JointRows, j: int, arms: int, other: bool) -> tuple[Floats, Floats, float]:
+    """Lin's estimator for a randomised study, by statsmodels. The `other` has one slope for each expanded term."""
     x, dummies = (rows.x - rows.x.mean(axis=1, keepdims=True)).T, np.eye(arms)[rows.arm, 1:]
-    design = np.column_stack([dummies, np.ones(len(x)), x, *(x * dummy[:, None] for dummy in dummies.T)])
+    more = expanded(rows.x) if other else np.vstack([x.T, *(x.T * dummy for dummy in dummies.T)])
+    design = np.column_stack([dummies, np.ones(len(x)), more.T])
     fit = sm.OLS(rows.y[j], design).fit(cov_type="HC1")
     return fit.params[: arms - 1], fit.bse[: arms - 1], 0.0
 
 
-def doubly_robust(rows: JointRows, j: int, arms: int, at_random: bool) -> tuple[Floats, Floats, float]:
+def doubly_robust(
+    rows: JointRows, j: int, arms: int, at_random: bool, other: bool
+) -> tuple[Floats, Floats, float]:
     """DoubleML's scores of each arm's mean, and statsmodels' weighted and clustered mean of their differences.
 
     A row that lacks an outcome which is missing at random is in an arm of its own, and any other such row is left out.
@@ -74,7 +99,8 @@ def doubly_robust(rows: JointRows, j: int, arms: int, at_random: bool) -> tuple[
 
     blank = np.isnan(rows.y[j])
     kept = ~blank | at_random
-    x, y, arm = rows.x.T[kept], np.nan_to_num(rows.y[j])[kept], np.where(blank, arms, rows.arm)[kept]
+    x = (expanded(rows.x) if other else rows.x).T[kept]
+    y, arm = np.nan_to_num(rows.y[j])[kept], np.where(blank, arms, rows.arm)[kept]
     person, weight = np.cumsum(rows.first)[kept], rows.weight[kept]
     splits = [
         list(GroupKFold(FOLDS, shuffle=True, random_state=k).split(x, groups=person)) for k in range(REFITS)
@@ -84,8 +110,8 @@ def doubly_robust(rows: JointRows, j: int, arms: int, at_random: bool) -> tuple[
         data = DoubleMLData.from_arrays(np.column_stack([x, weight]), y, arm)
         model = DoubleMLAPO(
             data,
-            WeightedRegressor(),
-            WeightedClassifier(),
+            WeightedRegressor(other),
+            WeightedClassifier(other),
             treatment_level=level,
             draw_sample_splitting=False,
         )
@@ -113,8 +139,11 @@ def lines(study: str, at_random: bool, few: bool) -> Iterator[str]:
     ours = pd.concat([ca.release(frame, schema, EPSILON, seed=seed).estimates() for seed in range(RELEASES)])
     for j, outcome in enumerate(schema.outcomes):
         randomised, own = schema.treatment.randomised, ours[ours["outcome"] == outcome.column]
-        values, errors, strays = (
-            least_squares(rows, j, arms) if randomised else doubly_robust(rows, j, arms, at_random)
+        (values, errors, strays), (others, _, _) = (
+            least_squares(rows, j, arms, other)
+            if randomised
+            else doubly_robust(rows, j, arms, at_random, other)
+            for other in (False, True)
         )
         found, std_errors = (own[name].to_numpy().reshape(RELEASES, -1) for name in ("value", "std_error"))
         gap, ratios = np.abs((found - values) / errors).max(), std_errors / errors
@@ -123,13 +152,17 @@ def lines(study: str, at_random: bool, few: bool) -> Iterator[str]:
             "statsmodels" if randomised else "DoubleML",
         )
         refit, spread = "-" if randomised else f"{strays:.2f}", f"{ratios.min():.2f} to {ratios.max():.2f}"
-        yield f"| {'three' if few else 'all'} | {study} | {name} | {against} | {gap:.2f} | {refit} | {spread} |"
+        moved = f"{np.abs((others - values) / errors).max():.2f}"
+        cells = ["three" if few else "all", study, name, against, f"{gap:.2f}", refit, moved, spread]
+        yield f"| {' | '.join(cells)} |"
 
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
-    print("| covariates | study | outcome | against | largest gap | refit | ratio of standard errors |")
-    print("|---" * 7 + "|")
+    print(
+        "| covariates | study | outcome | against | largest gap | refit | other models | ratio of standard errors |"
+    )
+    print("|---" * 8 + "|")
     for few in (True, False):
         for study, at_random in [*((study, False) for study in SOURCES), ("acs_weighted", True)]:
             for line in lines(study, at_random, few):
