@@ -33,6 +33,7 @@ def build(logs: Logs, out: Output) -> None:
     rows = [
         {
             "World": _world(cell),
+            "ε": f"{cell['eps']:g}",
             **{title: _coverage(cell, kind) for kind, title in _KINDS.items()},
             "All ATEs at once": f"{cell['simultaneous_ate_held']:.3f}",
             "All means at once": f"{cell['simultaneous_mean_held']:.3f}",
@@ -41,7 +42,7 @@ def build(logs: Logs, out: Output) -> None:
         for cell in whole.to_dict("records")
     ]
     caption = (
-        "Coverage of 95% intervals at ε = 1, over all arms and outcomes, and in brackets that of the worst one. An "
+        "Coverage of 95% intervals, over all arms and outcomes, and in brackets that of the worst one. An "
         "unknown answer has all that the bounds allow as its interval, and the last column is their share."
     )
     out.table("joint_coverage", pd.DataFrame(rows), caption, whole)
@@ -86,7 +87,10 @@ def _world(cell: Cell) -> str:
         "a subgroup named": "method.name_subgroup",
     }
     repeats = [f"{cell['dataset.repeats']:g} times the rows"] * (cell["dataset.repeats"] > 1)
-    return ", ".join([cell["dataset"], *repeats, *(words for words, key in parts.items() if cell[key])])
+    size = [] if pd.isna(cell["dataset.n"]) else [f"{cell['dataset.n']:,.0f} people"]
+    return ", ".join(
+        [cell["dataset"], *size, *repeats, *(words for words, key in parts.items() if cell[key])]
+    )
 
 
 def _in_full(cell: Cell, records: list[Cell]) -> Cell:

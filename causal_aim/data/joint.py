@@ -45,6 +45,17 @@ class JointRows:
     def __len__(self) -> int:
         return len(self.arm)
 
+    def __getitem__(self, which: slice | Bools | Integers) -> "JointRows":
+        """It must keep or leave each person whole."""
+        return JointRows(
+            x=self.x[:, which],
+            arm=self.arm[which],
+            y=self.y[:, which],
+            weight=self.weight[which],
+            first=self.first[which],
+            person=None if self.person is None else self.person[:, which],
+        )
+
     def by_person(self, values: Floats) -> Floats:
         """Sums along the last axis. They are exact, and so the same in any block, for values on a grid."""
         return values if self.first.all() else np.add.reduceat(values, np.flatnonzero(self.first), axis=-1)

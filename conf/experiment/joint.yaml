@@ -5,12 +5,14 @@ grids:
       - acs_weighted
       - health_panel
       - penn
-      - &blanks {name: acs_weighted, blanks: true}
+      - &blanks {name: acs_weighted, blanks: true, n: 50000}
       - &oversampled {name: acs_weighted, oversampled: true}
       - &repeated {name: health_panel, repeats: 4}
     methods: [joint]
     eps: [1]
     n_rep: 300
+  # With so little noise the models go down to single values, and a bias has nothing to hide behind.
+  - {datasets: [acs_weighted, health_panel], methods: [joint], eps: [30], n_rep: 100}
   - {datasets: [*oversampled], methods: [{name: joint, ignore: weights}], eps: [1], n_rep: 100}
   - {datasets: [*blanks], methods: [{name: joint, ignore: blanks}], eps: [1], n_rep: 100}
   - {datasets: [*repeated], methods: [{name: joint, ignore: person}], eps: [1], n_rep: 100}

@@ -90,7 +90,7 @@ class JointStudy:
     """n people are drawn in each replication. The other settings make designs that need a part of the schema.
 
     If `oversampled`, the tenth with the highest first outcome are drawn more often, and the weights undo that. With
-    `blanks`, that outcome goes missing at random: the more often where the covariates say that it would be high, and
+    `blanks`, each outcome goes missing at random: the more often where the covariates say that it would be high, and
     more so among the treated. With `repeats`, each person is seen so many times as often.
     """
 
@@ -127,8 +127,9 @@ class JointStudy:
                 schema, person=replace(schema.person, max_rows=self.repeats * schema.person.max_rows)
             )
         if self.blanks:
-            schema = replace(schema, outcome=replace(schema.outcome, missing_at_random=True))
-            rows.y[0, rng.random(len(rows)) > _response(world, rows)] = np.nan
+            schema = with_blanks_at_random(schema, True)
+            for values, pools in zip(rows.y, world.pools, strict=True):
+                values[rng.random(len(rows)) > _response(world.real, pools[0].means, rows)] = np.nan
         means = {name: world.means(name, everyone) for name in ESTIMANDS} | {
             "subgroup": world.means("ate", inside)
         }
@@ -165,13 +166,18 @@ def oversampled(world: JointWorld, n: int, rng: np.random.Generator) -> JointRow
     rows = world.sample(2 * _OVERSAMPLING * n, rng)
     odds = np.where(rows.y[0] >= np.nanquantile(world.real.y[0], 0.9), _OVERSAMPLING, 1)
     kept = np.flatnonzero(_OVERSAMPLING * rng.random(len(rows)) < odds)[:n]
-    return JointRows.of(replace(rows, weight=rows.weight / odds).packed()[kept], world.schema)
+    return replace(rows, weight=rows.weight / odds)[kept]
 
 
-def _response(world: JointWorld, rows: JointRows) -> Floats:
-    """Each row's chance of having the first outcome, which is logistic in a linear prediction of it."""
-    design, drawn = (np.vstack([np.ones(len(one)), np.nan_to_num(one.x)]).T for one in (world.real, rows))
-    slopes = np.linalg.lstsq(design, world.pools[0][0].means)[0]
+def with_blanks_at_random(schema: Schema, at_random: bool) -> Schema:
+    first, *others = (replace(outcome, missing_at_random=at_random) for outcome in schema.outcomes)
+    return replace(schema, outcome=first, more_outcomes=tuple(others))
+
+
+def _response(real: JointRows, means: Floats, rows: JointRows) -> Floats:
+    """Each row's chance of having an outcome, which is logistic in a linear prediction of the real rows' `means`."""
+    design, drawn = (np.vstack([np.ones(len(one)), np.nan_to_num(one.x)]).T for one in (real, rows))
+    slopes = np.linalg.lstsq(design, means)[0]
     index = (drawn @ slopes - np.mean(design @ slopes)) / np.std(design @ slopes)
     return expit(0.5 - index * np.where(rows.arm, 1.5, 1))
 

@@ -41,7 +41,6 @@ class Pool:
 class JointWorld:
     """`pools` are by outcome and then by arm."""
 
-    schema: Schema
     real: JointRows
     propensity: Floats
     pools: tuple[tuple[Pool, ...], ...]
@@ -68,7 +67,7 @@ class JointWorld:
             predicted = (model.predict(np.vstack([real.x, np.full(len(real), arm)]).T) for arm in arms)
             runs = (nearest_runs(means, seen[real.arm[seen] == arm]) for arm, means in enumerate(predicted))
             pools.append(tuple(Pool(y[members], starts, size) for members, starts, size in runs))
-        return cls(schema, real, propensity, tuple(pools))
+        return cls(real, propensity, tuple(pools))
 
     def sample(self, n: int, rng: np.random.Generator, repeats: int = 1) -> JointRows:
         """n people, with each of their real rows so many times."""

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_choice
-from causal_aim.harness.datasets.joint_studies import JointDraw, effect_name
+from causal_aim.harness.datasets.joint_studies import JointDraw, effect_name, with_blanks_at_random
 from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.effect import Effect
@@ -61,7 +61,7 @@ class Joint:
     def _schema(self, draw: JointDraw) -> Schema:
         schema = replace(draw.schema, subgroups={"named": draw.subgroup} if self.name_subgroup else {})
         if self.ignore == "blanks":
-            return replace(schema, outcome=replace(schema.outcome, missing_at_random=False))
+            return with_blanks_at_random(schema, False)
         return (
             replace(schema, weights=None)
             if self.ignore == "weights"
