@@ -1,9 +1,10 @@
 """The time and memory that a large table takes to release from Parquet, beside pandas reading its CSV.
 
-    python scripts/benchmark_scale.py [--rows 1000000 10000000] [--method targeted causal] [--folder DIR]
+    python scripts/benchmark_scale.py [--rows 1000000 10000000] [--method targeted causal] [--panel] [--folder DIR]
 
 The table is simulated: 10 real-valued, 5 whole and 5 labelled covariates, a treatment and an outcome. Each
 measurement is a fresh process, imports included. Ten million rows need about 3 GB of disk while it runs.
+In a `--panel`, each person has four rows on average, which stand anywhere in the file.
 """
 
 import argparse
@@ -40,7 +41,7 @@ class Cost:
     output: str
 
 
-def write_tables(folder: Path, rows: int) -> None:
+def write_tables(folder: Path, rows: int, panel: bool) -> None:
     import numpy as np
     import pyarrow as pa
     import pyarrow.csv
@@ -57,6 +58,7 @@ def write_tables(folder: Path, rows: int) -> None:
             | {f"whole{j}": rng.integers(100, size=size) for j in range(5)}
             | {f"label{j}": pa.array(LABELS).take(rng.integers(5, size=size)) for j in range(5)}
             | {"treat": treat.astype(np.int64), "outcome": outcome.round(6)}
+            | ({"id": rng.integers(rows // 4, size=size)} if panel else {})
         )
 
     fields, unquoted = chunk(1).schema, pyarrow.csv.WriteOptions(quoting_style="none")
@@ -68,7 +70,8 @@ def write_tables(folder: Path, rows: int) -> None:
             table = chunk(min(CHUNK_ROWS, rows - start))
             parquet.write_table(table)
             csv.write_table(table)
-    (folder / "schema.yaml").write_text(yaml.safe_dump(SCHEMA, sort_keys=False))
+    schema = SCHEMA | ({"person": {"column": "id", "max_rows": 8}} if panel else {})
+    (folder / "schema.yaml").write_text(yaml.safe_dump(schema, sort_keys=False))
 
 
 def measure(folder: Path, code: str, arguments: Sequence[str] = ()) -> Cost:
@@ -86,7 +89,7 @@ def measure(folder: Path, code: str, arguments: Sequence[str] = ()) -> Cost:
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak / 2**30, output)
 
 
-def benchmark(folder: Path, rows: int, methods: Sequence[str], from_csv: bool) -> None:
+def benchmark(folder: Path, rows: int, methods: Sequence[str], from_csv: bool, panel: bool) -> None:
     def show(task: str, cost: Cost, remark: str = "") -> None:
         print(
             f"| {rows:,} | {task} | {cost.wall:.1f} | {cost.cpu:.1f} | {cost.cpu / baseline.cpu:.2f} "
@@ -97,7 +100,7 @@ def benchmark(folder: Path, rows: int, methods: Sequence[str], from_csv: bool) -
     here, command = Path(__file__).resolve(), "from causal_aim.cli import main; main()"
     measure(
         folder,
-        f"import runpy, pathlib; runpy.run_path({str(here)!r})['write_tables'](pathlib.Path(), {rows})",
+        f"import runpy, pathlib; runpy.run_path({str(here)!r})['write_tables'](pathlib.Path(), {rows}, {panel})",
     )
     baseline = measure(folder, "import pandas; pandas.read_csv('table.csv')")
     show("pandas.read_csv", baseline)
@@ -120,12 +123,19 @@ def main() -> None:
     parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 3_000_000, 10_000_000])
     parser.add_argument("--method", nargs="+", default=["targeted", "causal"])
     parser.add_argument("--csv", action="store_true", help="also release from the CSV file")
+    parser.add_argument("--panel", action="store_true", help="several rows a person, for targeted alone")
     parser.add_argument("--folder", type=Path, help="where to make the temporary files")
     options = parser.parse_args()
     print("| rows | task | wall s | CPU s | CPU ÷ read_csv's | peak GiB | interval |\n" + "|---" * 7 + "|")
     for rows in options.rows:
         with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-            benchmark(Path(folder), rows, options.method, options.csv)
+            benchmark(
+                Path(folder),
+                rows,
+                ["targeted"] if options.panel else options.method,
+                options.csv,
+                options.panel,
+            )
 
 
 if __name__ == "__main__":

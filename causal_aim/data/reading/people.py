@@ -11,7 +11,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -32,6 +32,7 @@ BUCKETS = 256
 NO_ARM = -1  # such a row adds nothing, but its person counts
 
 _MOST_HELD = 2**15  # of one person's rows. Past that, like rows stay or go together before they are numbered.
+_DEALT_BLOCKS = 8  # at once, since packing a few rows for each bucket costs as much as packing many
 _KEY_BITS = 52  # in each of two floats. Two of 2³⁰ people then share a key with a chance of 2⁻⁴⁵.
 _WHOLE = re.compile(r"\+?0*(\d+)(?:[.,]0*)?")
 
@@ -46,15 +47,20 @@ class PersonColumn:
     def read(self, cells: Cells, place: Place) -> Floats:
         """(2, rows), with NaN for a blank."""
         coded, absent = Coded.of(cells), ALWAYS_MISSING | {_spelling(value) for value in self.missing}
-        texts = ["" if (value := plain_value(cell)) is None else _spelling(value) for cell in coded.values]
+        texts = [_spelling(cell) for cell in coded.values]
         digests = (hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=16) for text in texts)
         keys = np.frombuffer(b"".join(digest.digest() for digest in digests), "<u8").reshape(-1, 2).T
         blank = np.array([text in absent for text in texts], dtype=bool)
         return np.where(blank, np.nan, keys >> np.uint64(64 - _KEY_BITS))[:, coded.positions]
 
 
-def _spelling(value: Label) -> str:
-    text = fold(str(value))
+def _spelling(cell: object) -> str:
+    # Nearly every cell is a new ID, so the commonest sorts take a short cut.
+    if type(cell) is int:
+        return str(cell)
+    if type(cell) is str and cell.isascii() and cell.isdigit():
+        return cell.lstrip("0") or "0"
+    text = "" if (value := plain_value(cell)) is None else fold(str(value))
     return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
 
 
@@ -154,8 +160,9 @@ def _buckets(blocks: Iterable[Rows], schema: Schema) -> Iterator[tuple[list[Pack
                 return spool.read(place[1])
 
             size = 0
-            for rows in blocks:
-                for number, (layout, raw) in dealt(rows, BUCKETS):
+            blocks = iter(blocks)
+            while some := list(islice(blocks, _DEALT_BLOCKS)):
+                for number, (layout, raw) in dealt(Rows.joined(some), BUCKETS):
                     size += len(raw)
                     fits = size <= store.MEMORY_BYTES // 4
                     held[number].append((layout, raw if fits else (spool.tell(), spool.write(raw))))
