@@ -28,6 +28,13 @@ def rare_values(x: Floats) -> Floats:
     return 4 * x[:12].max(axis=0) - 0.5
 
 
+def ragged(x: Floats) -> Floats:
+    """The first covariate takes 20 values, whose order says nothing of their effects."""
+    area = (20 * special.ndtr(x[0])).astype(np.int64)
+    x[0] = np.linspace(-4, 4, 20)[area]
+    return np.random.default_rng(0).permutation(np.linspace(-1.5, 1.5, 20))[area]
+
+
 # Each design may change the covariates, and returns an index that moves both the log odds and the outcome.
 DESIGNS: list[tuple[str, int, int, Design]] = [
     (
@@ -48,6 +55,7 @@ DESIGNS: list[tuple[str, int, int, Design]] = [
     ),
     ("a product of two covariates, in a small table", 1500, 4, lambda x: x[0] * x[1]),
     ("a product of three covariates", 20_000, 4, lambda x: x[0] * x[1] * x[2]),
+    ("an area, given as a number with 20 values in no useful order", 5000, 4, ragged),
 ]
 
 
