@@ -13,7 +13,7 @@ OTHER = "Other steps, which the full list names"
 _PURPOSES = {
     r"(outcome|response) gradient of |step of ": "How treatment and outcome depend on the other columns",
     r"(arms|score|weights|effect|tail|tilt|variances)\b.* in subgroup ": "The effect in each named subgroup",
-    r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals|cap on": (
+    r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals|cap on|people beyond": (
         "Each column's range, and how many people are in each part of it"
     ),
     r"arms|first look at the arms|size of the smaller arm": "How many were treated, and each arm's mean outcome",

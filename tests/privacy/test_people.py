@@ -71,6 +71,7 @@ def largest_moves(case, people=PEOPLE):
 def test_replacing_a_person_moves_each_query_within_its_sensitivity_and_changes_nothing_else(case):
     most = largest_moves(case)
     assert all(most[kind] > 0.8 for kind in ("arms", "histograms", "score of the ATE", "tail of the ATE"))
+    assert "weights" in case.without or most["people beyond the cap"] > 0.8
     assert min(moved for kind, moved in most.items() if "gradient" in kind and "step" not in kind) > 0.6
 
 

@@ -8,7 +8,8 @@ from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import ArmMeans
-from causal_aim.methods.joint.models import listed_estimands
+from causal_aim.methods.joint.models import heaviest, listed_estimands
+from causal_aim.methods.joint.record import BEYOND_CAP
 from causal_aim.methods.joint.stored import from_design
 from causal_aim.methods.joint.synthesise import Synthesiser
 from causal_aim.methods.targeted.estimate import too_few
@@ -17,12 +18,18 @@ from causal_aim.releases.release import Release
 _WEAK = 0.05  # of the population, left to the outcome model
 
 _WEIGHTS = "The variance allows for the weights. Any strata and clusters of the survey's design are not used."
+_UNSEEN = 4  # standard deviations of a count's noise: about so many heavy people can go unnoticed
+_HEAVY = (
+    "The schema's bounds allow about {:,.0f} people, too few to be seen through the noise, to hold over a third of the "
+    "weight or of the rows. The interval assumes that no such group exists."
+)
 
 
 class JointAnalysis:
     def __init__(self, release: Release) -> None:
         self._schema, self._n = release.schema, release.n
         self.record = from_design(release.design, release.schema)
+        self._unseen = next((_UNSEEN * m.sd for m in release.measurements if m.name == BEYOND_CAP), 0.0)
 
     def estimate(self, question: Question, rng: np.random.Generator) -> Effect:
         """The first treated arm's effect on the first outcome."""
@@ -42,6 +49,8 @@ class JointAnalysis:
                 f"schema names, and this one {has}; ask the holder to name yours in a new release"
             )
         notes = [_WEIGHTS] * bool(schema.weights)
+        if self._unseen * heaviest(schema) > self.record.mean_weight / 2:
+            notes.append(_HEAVY.format(self._unseen * self._n))
         if estimand not in listed_estimands(schema):
             notes.append("The schema does not list this estimand, so it had little of the budget.")
         if (weak := found.unreached.max()) > _WEAK:

@@ -24,6 +24,13 @@ def columns_of(schema: Schema) -> tuple[Covariate, ...]:
     )
 
 
+def heaviest(schema: Schema) -> float:
+    """The most that a person's rows can weigh."""
+    return (schema.weights.bounds[1] if schema.weights else 1) * (
+        schema.person.max_rows if schema.person else 1
+    )
+
+
 def added(rows: Floats) -> Floats:
     """The sum over the first axis."""
     return sum(rows[1:], rows[0])

@@ -10,6 +10,9 @@ import numpy as np
 from causal_aim.data.rows import Floats
 from causal_aim.methods.targeted.record import Factor, Marginal, Shape
 
+BEYOND_CAP = "people beyond the cap"
+"""The name of a measurement, whose noise says how many heavy people could go unseen."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Coefficients:

@@ -35,7 +35,7 @@ def test_every_mean_and_contrast_is_the_populations(release):
     assert errors(release.estimates(scale="odds_ratio"), odds[1:] / odds[0]).max() < 3
     assert errors(release.estimates(where="old"), [3, 6, 0.1, 0.2]).max() < 3
     assert errors(release.estimates("att"), [1.4, 2.8, 0.1, 0.2]).max() < 3
-    assert release.estimate(arm="high").std_error < 0.2
+    assert release.estimate(arm="high").std_error < 0.25
 
 
 def test_with_ample_signal_a_ragged_confounder_is_adjusted_for():

@@ -9,8 +9,9 @@ from causal_aim.data.columns import Outcome
 from causal_aim.data.declarations import ESTIMANDS
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
+from causal_aim.methods.joint.measure.cap import capped
 from causal_aim.methods.joint.measure.nuisance import Fitter, Nuisance
-from causal_aim.methods.joint.measure.people import Arms, People, View, Weigher, choose_cap, measure_arms
+from causal_aim.methods.joint.measure.people import Arms, People, View, measure_arms
 from causal_aim.methods.joint.measure.score_rule import ScoreRule
 from causal_aim.methods.joint.measure.scores import Scorer
 from causal_aim.methods.joint.models import columns_of, listed_estimands
@@ -27,18 +28,17 @@ from causal_aim.privacy.accounting import gaussian_mu
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 
-_FOR_CAP, _FOR_ARMS = 0.03, 0.025
+_FOR_CAP, _FOR_ARMS = 0.05, 0.025
 _MOST_COEFFICIENTS = 900  # of one model, beyond its lines
 _AMPLE_SIGNAL = 100  # a covariate's single values then stand out of the noise, and can be adjusted for
+_BOUNDS = (4, 50)  # on an inverse propensity, over its arm's typical one
 _NO_OUTCOME = Outcome(column="", categories=(0, 1))
 
 
 def release(table: Table, budget: Budget) -> Release:
     schema, count = table.schema, len(table.schema.covariates)
     budget.use("analytic")
-    people, arms = measure_arms(
-        People(table, Weigher(choose_cap(table, budget, _FOR_CAP))), budget, _FOR_ARMS
-    )
+    people, arms = measure_arms(capped(table, budget, _FOR_CAP), budget, _FOR_ARMS)
     plan = _plan(people, budget, arms)
     everything = View(people, replace(plan.schema, covariates=columns_of(schema)))
     marginals, errors = measure_marginals(everything, everything, budget, plan, (0, 1), 1)
@@ -59,7 +59,7 @@ def release(table: Table, budget: Budget) -> Release:
         features=tuple(Shape(feature.column, feature.values) for feature in basis.features),
         shares=arms.shares,
         share_sd=arms.sd,
-        mean_weight=people.weights.cap * people.present,
+        mean_weight=people.weights.cap * people.present * people.uncapped,
         propensity=nuisance.propensity,
         outcomes=tuple(
             OutcomeRecord(centre=model.centre, sd=model.sd, model=model.mean, seen=seen, means=own)
@@ -122,7 +122,7 @@ def _score(people: People, budget: Budget, nuisance: Nuisance) -> list[list[Mean
             for name in listed
         },
     }
-    bound = float(np.clip(1.5 * math.sqrt(plan.signal), 4, 12))
+    bound = float(np.clip(1.5 * math.sqrt(plan.signal), *_BOUNDS))
     return [
         Scorer(
             people=people,

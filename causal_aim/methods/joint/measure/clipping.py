@@ -1,43 +1,71 @@
 """What clipping people's scores to a radius takes from their means. It is post-processing."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from causal_aim.data.rows import Floats
+from causal_aim.data.schema import Schema
 from causal_aim.methods.joint.measure.score_rule import ScoreRule
 
 COHERENCE = 0.7  # the length of the error in the excess's direction, which is itself 1 at most
 _PASSES = 4  # over the public rows
 _UNEQUAL = 0.5  # the spread of the log of people's weights, where they have several rows or a survey's
 _LEAST_BEYOND = 0.002  # of the simulated rows, so that chance does not decide their direction
+_TAIL = 0.01  # of them, whose spread is the tail's
+_LIGHT, _HEAVY = math.sqrt(math.log(2)), 2.5  # spreads; the first has an exponential distribution's moments
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulated:
+    """People's scores, as the models and marginals would have them. They give the tail's shape, and not its size."""
+
+    scores: Floats
+    norms: Floats
+
+    @classmethod
+    def of(cls, rule: ScoreRule, schema: Schema) -> "Simulated":
+        # These draws are made from public values alone, so their seed hides nothing.
+        rng = np.random.default_rng(0)
+        scores = np.concatenate([rule.simulated(rng) for _ in range(_PASSES)], axis=2)
+        scores *= rng.lognormal(0, _UNEQUAL * bool(schema.weights or schema.person), scores.shape[2])
+        return cls(scores=scores, norms=np.sqrt(np.sum(scores**2, axis=(0, 1))))
+
+    @property
+    def spread(self) -> float:
+        """Of the norms' logs, judged by how far the furthest exceed their threshold, as if they were normal.
+
+        Noisy marginals and guessed weights lengthen the tail, so the answer is half way there from a light one.
+        """
+        logs, z = np.log(self.norms + 1e-300), -ndtri(_TAIL)
+        excess = np.maximum(logs - np.quantile(logs, 1 - _TAIL), 0).mean()
+        normal = math.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * _TAIL
+        return math.sqrt(_LIGHT * np.clip(excess / normal, _LIGHT, _HEAVY))
+
+    def direction(self, beyond: float) -> Floats:
+        """What each score loses for a unit of excess, if that share is clipped. A long tail or a rare yes has one.
+
+        Measuring it needs a few hundred people, and so many do not point as the furthest few do.
+        """
+        norms = self.norms
+        excess = np.maximum(norms - np.quantile(norms, 1 - np.clip(beyond, _LEAST_BEYOND, 1)), 0)
+        return self.scores @ (excess / np.maximum(norms * excess.sum(), 1e-300))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Clipping:
-    """The share of people `beyond` the radius, and the mean and the mean square of their total `excess`.
-
-    People are `unequal` if they have weights or several rows.
-    """
+    """The share of people `beyond` the radius, and the mean and the mean square of their total `excess`."""
 
     radius: float
     beyond: float
     excess: float
     square: float
-    unequal: bool
 
-    def lost(self, rule: ScoreRule) -> Floats:
-        """From each score. The size is measured, and the direction is simulated: a long tail or a rare yes has one.
-
-        Measuring the direction needs a few hundred people, and so many do not point as the furthest few do.
-        """
-        # These draws are made from public values alone, so their seed hides nothing.
-        rng = np.random.default_rng(0)
-        scores = np.concatenate([rule.simulated(rng) for _ in range(_PASSES)], axis=2)
-        scores *= rng.lognormal(0, _UNEQUAL * self.unequal, scores.shape[2])
-        norms = np.sqrt(np.sum(scores**2, axis=(0, 1)))
-        excess = np.maximum(norms - np.quantile(norms, 1 - np.clip(self.beyond, _LEAST_BEYOND, 1)), 0)
-        return self.excess * scores @ (excess / np.maximum(norms * excess.sum(), 1e-300))
+    def lost(self, simulated: Simulated) -> Floats:
+        """From each score. The size is measured, and the direction is simulated."""
+        return self.excess * simulated.direction(self.beyond)
 
     def doubt(self, rule: ScoreRule) -> Floats:
         """The variance of that. The error may lie in any score, and most likely in those that vary most."""

@@ -13,7 +13,7 @@ from causal_aim.data.table import ticks
 from causal_aim.methods.joint.measure.families import Outcome, Propensity, Response
 from causal_aim.methods.joint.measure.fitting import Fit
 from causal_aim.methods.joint.measure.people import Arms, People, View
-from causal_aim.methods.joint.measure.residuals import Residuals
+from causal_aim.methods.joint.measure.residuals import BULK_SQUARE, Residuals
 from causal_aim.methods.joint.models import chances
 from causal_aim.methods.joint.record import Coefficients
 from causal_aim.methods.targeted.additive import Positions, look_up
@@ -188,10 +188,10 @@ class Fitter:
         name, totals = f"residual size {number}", self._people.total(squares)
         seen = self._budget.gaussian(name, totals, sensitivity=math.sqrt(len(numbers)), share=share)
         present = self._arms.seen[numbers].sum(axis=1)
-        # Normal residuals of the expected size give about a fifth. Only a gap beyond the noise counts.
-        gaps = seen.values / present - 1 / 5
+        # Only a gap beyond the noise counts.
+        gaps = seen.values / present - BULK_SQUARE
         means = np.clip(
-            1 / 5 + np.sign(gaps) * np.maximum(np.abs(gaps) - seen.sd / present, 0), 1 / 65, 4 / 5
+            BULK_SQUARE + np.sign(gaps) * np.maximum(np.abs(gaps) - seen.sd / present, 0), 1 / 65, 4 / 5
         )
         self._residual_sds[numbers] *= 2 * np.sqrt(means / (1 - means))
 

@@ -7,19 +7,17 @@ sensitivity that holds for a row holds for a whole person, however many rows or 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Rows, WeightedRows
+from causal_aim.data.rows import Floats, WeightedRows
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Summand, Table, Totals, ticks
-from causal_aim.methods.targeted.measure.radius import choose_radius
 from causal_aim.privacy.budget import Budget
 
 _STEP = 2.0**-16
-_CAPS = 64
-_BEYOND_CAP, _MOST_BEYOND = 40, 0.15  # people, in scales of the selection's noise; and as a share of them
 
 
 def on_fine_grid(values: Floats) -> Floats:
@@ -41,12 +39,24 @@ class Weigher:
         return on_fine_grid(parts / np.maximum(rows.of_person(rows.by_person(parts)), 1))
 
 
+class Heavy(NamedTuple):
+    """The `share` of the people whose scores make the tail, and their typical `weight` over the cap."""
+
+    share: float
+    weight: float
+
+
 @dataclass(frozen=True, eq=False)
 class People:
-    """`present` is the mean over the n people of their `weights`' sum. Means are taken over that."""
+    """`present` is the mean over the n people of their `weights`' sum. Means are taken over that.
+
+    `uncapped` is their total weight, over what the cap leaves of it. `heavy` is set if a few hold much of it.
+    """
 
     table: Table
     weights: Weigher
+    uncapped: float = 1.0
+    heavy: Heavy | None = None
     present: float = 1.0
 
     @property
@@ -90,30 +100,6 @@ class View:
 
     def thinned(self, fraction: float) -> "View":
         return self
-
-
-def heaviest(schema: Schema) -> float:
-    """The most that a person's rows can weigh."""
-    return (schema.weights.bounds[1] if schema.weights else 1) * (
-        schema.person.max_rows if schema.person else 1
-    )
-
-
-def choose_cap(table: Table, budget: Budget, share: float) -> float:
-    """One that few people exceed. All noise in the models grows with it, and bounds may be loose."""
-    schema, most = table.schema, heaviest(table.schema)
-    least = max(schema.weights.bounds[0], most / 2**16) if schema.weights else 1
-    if least == most:
-        return most
-    caps = np.geomspace(least, most, _CAPS) if schema.weights else np.arange(1.0, most + 1)
-    unit = Weigher(most / 2**15).parts
-
-    def sizes(rows: Rows) -> Floats:
-        joint = JointRows.of(rows, schema)
-        return joint.by_person(unit(joint)) * (most / 2**15)
-
-    aim = min(_BEYOND_CAP * 2 / budget.selection_epsilon(share), _MOST_BEYOND * table.n)
-    return choose_radius(table, budget, "cap on a person's weight", sizes, caps, aim, share)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -100,7 +100,7 @@ class ScoreRule:
         ys = [
             np.where(
                 rng.random(len(arm)) < own(seen, arm),
-                own(means, arm) + model.shape.draw(len(arm), rng),
+                own(means, arm) + model.shape.draw(len(arm), model.residual_sd, rng),
                 np.nan,
             )
             for model, seen, means in zip(self.nuisance.outcomes, public.seen, public.means, strict=True)

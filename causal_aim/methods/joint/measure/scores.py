@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Floats
 from causal_aim.data.table import UNIT, ticks
-from causal_aim.methods.joint.measure.clipping import COHERENCE, Clipping
-from causal_aim.methods.joint.measure.people import People, Weigher, heaviest, on_fine_grid
+from causal_aim.methods.joint.measure.clipping import COHERENCE, Clipping, Simulated
+from causal_aim.methods.joint.measure.people import Heavy, People, Weigher, on_fine_grid
 from causal_aim.methods.joint.measure.score_rule import ScoreRule
-from causal_aim.methods.joint.models import added
+from causal_aim.methods.joint.models import added, heaviest
 from causal_aim.methods.joint.record import Means
 from causal_aim.methods.targeted.estimate import (
     CLIPPING,
@@ -54,8 +54,12 @@ class Scorer:
         )
         clipping = self._clipping(self._tail(max(size.value for size in sizes), share * _FOR_TAILS), for_sums)
         sums, sd, squares = self._sums(clipping.radius, for_sums, share * _FOR_SQUARES)
-        sums, clipped = sums + clipping.lost(self.rule), clipping.doubt(self.rule)
+        sums, clipped = sums + clipping.lost(self._simulated), clipping.doubt(self.rule)
         return [self._means(j, sums[j], sd, squares[j], clipped[j], size) for j, size in enumerate(sizes)]
+
+    @cached_property
+    def _simulated(self) -> Simulated:
+        return Simulated.of(self.rule, self.people.schema)
 
     def _name(self, what: str) -> str:
         return named(f"{what} of the {self.rule.estimand.upper()}", self.subgroup)
@@ -78,11 +82,13 @@ class Scorer:
     def _tail(self, size: float, share: float) -> Tail:
         """Of the people's norms. Few lie beyond a good radius, so it is counted further in and carried outwards."""
         rule, people, schema = self.rule, self.people, self.people.table.schema
-        mass = min(max(size, rule.inside.mean() if self.subgroup else 1), 1) * people.table.n / people.size
-        square = float(rule.variances.sum()) * (1 - 0.75 / len(rule.public.e)) * people.present / mass
+        inside, heavy = min(max(size, rule.inside.mean()), 1), people.heavy or Heavy(1, people.present)
+        mass = inside * heavy.share * people.table.n / people.size
+        square = float(rule.variances.sum()) * (1 - 0.75 / len(rule.public.e)) * heavy.weight**2 / inside
         largest = math.hypot(*(rule.largest(j, outcome.bounds) for j, outcome in enumerate(schema.outcomes)))
         largest = max(largest * heaviest(schema) / people.weights.cap, 4 * math.sqrt(square))
-        tail, share = Tail.around(mass, 0.8 * math.sqrt(square), square, largest), share / len(_LOOKS)
+        mean = math.sqrt(square) * math.exp(-(self._simulated.spread**2) / 2)
+        tail, share = Tail.around(mass, mean, square, largest), share / len(_LOOKS)
         scores_of = partial(_scores, rule, people.weights)
         for number, aim in enumerate(_LOOKS, 1):
             limit = tail.threshold(aim * max(self.budget.gaussian_scale(share), _FEW_PEOPLE) / people.size)
@@ -111,7 +117,6 @@ class Scorer:
             beyond=float(tail.posterior @ tail.beyond(excess.limits[best]) / tail.mass),
             excess=float(excess.mean[best]),
             square=float(squares[best]),
-            unequal=bool(people.schema.weights or people.schema.person),
         )
 
     def _sums(self, radius: float, for_sums: float, for_squares: float) -> tuple[Floats, float, Floats]:
@@ -144,7 +149,8 @@ class Scorer:
     def _means(self, j: int, sums: Floats, sd: float, squares: Floats, clipped: Floats, size: Noisy) -> Means:
         rule, model, unmixing = self.rule, self.rule.nuisance.outcomes[j], self.rule.unmixing(j)
         known = not too_few(size.value, math.sqrt(size.variance), self.people.size)
-        whole = size.value if known else 1.0
+        # The scores have people's full weights, and the size has their capped ones.
+        whole = size.value * self.people.uncapped if known else 1.0
         shifts, unreached = unmixing @ sums / whole, rule.unreached(j)
         inflation = ratio_inflation(whole, math.sqrt(size.variance) * known) / whole**2
         errors = {
