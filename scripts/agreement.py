@@ -3,7 +3,8 @@
 Each study is run with all its covariates, and then with only its first three yes/no ones, which leave the models no
 choice. Each line has the largest gap over the arms and three releases, in the other library's standard errors, and the
 range of the ratio of the standard errors. `refit` is how far one of three cross-fittings of the boosted trees strays,
-and `other models` is how far the same library's answer moves with linear models of curves and products.
+and `other models` is how far the same library's answer moves with linear models of curves and products. `same features`
+is the largest gap when that library is given linear models of each release's own features.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,9 +33,35 @@ from causal_aim.data.table import rows_of
 from causal_aim.harness.datasets.files import public_schema
 from causal_aim.harness.datasets.joint_studies import SOURCES
 from causal_aim.harness.datasets.worlds import TREES
+from causal_aim.methods.joint.models import columns_of
+from causal_aim.methods.joint.stored import from_design
+from causal_aim.methods.targeted.additive import Layout, look_up
+from causal_aim.methods.targeted.marginals import Marginals
 
 EPSILON, FOLDS, REFITS, RELEASES = 1000, 5, 3, 3
 FEW_VALUES = 25
+HEADINGS = (
+    "covariates",
+    "study",
+    "outcome",
+    "against",
+    "largest gap",
+    "same features",
+    "refit",
+    "other models",
+    "ratio of standard errors",
+)
+
+
+class Answer(NamedTuple):
+    """Each treated arm's effect, its standard error, and how far a refit strays in those units."""
+
+    values: Floats
+    errors: Floats
+    strays: float
+
+    def gap(self, found: Floats) -> float:
+        return float(np.abs((found - self.values) / self.errors).max())
 
 
 class Weighted(BaseEstimator):
@@ -79,27 +107,35 @@ def expanded(x: Floats) -> Floats:
     return np.array([*columns, *(left * right / 3 for left, right in combinations(lines, 2))])
 
 
-def least_squares(rows: JointRows, j: int, arms: int, other: bool) -> tuple[Floats, Floats, float]:
-    """Lin's estimator for a randomised study, by statsmodels. The `other` has one slope for each expanded term."""
+def features(release: ca.Release, x: Floats) -> Floats:
+    """Those that the release's models are linear in, but the constant."""
+    schema, record = release.schema, from_design(release.design, release.schema)
+    marginals = Marginals.from_record(columns_of(schema), record.marginals)[: len(schema.covariates)]
+    layout = Layout(marginals.binning, record.products)
+    return look_up(layout.positions(x), layout.tables(record.features, np.eye(len(record.features))[1:]))
+
+
+def least_squares(rows: JointRows, schema: ca.Schema, j: int, terms: Floats | None) -> Answer:
+    """Lin's estimator for a randomised study, by statsmodels, or else one slope for each of the `terms`."""
+    arms = len(schema.treatment.arms)
     x, dummies = (rows.x - rows.x.mean(axis=1, keepdims=True)).T, np.eye(arms)[rows.arm, 1:]
-    more = expanded(rows.x) if other else np.vstack([x.T, *(x.T * dummy for dummy in dummies.T)])
+    more = np.vstack([x.T, *(x.T * dummy for dummy in dummies.T)]) if terms is None else terms
     design = np.column_stack([dummies, np.ones(len(x)), more.T])
     fit = sm.OLS(rows.y[j], design).fit(cov_type="HC1")
-    return fit.params[: arms - 1], fit.bse[: arms - 1], 0.0
+    return Answer(fit.params[: arms - 1], fit.bse[: arms - 1], 0.0)
 
 
-def doubly_robust(
-    rows: JointRows, j: int, arms: int, at_random: bool, other: bool
-) -> tuple[Floats, Floats, float]:
+def doubly_robust(rows: JointRows, schema: ca.Schema, j: int, terms: Floats | None) -> Answer:
     """DoubleML's scores of each arm's mean, and statsmodels' weighted and clustered mean of their differences.
 
+    The models are boosted trees, or else linear in the `terms`.
     A row that lacks an outcome which is missing at random is in an arm of its own, and any other such row is left out.
     """
     from doubleml import DoubleMLAPO, DoubleMLData
 
-    blank = np.isnan(rows.y[j])
-    kept = ~blank | at_random
-    x = (expanded(rows.x) if other else rows.x).T[kept]
+    blank, arms, linear = np.isnan(rows.y[j]), len(schema.treatment.arms), terms is not None
+    kept = ~blank | schema.outcomes[j].missing_at_random
+    x = (rows.x if terms is None else terms).T[kept]
     y, arm = np.nan_to_num(rows.y[j])[kept], np.where(blank, arms, rows.arm)[kept]
     person, weight = np.cumsum(rows.first)[kept], rows.weight[kept]
     splits = [
@@ -110,8 +146,8 @@ def doubly_robust(
         data = DoubleMLData.from_arrays(np.column_stack([x, weight]), y, arm)
         model = DoubleMLAPO(
             data,
-            WeightedRegressor(other),
-            WeightedClassifier(other),
+            WeightedRegressor(linear),
+            WeightedClassifier(linear),
             treatment_level=level,
             draw_sample_splitting=False,
         )
@@ -123,7 +159,7 @@ def doubly_robust(
     ]
     values, errors = np.array([[fit.params[0], fit.bse[0]] for fit in fits]).T
     strays = np.average(differences, axis=1, weights=weight).std(axis=1, ddof=1) / errors
-    return values, errors, float(strays.max())
+    return Answer(values, errors, float(strays.max()))
 
 
 def lines(study: str, at_random: bool, few: bool) -> Iterator[str]:
@@ -135,34 +171,35 @@ def lines(study: str, at_random: bool, few: bool) -> Iterator[str]:
     if few:
         yes_or_no = [c for c in schema.covariates if isinstance(c, Categorical) and len(c.categories) == 2]
         schema = replace(schema, covariates=tuple(yes_or_no[:3]))
-    rows, arms = JointRows.of(rows_of(checked_table(frame, schema)), schema), len(schema.treatment.arms)
-    ours = pd.concat([ca.release(frame, schema, EPSILON, seed=seed).estimates() for seed in range(RELEASES)])
+    rows = JointRows.of(rows_of(checked_table(frame, schema)), schema)
+    releases = [ca.release(frame, schema, EPSILON, seed=seed) for seed in range(RELEASES)]
+    ours, randomised = pd.concat([release.estimates() for release in releases]), schema.treatment.randomised
+    answer, curves = least_squares if randomised else doubly_robust, expanded(rows.x)
     for j, outcome in enumerate(schema.outcomes):
-        randomised, own = schema.treatment.randomised, ours[ours["outcome"] == outcome.column]
-        (values, errors, strays), (others, _, _) = (
-            least_squares(rows, j, arms, other)
-            if randomised
-            else doubly_robust(rows, j, arms, at_random, other)
-            for other in (False, True)
-        )
+        own, theirs = ours[ours["outcome"] == outcome.column], answer(rows, schema, j, None)
         found, std_errors = (own[name].to_numpy().reshape(RELEASES, -1) for name in ("value", "std_error"))
-        gap, ratios = np.abs((found - values) / errors).max(), std_errors / errors
-        name, against = (
+        alike = (
+            answer(rows, schema, j, features(release, rows.x)).gap(values)
+            for release, values in zip(releases, found, strict=True)
+        )
+        ratios = std_errors / theirs.errors
+        cells = [
+            "three" if few else "all",
+            study,
             outcome.column + ", missing at random" * at_random,
             "statsmodels" if randomised else "DoubleML",
-        )
-        refit, spread = "-" if randomised else f"{strays:.2f}", f"{ratios.min():.2f} to {ratios.max():.2f}"
-        moved = f"{np.abs((others - values) / errors).max():.2f}"
-        cells = ["three" if few else "all", study, name, against, f"{gap:.2f}", refit, moved, spread]
+            f"{theirs.gap(found):.2f}",
+            "-" if few else f"{max(alike):.2f}",
+            "-" if randomised else f"{theirs.strays:.2f}",
+            f"{theirs.gap(answer(rows, schema, j, curves).values):.2f}",
+            f"{ratios.min():.2f} to {ratios.max():.2f}",
+        ]
         yield f"| {' | '.join(cells)} |"
 
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
-    print(
-        "| covariates | study | outcome | against | largest gap | refit | other models | ratio of standard errors |"
-    )
-    print("|---" * 8 + "|")
+    print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
     for few in (True, False):
         for study, at_random in [*((study, False) for study in SOURCES), ("acs_weighted", True)]:
             for line in lines(study, at_random, few):
