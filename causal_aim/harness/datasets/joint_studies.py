@@ -20,6 +20,7 @@ from causal_aim.data.where import Where
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.datasets.census import EXCERPT
 from causal_aim.harness.datasets.files import public_schema
+from causal_aim.harness.datasets.joint_reference import JointReference
 from causal_aim.harness.datasets.joint_worlds import JointWorld
 from causal_aim.harness.datasets.study_sources import (
     NOTEBOOKS,
@@ -117,9 +118,8 @@ class JointStudy:
         return " and ".join(map(str, files))
 
     def draw(self, replication: int, rng: np.random.Generator) -> JointDraw:
-        schema, world = public_schema(self.study), _world(self.study)
-        subgroup = Where.parse(SOURCES[self.study].subgroup, schema.covariates)
-        inside, everyone = subgroup.mask(world.real.x), np.ones(len(world.real), dtype=bool)
+        study = _study(self.study)
+        schema, world = study.schema, study.world
         n = self.n or int(world.real.first.sum())
         rows = oversampled(world, n, rng) if self.oversampled else world.sample(n, rng, self.repeats)
         if schema.person:
@@ -130,16 +130,43 @@ class JointStudy:
             schema = with_blanks_at_random(schema, True)
             for values, pools in zip(rows.y, world.pools, strict=True):
                 values[rng.random(len(rows)) > _response(world.real, pools[0].means, rows)] = np.nan
-        means = {name: world.means(name, everyone) for name in ESTIMANDS} | {
-            "subgroup": world.means("ate", inside)
-        }
-        first = world.real.y[0]
+        return study.drawn(schema, rows, world)
+
+
+@dataclass(frozen=True, eq=False)
+class RealJointStudy:
+    """Its models are fitted when they are first needed."""
+
+    schema: Schema
+    real: JointRows
+    subgroup: Where
+
+    @cached_property
+    def world(self) -> JointWorld:
+        return JointWorld.fit(self.schema, self.real)
+
+    @cached_property
+    def _reference(self) -> JointReference:
+        return JointReference.fit(self.schema, self.real)
+
+    def draw(self, kind: str, n: int | None, rng: np.random.Generator) -> JointDraw:
+        if kind == "world":
+            return self.drawn(
+                self.schema, self.world.sample(n or int(self.real.first.sum()), rng), self.world
+            )
+        keys = np.tile(np.cumsum(self.real.first, dtype=np.float64), (2, 1))
+        return self.drawn(self.schema, replace(self.real, person=keys), self._reference)
+
+    def drawn(self, schema: Schema, rows: JointRows, known: JointWorld | JointReference) -> JointDraw:
+        everyone, first = np.ones(len(self.real), dtype=bool), self.real.y[0]
+        means = {name: known.means(name, everyone) for name in ESTIMANDS}
+        means["subgroup"] = known.means("ate", self.subgroup.mask(self.real.x))
         return JointDraw(
             schema=schema,
             rows=rows.packed(),
             means=means,
             truth=truths(means),
-            subgroup=subgroup,
+            subgroup=self.subgroup,
             outcome_centre=float(np.nanmean(first)),
             outcome_spread=float(np.nanstd(first)),
         )
@@ -183,11 +210,7 @@ def _response(real: JointRows, means: Floats, rows: JointRows) -> Floats:
 
 
 @cache
-def real_table(study: str) -> Table:
-    return read_table(SOURCES[study].frame(), public_schema(study), ReadOptions())[0]
-
-
-@cache
-def _world(study: str) -> JointWorld:
-    schema = public_schema(study)
-    return JointWorld.fit(schema, JointRows.of(rows_of(real_table(study)), schema))
+def _study(name: str) -> RealJointStudy:
+    schema, source = public_schema(name), SOURCES[name]
+    rows = JointRows.of(rows_of(read_table(source.frame(), schema, ReadOptions())[0]), schema)
+    return RealJointStudy(schema, rows, Where.parse(source.subgroup, schema.covariates))

@@ -1,16 +1,14 @@
 """A world fitted to a real joint study: its people, weights and outcomes, with means that are known."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from causal_aim.data.columns import Categorical
 from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Bools, Floats, Integers
 from causal_aim.data.schema import Schema
-from causal_aim.harness.datasets.worlds import TREES, nearest_runs
+from causal_aim.harness.datasets.worlds import nearest_runs, tree_settings
 from causal_aim.methods.joint.models import tilt
 
 # Of the normal variables behind one person's arms, and behind their outcomes.
@@ -49,8 +47,7 @@ class JointWorld:
     def fit(cls, schema: Schema, real: JointRows) -> "JointWorld":
         from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
-        labelled = [j for j, c in enumerate(schema.covariates) if isinstance(c, Categorical)]
-        settings: dict[str, Any] = {**TREES, "categorical_features": labelled or None}
+        settings = tree_settings(schema)
         arms, order = range(len(schema.treatment.arms)), np.random.default_rng(0).permutation(len(real))
         if schema.treatment.randomised:
             propensity = np.repeat(np.bincount(real.arm)[:, None] / len(real), len(real), axis=1)

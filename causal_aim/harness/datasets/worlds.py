@@ -10,8 +10,9 @@ from causal_aim.data.rows import Bools, Floats, Integers, Rows
 from causal_aim.data.schema import Schema
 
 _LEAST_POOL, _POOL_SHARE = 80, 0.04
-_FOLDS = 5
-_REFERENCE_CLIP = 0.01
+FOLDS = 5
+_MOST_LABELS = 255
+REFERENCE_CLIP = 0.01
 
 TREES = {
     "max_depth": 3,
@@ -89,11 +90,11 @@ class Reference:
 
     @classmethod
     def fit(cls, schema: Schema, rows: Rows) -> "Reference":
-        folds = np.random.default_rng(0).permutation(len(rows)) % _FOLDS
+        folds = np.random.default_rng(0).permutation(len(rows)) % FOLDS
         propensity, means = np.empty(len(rows)), np.empty((2, len(rows)))
-        for held_out in (folds == fold for fold in range(_FOLDS)):
+        for held_out in (folds == fold for fold in range(FOLDS)):
             propensity[held_out], means[:, held_out] = _boosted(schema, rows[~held_out], rows.x[:, held_out])
-        return cls(rows, propensity.clip(_REFERENCE_CLIP * rows.t.mean(), 1 - _REFERENCE_CLIP), means)
+        return cls(rows, propensity.clip(REFERENCE_CLIP * rows.t.mean(), 1 - REFERENCE_CLIP), means)
 
     def answer(self, estimand: str, inside: Bools) -> Answer:
         t, e, (control, treated) = self.rows.t, self.propensity, self.means
@@ -121,12 +122,21 @@ def _counted(estimand: str, t: Bools, propensity: Floats) -> Floats:
     return np.asarray(weights[estimand])
 
 
+def tree_settings(schema: Schema) -> dict[str, Any]:
+    """A covariate with more labels than the trees can take is split by their order in the schema."""
+    labelled = [
+        j
+        for j, c in enumerate(schema.covariates)
+        if isinstance(c, Categorical) and len(c.categories) <= _MOST_LABELS
+    ]
+    return {**TREES, "categorical_features": labelled or None}
+
+
 def _boosted(schema: Schema, rows: Rows, at: Floats) -> tuple[Floats, Floats]:
     """The propensity and both arms' means at the covariates `at`, from trees of depth 3."""
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
-    labelled = [j for j, c in enumerate(schema.covariates) if isinstance(c, Categorical)]
-    settings: dict[str, Any] = {**TREES, "categorical_features": labelled or None}
+    settings = tree_settings(schema)
     treatment = HistGradientBoostingClassifier(**settings).fit(rows.x.T, rows.t)
     outcome = HistGradientBoostingRegressor(**settings).fit(np.vstack([rows.x, rows.t]).T, rows.y)
     means = [outcome.predict(np.vstack([at, np.full(at.shape[1], arm)]).T) for arm in (0, 1)]
