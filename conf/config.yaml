@@ -19,6 +19,8 @@ datasets: null
 methods: null
 eps: null
 n_rep: null
+# Settings for every data set or method that has them. `dataset.n=...` with no `dataset=` goes here, and so for methods.
+every: {dataset: {}, method: {}}
 
 delta: null  # null is 1/n^2
 seed: 0

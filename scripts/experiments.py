@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
 from causal_aim.errors import InputError, require_choice  # noqa: E402
-from causal_aim.harness import display, log, provenance, runner  # noqa: E402
+from causal_aim.harness import display, log, provenance, runner, summaries  # noqa: E402
 from causal_aim.harness.catalogue import Variant, choices  # noqa: E402
 from causal_aim.harness.jobs import compose_jobs  # noqa: E402
 from causal_aim.harness.plan import Plan  # noqa: E402
@@ -45,7 +45,7 @@ def run_study(study: str, overrides: list[str], work: Path, logs: Path, quick: b
     summary = runner.run(plan, work / study, job.backend, job.n_jobs, others)
     (logs / study).mkdir(parents=True, exist_ok=True)
     log.pack(work / study / log.LOG, logs / study / log.PACKED_LOG)
-    for name in (provenance.RECORD, runner.SUMMARY):
+    for name in (provenance.RECORD, summaries.SUMMARY):
         shutil.copyfile(work / study / name, logs / study / name)
     return int(summary["n_failed"].sum())
 

@@ -23,10 +23,11 @@ from causal_aim.errors import InputError, require_choice, require_count
 from causal_aim.harness import provenance, runner
 from causal_aim.harness.backends import Backend
 from causal_aim.harness.catalogue import Variant, choices, conf_folder
+from causal_aim.harness.overrides import as_meant
 from causal_aim.harness.plan import GRID_KEYS, Plan
 
 GROUPS = ("dataset", "method", "experiment", "backend")
-KEYS = (*GROUPS, *GRID_KEYS, "delta", "seed", "n_jobs", "out", "reuse", "grids")
+KEYS = (*GROUPS, *GRID_KEYS, "delta", "seed", "n_jobs", "out", "reuse", "grids", "every")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +83,7 @@ def compose_jobs(overrides: Sequence[str], sweep: bool = False) -> list[Job]:
     """The jobs that a command line asks for: one, or with `sweep` one for each combination."""
     with initialize_config_dir(str(conf_folder().resolve()), version_base="1.3"):
         parser = OverridesParser.create(GlobalHydra.instance().config_loader())
-        axes = [_spellings(_parse(parser, text), sweep) for text in overrides]
+        axes = [_spellings(_parse(parser, text), sweep) for text in as_meant(overrides)]
         try:
             configs = [compose("config", list(each), return_hydra_config=True) for each in product(*axes)]
         except HydraException as error:

@@ -1,9 +1,9 @@
-"""The result log: a line of JSON a replication, only ever appended to."""
+"""The result log: a line of JSON a replication, added as each one ends."""
 
 import json
 import lzma
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +13,7 @@ from causal_aim.harness.plan import COORDINATES, CellKey
 from causal_aim.harness.replication import Record
 
 LOG = "log.jsonl"
+SUPERSEDED = "superseded.jsonl"
 PACKED_LOG = "log.jsonl.xz"
 PACKED_DIGITS = 6
 
@@ -47,6 +48,20 @@ def appending(path: Path) -> Iterator[BinaryIO]:
 def append(stream: BinaryIO, records: Iterable[Record]) -> None:
     stream.write(b"".join(_line(record) for record in records))
     stream.flush()
+
+
+def set_aside(folder: Path, outdated: Callable[[Record], bool]) -> int:
+    """Moves those records from the log to the file beside it, and counts them. A crash on the way loses none."""
+    path, count = folder / LOG, 0
+    if not path.exists() or not any(map(outdated, read_log(path))):
+        return 0
+    partial = path.with_name(f".{LOG}.partial")
+    with appending(folder / SUPERSEDED) as aside, partial.open("wb") as kept:
+        for record in read_log(path):
+            count += (moved := outdated(record))
+            (aside if moved else kept).write(_line(record))
+    partial.replace(path)
+    return count
 
 
 def pack(source: Path, target: Path) -> None:

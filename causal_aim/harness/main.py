@@ -1,22 +1,20 @@
 """The harness's command line, which `run.py` and `causal-aim run` share."""
 
 import sys
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 import hydra
-import pandas as pd
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from causal_aim.errors import InputError
-from causal_aim.harness import display, provenance, runner
+from causal_aim.harness import display, provenance, summaries
 from causal_aim.harness.backends import WorkerLostError
 from causal_aim.harness.catalogue import conf_folder
 from causal_aim.harness.jobs import Job, compose_jobs
+from causal_aim.harness.overrides import as_meant
 
 _SWEEP_FLAGS = {"-m", "--multirun"}
 _RESUME = "run the same command to resume"
@@ -26,14 +24,13 @@ def main(argv: Sequence[str]) -> None:
     """Exits 2 on bad input, with one line and before any work, and 1 if no replication succeeds."""
     sweep = not _SWEEP_FLAGS.isdisjoint(argv) or "hydra.mode=MULTIRUN" in argv
     flags = [argument for argument in argv if argument in _SWEEP_FLAGS]
-    overrides = _one_folder([argument for argument in argv if argument not in _SWEEP_FLAGS])
+    overrides = _one_folder(as_meant([argument for argument in argv if argument not in _SWEEP_FLAGS]))
     # Hydra would come upon a sweep's bad job only after running those before it.
     if not any(argument.startswith("-") for argument in overrides):
         with _plain_errors():
             for job in compose_jobs(overrides, sweep):
                 provenance.earlier_starts(job.folder(sweep), job.plan.resolved())
                 job.plan.check()
-    swept: dict[Path, list[pd.DataFrame]] = defaultdict(list)
 
     @hydra.main(config_path=str(conf_folder().resolve()), config_name="config", version_base="1.3")
     def run_job(config: DictConfig) -> None:
@@ -43,8 +40,7 @@ def main(argv: Sequence[str]) -> None:
             summary = job.run(in_sweep)
         display.print_summary(summary)
         if in_sweep and job.out is not None:
-            swept[job.out].append(summary.assign(run=job.folder(in_sweep).name))
-            runner.write_summary(pd.concat(swept[job.out]), job.out)
+            summaries.write(summary, job.out, job.folder(in_sweep).name)
         if (summary["n_failed"] == summary["n_rep"]).all():
             sys.exit("error: every replication failed")
 

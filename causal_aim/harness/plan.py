@@ -40,12 +40,18 @@ class Plan:
     def from_config(cls, config: Mapping[str, Any]) -> "Plan":
         """Read a plain copy of `conf/config.yaml`. A cell that is in several grids runs once."""
         replaced = {key: config[key] for key in GRID_KEYS if config.get(key) is not None}
-        cells: dict[Cell, int] = {}
+        every, cells = _every(config.get("every", {})), dict[Cell, int]()
         for grid in _listed("grids", config["grids"]):
             if not isinstance(grid, Mapping):
                 raise InputError(f"a grid must be a mapping of {', '.join(GRID_KEYS)}, not {grid!r}")
-            for cell, n_rep in _grid_cells({**grid, **replaced}).items():
+            for cell, n_rep in _grid_cells({**grid, **replaced}, every).items():
                 cells[cell] = max(n_rep, cells.get(cell, 0))
+        for group, settings in every.items():
+            known = {key for cell in cells for key in json.loads(getattr(cell, group).config)} - {"_target_"}
+            for key in settings:
+                if not known:
+                    raise InputError(f"this run's {group}s have no settings, so {group}.{key} has no meaning")
+                require_choice(f"setting of this run's {group}s:", key, sorted(known))
         if len({cell.key for cell in cells}) < len(cells):
             raise InputError("two different data sets or methods have the same name; rename one")
         delta = config["delta"]
@@ -73,7 +79,18 @@ class Plan:
         }
 
 
-def _grid_cells(grid: Mapping[str, Any]) -> dict[Cell, int]:
+def _every(given: object) -> dict[str, Mapping[str, Any]]:
+    groups = ("dataset", "method")
+    if not isinstance(given, Mapping) or not all(
+        g in groups and isinstance(s, Mapping) for g, s in given.items()
+    ):
+        raise InputError(
+            f"every must give settings for a dataset or a method, as in method.draws=5, not {given!r}"
+        )
+    return {group: given.get(group, {}) for group in groups}
+
+
+def _grid_cells(grid: Mapping[str, Any], every: Mapping[str, Mapping[str, Any]]) -> dict[Cell, int]:
     for key in grid:
         require_choice("key in a grid:", key, GRID_KEYS)
     for key in GRID_KEYS:
@@ -81,14 +98,15 @@ def _grid_cells(grid: Mapping[str, Any]) -> dict[Cell, int]:
             raise InputError(f"a grid has no {key!r}; set it there, or once for the whole run")
     n_rep = require_count("n_rep", grid["n_rep"], most=MOST_REPLICATIONS)
     budgets = [require_number("eps", eps, above=1e-6, below=1e7) for eps in _listed("eps", grid["eps"])]
-    cells = product(_variants("dataset", grid["datasets"]), budgets, _variants("method", grid["methods"]))
+    datasets, methods = (_variants(group, grid[f"{group}s"], every[group]) for group in ("dataset", "method"))
+    cells = product(datasets, budgets, methods)
     return {Cell(dataset, method, eps): n_rep for dataset, eps, method in cells}
 
 
-def _variants(group: str, entries: object) -> list[Variant]:
+def _variants(group: str, entries: object, every: Mapping[str, Any]) -> list[Variant]:
     if entries == []:
         raise InputError(f"{group}s is empty; choose from: {', '.join(choices(group))}")
-    return [variant for entry in _listed(group, entries) for variant in Variant.expand(group, entry)]
+    return [variant for entry in _listed(group, entries) for variant in Variant.expand(group, entry, every)]
 
 
 def _listed(what: str, value: object) -> list[Any]:

@@ -24,7 +24,8 @@ _DEPENDENCIES = "numpy scipy pandas numba opendp mbi jax hydra-core joblib dask 
 def code_version() -> dict[str, Any]:
     """`digest` is of the package's own files, so it tells versions apart where there is no git history."""
     digest = hashlib.sha256()
-    for path in sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.glob("harness/**/*.yaml")]):
+    data = [path for kind in ("yaml", "gz", "txt") for path in _PACKAGE.glob(f"harness/**/*.{kind}")]
+    for path in sorted([*_PACKAGE.rglob("*.py"), *data]):
         digest.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())
     commit = _git("rev-parse", "HEAD")
     return {

@@ -2,6 +2,7 @@
 
 import math
 import time
+import traceback
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -16,6 +17,7 @@ from causal_aim.harness.trial import Draw, Result, Trial
 
 Record = dict[str, Any]
 
+TRACEBACK = "traceback"  # a failure's. It has the worker's paths, so it stays out of the log.
 YARDSTICK = "non_private_std_error_{}"  # among a record's extras, for each effect
 
 
@@ -57,7 +59,7 @@ def _replicate(batch: Batch, replication: int) -> Record:
         start = time.process_time()
         outcome = _outcome(draw, method(trial))
     except Exception as error:  # noqa: BLE001 - a failure of any kind is a result, and the summary counts it
-        outcome = {"error": f"{type(error).__name__}: {error}"}
+        outcome = {"error": f"{type(error).__name__}: {error}", TRACEBACK: traceback.format_exc()}
     return {**record, "seconds": time.process_time() - start, **outcome}
 
 

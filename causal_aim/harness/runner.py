@@ -1,5 +1,6 @@
 """Run a plan into a folder, taking up where an earlier run of it stopped."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
@@ -10,13 +11,13 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from causal_aim.errors import InputError
-from causal_aim.harness import display, log, provenance
+from causal_aim.harness import display, inputs, log, provenance, summaries
 from causal_aim.harness.backends import Backend
 from causal_aim.harness.metrics import Summary
 from causal_aim.harness.plan import CellKey, Plan
-from causal_aim.harness.replication import Batch, Record
+from causal_aim.harness.replication import TRACEBACK, Batch, Record
 
-SUMMARY = "summary.csv"
+TRACEBACKS = "tracebacks.txt"
 
 # Long enough to hide the cost of sending a batch, short enough that a killed run repeats little.
 _BATCH_SECONDS = 0.5
@@ -64,9 +65,11 @@ class _Tally:
 def run(plan: Plan, folder: Path, backend: Backend, n_jobs: int, reuse: Sequence[Path] = ()) -> pd.DataFrame:
     """Log every replication that the folder lacks, then write and return the summary."""
     config, sources = plan.resolved(), plan.check()
-    donors = {donor: _shared_cells(plan, donor) for donor in reuse}
+    digests = inputs.of_plan(plan, sources)
+    donors = {donor: _shared_cells(plan, digests, donor) for donor in reuse}
     with _sole_use(folder):
         starts = provenance.earlier_starts(folder, config)
+        _set_aside(plan, digests, folder)
         tally = _Tally(plan)
         if (folder / log.LOG).exists():
             for record in log.read_log(folder / log.LOG):
@@ -79,28 +82,49 @@ def run(plan: Plan, folder: Path, backend: Backend, n_jobs: int, reuse: Sequence
             provenance.write_record(folder, config, starts, details)
             with log.appending(folder / log.LOG) as stream:
                 _copy(donors, tally, stream)
-                _compute(backend, n_jobs, tally, stream)
+                _compute(backend, n_jobs, tally, stream, folder / TRACEBACKS)
         summary = tally.summary.frame(cell.key for cell in plan.cells)
-        write_summary(summary, folder)
+        summaries.write(summary, folder)
     for (dataset, _, method, _, eps), error in tally.summary.first_errors.items():
         display.note(
             f"warning: replications of {method} on {dataset} at eps={eps:g} failed, such as: {error}"
         )
+    if tally.summary.first_errors:
+        display.note(
+            f"{folder / TRACEBACKS} shows where. Once that is mended, the same command tries them again."
+        )
     return summary
 
 
-def _shared_cells(plan: Plan, donor: Path) -> set[CellKey]:
+def _set_aside(plan: Plan, digests: inputs.Inputs, folder: Path) -> None:
+    """What failed, or rests on something that has changed, is to be done again."""
+    earlier = inputs.read(folder)
+    stale = {cell.key: names for cell in plan.cells if (names := inputs.changed(cell, earlier, digests))}
+    count = log.set_aside(folder, lambda record: "error" in record or log.cell_key(record) in stale)
+    if count:
+        causes = sorted({name for names in stale.values() for name in names})
+        why = f"the {' and the '.join(causes)} changed, or they failed" if causes else "they failed"
+        display.note(
+            f"note: {count:,} replications are done again, since {why}; {log.SUPERSEDED} keeps the old"
+        )
+    (folder / TRACEBACKS).unlink(missing_ok=True)
+    inputs.write(folder, digests)
+
+
+def _shared_cells(plan: Plan, digests: inputs.Inputs, donor: Path) -> set[CellKey]:
     """The plan's cells that the run in `donor` would compute to the same results."""
     record, ours = provenance.read_record(donor), plan.resolved()
     theirs = record["config"]
     if not provenance.by_this_code(record["starts"]) or any(theirs[k] != ours[k] for k in ("seed", "delta")):
         display.note(f"note: {donor} has another seed, delta or version of the code, so it is not reused")
         return set()
+    earlier = inputs.read(donor)
     return {
         cell.key
         for cell in plan.cells
         if theirs["datasets"].get(str(cell.dataset)) == ours["datasets"][str(cell.dataset)]
         and theirs["methods"].get(str(cell.method)) == ours["methods"][str(cell.method)]
+        and not inputs.changed(cell, earlier, digests)
     }
 
 
@@ -108,27 +132,40 @@ def _copy(donors: Mapping[Path, set[CellKey]], tally: _Tally, stream: BinaryIO) 
     for donor, cells in donors.items():
         if cells and (donor / log.LOG).exists():
             for record in log.read_log(donor / log.LOG):
-                if log.cell_key(record) in cells and tally.lacks(record):
+                if log.cell_key(record) in cells and tally.lacks(record) and "error" not in record:
                     log.append(stream, [record])
                     tally.add(record)
 
 
-def _compute(backend: Backend, n_jobs: int, tally: _Tally, stream: BinaryIO) -> None:
+def _compute(backend: Backend, n_jobs: int, tally: _Tally, stream: BinaryIO, tracebacks: Path) -> None:
     if tally.done == tally.total:
         return
     with (
         display.progress(tally.done, tally.total) as advance,
         closing(backend.run(tally.batches(), min(n_jobs, tally.total - tally.done))) as results,
     ):
+        seen: set[tuple[CellKey, str]] = set()
         for records in results:
+            _note_tracebacks(records, tracebacks, seen)
             log.append(stream, records)
             for record in records:
                 tally.add(record)
             advance(len(records))
 
 
-def write_summary(summary: pd.DataFrame, folder: Path) -> None:
-    log.write_atomically(folder / SUMMARY, summary.to_csv(index=False, lineterminator="\n").encode())
+def _note_tracebacks(records: list[Record], path: Path, seen: set[tuple[CellKey, str]]) -> None:
+    """Takes them out of the records, and writes the first of each cell's from each place in the code."""
+    for record in records:
+        if not (text := record.pop(TRACEBACK, "")):
+            continue
+        key, place = log.cell_key(record), "".join(re.findall(r'(?m)^ +File ".*', text))
+        if (key, place) not in seen:
+            seen.add((key, place))
+            dataset, method = " ".join(key[:2]).strip(), " ".join(key[2:4]).strip()
+            with path.open("a", encoding="utf-8", errors="replace") as stream:
+                stream.write(
+                    f"{method} on {dataset} at eps={key[4]:g}, replication {record['replication']}\n{text}\n"
+                )
 
 
 @contextmanager

@@ -3,6 +3,7 @@ import json
 import pandas as pd
 import pytest
 
+from causal_aim.harness.jobs import compose_jobs
 from tests.harness.toys import toy
 
 NOISY = f"methods=[{toy()}]"
@@ -45,6 +46,47 @@ def test_a_sweep_gives_each_job_a_folder_and_joins_their_summaries(run, tmp_path
     assert {path.parent.name for path in tmp_path.glob("swept/*/log.jsonl")} == set(summary["run"])
 
 
+def test_later_runs_and_sweeps_keep_the_joined_summarys_other_rows(run, tmp_path):
+    def rows(*arguments):
+        run(*arguments, "dataset=lalonde", NOISY, "n_rep=1", "out=here")
+        return (tmp_path / "here" / "summary.csv").read_text().splitlines()[1:]
+
+    first = rows("-m", "eps=1,2")
+    both = rows("-m", "eps=2,3")
+    assert both[:2] == first and len(both) == 3
+    assert rows("eps=4")[:3] == both
+    assert sorted(float(row.split(",")[4]) for row in rows("-m", "eps=1")) == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("name", ["2026_12_21", "007", "1e3", "true", "1.50"])
+def test_a_name_that_looks_like_a_number_stays_as_it_is_written(name):
+    (job,) = compose_jobs([f"out={name}", f"reuse=[{name}, a b]"])
+    assert [str(folder) for folder in (job.out, *job.reuse)] == [name, name, "a b"]
+
+
+def test_a_dated_folder_keeps_its_underscores_in_a_run_and_in_a_sweep(run, tmp_path):
+    name = "2026_12_21"
+    run(NOISY, "dataset=lalonde", "n_rep=1", f"out={name}")
+    run("-m", NOISY, "dataset=lalonde", "n_rep=1", f"hydra.sweep.dir={name}0", f"reuse=[{name}]")
+    assert {path.name for path in tmp_path.iterdir()} == {name, f"{name}0"}
+
+
+def test_a_setting_is_swept_across_the_methods_that_have_it(run, tmp_path):
+    run(
+        "-m",
+        "dataset=lalonde",
+        "methods=[zero,oracle]",
+        "method.estimands=[ate],[ate,att]",
+        "n_rep=1",
+        "out=here",
+    )
+    summary = pd.read_csv(tmp_path / "here" / "summary.csv", keep_default_na=False)
+    assert list(zip(summary["method"], summary["method_settings"], strict=True))[2:] == [
+        ("zero", ""),
+        ("oracle", 'estimands=["ate","att"]'),
+    ]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -69,6 +111,9 @@ def test_a_sweep_gives_each_job_a_folder_and_joins_their_summaries(run, tmp_path
         ("dataset=acic dataset.overlap=0.7", "overlap must be"),
         ("dataset=acic dataset.eta=0.1", "choose from: overlap"),
         ("methods=[{name:causal_nami,draws:0}]", "draws"),
+        ("experiment=main method.drawz=5", "draws"),
+        ("dataset.n=5", "no settings"),
+        ("dataset=table", "dataset.path=DATA"),
         ("reuse=[nowhere]", "missing"),
         ("-m eps=1,0", "eps must be"),
         ("-m dataset=ihdp,nope", "choose from"),

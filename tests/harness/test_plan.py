@@ -43,6 +43,17 @@ def test_the_command_line_replaces_a_key_in_every_grid_of_a_study():
     assert {"oracle", "causal_nami"} <= {method for _, method, _ in plan}
 
 
+def test_a_setting_replaces_that_of_every_method_and_data_set_that_has_it():
+    given = [
+        "datasets=[ihdp,{name:acs,n:[1000,2000]}]",
+        "methods=[zero,causal_nami,{name:hybrid_nami,draws:3}]",
+    ]
+    plan = cells(*given, "method.draws=7", "dataset.n=300")
+    assert {dataset for dataset, _, _ in plan} == {"ihdp", "acs n=300"}
+    assert {method for _, method, _ in plan} == {"zero", "causal_nami draws=7", "hybrid_nami draws=7"}
+    assert "causal_nami draws=7" in {method for _, method, _ in cells("experiment=main", "method.draws=7")}
+
+
 def test_a_cell_in_two_grids_runs_once_at_the_larger_count():
     grids = ",".join(f"{{datasets:ihdp,methods:zero,eps:1,n_rep:{count}}}" for count in (9, 4))
     assert cells(f"grids=[{grids}]") == {("ihdp", "zero", 1): 9}
