@@ -93,7 +93,20 @@ def test_the_ridge_perturbation_lemma_holds():
     assert 0.4 < worst_ratio(ratio) <= 1
 
 
-def test_ridge_stability_holds_once_the_first_term_of_its_constant_is_doubled():
+def proofs_distance(one, other):
+    """The proof's δ, which is over φ̄ too."""
+    return max(distance(one, other, gram=True), np.abs(one.mean - other.mean).max())
+
+
+def test_ridge_stability_holds_with_the_proofs_delta():
+    def ratio(numbers):
+        one, other, change, floor, radius, norm = ridge_case(numbers)
+        return change / (ridge_constant(2, norm, radius, floor, first=2) * proofs_distance(one, other))
+
+    assert 0.3 < worst_ratio(ratio) <= 1
+
+
+def test_with_delta_over_the_released_blocks_alone_it_holds_once_its_first_term_is_doubled():
     def ratio(numbers):
         one, other, change, floor, radius, norm = ridge_case(numbers)
         return change / (ridge_constant(2, norm, radius, floor, first=4) * distance(one, other, gram=True))
@@ -109,15 +122,16 @@ def moved_into_the_feature(norm, bound):
     ]
 
 
-def test_the_appendix_constant_for_ridge_stability_is_too_small():
+def test_the_appendix_constant_needs_the_proofs_delta():
     (one, other), ridge = moved_into_the_feature(norm=1.0, bound=BOUND), 100.0
     radius, floor = np.abs(one.coefficients(ridge)).max(), one.gram.min() + ridge
     slope = abs(one.effect(ridge) - other.effect(ridge)) / distance(one, other, gram=True)
     assert slope > 1.05 * ridge_constant(1, 1.0, radius, floor, first=2)
     assert slope <= ridge_constant(1, 1.0, radius, floor, first=4)
+    assert proofs_distance(one, other) == pytest.approx(2 * distance(one, other, gram=True))
 
 
-def test_the_stated_choice_of_c_phi_is_too_small_for_the_theorem():
+def test_the_stated_choice_of_c_phi_needs_it_too():
     (one, other), ridge = moved_into_the_feature(norm=0.1, bound=1000.0), 10.0
     radius, floor = np.abs(one.coefficients(ridge)).max(), one.gram.min() + ridge
     slope = abs(one.effect(ridge) - other.effect(ridge)) / distance(one, other, gram=True)
