@@ -31,6 +31,7 @@ from causal_aim.releases.release import Release
 _FOR_CAP, _FOR_ARMS = 0.05, 0.025
 _MOST_COEFFICIENTS = 900  # of one model, beyond its lines
 _AMPLE_SIGNAL = 100  # a covariate's single values then stand out of the noise, and can be adjusted for
+_NOISELESS = 2000  # the √n μ at which a score's noise is a few hundredths of its sampling error
 _BOUNDS = (4, 50)  # on an inverse propensity, over its arm's typical one
 _NO_OUTCOME = Outcome(column="", categories=(0, 1))
 
@@ -96,12 +97,16 @@ def _plan(people: People, budget: Budget, arms: Arms) -> Plan:
 
 
 def _for_models(plan: Plan, budget: Budget) -> float:
-    """Their errors reach the means as a product, so they need a smaller share as the signal grows."""
+    """Their errors reach the means as a product, so they need a smaller share as the signal grows.
+
+    Once the scores' noise is nothing beside the sampling error, the models get what the scores cannot use.
+    """
     tuning = plan.tuning
     spare = (
         budget.remaining - tuning.scores - (tuning.picks + 4 * plan.accurate(tuning.leftover)) * plan.adjusts
     )
-    return min(float(np.clip(0.6 * plan.signal ** (-1 / 4), 0.15, 0.4)) / (1 + 2 * plan.balanced), spare)
+    needed = float(np.clip(0.6 * plan.signal ** (-1 / 4), 0.15, 0.4)) / (1 + 2 * plan.balanced)
+    return min(max(needed, min(math.sqrt(plan.n) * plan.mu / _NOISELESS, 1) / 2), spare)
 
 
 def _score(people: People, budget: Budget, nuisance: Nuisance) -> list[list[Means]]:

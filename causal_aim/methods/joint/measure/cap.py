@@ -15,9 +15,9 @@ from causal_aim.privacy.budget import Budget
 
 _CAPS = 64
 _BEYOND = 40  # people, in scales of the selection's noise
-_PEOPLE_BEYOND = (0.005, 0.15)  # as a share of them
+_PEOPLE_BEYOND = (0.02, 0.15)  # as a share of them
 _LOST = 15  # the weight that a cap may cut, in standard deviations of a count's noise
-_WEIGHT_LOST = (0.01, 0.1)  # as a share of what it leaves
+_WEIGHT_LOST = (0.03, 0.1)  # as a share of what it leaves
 _ODDS = 30  # against there being people at the cap itself. They double with the weight.
 
 
