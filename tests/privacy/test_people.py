@@ -77,7 +77,7 @@ def test_replacing_a_person_moves_each_query_within_its_sensitivity_and_changes_
 
 @pytest.mark.slow
 def test_the_finer_histograms_of_an_ample_signal_move_within_their_sensitivity_too():
-    case = Case(5000)
+    case = Case(50_000)
     assert "histograms 4" in [
         charge.name for charge in case.run(case.table(), seeded()).release.privacy.charges
     ]
