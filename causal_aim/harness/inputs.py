@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pooch
 
 from causal_aim.errors import InputError
 from causal_aim.harness.catalogue import Variant, data_generator
@@ -87,8 +88,7 @@ def checksum(path: Path) -> str:
         lines = "".join(f"{checksum(file)} {file.relative_to(path).as_posix()}\n" for file in files)
         return hashlib.sha256(lines.encode(errors="surrogateescape")).hexdigest()
     try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        return str(pooch.file_hash(str(path)))
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror})") from None
 
@@ -110,7 +110,8 @@ def _texts(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
 
 def _modules(targets: list[str]) -> set[Path]:
     """The targets' files and all that they import, of the targets' own packages or from outside the installation."""
-    own, installed = {t.partition(".")[0] for t in targets}, [Path(p) for p in _installation()]
+    own = {target.partition(".")[0] for target in targets}
+    installed = [Path(sysconfig.get_path(name)) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     found: set[Path] = set()
     waiting = list(targets)
     while waiting:
@@ -126,10 +127,6 @@ def _modules(targets: list[str]) -> set[Path]:
                 found.add(path)
                 waiting.extend(_imports(path, package))
     return found
-
-
-def _installation() -> list[str]:
-    return [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
 
 
 def _files(name: str) -> Iterator[tuple[str, Path]]:

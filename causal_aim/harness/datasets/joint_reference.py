@@ -54,7 +54,8 @@ def _fitted(schema: Schema, real: JointRows, j: int, folds: Integers) -> _Models
     settings, arms, seen = tree_settings(schema), range(len(schema.treatment.arms)), ~np.isnan(real.y[j])
     counted, weights = seen | schema.outcomes[j].missing_at_random, real.weight / real.weight.mean()
     shares = np.bincount(real.arm, weights * counted)[:, None] / (weights @ counted)
-    propensity, response, means = np.ones((3, len(arms), len(real))) * [shares, shares**0, shares**0]
+    propensity = np.repeat(shares, len(real), axis=1)
+    response, means = np.ones_like(propensity), np.empty_like(propensity)
     with_arm = np.vstack([real.x, real.arm]).T
     for held in (folds == fold for fold in range(FOLDS)):
         train, at = (

@@ -16,7 +16,7 @@ from causal_aim.data.table import rows_of
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
 from causal_aim.harness.datasets.joint_studies import RealJointStudy
-from causal_aim.harness.datasets.studies import RealStudy, require_rows
+from causal_aim.harness.datasets.studies import RealStudy, require_world_or_real
 from causal_aim.harness.datasets.study_sources import require_package
 from causal_aim.harness.inputs import checksum
 from causal_aim.harness.trial import Draw
@@ -43,7 +43,7 @@ class OwnTable:
             raise InputError(
                 "give dataset.path=DATA and dataset.schema=schema.yaml; `causal-aim schema DATA` drafts a schema"
             )
-        require_rows(self.rows, self.n)
+        require_world_or_real(self.rows, self.n)
 
     def source(self) -> str:
         require_package("scikit-learn")
