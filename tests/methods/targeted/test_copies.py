@@ -6,6 +6,8 @@ from doubleml import DoubleMLData, DoubleMLIRM
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import causal_aim as ca
+from causal_aim.data.columns import Outcome
+from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from tests.clinics import clinics, released
 
 
@@ -53,3 +55,15 @@ def test_the_copies_keep_marginals_correlations_blanks_and_a_spike_at_zero():
     assert copy.isna().mean().tolist() == pytest.approx([0, 0, 0, 0.2, 0, 0], abs=0.02)
     assert np.mean(copy["y"] == 0) == pytest.approx(np.mean(y == 0), abs=0.04)
     assert copy["y"].mean() == pytest.approx(y.mean(), abs=0.08)
+
+
+def test_an_outcome_that_its_means_mostly_explain_keeps_its_spread_and_its_means():
+    rng, law = (
+        np.random.default_rng(0),
+        Outcomes.from_moments(Outcome(column="y", bounds=(-50.0, 50.0)), (-5, 5), 0, 1),
+    )
+    means = 0.9 * rng.standard_normal(20_000)
+    rough, settled = (one.draw(means, rng) for one in (law.fitted(means), law.fitted(means).settled(means)))
+    assert rough.std() > 1.15 * law.sd
+    assert settled.std() == pytest.approx(law.sd, rel=0.05)
+    assert np.polyfit(means, settled, 1) == pytest.approx([1, 0], abs=0.03)

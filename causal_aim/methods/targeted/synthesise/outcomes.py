@@ -4,6 +4,7 @@ A row with mean m draws from p₀(y) exp(θy), with θ solved for m. The referen
 the rows together have the measured marginal. So skew, bounds and a spike at zero all survive.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +17,8 @@ from causal_aim.data.rows import Floats, Integers
 from causal_aim.methods.targeted.marginals import Marginals, walls
 
 _TILTS = np.sinh(np.linspace(-7, 7, 113))
-_SCALINGS = 15
+_SCALINGS, _MOST_SCALINGS, _QUANTILES = 15, 100, 2000
+_WIDER, _SHORTFALL = 1.02, 1e-4  # of the standard deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +94,41 @@ class Outcomes:
         # In order, the means are found among the tilts several times as fast.
         outcomes, means = self, np.sort(means)
         for _ in range(_SCALINGS):
-            below, part = outcomes._between(means)
-            use = np.bincount(below, 1 - part, len(_TILTS)) + np.bincount(below + 1, part, len(_TILTS))
-            ratio = self.marginal / np.maximum(use @ outcomes._tilted / len(means), 1e-300)
-            outcomes = replace(
-                outcomes, log_reference=outcomes.log_reference + 0.7 * np.log(ratio.clip(0.5, 2))
-            )
+            ratio = self.marginal / outcomes._mixed(means)
+            outcomes = outcomes._scaled(0.7 * np.log(ratio.clip(0.5, 2)))
         return outcomes
+
+    def settled(self, means: Floats) -> "Outcomes":
+        """Go on from `fitted`, while the rows would vary more than the marginal does and can still get their means.
+
+        Where the means explain most of the outcome, strong tilts raise its far cells by more than those steps undo.
+        """
+        if self.binning is None:
+            return self
+        step = math.ceil(len(means) / _QUANTILES)
+        outcomes, few = self, np.sort(means)[step // 2 :: step]
+        allowed = self._shortfall(few) + _SHORTFALL * self.sd
+        for _ in range(_MOST_SCALINGS):
+            mixed = outcomes._mixed(few)
+            if mixed @ (self.values - mixed @ self.values) ** 2 <= (_WIDER * self.sd) ** 2:
+                break
+            further = outcomes._scaled(np.log((self.marginal / mixed).clip(0.01, 2)))
+            if further._shortfall(few) > allowed:
+                break
+            outcomes = further
+        return outcomes
+
+    def _mixed(self, means: Floats) -> Floats:
+        """The distribution over all the rows."""
+        below, part = self._between(means)
+        use = np.bincount(below, 1 - part, len(_TILTS)) + np.bincount(below + 1, part, len(_TILTS))
+        return np.maximum(use @ self._tilted / len(means), 1e-300)
+
+    def _scaled(self, logs: Floats) -> "Outcomes":
+        return replace(self, log_reference=self.log_reference + logs)
+
+    def _shortfall(self, means: Floats) -> float:
+        return float(np.abs(means - means.clip(*self.limits)).mean())
 
     def draw(self, means: Floats, rng: np.random.Generator) -> Floats:
         below, part = self._between(means)
