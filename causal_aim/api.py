@@ -20,6 +20,7 @@ from causal_aim.inference.analysis import analysis_of, generator
 from causal_aim.privacy.account import Account, charge
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
+from causal_aim.progress import showing
 from causal_aim.releases.file import as_saved, read_release
 from causal_aim.releases.release import Release
 
@@ -170,7 +171,11 @@ class Request:
                 self._rehearse(table)
             what = f"{self.method}, on {', '.join(outcome.column for outcome in table.schema.outcomes)}"
             charge(self.account, what, budget.epsilon, budget.delta, seeded=self.seed is not None)
-        with threadpool_limits(1):  # as in an analysis
+        # BLAS gets one thread, as in an analysis. The blocks of rows have the cores.
+        with (
+            threadpool_limits(1),
+            showing(lambda: f"Measuring: {1 - budget.remaining:.0%} of the budget spent"),
+        ):
             made = mechanism(table, budget, **self.settings)
         return replace(made, design=as_saved(made.design))  # so that it equals itself, saved and loaded
 

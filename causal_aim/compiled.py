@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from functools import cache, wraps
+from pickle import UnpicklingError
 from typing import Any, ParamSpec
 
 P = ParamSpec("P")
+# No folder can be written, the disk is full, or a cached file is someone else's or was cut short.
+_CACHE_FAULTS = (RuntimeError, OSError, EOFError, UnpicklingError)
 
 
 def kernel(loops: Callable[P, None]) -> Callable[P, None]:
@@ -21,22 +24,22 @@ def ordered_kernel(loops: Callable[P, None]) -> Callable[P, None]:
 
 
 def _lazily(loops: Callable[P, None], fastmath: set[str] | bool) -> Callable[P, None]:
+    on_disk = True
+
     @cache
-    def compiled() -> Callable[P, None]:
+    def compiled(on_disk: bool) -> Callable[P, None]:
         from numba import njit
 
-        options: dict[str, Any] = {
-            "fastmath": fastmath,
-            "error_model": "numpy",
-            "no_cfunc_wrapper": True,
-        }
-        try:
-            return njit(cache=True, **options)(loops)
-        except RuntimeError:  # there is no writable folder for the cache
-            return njit(**options)(loops)
+        options: dict[str, Any] = {"fastmath": fastmath, "error_model": "numpy", "no_cfunc_wrapper": True}
+        return njit(cache=on_disk, nogil=True, **options)(loops)
 
     @wraps(loops)
     def call(*args: P.args, **kwargs: P.kwargs) -> None:
-        compiled()(*args, **kwargs)
+        nonlocal on_disk
+        try:
+            compiled(on_disk)(*args, **kwargs)
+        except _CACHE_FAULTS:  # they come before the loops run
+            on_disk = False
+            compiled(on_disk)(*args, **kwargs)
 
     return call

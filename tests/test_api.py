@@ -127,7 +127,7 @@ def test_copies_keep_to_the_schema(method):
         (lambda release: release.sample(copies=0), "copies"),
         (lambda release: release.sample(copies=10**6), "copies"),
         (lambda release: release.sample(rows=10**12), "past the limit"),
-        (lambda release: release.sample(rows=10**7), "one copy at a time"),
+        (lambda release: release.sample(rows=10**7), "a part of a copy at a time"),
     ],
 )
 def test_a_bad_question_is_refused_before_any_work(ask, words):

@@ -1,5 +1,6 @@
 """The commands and their options. Each imports its work when it runs, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's 700, collecting takes a quarter of the imports' time
 _TABLE = "A CSV or TSV (also compressed), Excel, Parquet, Feather, Stata, SPSS, SAS or R file, or a Parquet folder."
 ReleaseFile = Annotated[Path, Argument(metavar="RELEASE", help="A file written by `causal-aim release`.")]
 Encoding = Annotated[str | None, Option(help="A text file's encoding, such as cp1252, if it is ambiguous.")]
@@ -289,6 +291,7 @@ def run(overrides: Annotated[list[str] | None, Argument()] = None) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a label must not stop a terminal that cannot show it
             stream.reconfigure(errors="backslashreplace")

@@ -1,28 +1,34 @@
 """The kinds of file that a synthetic table is written as, and how Python and R read each one back."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from typing import IO
+from itertools import chain
+from typing import IO, Any
 
+import numpy as np
 import pandas as pd
-from pandas.io.stata import StataParser
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
+from causal_aim.cli import stata_file
 from causal_aim.data.columns import Label
-from causal_aim.data.frames import labels_of
-from causal_aim.data.schema import Schema
+from causal_aim.data.frames import Column
 from causal_aim.data.spelling import parse_number
 
-_STATA_NAME, _STATA_LABEL = 32, 80  # characters
+_TEXT = pa.large_string()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
-    """`python` and `r` read the file at `path`. `text` is the text that a label then has in both."""
+    """Any thread may `encode` a chunk of a copy. One then has to `write` them all, in order.
+
+    `python` and `r` read the file at `path`. `text` is the text that a label then has in both.
+    """
 
     suffix: str
-    write: Callable[[pd.DataFrame, Schema, IO[bytes]], None]
+    encode: Callable[[Sequence[Column]], Any]
+    write: Callable[[Iterable[Any], IO[bytes]], None]
     text: Callable[[Label], str]
     remark: str
     python: str
@@ -37,74 +43,64 @@ def inert(label: Label) -> str:
     return f"'{label}" if risky else label
 
 
-def _as_texts(column: pd.Series, labels: Sequence[Label], text: Callable[[Label], str]) -> pd.Categorical:
-    """Every copy then has all the categories, in the schema's order, whichever of them its rows have."""
-    codes = pd.Index(labels, dtype=object).get_indexer(pd.Index(column, dtype=object))
-    return pd.Categorical.from_codes(codes, pd.Index([text(label) for label in labels]))
+def _numbers(column: Column) -> pa.Array:
+    """Or the labels' codes."""
+    return pa.array(column.values, from_pandas=True).cast(pa.int64() if column.whole else pa.float64())
 
 
-def _write_csv(frame: pd.DataFrame, schema: Schema, file: IO[bytes]) -> None:
-    for name, labels in labels_of(schema).items():
-        frame[name] = _as_texts(frame[name], labels, inert)
-    # With this line end, a text that holds either of its characters is quoted.
-    frame.rename(columns=inert).to_csv(file, index=False, encoding="utf-8", lineterminator="\r\n")
+def _cell(label: Label) -> str:
+    text = inert(label)
+    return '"{}"'.format(text.replace('"', '""')) if set(text) & set(',"\r\n') else text
 
 
-def _write_parquet(frame: pd.DataFrame, schema: Schema, file: IO[bytes]) -> None:
-    for name, labels in labels_of(schema).items():
-        kinds = {type(label) for label in labels}
-        if kinds == {int}:
-            frame[name] = frame[name].astype("Int64")
-        else:
-            frame[name] = _as_texts(frame[name], labels, str)
-    for name in set(frame) - set(labels_of(schema)):
-        frame[name] = frame[name].astype("float64" if frame[name].dtype.kind == "f" else "Int64")
-    frame.to_parquet(file, index=False)
+def _encode_csv(columns: Sequence[Column]) -> tuple[str, pa.Buffer]:
+    """The header and the lines. Arrow's own writer would quote every text."""
+    cells = [
+        pa.array(map(_cell, c.labels), _TEXT).take(_numbers(c)) if c.labels else _numbers(c).cast(_TEXT)
+        for c in columns
+    ]
+    comma, end, nothing = (pa.scalar(text, _TEXT) for text in (",", "\r\n", ""))
+    cells[-1] = pc.binary_join_element_wise(cells[-1], end, nothing, null_handling="replace")
+    _, offsets, lines = pc.binary_join_element_wise(*cells, comma, null_handling="replace").buffers()
+    size = np.frombuffer(offsets, np.int64)[len(cells[0])]
+    return ",".join(_cell(column.name) for column in columns) + "\r\n", lines.slice(0, size)
 
 
-def _write_stata(frame: pd.DataFrame, schema: Schema, file: IO[bytes]) -> None:
-    """Whole labels stay numbers. Others are codes from 0 with value labels, so the treated are 1."""
-    labelled = labels_of(schema)
-    for name, column in frame.items():
-        labels = labelled.get(str(name))
-        if labels and not all(type(label) is int and abs(label) < 2**31 - 30 for label in labels):
-            frame[name] = _as_texts(column, labels, str)
-        elif column.dtype.kind != "f":
-            small = (column.dropna().abs() < 2**31 - 30).all()  # Stata keeps the last few for missing values
-            frame[name] = column.astype("Int32" if small else "float64")
-    names = _stata_names(list(frame))
-    frame.set_axis(names, axis=1).to_stata(
-        file,
-        write_index=False,
-        version=118,
-        time_stamp=datetime(2000, 1, 1),  # so that a seed gives the same bytes
-        variable_labels={new: old[:_STATA_LABEL] for new, old in zip(names, frame, strict=True)},
-    )
+def _write_csv(chunks: Iterable[tuple[str, pa.Buffer]], file: IO[bytes]) -> None:
+    for header, lines in chunks:
+        file.write(b"" if file.tell() else header.encode())
+        file.write(lines)
 
 
-def _stata_names(names: Sequence[str]) -> list[str]:
-    """A name that Stata allows is kept. No two become one."""
-    reserved = {*StataParser().RESERVED_WORDS, "if", "in", "using", "with"}
+def _encode_parquet(columns: Sequence[Column]) -> pa.Table:
+    """Every copy has all the categories, in the schema's order, whichever of them its rows have."""
 
-    def allowed(name: str) -> str:
-        name = re.sub(r"[^A-Za-z0-9_À-ÖØ-öø-˿Ͱ-῿぀-鿿가-힯]", "_", name)
-        odd = name in reserved or re.match(r"[0-9_]|str[0-9]+$", name)
-        return ("v_" + name.lstrip("_") if odd else name)[:_STATA_NAME]
+    def array(column: Column) -> pa.Array:
+        if not column.labels:
+            return _numbers(column)
+        if all(type(label) is int for label in column.labels):
+            return pa.array(column.labels).take(_numbers(column))
+        return pa.DictionaryArray.from_arrays(
+            _numbers(column).cast(pa.int16()), list(map(str, column.labels))
+        )
 
-    taken, found = {name for name in names if allowed(name) == name}, []
-    for name in names:
-        new, number = allowed(name), 1
-        while new != name and new in taken:
-            number += 1
-            new = f"{allowed(name)[: _STATA_NAME - len(str(number)) - 1]}_{number}"
-        taken.add(new)
-        found.append(new)
-    return found
+    table = pa.table({column.name: array(column) for column in columns})
+    # With pandas' own note of the types, it reads whole numbers as such beside a blank too.
+    kinds = table.slice(0, 0).to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    return table.replace_schema_metadata(pa.Schema.from_pandas(kinds, preserve_index=False).metadata)
+
+
+def _write_parquet(chunks: Iterable[pa.Table], file: IO[bytes]) -> None:
+    first = next(chunks := iter(chunks))
+    with pq.ParquetWriter(file, first.schema) as writer:
+        for table in chain([first], chunks):
+            writer.write_table(table)
 
 
 FORMATS = {
     "csv": Format(
         suffix="csv",
+        encode=_encode_csv,
         write=_write_csv,
         text=inert,
         remark="A blank is a missing value. A label that a spreadsheet would take for a formula has an "
@@ -114,6 +110,7 @@ FORMATS = {
     ),
     "parquet": Format(
         suffix="parquet",
+        encode=_encode_parquet,
         write=_write_parquet,
         text=str,
         remark="Labels are text, unless they are all whole numbers.",
@@ -122,7 +119,8 @@ FORMATS = {
     ),
     "stata": Format(
         suffix="dta",
-        write=_write_stata,
+        encode=stata_file.encode,
+        write=stata_file.write,
         text=str,
         remark="Labels are codes from 0 with value labels, unless they are all whole numbers. A name that Stata "
         "forbids is changed, and its variable label has the original.",

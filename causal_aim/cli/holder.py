@@ -10,7 +10,6 @@ from typing import get_args
 
 from causal_aim import api
 from causal_aim.atomic import check_target, protect_inputs, writing
-from causal_aim.cli.forecast import forecast
 from causal_aim.data import limits
 from causal_aim.data.reading.source import ReadOptions
 from causal_aim.data.reading.template import template
@@ -87,6 +86,8 @@ def rehearse(
     outcome_sds: Sequence[str],
     treated_share: float | None,
 ) -> None:
+    from causal_aim.cli.forecast import forecast
+
     schema = Schema.load(schema_path)
     request.check(schema)
     if (data is None) == (rows is None):

@@ -7,7 +7,8 @@ from causal_aim.data import limits
 from causal_aim.data.table import Table, rows_of
 from causal_aim.data.terms import FEWEST_ROWS, MOST_TERMS
 from causal_aim.errors import InputError, require_count, require_number
-from causal_aim.inference.analysis import analysis_of, generator, known_effect, lawful_rows
+from causal_aim.inference.analysis import analysis_of, generator, known_effect
+from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causal_aim.data.columns import Categorical, Covariate, Numeric
-from causal_aim.data.edges import count_edges
+from causal_aim.data.edges import Edges
 from causal_aim.data.rows import Floats
 
 Codes = NDArray[np.uint16]
@@ -46,19 +46,13 @@ class Binning:
         )
 
     @cached_property
-    def _arrays(self) -> list[Floats]:
-        return [np.array(edges, dtype=np.float64) for edges in self.edges]
+    def _cutter(self) -> Edges:
+        pairs = zip(self.covariates, self.edges, strict=True)
+        edges = [None if isinstance(c, Categorical) else np.array(own, dtype=np.float64) for c, own in pairs]
+        return Edges(edges, [size - 1 for size in self.sizes])
 
     def encode(self, x: Floats) -> Codes:
-        if len(x) != len(self.covariates):
-            raise ValueError(f"there are {len(self.covariates)} covariates, and values of {len(x)}")
-        codes = np.empty(x.shape, dtype=np.uint16)
-        for j, covariate in enumerate(self.covariates):
-            if isinstance(covariate, Categorical):
-                codes[j] = np.fmin(x[j], self.sizes[j] - 1)  # fmin passes over NaN
-            else:
-                count_edges(x[j], self._arrays[j], self.sizes[j] - 1, codes[j])
-        return codes
+        return self._cutter.count(x)
 
     def decode(self, codes: NDArray[np.integer], rng: np.random.Generator) -> Floats:
         """Values for codes: numbers are uniform within their bin, and whole where the schema says so."""

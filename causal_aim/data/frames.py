@@ -1,12 +1,26 @@
-"""Encoded rows as a DataFrame in the schema's column names, labels and units."""
+"""Encoded rows as columns or as a DataFrame, in the schema's column names, labels and units."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from causal_aim.data import limits
 from causal_aim.data.columns import Categorical, Label
 from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Floats, Rows
 from causal_aim.data.schema import Schema
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`values` are positions among the `labels`, or else numbers no larger in size than `largest`. A blank is NaN."""
+
+    name: str
+    values: Floats
+    labels: tuple[Label, ...] = ()
+    whole: bool = True
+    largest: float = 0.0
 
 
 def labels_of(schema: Schema) -> dict[str, tuple[Label, ...]]:
@@ -16,27 +30,40 @@ def labels_of(schema: Schema) -> dict[str, tuple[Label, ...]]:
     return labels | {outcome.column: outcome.categories for outcome in schema.outcomes if outcome.categories}
 
 
-def to_frame(rows: Rows, schema: Schema) -> pd.DataFrame:
+def columns_in(rows: Rows, schema: Schema, first_person: int = 1) -> list[Column]:
     joint = JointRows.of(rows, schema) if schema.joint else None
     x, arm, ys = (joint.x, joint.arm, joint.y) if joint is not None else (rows.x, rows.t, rows.y[None])
-    columns = {
-        c.name: _labelled(values, c.labels)
+    columns = [
+        Column(c.name, values, c.labels)
         if isinstance(c, Categorical)
-        else _numbers(values, c.bounds, c.integer)
+        else _numbers(c.name, values, c.bounds, c.integer)
         for c, values in zip(schema.covariates, x, strict=True)
-    }
-    columns[schema.treatment.column] = _labelled(arm.astype(np.float64), schema.treatment.arms)
-    for outcome, y in zip(schema.outcomes, ys, strict=True):
-        columns[outcome.column] = (
-            _labelled(y, outcome.categories)
-            if outcome.categories
-            else _numbers(y, outcome.bounds, outcome.integer)
+    ]
+    columns.append(Column(schema.treatment.column, arm.astype(np.float64), schema.treatment.arms))
+    for o, y in zip(schema.outcomes, ys, strict=True):
+        columns.append(
+            Column(o.column, y, o.categories) if o.categories else _numbers(o.column, y, o.bounds, o.integer)
         )
     if joint is not None and schema.weights:
-        columns[schema.weights.column] = _numbers(joint.weight, schema.weights.bounds, integer=False)
+        columns.append(_numbers(schema.weights.column, joint.weight, schema.weights.bounds, whole=False))
     if joint is not None and schema.person:
-        columns[schema.person.column] = pd.Series(np.cumsum(joint.first))
-    return pd.DataFrame(columns, copy=False)
+        columns.append(
+            _numbers(
+                schema.person.column, first_person + np.cumsum(joint.first) - 1.0, (1, limits.ROWS), True
+            )
+        )
+    return columns
+
+
+def to_frame(rows: Rows, schema: Schema) -> pd.DataFrame:
+    return pd.DataFrame({column.name: _series(column) for column in columns_in(rows, schema)}, copy=False)
+
+
+def _series(column: Column) -> pd.Series:
+    if column.labels:
+        return _labelled(column.values, column.labels)
+    series = pd.Series(column.values)
+    return series.astype("Int64" if series.hasnans else "int64") if column.whole else series
 
 
 def _labelled(codes: Floats, labels: tuple[Label, ...]) -> pd.Series:
@@ -48,8 +75,7 @@ def _labelled(codes: Floats, labels: tuple[Label, ...]) -> pd.Series:
     return choices.iloc[np.nan_to_num(codes).astype(np.int64)].reset_index(drop=True).mask(blank)
 
 
-def _numbers(values: Floats, bounds: tuple[float, float], integer: bool) -> pd.Series:
-    if not integer:
-        return pd.Series(np.clip(values, *bounds))
-    whole = pd.Series(np.clip(np.rint(values), np.ceil(bounds[0]), np.floor(bounds[1])))
-    return whole.astype("Int64" if whole.hasnans else "int64")
+def _numbers(name: str, values: Floats, bounds: tuple[float, float], whole: bool) -> Column:
+    low, high = (np.ceil(bounds[0]), np.floor(bounds[1])) if whole else bounds
+    kept = np.clip(np.rint(values) if whole else values, low, high)
+    return Column(name, kept, whole=whole, largest=max(-low, high))

@@ -19,6 +19,4 @@ ROWS = 2**30  # sums over more rows could overflow 64 bits
 RELEASE_BYTES = 64 * 2**20
 
 COPIES = 1_000
-SYNTHETIC_ROWS = 20_000_000
-COPY_CELLS = 250_000_000
 HELD_CELLS = 500_000_000  # of all the copies that the library returns together

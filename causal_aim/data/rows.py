@@ -1,6 +1,6 @@
 """A block of encoded rows, confidential or synthetic."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +32,10 @@ class Rows:
 
     def __getitem__(self, which: slice | Bools | Integers) -> "Rows":
         return Rows(self.x[:, which], self.t[which], self.y[which])
+
+
+Copy = Callable[[int, np.random.Generator], Rows]
+"""One synthetic table's law, under one draw of all that a release leaves unknown. It draws so many of its rows."""
 
 
 @dataclass(frozen=True, eq=False)

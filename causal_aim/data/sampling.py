@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from causal_aim.compiled import kernel
 from causal_aim.data.rows import Integers, Rows
 
 Hashes = NDArray[np.uint64]
@@ -22,18 +23,26 @@ Occupancy = NDArray[np.uint32]
 
 _MOST_SLOTS = 2**26
 _LEAST_MERGED = 2**16
+_SIGN, _INFINITY = np.uint64(1 << 63), np.uint64(0x7FF << 52)
 
 
 def fingerprints(rows: Rows) -> Hashes:
     """A hash of each row's values. The mixing step is that of SplitMix64."""
     hashes = rows.t + np.uint64(0x9E3779B97F4A7C15)
-    for column in (*rows.x, rows.y):
-        hashes ^= _canonical(column).view(np.uint64)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-            hashes ^= hashes >> np.uint64(shift)
-            hashes *= np.uint64(factor)
-        hashes ^= hashes >> np.uint64(31)
+    for columns in (rows.x, rows.y[None]):
+        _mix(hashes, np.ascontiguousarray(columns, dtype=np.float64).view(np.uint64))
     return hashes
+
+
+@kernel
+def _mix(hashes: Hashes, columns: Hashes) -> None:
+    for bits in columns:
+        for i in range(len(hashes)):
+            size = bits[i] & ~_SIGN  # made canonical, as below
+            z = hashes[i] ^ (_INFINITY if size > _INFINITY else bits[i] if size else size)
+            z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            hashes[i] = z ^ (z >> np.uint64(31))
 
 
 def _canonical(values: np.ndarray) -> np.ndarray:
@@ -118,7 +127,8 @@ class Sampler:
 
     @property
     def _slots(self) -> int:
-        return min(2 ** (2 * self.n).bit_length(), _MOST_SLOTS)
+        """The rows left open are about the sample's size times n, over this."""
+        return min(2 ** (2 * self.n + 16 * self.size).bit_length(), _MOST_SLOTS)
 
     def _slot(self, hashes: Hashes) -> Integers:
         return (hashes & np.uint64(self._slots - 1)).astype(np.int64)

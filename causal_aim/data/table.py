@@ -4,15 +4,16 @@ Each row's contribution is cut to a multiple of 2⁻²⁰ and the sum is taken i
 does not depend on the rows' order or their blocks, and cannot be pushed past its sensitivity by rounding.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError
+from causal_aim.threads import one_thread
 
 UNIT = 2**20
 BLOCK_ROWS = 2**15
@@ -45,26 +46,58 @@ class Totals:
         return Totals(self.ticks[which], self.n)
 
 
-class Table(Protocol):
-    @property
-    def schema(self) -> Schema: ...
-
+class Summable(Protocol):
     @property
     def n(self) -> int:
         """Public. It counts the rows that lack a treatment or an outcome too, which add nothing to a sum."""
 
     def total(self, summand: Summand) -> Totals:
-        """One pass over the rows."""
+        """One pass over the rows. Several threads may call the `summand` at once, each with its own block."""
+
+
+class Table(Summable, Protocol):
+    @property
+    def schema(self) -> Schema: ...
 
     def thinned(self, fraction: float) -> "Table":
         """About that part of the rows, as `sampling` picks them, with n to match. It saves time, and no privacy."""
 
 
+@runtime_checkable
+class Keeping(Protocol):
+    def kept(self, prepare: Callable[[Rows], Rows]) -> Summable:
+        """What `prepared` gives, with each block prepared only once."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Prepared:
+    table: Summable
+    prepare: Callable[[Rows], Rows]
+
+    @property
+    def n(self) -> int:
+        return self.table.n
+
+    def total(self, summand: Summand) -> Totals:
+        return self.table.total(lambda rows: summand(self.prepare(rows)))
+
+
+def prepared(table: Summable, prepare: Callable[[Rows], Rows]) -> Summable:
+    """For several sums that begin with the same work. `prepare` makes each row into one other, from that row alone.
+
+    The result is as confidential as the table, and its sums are those that repeating the work would give.
+    """
+    return table.kept(prepare) if isinstance(table, Keeping) else _Prepared(table, prepare)
+
+
 def sum_blocks(rows: Rows, summand: Summand) -> Integers:
     """The flat sum of `summand` over `rows`, taken a block at a time to bound memory."""
-    starts = range(0, max(len(rows), 1), BLOCK_ROWS)
-    blocks = (_exact(np.ravel(summand(rows[start : start + BLOCK_ROWS]))) for start in starts)
-    return sum(blocks, next(blocks))
+    sums = (_exact(np.ravel(summand(block))) for block in _blocks(rows))
+    return sum(sums, next(sums))
+
+
+def _blocks(rows: Rows) -> Iterator[Rows]:
+    return (rows[start : start + BLOCK_ROWS] for start in range(0, max(len(rows), 1), BLOCK_ROWS))
 
 
 def rows_of(table: Table) -> Rows:
@@ -75,7 +108,8 @@ def rows_of(table: Table) -> Rows:
         blocks.append(rows)
         return np.zeros(1)
 
-    table.total(keep)
+    with one_thread():  # so that they come in order
+        table.total(keep)
     return Rows.joined(blocks)
 
 
@@ -99,6 +133,9 @@ class MemoryTable:
 
     def total(self, summand: Summand) -> Totals:
         return Totals(sum_blocks(self.rows, summand), self.n)
+
+    def kept(self, prepare: Callable[[Rows], Rows]) -> Summable:
+        return MemoryTable(self.schema, self.n, Rows.joined([prepare(block) for block in _blocks(self.rows)]))
 
     def thinned(self, fraction: float) -> "MemoryTable":
         from causal_aim.data.sampling import Sampler, fingerprints  # it loads Arrow, which few tables need

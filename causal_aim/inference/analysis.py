@@ -11,10 +11,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from causal_aim.data import limits
 from causal_aim.data.columns import Label
-from causal_aim.data.frames import to_frame
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import Copy
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_choice, require_count
 from causal_aim.inference.effect import Effect, Question
@@ -24,9 +22,8 @@ from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
 from causal_aim.releases.release import Release
-from causal_aim.synthesis.repair import keep_rules, like_rows
 
-__all__ = ["Analysis", "Effect", "analysis_of", "estimate", "sample"]
+__all__ = ["Analysis", "Effect", "analysis_of", "estimate"]
 
 _CONTEXT_ROWS, _CONTEXT_CELLS = 20_000, 1_000_000
 
@@ -36,7 +33,8 @@ class Analysis(Protocol):
 
     def estimate(self, question: Question, rng: np.random.Generator) -> Effect: ...
 
-    def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]: ...
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        """For tables that will have so many `rows`."""
 
 
 def analysis_of(release: Release) -> Analysis:
@@ -145,9 +143,10 @@ def _labelled(effect: Effect, release: Release, question: Question, simultaneous
 
 def _context(release: Release, analysis: Analysis, question: Question) -> dict[str, float]:
     """From one synthetic copy, and always the same one. It is empty if that has too few such rows."""
-    rows = min(_CONTEXT_ROWS, _CONTEXT_CELLS // len(release.schema.names))
+    rows, rng = min(_CONTEXT_ROWS, _CONTEXT_CELLS // len(release.schema.names)), np.random.default_rng(0)
     try:
-        (copy,) = synthetic_rows(analysis, 1, rows, np.random.default_rng(0))
+        with solvable():
+            copy = next(analysis.copies(1, rows, rng))(rows, rng)
     except InputError:
         return {}
     copy = copy[question.where.mask(copy.x)] if question.where else copy
@@ -170,43 +169,12 @@ def known_effect(
     return effect if effect.known else None
 
 
-def sample(
-    release: Release, copies: int, rows: int | None, seed: int | None, *, held_together: bool = False
-) -> Iterator[pd.DataFrame]:
-    """Checks the request at once, and then makes the copies one at a time."""
-    copies = require_count("copies", copies, most=limits.COPIES)
-    columns = len(release.schema.names)
-    most = min(limits.SYNTHETIC_ROWS, limits.COPY_CELLS // columns)
-    rows = release.n if rows is None else require_count("rows", rows)
-    if rows > most:
-        raise InputError(
-            f"{rows:,} rows are past the limit of {most:,} for a copy of this table; ask for fewer rows"
-        )
-    if held_together and copies * rows * columns > limits.HELD_CELLS:
-        raise InputError(
-            f"{copies} copies of {rows:,} rows are past the limit of {limits.HELD_CELLS:,} cells in "
-            "memory; ask for fewer rows, or use `causal-aim sample`, which writes one copy at a time"
-        )
-    blocks = lawful_rows(analysis_of(release), release.schema, copies, rows, generator(seed))
-    return (to_frame(block, release.schema) for block in blocks)
-
-
-def lawful_rows(
-    analysis: Analysis, schema: Schema, copies: int, rows: int, rng: np.random.Generator
-) -> Iterator[Rows]:
-    """Copies that keep the schema's rules."""
-    for copy in synthetic_rows(analysis, copies, rows, rng):
-        if schema.rules and not schema.joint:  # whose copies keep them already
-            keep_rules(copy.x, schema, like_rows(copy.t, copy.y), rng)
-        yield copy
-
-
-def synthetic_rows(analysis: Analysis, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
+def copies_of(analysis: Analysis, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
     with solvable():
-        drawn = analysis.sample(copies, rows, rng)
+        copies = analysis.copies(count, rows, rng)
     while True:
         with solvable():  # and not while the caller has the copy
-            copy = next(drawn, None)
+            copy = next(copies, None)
         if copy is None:
             return
         yield copy

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from causal_aim.data.columns import Outcome
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import Copy, Rows
 from causal_aim.errors import InputError
 from causal_aim.inference.doubly_robust import TooFewRowsError, cross_fit, random_folds
 from causal_aim.inference.effect import Effect, Question
@@ -37,13 +37,13 @@ class MarginalAnalysis:
     model: GraphicalModel
     n: int
 
-    def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
-        return self.model.copies(copies, rows, rng)
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        return self.model.copies(count, rng)
 
     def estimate(self, question: Question, rng: np.random.Generator) -> Effect:
         rows = min(max(self.n, _FEWEST_ROWS), _MOST_ROWS)
         results, members = [], 0
-        for copy in self.sample(_COPIES, rows, rng):
+        for copy in (draw(rows, rng) for draw in self.model.copies(_COPIES, rng)):
             members += rows if question.where is None else int(question.where.mask(copy.x).sum())
             try:
                 results.append(self.analyse(copy, question, rng))

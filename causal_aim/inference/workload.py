@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Copy, Floats, Rows
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.imputation import Imputation, impute
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import WorkloadDesign
 from causal_aim.synthesis.evidence import Evidence
-from causal_aim.synthesis.reconstruction import Reconstruction
+from causal_aim.synthesis.reconstruction import Fit, Reconstruction
 
 _CLEARLY_THERE = 3.0
 """In standard deviations of the noise."""
@@ -49,15 +50,14 @@ class WorkloadAnalysis:
             )
         return replace(effect, notes=(*effect.notes, *self._cautions(question, effect)))
 
-    def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
-        reconstruction = self.reconstruction
-        for fit in reconstruction.fits(copies, rng):
-            copy = reconstruction.sample(fit.model, [rows], rng)
-            x = reconstruction.covariates(copy, range(len(self.release.schema.covariates)), rng)
-            order = rng.permutation(rows)
-            for column in x:  # one at a time, so that the table is never held twice
-                column[:] = column[order]
-            yield Rows(x, copy.t[order], self._outcomes(copy.y[order], rng))
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        return (partial(self._rows, fit) for fit in self.reconstruction.fits(count, rng))
+
+    def _rows(self, fit: Fit, rows: int, rng: np.random.Generator) -> Rows:
+        copy = self.reconstruction.sample(fit.model, [rows], rng)
+        x = self.reconstruction.covariates(copy, range(len(self.release.schema.covariates)), rng)
+        order = rng.permutation(rows)
+        return Rows(x[:, order], copy.t[order], self._outcomes(copy.y[order], rng))
 
     def _hides_an_arm(self, question: Question, effect: Effect) -> bool:
         """Calibration gives an empty arm some rows, whose outcomes then seem well known."""

@@ -91,11 +91,11 @@ class Release:
         self, copies: int = 20, rows: int | None = None, seed: int | None = None
     ) -> "list[pd.DataFrame]":
         """Synthetic tables of n rows by default. Analyse each one, and combine the results with `pool`."""
-        from causal_aim.inference.analysis import sample
+        from causal_aim.inference.copies import frames
 
-        frames = sample(self, copies, rows, seed, held_together=True)
+        drawn = frames(self, copies, rows, seed)
         self.say_if_seeded()
-        return list(frames)
+        return drawn
 
     def balance(self, level: float = 0.95) -> "pd.DataFrame":
         """Each covariate's treated mean less its control mean, in standard deviations: its `value`, and `adjusted`."""

@@ -10,7 +10,8 @@ import yaml
 
 from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError, require_number
-from causal_aim.inference.analysis import analysis_of, generator, lawful_rows
+from causal_aim.inference.analysis import analysis_of, generator
+from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Effect
 from causal_aim.inference.questions import subgroup
 from causal_aim.inference.sensitivity import Sensitivity

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Copy, Floats, Rows
 from causal_aim.errors import InputError
 from causal_aim.releases.marginals import MAX_CELLS, MarginalDesign
 from causal_aim.releases.release import Release
@@ -56,11 +56,11 @@ class GraphicalModel:
         levels = self.tree.sample(self.design.potentials if potentials is None else potentials, rows, rng)
         return self.design.attributes.decode(self.levels.expand(levels, rng), rng)
 
-    def copies(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
+    def copies(self, copies: int, rng: np.random.Generator) -> Iterator[Copy]:
         """Each from a model refitted to its own draw of the true marginals, given the noisy ones."""
         batch = max(1, min(20, _CELLS_AT_ONCE // self.elimination.cells))
         for start in range(0, copies, batch):
             draws = self.targets.redraw(min(batch, copies - start), rng)
             refitted = refit(self.tree, draws, self.targets.precisions, self.design.potentials, _REFIT_STEPS)
             for potentials in refitted.T:
-                yield self.sample(rows, rng, potentials)
+                yield partial(self.sample, potentials=potentials)

@@ -7,7 +7,6 @@ given cell shares and given moments E[v z], that is the nearest to the reference
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from causal_aim.data.rows import Floats, Integers
 from causal_aim.synthesis.dual import maximise
@@ -30,9 +29,6 @@ class Tilt:
         dual = _Dual(values, design, reference, np.r_[shares, moments], penalty)
         multipliers, _ = maximise(dual, np.r_[np.log(shares), np.zeros(len(design))])
         return cls(values, multipliers[:cells], multipliers[cells:])
-
-    def chances(self, design: Floats, reference: Floats) -> Floats:
-        return softmax(self.scores(design, reference), axis=0)
 
     def scores(self, design: Floats, reference: Floats) -> Floats:
         return reference + self.intercepts[:, None] + np.outer(self.values, self.slopes @ design)

@@ -111,7 +111,7 @@ def test_the_holder_learns_the_usable_rows_and_none_is_a_refusal(run, mode):
         ("schema lalonde.csv --treatment trt --outcome re78 -o new", "is it 'treat'"),
         ("estimate lalonde.csv", "not a causal-aim release"),
         ("estimate study --where olde", "named subgroups are: older"),
-        ("sample study -o new --rows 1000000000", "limit"),
+        ("sample study -o new --rows 2000000000", "limit"),
         ("sample study -o lalonde.csv", "as a folder"),
         ("report study -o study --force", "also an input"),
         ("report study -o schema.yaml", "already exists"),

@@ -22,6 +22,7 @@ from causal_aim.data.rules import breaks
 from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import OTHER_MARK
 from causal_aim.errors import InputError
+from causal_aim.threads import in_order
 
 Column = LabelColumn | NumberColumn
 UNUSABLE = "missing, so the row contributes nothing"
@@ -46,62 +47,72 @@ class Encoder:
 
     def encode(self) -> Iterator[Rows]:
         """Each block's usable rows."""
-        for block in self._source.blocks(self._positions):
-            if block.rows:
-                yield self._encode(block)
+        for rows, tally in in_order(self._encode, self._placed()):
+            self.tally.add(tally)
+            yield rows
         self._mark.confirm()
 
-    def _encode(self, block: Block) -> Rows:
-        place = Place(self.tally.rows, block.place)
-        self.tally.rows += block.rows
-        require_rows(self.tally.rows)
-        schema, count = self._schema, len(self._covariates)
-        roles = [self._read(*pair, place) for pair in zip(self._roles, block.columns[count:], strict=False)]
+    def _placed(self) -> Iterator[tuple[Block, Place]]:
+        start = 0
+        for block in self._source.blocks(self._positions):
+            require_rows(start + block.rows)
+            if block.rows:
+                yield block, Place(start, block.place)
+            start += block.rows
+
+    def _encode(self, placed: tuple[Block, Place]) -> tuple[Rows, Tally]:
+        (block, place), schema, count = placed, self._schema, len(self._covariates)
+        tally = Tally(rows=block.rows)
+        roles = [_read(tally, *pair, place) for pair in zip(self._roles, block.columns[count:], strict=False)]
         (t, *ys), blanks = roles[: 1 + len(schema.outcomes)], np.isnan(roles)
         weight = roles[-1] if schema.weights else np.ones(block.rows)
         for column, blank, fate in zip(self._roles, blanks, _fates(schema), strict=False):
-            self._count(column.name, fate, blank)
+            tally.count(column.name, fate, blank)
         has_outcome = ~blanks[1 : 1 + len(ys)].all(axis=0)
         usable = ~np.isnan(t + weight) & (has_outcome | any(o.missing_at_random for o in schema.outcomes))
         # A person counts in n even if no row of theirs is usable, so such rows stay until people are counted.
         kept = slice(None) if usable.all() or schema.person else usable
-        x, empty = self._encode_covariates(block, place, usable, kept)
+        x, empty = self._encode_covariates(tally, block, place, usable, kept)
         y = np.array(
-            [self._conform(o.column, o, values[kept]) for o, values in zip(schema.outcomes, ys, strict=True)]
+            [
+                _conformed(tally, o.column, o, values[kept])
+                for o, values in zip(schema.outcomes, ys, strict=True)
+            ]
         )
         empty &= blanks.all(axis=0)
         treated, controls = (int(np.sum(usable & has_outcome & arm)) for arm in (t > 0, t == 0))
-        self.tally.add(Tally(treated=treated, controls=controls, blank=int(empty.sum())))
+        tally.add(Tally(treated=treated, controls=controls, blank=int(empty.sum())))
         if not schema.joint:
-            return Rows(x, t[kept] == 1, y[0])
+            return Rows(x, t[kept] == 1, y[0]), tally
         if schema.weights:
-            weight = self._conform(
-                schema.weights.column, Numeric(name="", bounds=schema.weights.bounds), weight
+            weight = _conformed(
+                tally, schema.weights.column, Numeric(name="", bounds=schema.weights.bounds), weight
             )
         person = self._people(block, place, empty) if schema.person else None
         arm, first = np.where(usable, t, NO_ARM)[kept].astype(np.int64), np.ones(x.shape[1], dtype=bool)
         rows = JointRows(x=x, arm=arm, y=y, weight=weight[kept], first=first, person=person).packed()
-        return rows if person is None else rows[~np.isnan(person[0])]
+        return rows if person is None else rows[~np.isnan(person[0])], tally
 
     def _encode_covariates(
-        self, block: Block, place: Place, usable: Bools, kept: Bools | slice
+        self, tally: Tally, block: Block, place: Place, usable: Bools, kept: Bools | slice
     ) -> tuple[Floats, Bools]:
         """The `kept` rows' covariates, and which of all the rows have none."""
         x, empty = np.empty((len(self._covariates), len(usable[kept]))), np.ones(block.rows, dtype=bool)
         for j, covariate in enumerate(self._schema.covariates):
-            values = self._read(self._covariates[j], block.columns[j], place)
-            empty &= np.isnan(values)
-            blank = np.isnan(values) & usable
+            values = _read(tally, self._covariates[j], block.columns[j], place)
+            blank = np.isnan(values)
+            empty &= blank
+            blank &= usable
             if covariate.complete and blank.any():
                 raise InputError(
                     f"column {covariate.name!r}, {block.place(int(blank.argmax()))}: the value is missing, "
                     "but the schema declares the column complete; fill it in, or remove complete: true"
                 )
-            self._count(covariate.name, "missing, kept as a level of its own", blank)
-            x[j] = self._conform(covariate.name, covariate, values[kept])
+            tally.count(covariate.name, "missing, kept as a level of its own", blank)
+            x[j] = _conformed(tally, covariate.name, covariate, values[kept])
         for rule in self._schema.rules:
             name = self._schema.covariates[min(rule.columns)].name
-            self._count(name, f"against the rule {rule.text!r}, kept as it is", breaks(rule, x))
+            tally.count(name, f"against the rule {rule.text!r}, kept as it is", breaks(rule, x))
         return x, empty
 
     def _people(self, block: Block, place: Place, empty: Bools) -> Floats:
@@ -115,33 +126,31 @@ class Encoder:
             )
         return keys
 
-    def _read(self, column: Column, cells: Cells, place: Place) -> Floats:
-        values = column.read(cells, place)
-        for code, label in column.labelled.items() if isinstance(column, NumberColumn) else ():
-            self._count(
-                column.name, f"labelled {quote(label)}, read as the number {code:,.15g}", values == code
-            )
-        return values
 
-    def _conform(self, name: str, column: Covariate | Outcome, values: Floats) -> Floats:
-        if isinstance(column, Categorical):
-            if not column.other:
-                return values
-            self._count(name, f"unknown, counted as {OTHER!r}", values == UNLISTED)
-            other = [str(label).casefold() for label in column.labels].index(OTHER)
-            return np.where(values == UNLISTED, other, values)
-        low, high = column.bounds
-        self._count(name, f"below {low:,.15g}, clipped", values < low)
-        self._count(name, f"above {high:,.15g}, clipped", values > high)
-        if column.integer:
-            whole = np.rint(values)
-            self._count(name, "not whole, rounded", np.abs(values - whole) > 0)
-            values, low, high = whole, math.ceil(low), math.floor(high)
-        return np.clip(values, low, high) + 0.0  # adding zero turns -0.0 into 0.0
+def _read(tally: Tally, column: Column, cells: Cells, place: Place) -> Floats:
+    values = column.read(cells, place)
+    for code, label in column.labelled.items() if isinstance(column, NumberColumn) else ():
+        tally.count(column.name, f"labelled {quote(label)}, read as the number {code:,.15g}", values == code)
+    return values
 
-    def _count(self, name: str, event: str, happened: Bools) -> None:
-        if count := int(np.count_nonzero(happened)):
-            self.tally.events[name, event] += count
+
+def _conformed(tally: Tally, name: str, column: Covariate | Outcome, values: Floats) -> Floats:
+    if isinstance(column, Categorical):
+        if not column.other:
+            return values
+        tally.count(name, f"unknown, counted as {OTHER!r}", values == UNLISTED)
+        other = [str(label).casefold() for label in column.labels].index(OTHER)
+        return np.where(values == UNLISTED, other, values)
+    low, high = column.bounds
+    if not column.integer and len(values) and low <= values.min() and values.max() <= high:
+        return values + 0.0
+    tally.count(name, f"below {low:,.15g}, clipped", values < low)
+    tally.count(name, f"above {high:,.15g}, clipped", values > high)
+    if column.integer:
+        whole = np.rint(values)
+        tally.count(name, "not whole, rounded", np.abs(values - whole) > 0)
+        values, low, high = whole, math.ceil(low), math.floor(high)
+    return np.clip(values, low, high) + 0.0  # adding zero turns -0.0 into 0.0
 
 
 def _fates(schema: Schema) -> list[str]:

@@ -64,11 +64,11 @@ class LabelColumn:
     def _remembered(self, cell: object) -> float:
         if not isinstance(cell, str | bytes):
             return self._cell_position(cell)
-        if cell not in self._known:
+        if (position := self._known.get(cell)) is None:
             if len(self._known) > 2 * len(self._labels) + 100:  # free text would fill the memory
                 self._known.clear()
-            self._known[cell] = self._cell_position(cell)
-        return self._known[cell]
+            position = self._known[cell] = self._cell_position(cell)
+        return position
 
     def _cell_position(self, cell: object) -> float:
         value = plain_value(cell)

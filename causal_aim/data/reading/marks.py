@@ -30,16 +30,16 @@ class DecimalMark:
     stated: bool = False
     doubtful: str = ""
     witnesses: set[int] = field(default_factory=set)
-    first_doubt: str | None = None
+    doubts: dict[int, str] = field(default_factory=dict)  # the first in a block, by where the block starts
 
     @property
     def settled(self) -> bool:
         return self.stated or len(self.witnesses) >= _WITNESSES
 
     def confirm(self) -> None:
-        if self.first_doubt and not self.settled:
+        if self.doubts and not self.settled:
             raise InputError(
-                f"{self.first_doubt} is ambiguous: its mark could start the decimals or separate the "
+                f"{self.doubts[min(self.doubts)]} is ambiguous: its mark could start the decimals or separate the "
                 "thousands, and too few other numbers show which; pass --decimal '.' or --decimal ',' "
                 "(decimal= in Python)"
             )

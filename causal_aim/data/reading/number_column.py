@@ -16,11 +16,13 @@ from causal_aim.data.reading.header import closest
 from causal_aim.data.reading.marks import MARK_NAMES, DecimalMark, OtherMarkError
 from causal_aim.data.reading.precision import as_written
 from causal_aim.data.reading.source import Cells, Coded
+from causal_aim.data.reading.spans import Spans
 from causal_aim.data.rows import Bools, Floats
 from causal_aim.data.spelling import OTHER_MARK, Labels, fold, number_of, parse_number, truth_of
 from causal_aim.errors import InputError
 
 _OTHER_MARK = -FAULT
+_BLANKS = pa.array([b"", b"NA", b".", b"NULL", b"N/A"])
 _QUANTITY = re.compile(r"([$£€]?) ?(-?[0-9]+(?:[.,][0-9]+)*) ?([^0-9]*)")
 
 
@@ -41,6 +43,7 @@ class NumberColumn:
         # A 32-bit 99.9 that was widened before it was saved is still 99.9.
         widened = [float(np.float32(number)) for number in numbers if number % 1]
         self._missing_numbers = {*numbers, *widened}
+        self._has_blanks = False
         self.labelled = self._apply(codebook, bounds)
 
     def read(self, cells: Cells, place: Place) -> Floats:
@@ -48,7 +51,7 @@ class NumberColumn:
         if isinstance(cells, Coded):
             values = self._read_each(cells, np.arange(len(cells.positions)), place)
         else:
-            if pa.types.is_binary(cells.type):
+            if _is_text(cells):
                 values = self._plain_numbers(cells)
                 rest = np.flatnonzero(~np.isfinite(values))
             else:
@@ -59,8 +62,8 @@ class NumberColumn:
                 values[rest] = self._read_each(Coded.of(cells.take(rest)), rest, place)
             if self._missing_numbers:
                 values = np.where(np.isin(values, list(self._missing_numbers)), np.nan, values)
-        if not self._mark.settled and (isinstance(cells, Coded) or pa.types.is_binary(cells.type)):
-            self._weigh(cells, place)
+        if not self._mark.settled and (isinstance(cells, Coded) or _is_text(cells)):
+            self._weigh(cells.array() if isinstance(cells, Spans) else cells, place)
         return values
 
     def _apply(self, codebook: Codebook, bounds: tuple[float, float]) -> dict[float, str]:
@@ -91,14 +94,21 @@ class NumberColumn:
             missing |= np.isin(cells.to_numpy(zero_copy_only=False), self._missing_singles)
         return np.where(missing, np.nan, values) if missing.any() else values
 
-    def _plain_numbers(self, cells: pa.Array) -> Floats:
+    def _plain_numbers(self, cells: pa.Array | Spans) -> Floats:
         """NaN for each text that is more than digits, a decimal mark and an exponent."""
         mark = self._mark.mark
+        if isinstance(cells, Spans):
+            values = cells.numbers.copy() if mark == "." else np.full(len(cells), np.nan)
+            if (rest := np.flatnonzero(np.isnan(values))).size:
+                values[rest] = self._plain_numbers(cells.take(rest).array())
+            return values
         if mark == ".":
+            # A cast that fails is slow, so the commonest blanks are kept from it.
+            known = pc.if_else(pc.is_in(cells, _BLANKS), None, cells) if self._has_blanks else cells
             try:
-                return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+                return known.cast(pa.float64()).to_numpy(zero_copy_only=False)
             except pa.ArrowInvalid:
-                pass
+                self._has_blanks = True
         plain = pc.match_substring_regex(
             cells, rf"^[ \t]*-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][-+]?[0-9]+)?[ \t]*$"
         )
@@ -136,7 +146,7 @@ class NumberColumn:
             return self._number(int(bool(truth_of(text))), mark)
         return _OTHER_MARK if number is None and parse_number(text, OTHER_MARK[mark]) is not None else FAULT
 
-    def _weigh(self, cells: Cells, place: Place) -> None:
+    def _weigh(self, cells: pa.Array | Coded, place: Place) -> None:
         """Note the witnesses and the first doubt, by reading each cell that has a mark with the other mark too."""
         marked = np.flatnonzero(_has_mark(cells))
         for start in range(0, len(marked), 256):  # the first few usually settle it
@@ -149,11 +159,19 @@ class NumberColumn:
             if self._mark.settled:
                 return
             alike = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
-            for cell in np.flatnonzero(~alike & ~np.isinf(theirs)) if self._mark.first_doubt is None else ():
+            for cell in np.flatnonzero(~alike & ~np.isinf(theirs)) if self._undoubted(place) else ():
                 text = str(plain_value(coded.values[coded.positions[cell]]))
                 if set(self._mark.doubtful) & set(fold(legible(text))):
-                    self._mark.first_doubt = self._cite(text, place.row(rows[cell]))
+                    self._mark.doubts[place.start] = self._cite(text, place.row(rows[cell]))
                     break
+
+    def _undoubted(self, place: Place) -> bool:
+        """So far in the table. Other threads may be noting doubts in the blocks around this one."""
+        return all(start > place.start for start in list(self._mark.doubts))
+
+
+def _is_text(cells: pa.Array | Spans) -> bool:
+    return isinstance(cells, Spans) or pa.types.is_binary(cells.type)
 
 
 def _readings(label: Label) -> list[float]:
@@ -177,10 +195,13 @@ def _shown_as_numbers(shown: dict[float, str], bounds: tuple[float, float]) -> t
     return next((clashes[0] for clashes in by_unit.values() if len(clashes) > 1), None)
 
 
-def _has_mark(cells: Cells) -> Bools:
+def _has_mark(cells: pa.Array | Coded) -> Bools:
     if isinstance(cells, Coded):
         texts = (plain_value(value) if isinstance(value, str | bytes) else "" for value in cells.values)
         marked = [any(mark in fold(legible(str(text))) for mark in ".,") for text in texts]
         return np.array(marked)[cells.positions]
+    text = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+    if not ((text == ord(".")) | (text == ord(",")) | (text > 127)).any():  # as in a column of whole numbers
+        return np.zeros(len(cells), dtype=bool)
     # Unicode has other points and commas, which `fold` makes plain.
     return pc.match_substring_regex(cells, r"[.,\x80-\xff]").fill_null(False).to_numpy(zero_copy_only=False)

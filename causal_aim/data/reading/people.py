@@ -20,13 +20,14 @@ from causal_aim.data.joint import JointRows
 from causal_aim.data.reading import store
 from causal_aim.data.reading.cells import ALWAYS_MISSING, Place, plain_value
 from causal_aim.data.reading.source import Cells, Coded
-from causal_aim.data.reading.store import Layout, Packed, StoredTable, no_rows, pack
+from causal_aim.data.reading.store import Layout, Packed, Raw, StoredTable, no_rows, pack
 from causal_aim.data.reading.tally import Tally
 from causal_aim.data.rows import Bools, Floats, Integers, Rows
 from causal_aim.data.sampling import Hashes, fingerprints
 from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import fold
 from causal_aim.data.table import BLOCK_ROWS
+from causal_aim.threads import in_order
 
 BUCKETS = 256
 NO_ARM = -1  # such a row adds nothing, but its person counts
@@ -130,8 +131,8 @@ def stored(blocks: Iterable[Rows], schema: Schema, tally: Tally) -> StoredTable:
     """The table of an encoder's blocks. Its `tally` must be complete once they are, and gains the people's counts."""
     table = StoredTable(schema)
     if not schema.person:
-        for rows in blocks:
-            table.add(pack(rows))
+        for block in in_order(pack, blocks):
+            table.add(block)
         table.n = tally.rows
         return table
     waiting = [no_rows(schema)]
@@ -149,12 +150,12 @@ def stored(blocks: Iterable[Rows], schema: Schema, tally: Tally) -> StoredTable:
 
 def _buckets(blocks: Iterable[Rows], schema: Schema) -> Iterator[tuple[list[Packed], Tally]]:
     """Each bucket in turn. Past a quarter of the store's memory, they wait in a temporary file that has no name."""
-    held: dict[int, list[tuple[Layout, bytes | tuple[int, int]]]] = defaultdict(list)
+    held: dict[int, list[tuple[Layout, Raw | tuple[int, int]]]] = defaultdict(list)
     try:
         with tempfile.TemporaryFile() as spool:
 
-            def fetched(place: bytes | tuple[int, int]) -> bytes:
-                if isinstance(place, bytes):
+            def fetched(place: Raw | tuple[int, int]) -> Raw:
+                if not isinstance(place, tuple):
                     return place
                 spool.seek(place[0])
                 return spool.read(place[1])

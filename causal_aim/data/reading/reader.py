@@ -19,6 +19,7 @@ from causal_aim.data.reading.tally import Tally
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError
+from causal_aim.progress import showing
 
 
 def read_table(data: object, schema: Schema, options: ReadOptions) -> tuple[Table, Tally]:
@@ -83,4 +84,5 @@ def _read(source: Source, schema: Schema, decimal: str | None) -> tuple[StoredTa
 
 def _store(source: Source, schema: Schema, mark: DecimalMark) -> tuple[StoredTable, Tally]:
     encoder = Encoder(schema, source, mark)
-    return stored(encoder.encode(), schema, encoder.tally), encoder.tally
+    with showing(lambda: f"Reading: {encoder.tally.rows:,} rows"):
+        return stored(encoder.encode(), schema, encoder.tally), encoder.tally

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.precision import as_written
+from causal_aim.data.reading.spans import Spans
 from causal_aim.data.spelling import OTHER_MARK
 from causal_aim.errors import InputError
 
@@ -61,6 +62,8 @@ class Coded:
     def of(cls, cells: "Cells | Sequence[object]") -> "Coded":
         if isinstance(cells, Coded):
             return cells
+        if isinstance(cells, Spans):
+            cells = cells.array()
         if not isinstance(cells, pa.Array):
             return cls._of_objects(cells)
         coded = cells if pa.types.is_dictionary(cells.type) else as_written(cells).dictionary_encode()
@@ -93,7 +96,7 @@ class Coded:
         return Coded([self.values[position] for position in used], positions)
 
 
-Cells: TypeAlias = pa.Array | Coded
+Cells: TypeAlias = pa.Array | Coded | Spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from causal_aim.data.rows import Bools
+
 
 @dataclass
 class Tally:
@@ -26,6 +30,10 @@ class Tally:
     @property
     def remarkable(self) -> bool:
         return bool(self.events or self.notes or not (self.treated and self.controls))
+
+    def count(self, name: str, event: str, happened: Bools) -> None:
+        if count := int(np.count_nonzero(happened)):
+            self.events[name, event] += count
 
     def add(self, other: "Tally") -> None:
         self.rows += other.rows

@@ -34,7 +34,8 @@ class DoubleMlAnalyst:
     def __call__(self, trial: Trial) -> Result:
         release = measure(trial.draw.table, trial.budget())
         analysis = read(release)
-        fits = [_double_ml(copy, trial.rng) for copy in analysis.sample(self.copies, release.n, trial.rng)]
+        copies = analysis.copies(self.copies, release.n, trial.rng)
+        fits = [_double_ml(copy(release.n, trial.rng), trial.rng) for copy in copies]
         estimates, variances = np.transpose(fits)
         return Result(
             effects={"ate": pool(estimates, variances), "direct": analysis.estimate(Question(), trial.rng)}

@@ -8,7 +8,8 @@ from causal_aim.api import METHODS, mechanism_of
 from causal_aim.comparison.side_by_side import Pair, compare
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.trial import Result, Trial
-from causal_aim.inference.analysis import analysis_of, lawful_rows
+from causal_aim.inference.analysis import analysis_of
+from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Question
 from causal_aim.methods.targeted.measure.emphasis import emphasis_of
 

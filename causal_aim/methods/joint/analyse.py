@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import Copy
 from causal_aim.errors import InputError, in_words
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import ArmMeans
@@ -74,9 +74,9 @@ class JointAnalysis:
             sd=own.sd,
         )
 
-    def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
-        """As packed joint rows."""
-        return Synthesiser(self.record, self._schema, self._n).copies(copies, rows, rng)
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        """They draw packed joint rows."""
+        return Synthesiser(self.record, self._schema, self._n).copies(count, rows, rng)
 
 
 def read(release: Release) -> JointAnalysis:

@@ -1,25 +1,25 @@
 """Synthetic tables from a joint release. Each row is one person of the population, with every outcome."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from causal_aim.data.columns import Numeric
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Integers, Rows
+from causal_aim.data.rows import Copy, Floats, Integers, Rows
 from causal_aim.data.schema import Schema
 from causal_aim.inference.normal import Normal, symmetric_power
 from causal_aim.methods.joint.models import chances, columns_of, in_each_arm
 from causal_aim.methods.joint.record import Coefficients, Means, Record
-from causal_aim.methods.targeted.additive import Layout, Positions, look_up
+from causal_aim.methods.targeted.additive import Layout, look_up
 from causal_aim.methods.targeted.estimate import SAMPLING
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.synthesise.covariates import lawful
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.targets import Target, correction
 from causal_aim.methods.targeted.synthesise.variations import (
-    varied_covariates,
+    Covariates,
     varied_marginals,
     with_hidden_labels,
 )
@@ -37,35 +37,46 @@ class Synthesiser:
         self._layout = Layout(measured[: len(schema.covariates)].binning, record.products)
         self._marginals, self._errors = with_hidden_labels(measured, record.errors)
 
-    def copies(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
-        record, schema, count = self._record, self._schema, len(self._schema.covariates)
-        arms = len(record.shares)
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        arms = len(self._record.shares)
         white = [
-            Normal(np.zeros(arms), np.eye(arms)).draws(copies, rng) * (copies > 1) for _ in record.outcomes
+            Normal(np.zeros(arms), np.eye(arms)).draws(count, rng) * (count > 1)
+            for _ in self._record.outcomes
         ]
-        for noises in zip(*white, strict=True):
-            marginals = varied_marginals(self._marginals, self._errors, self._columns, rng)
-            x = lawful(
-                varied_covariates(
-                    marginals[:count], record.correlations, record.correlation_error, rows, rng
-                ),
-                schema,
-                rng,
-            )
-            positions = self._layout.positions(x)
-            e = self._chances(self._index(record.propensity, positions, rng))
-            arm, ys = draw_cells(e, rng), []
-            for j, (outcome, noise) in enumerate(zip(record.outcomes, noises, strict=True)):
-                index = self._index(outcome.model, positions, rng)
-                targets = self._targets(outcome.means, noise, rows)
-                law = self._distribution(marginals[count + j : count + j + 1], j)
-                ys.append(_drawn(law, outcome.sd * in_each_arm(index), x, e, arm, targets, rng))
-            weights, first = np.full(rows, record.mean_weight), np.ones(rows, dtype=bool)
-            yield JointRows(x=x, arm=arm, y=np.array(ys), weight=weights, first=first).packed()
+        return (self._copy(noises, rows, rng) for noises in zip(*white, strict=True))
 
-    def _index(self, model: Coefficients, positions: Positions, rng: np.random.Generator) -> Floats:
-        """Under one draw of the model."""
-        return look_up(positions, self._layout.tables(self._record.features, model.values + model.draw(rng)))
+    def _copy(self, noises: Sequence[Floats], all_rows: int, rng: np.random.Generator) -> Copy:
+        """`noises` move each outcome's means."""
+        record, schema, count = self._record, self._schema, len(self._schema.covariates)
+        marginals = varied_marginals(self._marginals, self._errors, self._columns, rng)
+        covariates = Covariates.varied(marginals[:count], record.correlations, record.correlation_error, rng)
+        propensity = self._tables(record.propensity, rng)
+        outcomes = [
+            (
+                self._distribution(marginals[count + j : count + j + 1], j),
+                outcome.sd * self._tables(outcome.model, rng),
+                self._targets(outcome.means, noise, all_rows),
+            )
+            for j, (outcome, noise) in enumerate(zip(record.outcomes, noises, strict=True))
+        ]
+
+        def copy(rows: int, rng: np.random.Generator) -> Rows:
+            x = lawful(covariates.draw(rows, rng), schema, rng)
+            positions = self._layout.positions(x)
+            e = self._chances(look_up(positions, propensity))
+            arm = draw_cells(e, rng)
+            ys = [
+                _drawn(law, in_each_arm(look_up(positions, model)), x, e, arm, targets, rng)
+                for law, model, targets in outcomes
+            ]
+            weights, first = np.full(rows, record.mean_weight), np.ones(rows, dtype=bool)
+            return JointRows(x=x, arm=arm, y=np.array(ys), weight=weights, first=first).packed()
+
+        return copy
+
+    def _tables(self, model: Coefficients, rng: np.random.Generator) -> Floats:
+        """Of one draw of the model."""
+        return self._layout.tables(self._record.features, model.values + model.draw(rng))
 
     def _chances(self, logits: Floats) -> Floats:
         """With the arms' measured shares."""
@@ -119,4 +130,4 @@ def _drawn(
             for own, goals in zip(means, targets, strict=True)
         ]
     own = means[arm, rows].clip(low, high)
-    return law.fitted(own).draw(own, rng)
+    return law.fitted(own).settled(own).draw(own, rng)

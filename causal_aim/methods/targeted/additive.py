@@ -80,6 +80,14 @@ def _scatter(positions: Positions, weights: Floats, sums: Floats) -> None:
                 out[np.uint32(positions[column, i])] += own[i]
 
 
+@kernel
+def _place(codes: Codes, starts: Positions, positions: Positions) -> None:
+    for j in range(len(codes)):
+        own, start, places = codes[j], starts[j], positions[j]
+        for i in range(len(own)):
+            places[i] = start + own[i]
+
+
 @ordered_kernel
 def _place_products(factors: Floats, pairs: Integers, starts: Positions, positions: Positions) -> None:
     for k in range(len(pairs)):
@@ -92,6 +100,33 @@ def _place_products(factors: Floats, pairs: Integers, starts: Positions, positio
         for i in range(len(places)):
             steps = np.rint(left[i] * right[i] * (1 / PRODUCT_STEP))
             places[i] = np.int32(min(max(steps, -_REACH), _REACH)) + middle
+
+
+@kernel
+def _read(positions: Positions, columns: Integers, offsets: Integers, table: Floats, values: Floats) -> None:
+    for k in range(len(columns)):
+        places, offset, out = positions[columns[k]], offsets[k], values[k]
+        for i in range(len(places)):
+            out[i] = table[np.uint32(places[i] + offset)]
+
+
+class Functions:
+    """Each of one of a layout's columns, as that column and the function's value in each of its cells."""
+
+    def __init__(self, layout: "Layout", functions: Sequence[tuple[int, Floats]]) -> None:
+        self._columns = np.array([column for column, _ in functions], dtype=np.int64)
+        sizes = np.diff(layout.starts)[self._columns]
+        if [len(values) for _, values in functions] != sizes.tolist():
+            raise ValueError("a function lacks a value for each cell")
+        self._offsets = sizes.cumsum() - sizes - layout.starts[self._columns]
+        self._table = np.concatenate([np.zeros(0), *(values for _, values in functions)])
+
+    def at(self, positions: Positions) -> Floats:
+        """(functions, rows)."""
+        assert len(positions) > self._columns.max(initial=-1), "the kernel does not check its indices"
+        values = np.empty((len(self._columns), positions.shape[1]))
+        _read(positions, self._columns, self._offsets, self._table, values)
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,19 +164,20 @@ class Layout:
     def positions_of(self, codes: Codes) -> Positions:
         starts, count = self.starts[:-1].astype(np.int32), len(codes)
         positions = np.empty((len(starts), codes.shape[1]), dtype=np.int32)
-        np.add(codes, starts[:count, None], out=positions[:count])
+        assert count == len(self.binning.sizes), "the kernel does not check its indices"
+        _place(np.ascontiguousarray(codes), starts, positions)
         positions[count] = self.constant
         if self.products:
             factors, pairs = self._factors
-            values = np.array([factor.values.take(codes[factor.covariate]) for factor in factors])
-            _place_products(values, pairs, starts[count + 1 :], positions[count + 1 :])
+            _place_products(factors.at(positions), pairs, starts[count + 1 :], positions[count + 1 :])
         return positions
 
     @cached_property
-    def _factors(self) -> tuple[list[Factor], Integers]:
+    def _factors(self) -> tuple[Functions, Integers]:
         """The products' distinct factors, and each product's two places among them."""
         every = [factor for pair in self.products for factor in pair]
         keys = [(factor.covariate, factor.values.tobytes()) for factor in every]
         distinct = dict(zip(keys, every, strict=True))
         places = {key: place for place, key in enumerate(distinct)}
-        return list(distinct.values()), np.reshape([places[key] for key in keys], (-1, 2))
+        functions = Functions(self, [(factor.covariate, factor.values) for factor in distinct.values()])
+        return functions, np.reshape([places[key] for key in keys], (-1, 2))

@@ -6,7 +6,7 @@ import numpy as np
 
 from causal_aim.data.rows import Floats
 from causal_aim.inference.normal import Normal, widening
-from causal_aim.methods.targeted.additive import look_up
+from causal_aim.methods.targeted.additive import Functions, look_up
 from causal_aim.methods.targeted.models import Models
 from causal_aim.methods.targeted.record import Evidence, Fit, OutcomeRecord
 
@@ -26,11 +26,11 @@ class Posterior:
         self._evidence, self._adjustment, self._models = evidence, outcome.adjustment, models
         self._spread = outcome.arms[0].spread
         (self._propensity,), (self._outcome,) = evidence.propensity, evidence.outcomes
-        self._fitted, starts = models.predict(x), models.layout.starts
-        positions = self._fitted.positions
-        self._features = np.array(
-            [f.values[positions[f.column] - starts[f.column]] for f in evidence.features]
+        self._fitted = models.predict(x)
+        features = Functions(
+            models.layout, [(feature.column, feature.values) for feature in evidence.features]
         )
+        self._features = features.at(self._fitted.positions)
         self._information = self._fitted.propensity * (1 - self._fitted.propensity)
 
     @cached_property

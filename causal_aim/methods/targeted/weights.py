@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.rows import Bools, Floats
+from causal_aim.data.rows import Floats
 from causal_aim.methods.targeted.record import Strata
 
 
@@ -16,11 +16,6 @@ def tilt(estimand: str, propensity: Floats) -> Floats:
     if estimand == "ate":
         return np.ones(len(e))
     return e if estimand == "att" else 1 - e if estimand == "atc" else e * (1 - e)
-
-
-def membership(estimand: str, t: Bools, propensity: Floats) -> Floats:
-    """How much a row counts in the population. Given the covariates, its mean is the tilt."""
-    return (t - propensity) ** 2 if estimand == "ato" else tilt(estimand, t.astype(np.float64))
 
 
 def multiplier(estimand: str, propensity: Floats, largest_weight: float | Floats) -> Floats:

@@ -14,7 +14,8 @@ from causal_aim.cli.copy_formats import FORMATS
 from causal_aim.cli.copy_note import note
 from causal_aim.comparison.side_by_side import compare
 from causal_aim.data.terms import design_of
-from causal_aim.inference.analysis import analysis_of, lawful_rows
+from causal_aim.inference.analysis import analysis_of
+from causal_aim.inference.copies import lawful_rows
 from causal_aim.methods.targeted.measure.emphasis import EFFECT, TABLES
 from tests.clinics import clinics, released, towns
 

@@ -19,6 +19,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.data.table import MemoryTable
 from causal_aim.data.terms import terms_of
 from causal_aim.inference.analysis import analysis_of
+from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Question
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.synthesise.tails import unclipped_response, with_tails
@@ -32,7 +33,7 @@ def without_evidence(release):
 
 
 def compared(table, release):
-    copies = analysis_of(release).sample(10, table.n, np.random.default_rng(0))
+    copies = lawful_rows(analysis_of(release), table.schema, 10, table.n, np.random.default_rng(0))
     found = compare(table.rows, copies, table.schema, [], 0.95)
     return found.differences + found.least_squares
 
@@ -202,7 +203,10 @@ def test_copies_keep_a_rare_arms_effect_where_everyones_is_all_but_unknown():
     spec = table.schema.to_dict() | {"outcome": {"column": "y", "bounds": [0, 8]}}
     analysis = analysis_of(released(replace(table, schema=ca.Schema.from_dict(spec))))
     att, ate = (analysis.estimate(Question(estimand=name), rng) for name in ("att", "ate"))
-    copies = [Analyses(copy, terms_of(x, table.schema), False) for copy in analysis.sample(10, table.n, rng)]
+    copies = [
+        Analyses(copy, terms_of(x, table.schema), False)
+        for copy in lawful_rows(analysis, table.schema, 10, table.n, rng)
+    ]
     effects = [copy.coefficients(logistic=False)[0, 0] for copy in copies]  # which is near the ATT
     assert np.mean(effects) == pytest.approx(att.value, abs=3 * att.std_error)
     assert np.std(effects) < 4 * att.std_error < ate.std_error / 5

@@ -1,24 +1,25 @@
 """CSV and TSV tables.
 
-Arrow splits a chunk of regular lines quickly. Any other chunk goes to Python's `csv`, which says where the
-irregularity is. Both give the same cells, as UTF-8 in which a code page's bytes pass through unchanged.
+A chunk of regular lines is split quickly: into `Spans` if it has no quotes, and else by Arrow. Any other chunk goes to
+Python's `csv`, which says where the irregularity is. All give the same cells, as UTF-8 in which a code page's bytes
+pass through unchanged.
 """
 
 import codecs
 import csv
-import io
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
-from typing import IO
+from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.csv
 
 from causal_aim.data.encodings import marked_encoding
+from causal_aim.data.reading import spans
+from causal_aim.data.reading.formats.chunks import Lines, chunks_of, line_count, lines_of
 from causal_aim.data.reading.formats.layout import find_layout
 from causal_aim.data.reading.formats.records import (
-    LONGEST,
     is_empty,
     long_cells,
     plainly_quoted,
@@ -28,8 +29,10 @@ from causal_aim.data.reading.formats.records import (
 from causal_aim.data.reading.header import locate
 from causal_aim.data.reading.source import Block, ReadOptions, Source, Wanted, places
 from causal_aim.errors import InputError
+from causal_aim.threads import in_order
 
 CHUNK_CHARACTERS = 2**22
+LEAST_SPANNED = 2**20  # bytes, below which loading a kernel takes longer than Arrow does
 _TOP_CHARACTERS = 2**20
 
 Opener = Callable[[], IO[bytes]]
@@ -51,35 +54,47 @@ def delimited(opener: Opener, wanted: Wanted, options: ReadOptions) -> Source:
 class _Text:
     def __init__(self, opener: Opener, encoding: str, wanted: Wanted, delimiter: str | None) -> None:
         self._opener, self._encoding, self._wanted = opener, encoding, wanted
-        with self._open() as file:
-            self.layout = find_layout(_read_lines(file, _TOP_CHARACTERS), wanted, delimiter)
+        with opener() as file:
+            top = next(chunks_of(file, encoding, _TOP_CHARACTERS), b"")
+        self.layout = find_layout(lines_of(top), wanted, delimiter)
         self._delimiter, self._width = self.layout.delimiter, len(self.layout.header)
         self._named = max((j + 1 for j, name in enumerate(self.layout.header) if name.strip()), default=0)
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        with self._open() as file:
-            line, row = self.layout.lines, 0
+        def split(chunk: bytes) -> tuple[bytes, Sequence[Any] | None]:
+            return chunk, self._split_regular(chunk, columns)
+
+        with self._opener() as file:
+            chunks, line, row = chunks_of(file, self._encoding, CHUNK_CHARACTERS), self.layout.lines, 0
+            header = Lines(chunks)
             for _ in range(line):
-                file.readline()
-            while chunk := _read_lines(file, CHUNK_CHARACTERS):
-                lines: Sequence[int] = range(line + 1, line + 1 + len(chunk))
-                cells = self._split_regular(chunk, columns)
-                if cells is None:
-                    with long_cells():
-                        cells, lines = self._split_any(chunk, file, columns, line, row)
-                yield Block(cells, len(lines), places(row, "line", lines))
-                line, row = line + len(chunk), row + len(lines)
+                header.next()
+            ahead = in_order(split, chain([header.left()], chunks))
+            rest = Lines(chunk for chunk, _ in ahead)
+            for chunk, cells in ahead:
+                while chunk:
+                    lines: Sequence[int]
+                    if cells is None:
+                        with long_cells():
+                            cells, lines = self._split_any(texts := lines_of(chunk), rest, columns, line, row)
+                        line += len(texts)
+                    else:
+                        lines = range(line + 1, line + 1 + len(cells[0]))
+                        line += len(lines)
+                    yield Block(cells, len(lines), places(row, "line", lines))
+                    row += len(lines)
+                    chunk, cells = split(rest.left())
 
-    def _open(self) -> IO[str]:
-        errors = "surrogateescape" if self._encoding.startswith("utf-8") else "strict"
-        return io.TextIOWrapper(self._opener(), encoding=self._encoding, errors=errors, newline="")
-
-    def _split_regular(self, chunk: list[str], columns: Sequence[int]) -> list[pa.Array] | None:
+    def _split_regular(self, raw: bytes, columns: Sequence[int]) -> list[pa.Array] | list[spans.Spans] | None:
         """The cells, if each line is one full row with nothing odd about its quotes."""
-        raw = "".join(chunk).encode("utf-8", "surrogateescape")
+        if len(raw) >= LEAST_SPANNED and self._delimiter != " ":
+            found = spans.split(raw, self._delimiter, self._width, columns)
+            if found:
+                return found
         # Arrow would drop a byte-order mark from the start of a chunk, and from nowhere else.
         if (
-            self._delimiter == " "
+            not raw
+            or self._delimiter == " "
             or raw.startswith(codecs.BOM_UTF8)
             or not plainly_quoted(raw, self._delimiter)
         ):
@@ -97,16 +112,20 @@ class _Text:
             )
         except pa.ArrowInvalid:
             return None
-        return [column.combine_chunks() for column in table.columns] if len(table) == len(chunk) else None
+        if len(table) != line_count(raw):
+            return None
+        return [
+            column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns
+        ]
 
     def _split_any(
-        self, chunk: list[str], rest: IO[str], columns: Sequence[int], line: int, row: int
-    ) -> tuple[list[pa.Array], list[int]]:
+        self, chunk: list[str], rest: Lines, columns: Sequence[int], line: int, row: int
+    ) -> tuple[list[pa.Array], Sequence[int]]:
         """The cells, and each row's line. If a quoted cell runs past the chunk's end, the chunk grows."""
         ended: list[bool] = []
 
         def further() -> Iterator[str]:
-            while text := rest.readline(LONGEST):
+            while text := rest.next():
                 chunk.append(text)
                 yield text
             ended.append(True)  # the reader asks for a line beyond the last only if a quote is still open
@@ -159,12 +178,3 @@ class _Text:
     @cached_property
     def _positions(self) -> list[int]:
         return locate(self.layout.header, self._wanted.names)
-
-
-def _read_lines(file: IO[str], size: int) -> list[str]:
-    """The next chunk of whole lines. Unlike `readlines`, it cannot be made to hold a line without end."""
-    text = file.read(size)
-    tail = file.readline(LONGEST)
-    if len(tail) == LONGEST:
-        raise InputError("it has a line of more than 16 million characters, so it is not a CSV or TSV table")
-    return io.StringIO(text + tail, newline="").readlines()

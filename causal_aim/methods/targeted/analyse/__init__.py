@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Copy, Floats
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
@@ -106,15 +106,15 @@ class TargetedAnalysis:
         below, above = arms.spread * arms.beyond.sum(axis=0) / arms.present
         return above - below, float(np.hypot(below, above))
 
-    def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
         estimate = self._measured.estimate
         subgroups = {name: (where, estimate("ate", name)) for name, where in self._schema.subgroups.items()}
         att = estimate("att", None) if self.record.design else None
         ate = estimate("ate", None)
-        targets = draw_targets(ate, subgroups, att, copies, min(1, self._n / rows), rng)
+        targets = draw_targets(ate, subgroups, att, count, min(1, self._n / rows), rng)
         if att and att.known and 2 * att.variance < ate.variance:  # as with a rare arm
             targets = [[among_treated, *others] for *others, among_treated in targets]
-        return self.synthesiser.copies(targets, rows, rng)
+        return self.synthesiser.copies(targets, rng)
 
     def balance(self) -> tuple[Profile, Profile]:
         return covariates.balance(self._draws(), self._outcome.arms[0], self._n)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import logit
 
-from causal_aim.data.table import Table
+from causal_aim.data.table import Table, prepared
 from causal_aim.methods.targeted.additive import Layout
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.measure.arms import measure_arms, recounted
@@ -27,6 +28,7 @@ from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.regression import measure_regression
 from causal_aim.methods.targeted.measure.remainder import measure_remainder
+from causal_aim.methods.targeted.measure.score_rule import Fitted
 from causal_aim.methods.targeted.measure.scores import Scorer
 from causal_aim.methods.targeted.measure.signals import OutcomeScale, Signals
 from causal_aim.methods.targeted.measure.windows import outcome_window
@@ -165,14 +167,18 @@ def _score(table: Table, sample: Table, budget: Budget, fitter: Fitter, searcher
         effect_slope=slope,
         tuning=tuning,
     )
+    added, subgroups = correction.table * (not plan.balanced), list(schema.subgroups.values())
+    final = prepared(
+        table, partial(Fitted.pack, models=signals.models, correction=added, subgroups=subgroups)
+    )
     scores: list[Score] = []
     for forecast in forecaster.share_out(listed, budget.remaining - for_groups):
         scorer = Scorer(
-            table=table,
+            table=final,
             budget=budget,
             population=population,
             signals=signals,
-            correction=correction.table * (not plan.balanced),
+            correction=added,
             strata=strata,
             forecast=forecast,
         )

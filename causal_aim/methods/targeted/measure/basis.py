@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from causal_aim.data.columns import Numeric
 from causal_aim.data.rows import Bools, Floats, Integers
-from causal_aim.methods.targeted.additive import PRODUCT_VALUES, Layout, Positions
+from causal_aim.methods.targeted.additive import PRODUCT_VALUES, Functions, Layout, Positions
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.record import Factor
@@ -96,8 +96,11 @@ class Basis:
 
     def values(self, positions: Positions) -> Floats:
         """(features, rows)."""
-        starts = self.layout.starts
-        return np.array([f.values.take(positions[f.column] - starts[f.column]) for f in self.features])
+        return self._functions.at(positions)
+
+    @cached_property
+    def _functions(self) -> Functions:
+        return Functions(self.layout, [(feature.column, feature.values) for feature in self.features])
 
     def with_shape(self, covariate: int, shape: Floats) -> "Basis":
         """Add a shape of one number. Where one is curved others may be, so each gets its parabola.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from causal_aim.data.rows import Bools, Floats, Rows
-from causal_aim.data.table import UNIT, Table, ticks
+from causal_aim.data.table import UNIT, Table, Totals, ticks
 from causal_aim.methods.targeted.measure.signals import Signals, damping
 from causal_aim.methods.targeted.models import Predictions
 from causal_aim.methods.targeted.record import NOTHING, Noisy, Strata
@@ -83,42 +83,51 @@ def measure_effect_slope(
     If the error clearly bends too, the slopes on the two sides differ, and that difference adds to the variance.
     """
     middle = overlap.population("ato") @ overlap.strata.log_odds
-    slope = _slope(table, budget, "effect slope", 4 / 5 * share, signals, overlap, lambda log_odds: log_odds)
-    bend = _slope(
-        table, budget, "effect bend", share / 5, signals, overlap, lambda log_odds: np.abs(log_odds - middle)
-    )
-    return slope + Noisy(0.0, max(bend.value**2 - 4 * bend.variance, 0))
-
-
-def _slope(
-    table: Table,
-    budget: Budget,
-    name: str,
-    share: float,
-    signals: Signals,
-    overlap: Overlap,
-    along: Callable[[Floats], Floats],
-) -> Noisy:
-    places, informative, e = along(overlap.strata.log_odds), overlap.population("ato"), overlap.propensity
-    radius = 1.5 * math.sqrt(informative @ (places - informative @ places) ** 2)
-    if radius < 1e-6:
-        return NOTHING
-
-    def lever(centred: Floats, sizes: Floats) -> Floats:
-        return centred * damping(np.abs(centred) * sizes, radius) / radius
-
-    sizes = np.maximum(e, 1 - e) / signals.units[0]
-    # Centred, so that an error in the effect's level is not taken for a slope.
-    centre = brentq(lambda c: informative @ lever(places - c, sizes), places.min(), places.max())
+    levers = [
+        _Lever(lambda log_odds: log_odds, signals, overlap),
+        _Lever(lambda log_odds: np.abs(log_odds - middle), signals, overlap),
+    ]
 
     def sums(rows: Rows) -> Floats:
         fitted, (treatment, outcome) = signals(rows)
-        levers = lever(along(fitted.log_odds) - centre, signals.sizes(fitted).prod(axis=0))
-        return ticks(treatment * outcome * levers).sum(keepdims=True)
+        product, sizes = treatment * outcome, signals.sizes(fitted).prod(axis=0)
+        return np.array([ticks(product * lever(fitted.log_odds, sizes)).sum() for lever in levers])
 
-    # A row adds between −1 and 1.
-    seen = budget.gaussian(name, table.total(sums), sensitivity=2, share=share)
-    levers, weights = lever(places - centre, sizes), signals.present * overlap.information * informative
-    sampling = weights @ levers**2 * (signals.sds[1] / signals.units[0]) ** 2 / table.n
-    response = weights @ (levers * (places - centre)) / signals.units.prod()
-    return Noisy(float(seen.values[0]), float(seen.sd**2 + sampling)) * (1 / response)
+    totals = table.total(sums)
+    slope = levers[0].slope(budget, "effect slope", totals[:1], 4 / 5 * share)
+    bend = levers[1].slope(budget, "effect bend", totals[1:], share / 5)
+    return slope + Noisy(0.0, max(bend.value**2 - 4 * bend.variance, 0))
+
+
+class _Lever:
+    """A weight on the rows that grows `along` a function of their log odds. It is 0 if that does not vary."""
+
+    def __init__(self, along: Callable[[Floats], Floats], signals: Signals, overlap: Overlap) -> None:
+        self._along, self._signals, self._overlap = along, signals, overlap
+        places, informative, e = along(overlap.strata.log_odds), overlap.population("ato"), overlap.propensity
+        self._radius = 1.5 * math.sqrt(informative @ (places - informative @ places) ** 2)
+        self._sizes, self._flat = np.maximum(e, 1 - e) / signals.units[0], self._radius < 1e-6
+        if not self._flat:
+            # Centred, so that an error in the effect's level is not taken for a slope.
+            self._centre = brentq(
+                lambda c: informative @ self._bounded(places - c, self._sizes), places.min(), places.max()
+            )
+
+    def __call__(self, log_odds: Floats, sizes: Floats) -> Floats:
+        return 0 * sizes if self._flat else self._bounded(self._along(log_odds) - self._centre, sizes)
+
+    def slope(self, budget: Budget, name: str, totals: Totals, share: float) -> Noisy:
+        """From the sum of the lever times both signals."""
+        if self._flat:
+            return NOTHING
+        # A row adds between −1 and 1.
+        seen = budget.gaussian(name, totals, sensitivity=2, share=share)
+        signals, overlap, log_odds = self._signals, self._overlap, self._overlap.strata.log_odds
+        levers = self(log_odds, self._sizes)
+        weights = signals.present * overlap.information * overlap.population("ato")
+        sampling = weights @ levers**2 * (signals.sds[1] / signals.units[0]) ** 2 / totals.n
+        response = weights @ (levers * (self._along(log_odds) - self._centre)) / signals.units.prod()
+        return Noisy(float(seen.values[0]), float(seen.sd**2 + sampling)) * (1 / response)
+
+    def _bounded(self, centred: Floats, sizes: Floats) -> Floats:
+        return centred * damping(np.abs(centred) * sizes, self._radius) / self._radius

@@ -21,6 +21,8 @@ from causal_aim.methods.targeted.measure.signals import Signals, damping
 from causal_aim.methods.targeted.models import Predictions
 from causal_aim.privacy.budget import Budget
 
+_ROWS_AT_ONCE = 4096  # with a value for each feature
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Correction:
@@ -48,7 +50,9 @@ def measure_remainder(
 
     def squares(fitted: Predictions) -> Floats:
         # Both factors are on a grid, so the product is exact, and a row's value does not depend on its block.
-        return np.asarray(sum((mixing @ basis.values(fitted.positions)) ** 2))
+        starts = range(0, max(len(fitted.log_odds), 1), _ROWS_AT_ONCE)
+        parts = (np.ascontiguousarray(fitted.positions[:, start : start + _ROWS_AT_ONCE]) for start in starts)
+        return np.concatenate([sum((mixing @ basis.values(part)) ** 2) for part in parts])
 
     public = signals.models.at(population.positions)
     typical, information = squares(public), public.propensity * (1 - public.propensity)

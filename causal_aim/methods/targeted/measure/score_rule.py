@@ -1,52 +1,81 @@
-"""An estimand's doubly robust score, as a function of one row. All that it holds is public."""
+"""An estimand's doubly robust score, as a function of one row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.compiled import ordered_kernel
+from causal_aim.data.rows import Bools, Floats, Rows
+from causal_aim.data.where import Where
 from causal_aim.methods.targeted.additive import look_up
-from causal_aim.methods.targeted.models import Models, Predictions
-from causal_aim.methods.targeted.weights import membership, multiplier, tilt
+from causal_aim.methods.targeted.models import Models
+from causal_aim.methods.targeted.weights import multiplier
 
 CONTRAST = np.array([-1.0, 1.0])
+_ESTIMANDS = ("ate", "att", "atc", "ato")
 
-_ARMS = np.array([[False], [True]])
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """All that any score needs of some rows. `inside` is 1 for those in each named subgroup."""
+
+    t: Bools
+    residuals: Floats
+    propensity: Floats
+    effect: Floats
+    inside: Floats
+
+    @staticmethod
+    def pack(rows: Rows, models: Models, correction: Floats, subgroups: Sequence[Where]) -> Rows:
+        """As plain columns, for a table to keep. The `correction` is added to the outcome model."""
+        fitted = models.predict(rows.x)
+        residuals = fitted.residuals(rows)[1] - look_up(fitted.positions, correction[None])[0]
+        inside = [where.mask(rows.x) for where in subgroups]
+        return Rows(np.vstack([fitted.propensity, fitted.effect, *inside]), rows.t, residuals)
+
+    @classmethod
+    def of(cls, packed: Rows) -> "Fitted":
+        return cls(packed.t, packed.y, packed.x[0], packed.x[1], packed.x[2:])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ScoreRule:
-    """`correction` is added to the outcome model. The contrast of `arm_means` is subtracted, to centre the score."""
+    """All that it holds is public. The contrast of `arm_means` is subtracted, to centre the score."""
 
     estimand: str
     largest_weight: float
-    models: Models
-    correction: Floats
     arm_means: Floats
 
     def multiplier(self, propensity: Floats) -> Floats:
         return multiplier(self.estimand, propensity, self.largest_weight)
 
-    def added(self, fitted: Predictions) -> Floats:
-        return look_up(fitted.positions, self.correction[None])[0]
+    def in_each_arm(self, propensity: Floats, effect: Floats, control: Floats, treated: Floats) -> Floats:
+        """A row's score in each arm, if it had these residuals there."""
+        assert len(propensity) == len(effect) == len(control) == len(treated), "the kernel does not check"
+        scores, which = np.empty((2, len(propensity))), _ESTIMANDS.index(self.estimand)
+        columns = map(np.ascontiguousarray, (propensity, effect, control, treated))
+        _score(which, self.largest_weight, float(CONTRAST @ self.arm_means), tuple(columns), scores)
+        return scores
 
-    def in_each_arm(self, fitted: Predictions, residuals: Floats) -> Floats:
-        """A row's score in each arm, if it had these residuals there before the correction."""
-        e, h = fitted.propensity, self.multiplier(fitted.propensity)
-        counted = np.array([membership(self.estimand, np.broadcast_to(arm, e.shape), e) for arm in _ARMS])
-        # A row whose weight is bounded counts for less in the model's part too, so both are about one population.
-        reach = counted * h * e * (1 - e) / tilt(self.estimand, e)
-        return reach * (fitted.effect - CONTRAST @ self.arm_means) + (_ARMS - e) * h * (
-            residuals - self.added(fitted)
-        )
+    def __call__(self, rows: Fitted) -> Floats:
+        """The score that each row's own residual would have in each arm."""
+        return self.in_each_arm(rows.propensity, rows.effect, rows.residuals, rows.residuals)
 
-    def with_chances(self, rows: Rows) -> tuple[Floats, Floats]:
-        """The score that each row's residual would have in each arm, and its chance of that arm."""
-        fitted = self.models.predict(rows.x)
-        chances = np.array([1 - fitted.propensity, fitted.propensity])
-        return self.in_each_arm(fitted, fitted.residuals(rows)[1]), chances
+    def weights(self, rows: Fitted) -> Floats:
+        """Each row's part of the weight that the scores' sum is divided by."""
+        return (rows.t - rows.propensity) ** 2 * self.multiplier(rows.propensity)
 
-    def __call__(self, rows: Rows) -> tuple[Floats, Floats]:
-        """Each row's score, and its part of the weight that the scores' sum is divided by."""
-        scores, (_, e) = self.with_chances(rows)
-        return np.where(rows.t, scores[1], scores[0]), (rows.t - e) ** 2 * self.multiplier(e)
+
+@ordered_kernel
+def _score(which: int, largest: float, centre: float, columns: tuple[Floats, ...], scores: Floats) -> None:
+    """`tilt` and `h` are those of `weights.py`. Given the covariates, the mean of `counted` is the tilt."""
+    for arm in range(2):
+        chances, effects, residuals, out = columns[0], columns[1], columns[2 + arm], scores[arm]
+        for i in range(len(out)):
+            e = chances[i]
+            tilt = 1.0 if which == 0 else e if which == 1 else 1 - e if which == 2 else e * (1 - e)
+            counted = 1.0 if which == 0 else arm if which == 1 else 1 - arm if which == 2 else (arm - e) ** 2
+            h = min(tilt / (e * (1 - e)), largest / max(e, 1 - e))
+            # A row whose weight is bounded counts for less in the model's part too, so both are about one population.
+            out[i] = counted * h * e * (1 - e) / tilt * (effects[i] - centre) + (arm - e) * h * residuals[i]

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import UNIT, Table, Totals, ticks
-from causal_aim.methods.targeted.measure.arms import in_group, named
+from causal_aim.data.table import UNIT, Summable, Totals, ticks
+from causal_aim.methods.targeted.additive import look_up
+from causal_aim.methods.targeted.measure.arms import named
 from causal_aim.methods.targeted.measure.estimands import Forecast
 from causal_aim.methods.targeted.measure.population import Population
-from causal_aim.methods.targeted.measure.score_rule import CONTRAST, ScoreRule
+from causal_aim.methods.targeted.measure.score_rule import CONTRAST, Fitted, ScoreRule
 from causal_aim.methods.targeted.measure.signals import Signals
 from causal_aim.methods.targeted.measure.tails import (
     Excess,
@@ -33,9 +34,9 @@ _ARCH = 0.8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scorer:
-    """For one estimand. `correction` is added to the outcome model, and `strata` begin with the whole table's."""
+    """For one estimand. The `table`'s rows are `Fitted` with this `correction`. `strata` begin with its own."""
 
-    table: Table
+    table: Summable
     budget: Budget
     population: Population
     signals: Signals
@@ -87,8 +88,6 @@ class Scorer:
         return ScoreRule(
             estimand=estimand,
             largest_weight=bound,
-            models=self.signals.models,
-            correction=self.correction,
             arm_means=whole.means @ Overlap(whole).reached(estimand, bound),
         )
 
@@ -96,19 +95,24 @@ class Scorer:
     def _public(self) -> Predictions:
         return self.signals.models.at(self.population.positions)
 
+    @cached_property
+    def _added(self) -> Floats:
+        return look_up(self.population.positions, self.correction[None])[0]
+
     def _totals(self, groups: tuple[Strata, ...], window: tuple[float, float]) -> list[Totals]:
         rule, (middle, half) = self._rule, _middle_and_half(window)
-        parts = [(self.table.schema.subgroups.get(g.subgroup or ""), self._heaviest(g)) for g in groups]
+        heaviest = [self._heaviest(group) for group in groups]
 
-        def sums(rows: Rows) -> Floats:
-            scores, weights = rule(rows)
-            scores = np.clip(scores, *window) / half
+        def sums(packed: Rows) -> Floats:
+            rows = Fitted.of(packed)
+            (control, treated), weights = rule(rows), rule.weights(rows)
+            scores = np.clip(np.where(rows.t, treated, control), *window) / half
             # Less the point of a score of 0, which is what a row outside the group adds.
             pair = ticks(np.array([scores / 2, _ARCH * scores * (2 * middle / half - scores)]))
             return np.array(
                 [
-                    np.vstack([pair, ticks(np.minimum(weights / most, 1))]) @ in_group(where, rows)
-                    for where, most in parts
+                    np.append(pair @ inside, ticks(np.minimum(weights / most, 1)) @ inside)
+                    for inside, most in zip([np.ones(len(scores)), *rows.inside], heaviest, strict=False)
                 ]
             )
 
@@ -135,7 +139,7 @@ class Scorer:
         rule, scale, e = self._rule, self.signals.scale, self._public.propensity
         # The tails are mostly those of the rarer arm, which has the large weights.
         rarer, weights = np.minimum(e, 1 - e), np.maximum(e, 1 - e) * rule.multiplier(e)
-        added, (low, high) = rule.added(self._public), rule.models.bounds
+        added, (low, high) = self._added, self.signals.models.bounds
         residuals = np.hypot(scale.sizes, added.std())
         prior = Tail.around(
             mass=self.signals.present * float(np.mean(rarer * (1 / 2 + rarer))),
@@ -144,12 +148,15 @@ class Scorer:
             largest=rule.largest_weight * (high - low + np.abs(added).max()),
         )
         name, typical = f"tails of the {rule.estimand.upper()}", float(np.average(rarer, weights=rarer))
-        return measure_tails(self.table, self.budget, name, share, rule.with_chances, prior, typical)
+        return measure_tails(self.table, self.budget, name, share, rule, prior, typical)
 
     def _yes_or_no_excess(self) -> tuple[Excess, Excess]:
         """A row has one of four scores, so the public population shows the tails without any look."""
         public, rarest = self._public, self.signals.scale.masses.min() / 2
-        values = np.ravel([self._rule.in_each_arm(public, y - public.means) for y in (0, 1)])
+        residuals = [y - public.means - self._added for y in (0, 1)]
+        values = np.ravel(
+            [self._rule.in_each_arm(public.propensity, public.effect, *own) for own in residuals]
+        )
         arms = np.array([1 - public.propensity, public.propensity])
         risks = np.clip(public.means, rarest, 1 - rarest)
         chances = self.signals.present * np.ravel([arms * (1 - risks), arms * risks]) / len(public.propensity)

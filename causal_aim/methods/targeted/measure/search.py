@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from causal_aim.data.columns import Categorical
 from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.table import UNIT, Table
-from causal_aim.methods.targeted.additive import Layout, Positions, tally
+from causal_aim.methods.targeted.additive import Functions, Layout, Positions, tally
 from causal_aim.methods.targeted.measure.basis import Basis, cells_at
 from causal_aim.methods.targeted.record import Factor
 
@@ -130,7 +130,10 @@ class Shapes:
         """Confidential sums of signal · shape, in size: (kinds, shapes). The outcomes' kinds begin at `split`."""
         layout, (left, right) = self.layout, self._pairs
         # To the nearest step: a factor's largest value is ±1, which cutting would move by a step on a rounding error.
-        factors = [np.rint(values * _FACTOR_STEPS) for values in self.factors]
+        pairs = zip(self.lines, self.factors, strict=True)
+        factors = Functions(
+            layout, [(line.covariate, np.rint(values * _FACTOR_STEPS)) for line, values in pairs]
+        )
 
         def sums(rows: Rows) -> Floats:
             positions, signal = signals(rows)
@@ -138,8 +141,7 @@ class Shapes:
             cells = tally(positions, signal * (UNIT / _SIGNAL_STEPS), layout.size)
             if not len(left):
                 return cells
-            pairs = zip(self.lines, factors, strict=True)
-            z = np.array([v.take(positions[f.covariate] - layout.starts[f.covariate]) for f, v in pairs])
+            z = factors.at(positions)
             return np.hstack([cells, [((z * kind) @ z.T)[left, right] for kind in signal]])
 
         totals = table.total(sums).ticks.reshape(-1, layout.size + len(left)) / UNIT

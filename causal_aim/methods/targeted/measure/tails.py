@@ -5,7 +5,6 @@ carried outwards as a lognormal one. Its posterior gives the mean and variance o
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri, softmax
 
 from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import Table, ticks
+from causal_aim.data.table import Summable, ticks
+from causal_aim.methods.targeted.measure.score_rule import Fitted, ScoreRule
 from causal_aim.methods.targeted.record import Noisy
 from causal_aim.privacy.budget import Budget
 
@@ -105,15 +105,15 @@ Tails = tuple[Tail, Tail]
 
 
 def measure_tails(
-    table: Table,
+    table: Summable,
     budget: Budget,
     name: str,
     share: float,
-    scores: Callable[[Rows], tuple[Floats, Floats]],
+    rule: ScoreRule,
     prior: Tail,
     typical_chance: float,
 ) -> Tails:
-    """`scores` gives the score that each row's residual would have in each arm, and its chance of that arm.
+    """Of a table of `Fitted` rows.
 
     A rare arm has few rows to count. So the first looks count every row, in each arm by its chance. The last counts
     the real scores, in case the arms' residuals differ.
@@ -127,10 +127,14 @@ def measure_tails(
         rows_aimed_at = aim * max(unit * math.sqrt(2) * budget.gaussian_scale(share), _FEW_ROWS)
         low, high = (tail.threshold(rows_aimed_at / table.n) for tail in (lower, upper))
 
-        def counts(rows: Rows, low: float = low, high: float = high, pooled: bool = pooled) -> Floats:
-            in_each_arm, chances = scores(rows)
-            weights = chances / typical_chance if pooled else np.array([~rows.t, rows.t], dtype=np.float64)
-            beyond = np.array([sum(weights * (in_each_arm < -low)), sum(weights * (in_each_arm > high))])
+        def counts(packed: Rows, low: float = low, high: float = high, pooled: bool = pooled) -> Floats:
+            rows = Fitted.of(packed)
+            scores = rule(rows)
+            # Few rows are in a tail, and the others add nothing.
+            far = np.flatnonzero(((scores < -low) | (scores > high)).any(axis=0))
+            scores, e, t = scores[:, far], rows.propensity[far], rows.t[far]
+            weights = np.array([1 - e, e]) / typical_chance if pooled else np.array([~t, t], dtype=np.float64)
+            beyond = np.array([sum(weights * (scores < -low)), sum(weights * (scores > high))])
             return ticks(np.minimum(beyond, 1)).sum(axis=1)
 
         # A row adds between 0 and 1 to each count.

@@ -1,17 +1,17 @@
 """Synthetic tables from a record."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Copy, Floats, Rows
 from causal_aim.data.schema import Schema
 from causal_aim.methods.targeted.additive import Layout
 from causal_aim.methods.targeted.marginals import Marginals, columns_of
 from causal_aim.methods.targeted.models import Models
 from causal_aim.methods.targeted.record import Record
-from causal_aim.methods.targeted.synthesise.copies import Recipe, chance_limits, draw_copy
+from causal_aim.methods.targeted.synthesise.copies import Recipe, RecipeOf, chance_limits, draw_copy
 from causal_aim.methods.targeted.synthesise.covariates import draw_covariates, lawful, uniform
 from causal_aim.methods.targeted.synthesise.draws import Draws
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
@@ -53,24 +53,25 @@ class Synthesiser:
         posterior = self.draws.posterior
         return posterior.at(x, np.outer([0, 1], posterior.effect.mean))[2]
 
-    def copies(
-        self, targets: Sequence[Sequence[Target]], rows: int, rng: np.random.Generator
-    ) -> Iterator[Rows]:
+    def copies(self, targets: Sequence[Sequence[Target]], rng: np.random.Generator) -> Iterator[Copy]:
         """One for each list of targets."""
-        share = float(np.clip(self._arms.treated_share, 0.01, 0.99))
-        recipes = (
-            self.draws.recipes(len(targets), rows, rng) if self.draws else self._fixed_recipes(rows, rng)
-        )
-        for own, recipe in zip(targets, recipes, strict=False):
-            yield draw_copy(recipe, treated_share=share, targets=own, rng=rng)
+        recipes = self.draws.recipes(len(targets), rng) if self.draws else self._fixed_recipes(rng)
+        return (partial(self._rows, own, recipe) for own, recipe in zip(targets, recipes, strict=False))
 
-    def _fixed_recipes(self, rows: int, rng: np.random.Generator) -> Iterator[Recipe]:
+    def _rows(self, targets: Sequence[Target], recipe: RecipeOf, rows: int, rng: np.random.Generator) -> Rows:
+        share = float(np.clip(self._arms.treated_share, 0.01, 0.99))
+        return draw_copy(recipe(rows, rng), treated_share=share, targets=targets, rng=rng)
+
+    def _fixed_recipes(self, rng: np.random.Generator) -> Iterator[RecipeOf]:
         while True:
             marginals = self.marginals
             if self._histograms:
                 marginals = varied_marginals(marginals, self._histograms.errors, self._schema.covariates, rng)
-            x = self._copula_rows(marginals, rows, rng)
-            yield Recipe.of(x, self._schema, *self.predict(x), self._outcomes)
+            yield partial(self._fixed_recipe, marginals)
+
+    def _fixed_recipe(self, marginals: Marginals, rows: int, rng: np.random.Generator) -> Recipe:
+        x = self._copula_rows(marginals, rows, rng)
+        return Recipe.of(x, self._schema, *self.predict(x), self._outcomes)
 
     def _copula_rows(self, marginals: Marginals, rows: int, rng: np.random.Generator) -> Floats:
         x = draw_covariates(marginals, self._design.correlations if self._design else None, rows, rng)

@@ -56,6 +56,10 @@ class Recipe:
         return centred_design(self.terms, self.x[:, _FITTED])
 
 
+RecipeOf = Callable[[int, np.random.Generator], Recipe]
+"""For so many rows of one copy."""
+
+
 def draw_copy(
     recipe: Recipe, *, treated_share: float, targets: Sequence[Target], rng: np.random.Generator
 ) -> Rows:
@@ -90,7 +94,7 @@ def draw_copy(
         change = combined(recipe.terms, projection @ lost[_FITTED], recipe.x)
         mean = mean + change - change.mean() + lost.mean()
     means = np.choose(t, in_each_arm(mean))
-    return Rows(recipe.x, t, outcomes.fitted(means).draw(means, rng))
+    return Rows(recipe.x, t, outcomes.fitted(means).settled(means).draw(means, rng))
 
 
 def chance_limits(share: float) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from causal_aim.data.binning import Binning, Codes
 from causal_aim.data.columns import Numeric
-from causal_aim.data.edges import count_edges
+from causal_aim.data.edges import Edges
 from causal_aim.data.rows import Floats
 from causal_aim.data.schema import Schema
 from causal_aim.inference.normal import symmetric_power
@@ -36,7 +36,7 @@ def codes_from_root(marginals: Marginals, root: Floats | None, rows: int, rng: n
     count, latent = len(marginals.masses), None
     if root is not None:
         latent = root.astype(np.float32) @ rng.standard_normal((count, rows), dtype=np.float32)
-    codes = np.empty((count, rows), dtype=np.uint16)
+    codes, cuts = np.empty((count, rows), dtype=np.uint16), []
     for j, masses in enumerate(marginals.masses):
         # Systematic sampling: each cell gets its share of the rows, to within one.
         cumulative = masses.cumsum()
@@ -46,8 +46,8 @@ def codes_from_root(marginals: Marginals, root: Floats | None, rows: int, rng: n
         else:
             # Sorting the values is several times as fast as ranking them. The few that tie go to one cell.
             firsts = ends[:-1][ends[:-1] < rows]
-            count_edges(latent[j], np.sort(latent[j])[firsts].astype(np.float64), 0, codes[j])
-    return codes
+            cuts.append(np.sort(latent[j])[firsts].astype(np.float64))
+    return codes if latent is None else Edges(cuts, [0] * count).count(latent)
 
 
 def uniform(schema: Schema) -> Marginals:

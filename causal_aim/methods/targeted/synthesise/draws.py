@@ -14,13 +14,13 @@ from causal_aim.methods.targeted.marginals import Marginals, columns_of
 from causal_aim.methods.targeted.models import Models
 from causal_aim.methods.targeted.posterior import Posterior
 from causal_aim.methods.targeted.record import Evidence, OutcomeRecord
-from causal_aim.methods.targeted.synthesise.copies import Recipe
+from causal_aim.methods.targeted.synthesise.copies import Recipe, RecipeOf
 from causal_aim.methods.targeted.synthesise.covariates import draw_covariates, lawful
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.slopes import Belief
 from causal_aim.methods.targeted.synthesise.tails import stretch_for
 from causal_aim.methods.targeted.synthesise.variations import (
-    varied_covariates,
+    Covariates,
     varied_marginals,
     with_hidden_labels,
 )
@@ -55,15 +55,26 @@ class Draws:
     def marginals(self, rng: np.random.Generator) -> Marginals:
         return varied_marginals(self._marginals, self._errors, self._schema.covariates, rng)
 
-    def recipes(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Recipe]:
+    def recipes(self, count: int, rng: np.random.Generator) -> Iterator[RecipeOf]:
         laws, belief = (self.links, self.posterior.outcome, self.posterior.effect), self._belief
         errors = belief.errors.draws(count, rng) if belief else np.zeros(count)
         for error, links, *changes in zip(errors, *(law.draws(count, rng) for law in laws), strict=True):
-            x, (outcomes, clipping) = self._covariates(rows, rng), self.outcomes(rng)
-            fitted, mean, effect = self.posterior.at(x, np.array(changes))
-            # The tail may follow the covariates fully, as a tilt has it, or not at all.
-            stretch = partial(stretch_for, outcomes.values, outcomes.marginal, rng.random())
-            yield Recipe(
+            yield self._recipe(error, links, np.array(changes), rng)
+
+    def _recipe(self, error: Floats, links: Floats, changes: Floats, rng: np.random.Generator) -> RecipeOf:
+        evidence, belief = self._evidence, self._belief
+        covariates = Covariates.varied(
+            self.marginals(rng), evidence.correlations, evidence.correlation_error, rng
+        )
+        outcomes, clipping = self.outcomes(rng)
+        # The tail may follow the covariates fully, as a tilt has it, or not at all.
+        stretch = partial(stretch_for, outcomes.values, outcomes.marginal, rng.random())
+        slopes = belief.slopes(error, stretch(clipping), stretch(belief.regression.limit)) if belief else None
+
+        def recipe(rows: int, rng: np.random.Generator) -> Recipe:
+            x = lawful(covariates.draw(rows, rng), self._schema, rng)
+            fitted, mean, effect = self.posterior.at(x, changes)
+            return Recipe(
                 x=x,
                 terms=self.terms,
                 links=links,
@@ -71,21 +82,16 @@ class Draws:
                 mean=mean * stretch(clipping),
                 effect=effect,
                 outcomes=outcomes,
-                slopes=belief.slopes(error, stretch(clipping), stretch(belief.regression.limit))
-                if belief
-                else None,
+                slopes=slopes,
             )
+
+        return recipe
 
     @cached_property
     def _belief(self) -> Belief | None:
         if not (regression := self._evidence.outcomes[0].regression):
             return None
         return Belief.of(regression, self.posterior, self.population, self._evidence.correlation_error)
-
-    def _covariates(self, rows: int, rng: np.random.Generator) -> Floats:
-        evidence, marginals = self._evidence, self.marginals(rng)
-        x = varied_covariates(marginals, evidence.correlations, evidence.correlation_error, rows, rng)
-        return lawful(x, self._schema, rng)
 
     def outcomes(self, rng: np.random.Generator) -> tuple[Outcomes, float]:
         """Their distribution, and the size at which the models' residuals were clipped."""

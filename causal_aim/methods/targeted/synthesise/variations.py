@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from causal_aim.data.binning import Binning, Codes
 from causal_aim.data.columns import Categorical, Covariate, Numeric
-from causal_aim.data.rows import Floats
+from causal_aim.data.rows import Floats, Integers
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.synthesise.covariates import draw_codes
 from causal_aim.methods.targeted.synthesise.tails import with_tails
 from causal_aim.synthesis.tilts import Tilt, draw_cells
 
-_FITTING_ROWS, _BLOCK_ROWS = 5000, 100_000
+_FITTING_ROWS, _BLOCK_ROWS = 5000, 20_000
 _MOST_LABELS, _MOST_LINKS = 100, 60
 _LINKS = 1.0  # the standard deviation of a label's log odds over the rows, in the directions that were not measured
 _RIDGE = 1e-3
@@ -69,38 +71,55 @@ def varied_correlations(correlations: Floats, error: float, rng: np.random.Gener
     return root @ root.T
 
 
-def varied_covariates(
-    marginals: Marginals, correlations: Floats | None, error: float, rows: int, rng: np.random.Generator
-) -> Floats:
-    """With these marginals, and a draw of how they go together."""
-    measured = np.eye(len(marginals.masses)) if correlations is None else correlations
-    codes = draw_codes(marginals, varied_correlations(measured, error, rng), rows, rng)
-    unorder_labels(codes, marginals, rng)
-    return marginals.binning.decode(codes, rng)
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """One draw of how they go together.
 
-
-def unorder_labels(codes: Codes, marginals: Marginals, rng: np.random.Generator) -> None:
-    """Changes `codes` in place. A copula puts labels in their listed order, which is one contrast among many.
-
-    So each label gets random links of its own to the other covariates. Calibration keeps the shares, and that
-    contrast's links, as the copula had them.
+    A copula puts labels in their listed order, which is one contrast among many. So each label gets random `links` of
+    its own to some other covariates: for each covariate of labels, those others, and a row of links for each label.
     """
-    for j, column in enumerate(marginals.binning.covariates):
-        if isinstance(column, Categorical) and 2 < np.count_nonzero(marginals.masses[j]) <= _MOST_LABELS:
-            others = rng.permutation(np.delete(np.arange(len(codes)), j))[:_MOST_LINKS]
-            _relabel(codes[j], codes[others], rng)
+
+    marginals: Marginals
+    correlations: Floats
+    links: dict[int, tuple[Integers, Floats]]
+
+    @classmethod
+    def varied(
+        cls, marginals: Marginals, correlations: Floats | None, error: float, rng: np.random.Generator
+    ) -> "Covariates":
+        count, links = len(marginals.masses), {}
+        varied = varied_correlations(np.eye(count) if correlations is None else correlations, error, rng)
+        for j, (column, masses) in enumerate(
+            zip(marginals.binning.covariates, marginals.masses, strict=True)
+        ):
+            if isinstance(column, Categorical) and 2 < np.count_nonzero(masses) <= _MOST_LABELS and count > 1:
+                others = rng.permutation(np.delete(np.arange(count), j))[:_MOST_LINKS]
+                links[j] = (
+                    others,
+                    rng.standard_normal((len(masses), len(others))) * _LINKS / math.sqrt(len(others)),
+                )
+        return cls(marginals, varied, links)
+
+    def draw(self, rows: int, rng: np.random.Generator) -> Floats:
+        codes = draw_codes(self.marginals, self.correlations, rows, rng)
+        for j, (others, links) in self.links.items():
+            _relabel(codes[j], codes[others], links, rng)
+        return self.marginals.binning.decode(codes, rng)
 
 
-def _relabel(own: Codes, others: Codes, rng: np.random.Generator) -> None:
-    labels, counts = np.unique(own, return_counts=True)
-    if len(labels) < 3 or not len(others):
+def _relabel(own: Codes, others: Codes, links: Floats, rng: np.random.Generator) -> None:
+    """Changes `own` in place. Calibration keeps the shares, and the listed order's links, as the copula had them."""
+    counts = np.bincount(own)
+    if len(labels := np.flatnonzero(counts)) < 3:
         return
-    first = others[:, :_FITTING_ROWS]
+    first, links = others[:, :_FITTING_ROWS], links[labels]
     centres, spreads = first.mean(axis=1, keepdims=True), np.maximum(first.std(axis=1, keepdims=True), 0.1)
     design, line = (first - centres) / spreads, (labels - own.mean()) / own.std()
-    links = rng.standard_normal((len(labels), len(others))) * _LINKS / math.sqrt(len(others))
     moments = design @ line[np.searchsorted(labels, own[:_FITTING_ROWS])] / first.shape[1]
-    tilt = Tilt.fitted(counts / len(own), moments, line, design, links @ design, _RIDGE)
+    tilt = Tilt.fitted(counts[labels] / len(own), moments, line, design, links @ design, _RIDGE)
+    # The scores are linear in the codes, so those need not be standardised.
+    slopes = (links + np.outer(line, tilt.slopes)) / spreads.T
+    levels = tilt.intercepts[:, None] - slopes @ centres
     for start in range(0, len(own), _BLOCK_ROWS):
-        design = (others[:, start : start + _BLOCK_ROWS] - centres) / spreads
-        own[start : start + _BLOCK_ROWS] = labels[draw_cells(tilt.chances(design, links @ design), rng)]
+        scores = slopes @ others[:, start : start + _BLOCK_ROWS].astype(np.float64) + levels
+        own[start : start + _BLOCK_ROWS] = labels[draw_cells(softmax(scores, axis=0), rng)]

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Copy, Floats, Rows
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
@@ -13,7 +14,7 @@ from causal_aim.methods.targeted.estimate import Estimate
 from causal_aim.methods.targeted.subgroups import MODEL_ROWS, modelled_subgroup
 from causal_aim.methods.targeted.synthesise.covariates import codes_from_root, uniform
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
-from causal_aim.methods.targeted.synthesise.targets import draw_targets
+from causal_aim.methods.targeted.synthesise.targets import Target, draw_targets
 from causal_aim.methods.targeted.version1.adjusted import Adjusted
 from causal_aim.methods.targeted.version1.copies import draw_copy
 from causal_aim.methods.targeted.version1.design import Design
@@ -43,25 +44,27 @@ class Version1Analysis:
         }
         return replace(estimate.effect(question.level, high - low), diagnostics=diagnostics)
 
-    def sample(self, copies: int, rows: int, rng: np.random.Generator) -> Iterator[Rows]:
-        arms, outcomes = self._scores.arms, self._outcomes()
-        estimate = self._scores.estimate
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        outcomes, estimate = self._outcomes(), self._scores.estimate
         subgroups = {name: (where, estimate("ate", name)) for name, where in self._schema.subgroups.items()}
         att = estimate("att", None) if self.design.adjustment else None
         for targets in draw_targets(
-            estimate("ate", None), subgroups, att, copies, min(1, self._release.n / rows), rng
+            estimate("ate", None), subgroups, att, count, min(1, self._release.n / rows), rng
         ):
-            x = self._covariates(rows, rng)
-            fitted = self._predict(x)
-            yield draw_copy(
-                x,
-                fitted.propensity,
-                np.array([fitted.control, fitted.treated]),
-                outcomes,
-                treated_share=float(np.clip(arms.treated_share, 0.01, 0.99)),
-                targets=targets,
-                rng=rng,
-            )
+            yield partial(self._rows, outcomes, targets)
+
+    def _rows(self, outcomes: Outcomes, targets: list[Target], rows: int, rng: np.random.Generator) -> Rows:
+        x = self._covariates(rows, rng)
+        fitted = self._predict(x)
+        return draw_copy(
+            x,
+            fitted.propensity,
+            np.array([fitted.control, fitted.treated]),
+            outcomes,
+            treated_share=float(np.clip(self._scores.arms.treated_share, 0.01, 0.99)),
+            targets=targets,
+            rng=rng,
+        )
 
     def _estimate(self, estimand: str, where: Where | None, rng: np.random.Generator) -> Estimate:
         if where is None:

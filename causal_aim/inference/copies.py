@@ -1,0 +1,96 @@
+"""Synthetic tables for the analyst. A large one is drawn in chunks, so it need never be in memory whole."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from causal_aim.data import limits
+from causal_aim.data.frames import to_frame
+from causal_aim.data.rows import Copy, Rows
+from causal_aim.data.schema import Schema
+from causal_aim.errors import InputError, require_count
+from causal_aim.inference.analysis import Analysis, analysis_of, copies_of, generator, solvable
+from causal_aim.progress import showing
+from causal_aim.releases.release import Release
+from causal_aim.synthesis.repair import keep_rules, like_rows
+from causal_aim.threads import Result, in_order
+
+CHUNK_ROWS = (
+    20_000,
+    100_000,
+)  # the most in a wide table and in a narrow one. Each chunk is calibrated on its own.
+_CHUNK_CELLS = 2**22
+
+
+class Sampling:
+    """A request for copies, which is checked at once."""
+
+    def __init__(self, release: Release, copies: int, rows: int | None, seed: int | None) -> None:
+        self.copies = require_count("copies", copies, most=limits.COPIES)
+        self.rows = release.n if rows is None else require_count("rows", rows)
+        if self.rows > limits.ROWS:
+            raise InputError(
+                f"{self.rows:,} rows are past the limit of {limits.ROWS:,} for a copy; ask for fewer"
+            )
+        self._schema, self._analysis, self._rng = release.schema, analysis_of(release), generator(seed)
+        self.chunk_count = math.ceil(
+            self.rows / np.clip(_CHUNK_CELLS // len(release.schema.names), *CHUNK_ROWS)
+        )
+        self._drawn = 0
+
+    def chunks(self, convert: Callable[[Rows, int], Result]) -> Iterator[Iterator[Result]]:
+        """Each copy's. Use up one copy's before asking for the next.
+
+        The thread that drew a chunk calls `convert` with it, and with the number of rows before it.
+        """
+        for copy in copies_of(self._analysis, self.copies, self.rows, self._rng):
+            yield self._chunks_of(copy, convert)
+
+    def status(self) -> str:
+        number = min(self._drawn // self.rows + 1, self.copies)
+        return f"Sampling: copy {number} of {self.copies}, {self._drawn / (self.copies * self.rows):.0%} done"
+
+    def _chunks_of(self, copy: Copy, convert: Callable[[Rows, int], Result]) -> Iterator[Result]:
+        count = self.chunk_count
+        starts = [k * self.rows // count for k in range(count + 1)]
+        # Each chunk has a generator of its own, so a seeded copy is the same with any number of threads.
+        generators = self._rng.spawn(count) if count > 1 else [self._rng]
+
+        def drawn(k: int) -> Result:
+            return convert(_lawful(copy, self._schema, starts[k + 1] - starts[k], generators[k]), starts[k])
+
+        with solvable():
+            parts = in_order(drawn, range(count))
+            for k, part in enumerate(parts):
+                self._drawn += starts[k + 1] - starts[k]
+                yield part
+
+
+def frames(release: Release, copies: int, rows: int | None, seed: int | None) -> list[pd.DataFrame]:
+    sampling, schema = Sampling(release, copies, rows, seed), release.schema
+    if sampling.copies * sampling.rows * len(schema.names) > limits.HELD_CELLS:
+        raise InputError(
+            f"{sampling.copies} copies of {sampling.rows:,} rows are past the limit of {limits.HELD_CELLS:,} cells in "
+            "memory; ask for fewer rows, or use `causal-aim sample`, which writes a part of a copy at a time"
+        )
+    with showing(sampling.status):
+        return [to_frame(Rows.joined(list(parts)), schema) for parts in sampling.chunks(lambda part, _: part)]
+
+
+def lawful_rows(
+    analysis: Analysis, schema: Schema, copies: int, rows: int, rng: np.random.Generator
+) -> Iterator[Rows]:
+    """Whole copies that keep the schema's rules."""
+    for copy in copies_of(analysis, copies, rows, rng):
+        with solvable():  # and not while the caller has the rows
+            drawn = _lawful(copy, schema, rows, rng)
+        yield drawn
+
+
+def _lawful(copy: Copy, schema: Schema, count: int, rng: np.random.Generator) -> Rows:
+    rows = copy(count, rng)
+    if schema.rules and not schema.joint:  # whose copies keep them already
+        keep_rules(rows.x, schema, like_rows(rows.t, rows.y), rng)
+    return rows
