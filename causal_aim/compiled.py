@@ -3,9 +3,15 @@
 from collections.abc import Callable
 from functools import cache, wraps
 from pickle import UnpicklingError
-from typing import Any, ParamSpec
+from threading import Lock
+from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_FAST = {"reassoc", "contract"}
+_unregistered: list[Callable[..., Any]] = []
+_registering = Lock()
 # No folder can be written, the disk is full, or a cached file is someone else's or was cut short.
 _CACHE_FAULTS = (RuntimeError, OSError, EOFError, UnpicklingError)
 
@@ -15,12 +21,18 @@ def kernel(loops: Callable[P, None]) -> Callable[P, None]:
 
     Sums may be reordered, which lets them use vector instructions. Infinities keep their meaning.
     """
-    return _lazily(loops, {"reassoc", "contract"})
+    return _lazily(loops, _FAST)
 
 
 def ordered_kernel(loops: Callable[P, None]) -> Callable[P, None]:
     """A `kernel` whose arithmetic stays as written, so that a row's value does not depend on its place."""
     return _lazily(loops, False)
+
+
+def part_of_kernels(function: Function) -> Function:
+    """For a function that kernels in the same file call."""
+    _unregistered.append(function)
+    return function
 
 
 def _lazily(loops: Callable[P, None], fastmath: set[str] | bool) -> Callable[P, None]:
@@ -29,7 +41,13 @@ def _lazily(loops: Callable[P, None], fastmath: set[str] | bool) -> Callable[P, 
     @cache
     def compiled(on_disk: bool) -> Callable[P, None]:
         from numba import njit
+        from numba.extending import register_jitable
 
+        with _registering:
+            while _unregistered:
+                register_jitable(fastmath=_FAST, error_model="numpy", no_cpython_wrapper=True)(
+                    _unregistered.pop()
+                )
         options: dict[str, Any] = {"fastmath": fastmath, "error_model": "numpy", "no_cfunc_wrapper": True}
         return njit(cache=on_disk, nogil=True, **options)(loops)
 

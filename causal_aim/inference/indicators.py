@@ -18,8 +18,8 @@ from causal_aim.compiled import kernel
 from causal_aim.data.binning import Codes
 from causal_aim.data.rows import Floats, Integers
 from causal_aim.errors import InputError
-
-Indices = NDArray[np.uint32]
+from causal_aim.inference import loops
+from causal_aim.inference.loops import Indices, Packs
 
 _PACK_CODES = 256
 
@@ -32,7 +32,8 @@ class _Layout:
     """
 
     starts: Integers
-    packs: tuple[tuple[int, ...], ...]
+    pack_of: Integers
+    strides: Codes
     offsets: Codes
     walls: Indices
     members: Indices
@@ -66,12 +67,17 @@ def _layout(sizes: tuple[int, ...]) -> _Layout:
     if len(flat) > 2**16:
         raise InputError(f"the covariates' {sum(sizes):,} levels are too many to analyse; use fewer bins")
 
+    pack_of, strides = np.zeros(len(sizes), dtype=np.int64), np.zeros(len(sizes), dtype=np.uint16)
+    for number, pack in enumerate(packs):
+        for place, j in enumerate(pack):
+            pack_of[j], strides[j] = number, math.prod(sizes[later] for later in pack[place + 1 :])
     owners = np.repeat(np.arange(len(sizes)), np.array(sizes, dtype=np.intp) - 1)
     penalty = np.zeros((len(owners) + 1,) * 2)
     penalty[1:, 1:] = np.eye(len(owners)) - (owners[:, None] == owners) / np.array(sizes)[owners]
     return _Layout(
         starts=starts,
-        packs=tuple(map(tuple, packs)),
+        pack_of=pack_of,
+        strides=strides,
         offsets=np.cumsum([0, *map(len, codes)])[:-1].astype(np.uint16),
         walls=np.cumsum([0, *map(len, flat)]).astype(np.uint32),
         members=np.array(list(itertools.chain(*flat)), dtype=np.uint32),
@@ -101,12 +107,8 @@ class Indicators:
         if len(codes) != len(sizes) or (codes.max(axis=1, initial=0) >= np.array(sizes)).any():
             raise ValueError("the codes do not fit their sizes")
         layout = _layout(sizes)
-        packed = np.zeros((len(layout.packs), rows), dtype=np.uint16)
-        for code, pack in zip(packed, layout.packs, strict=True):
-            for j in pack:
-                code *= sizes[j]
-                code += codes[j]
-        packed += layout.offsets[:, None]
+        packed = np.repeat(layout.offsets, rows).reshape(len(layout.offsets), rows)
+        _pack(codes, layout.pack_of, layout.strides, packed)
 
         # Any level may be dropped, so a few rows are enough to choose by.
         starts = layout.starts
@@ -122,26 +124,28 @@ class Indicators:
         """The quadratic form that equals the squared norm of the full one-hot coefficients."""
         return self.layout.penalty
 
+    @property
+    def packs(self) -> Packs:
+        return Packs(
+            self.packed, self.first, self.layout.walls, self.layout.members, self.levels, len(self.columns)
+        )
+
     def rows(self, first: int, last: int) -> "Indicators":
         first, last = self.first + first, min(self.first + last, self.last)
         return Indicators(self.layout, self.codes, self.packed, self.columns, self.levels, first, last)
 
     def times(self, coefficients: Floats) -> Floats:
         """X β."""
-        layout = self.layout
-        by_level = np.zeros(len(self.columns))
-        by_level[self.levels] = coefficients
-        table, out = np.empty(len(layout.walls) - 1), np.zeros(self.last - self.first)
-        _gather(by_level, layout.walls, layout.members, table, self.packed, self.first, out)
+        if coefficients.shape != self.levels.shape:
+            raise ValueError(f"there are {len(self.levels)} columns and {len(coefficients)} coefficients")
+        loops.times(self.packs, coefficients, out := np.empty(self.last - self.first))
         return out
 
     def transposed_times(self, values: Floats) -> Floats:
         """Xᵀ v."""
-        layout = self.layout
         self._check(values)
-        table, by_level = np.zeros(len(layout.walls) - 1), np.zeros(len(self.columns))
-        _scatter(values, self.packed, self.first, table, layout.walls, layout.members, by_level)
-        return by_level[self.levels]
+        loops.transposed_times(self.packs, values, out := np.empty(len(self.levels)))
+        return out
 
     def gram(self) -> Floats:
         """The lower triangle of Xᵀ X, by counting the bits that two columns share."""
@@ -170,46 +174,11 @@ class Indicators:
 
 
 @kernel
-def _gather(
-    by_level: Floats,
-    walls: Indices,
-    members: Indices,
-    table: Floats,
-    packed: Codes,
-    first: int,
-    out: Floats,
-) -> None:
-    for code in range(table.shape[0]):
-        total = 0.0
-        for member in range(walls[code], walls[code + 1]):
-            total += by_level[members[member]]
-        table[code] = total
-    for k in range(0, packed.shape[0], 4):
-        a, b, c, d = packed[k, first:], packed[k + 1, first:], packed[k + 2, first:], packed[k + 3, first:]
-        for i in range(out.shape[0]):
-            out[i] += (table[a[i]] + table[b[i]]) + (table[c[i]] + table[d[i]])
-
-
-@kernel
-def _scatter(
-    values: Floats,
-    packed: Codes,
-    first: int,
-    table: Floats,
-    walls: Indices,
-    members: Indices,
-    by_level: Floats,
-) -> None:
-    for i in range(values.shape[0]):
-        value, row = values[i], np.uint64(first + i)
-        for k in range(0, packed.shape[0], 4):
-            table[packed[k, row]] += value
-            table[packed[k + 1, row]] += value
-            table[packed[k + 2, row]] += value
-            table[packed[k + 3, row]] += value
-    for code in range(table.shape[0]):
-        for member in range(walls[code], walls[code + 1]):
-            by_level[members[member]] += table[code]
+def _pack(codes: Codes, owners: Integers, strides: Codes, packed: Codes) -> None:
+    for j in range(len(codes)):
+        own, stride, out = codes[j], strides[j], packed[owners[j]]
+        for i in range(len(own)):
+            out[i] += stride * own[i]
 
 
 @kernel

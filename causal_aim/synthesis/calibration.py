@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.compiled import kernel
+from causal_aim.compiled import kernel, part_of_kernels
 from causal_aim.data.rows import Floats, Integers
 from causal_aim.errors import InputError
 from causal_aim.synthesis.model import ProductModel
@@ -52,26 +52,16 @@ def calibrate(
 def _solve(
     reference: ProductModel, targets: Floats, penalty: Floats, start: ProductModel
 ) -> list[ProductModel]:
-    grid, starts, sizes = reference.grid, reference.starts, reference.sizes
+    grid, starts = reference.grid, reference.starts
     powers = np.vander(grid, 2, increasing=True)
     targets, penalty = targets.transpose(0, 2, 3, 1), penalty.transpose(1, 2, 0)
     prior_cells = np.maximum(reference.cells, _LEAST_CHANCE)
     prior_logs = np.log(np.maximum(reference.conditionals, _LEAST_CHANCE))
 
-    def by_covariate(values: Floats) -> Floats:
-        sums = np.zeros((len(values), 2, len(sizes), len(grid)))
-        _add_levels(np.ascontiguousarray(values), starts, sums)
-        return sums
-
-    def spread(sums: Floats) -> Floats:
-        return np.repeat(sums, sizes, axis=2)
-
     def wanted(multipliers: Floats) -> tuple[Floats, Floats]:
         """The relative changes that would, to first order, make the model the one that ξ describes."""
-        gaps = (multipliers.reshape(-1, 2) @ powers.T).reshape(logs.shape) - logs
-        means = by_covariate(conditionals * gaps)
-        cell_gaps = means.sum(axis=2) - np.log(cells / prior_cells)
-        gaps -= spread(means)
+        gaps, cell_gaps = np.empty(logs.shape), -np.log(cells / prior_cells)
+        _centre_gaps(np.ascontiguousarray(multipliers), grid, logs, conditionals, starts, gaps, cell_gaps)
         return cell_gaps - (cells * cell_gaps).sum(axis=(1, 2), keepdims=True), gaps
 
     # A tenth of the reference revives the levels that the start has all but lost.
@@ -81,23 +71,22 @@ def _solve(
     pending = np.arange(len(targets))
     models = [reference] * len(targets)
     for iteration in range(_MOST_STEPS):
-        logs = np.log(conditionals) - prior_logs
+        logs = np.log(conditionals)
+        logs -= prior_logs
         cell_changes, changes = wanted(multipliers)
-        predicted = conditionals * (changes + (1 + cell_changes)[:, :, None])
+        changes += (1 + cell_changes)[:, :, None]
+        predicted = np.multiply(changes, conditionals, out=changes)
         gradient = targets - penalty * multipliers - predicted @ (cells[..., None] * powers)
         multipliers = multipliers + solve_newton(cells, conditionals, grid, starts, penalty, gradient)
 
         cell_changes, changes = wanted(multipliers)
-        distance = (
-            cells * (cell_changes**2 + np.einsum("mtig,mtig,mtig->mtg", conditionals, changes, changes))
-        ).sum(axis=(1, 2))
-        # The distance overlooks a chance that is tiny but still growing.
-        growth = np.maximum(changes.max(axis=(1, 2, 3)), cell_changes.max(axis=(1, 2)))
         pace = 1.0 if iteration < _FULL_STEPS else 0.3
-        cells = _moved(cells, pace * cell_changes)
+        squares, rises = cell_changes**2, cell_changes.copy()
+        _move_levels(changes, pace, starts, conditionals, squares, rises)
+        # The distance overlooks a chance that is tiny but still growing.
+        distance, growth = (cells * squares).sum(axis=(1, 2)), rises.max(axis=(1, 2))
+        cells = np.maximum(cells * _factor(pace * cell_changes), _LEAST_CHANCE)
         cells /= cells.sum(axis=(1, 2), keepdims=True)
-        conditionals = _moved(conditionals, pace * changes)
-        conditionals /= spread(by_covariate(conditionals))
 
         done = (distance < TOLERANCE) & (growth < 0.5)
         for m in np.flatnonzero(done):
@@ -113,18 +102,64 @@ def _solve(
     )
 
 
-def _moved(chances: Floats, changes: Floats) -> Floats:
-    """chances · (1 + changes), to first order. A fall is bent so that it never reaches zero."""
-    falls = np.minimum(changes, 0)
-    return np.maximum(chances * (1 + (changes - falls)) / (1 + falls * (falls - 1)), _LEAST_CHANCE)
+@part_of_kernels
+def _factor(changes: Floats) -> Floats:
+    """1 + changes, to first order. A fall is bent so that it never reaches zero."""
+    falls = (changes - abs(changes)) / 2
+    return (1 + (changes - falls)) / (1 + falls * (falls - 1))
 
 
 @kernel
-def _add_levels(values: Floats, starts: Integers, sums: Floats) -> None:
-    """What `np.add.reduceat` does along the levels, but in vector registers."""
-    for lane in range(2 * values.shape[0]):
+def _centre_gaps(
+    multipliers: Floats,
+    grid: Floats,
+    logs: Floats,
+    conditionals: Floats,
+    starts: Integers,
+    gaps: Floats,
+    sums: Floats,
+) -> None:
+    """ξᵀh less the `logs`, centred within each covariate. What centring takes is added to `sums`."""
+    means = np.empty(len(grid))
+    for lane in range(2 * len(logs)):
         m, t = lane >> 1, lane & 1
-        for j in range(sums.shape[2]):
+        for j in range(len(starts) - 1):
+            for g in range(len(grid)):
+                means[g] = 0.0
             for i in range(starts[j], starts[j + 1]):
-                for g in range(values.shape[3]):
-                    sums[m, t, j, g] += values[m, t, i, g]
+                level, slope = multipliers[m, t, i, 0], multipliers[m, t, i, 1]
+                for g in range(len(grid)):
+                    gap = level + slope * grid[g] - logs[m, t, i, g]
+                    gaps[m, t, i, g] = gap
+                    means[g] += conditionals[m, t, i, g] * gap
+            for i in range(starts[j], starts[j + 1]):
+                for g in range(len(grid)):
+                    gaps[m, t, i, g] -= means[g]
+            for g in range(len(grid)):
+                sums[m, t, g] += means[g]
+
+
+@kernel
+def _move_levels(
+    changes: Floats, pace: float, starts: Integers, conditionals: Floats, squares: Floats, rises: Floats
+) -> None:
+    """Each cell's `squares` gain the changes' χ² distance, and its `rises` the largest of them."""
+    totals = np.empty(changes.shape[3])
+    for lane in range(2 * len(changes)):
+        m, t = lane >> 1, lane & 1
+        for j in range(len(starts) - 1):
+            for g in range(len(totals)):
+                totals[g] = 0.0
+            for i in range(starts[j], starts[j + 1]):
+                for g in range(len(totals)):
+                    chance, change, rise = conditionals[m, t, i, g], changes[m, t, i, g], rises[m, t, g]
+                    squares[m, t, g] += chance * change * change
+                    rises[m, t, g] = change if change > rise else rise
+                    chance *= _factor(pace * change)
+                    conditionals[m, t, i, g] = chance if chance > _LEAST_CHANCE else _LEAST_CHANCE
+                    totals[g] += conditionals[m, t, i, g]
+            for g in range(len(totals)):
+                totals[g] = 1 / totals[g]
+            for i in range(starts[j], starts[j + 1]):
+                for g in range(len(totals)):
+                    conditionals[m, t, i, g] *= totals[g]

@@ -23,13 +23,12 @@ def solve_newton(
     """H⁻¹ · gradient for a batch of models. Multipliers are laid out as (model, arm, level, power)."""
     models, _, levels, points = conditionals.shape
     roots = np.sqrt(cells)
-    right = np.empty((models, 2, levels, 2, points + 1))
-    _fill(conditionals, roots, grid, gradient, right)
-    right = right.reshape(models, 2, 2 * levels, points + 1)
+    right, solved = np.empty((2, models, 2, 2 * levels, points + 1))
+    _fill(conditionals, roots, grid, gradient, right.reshape(models, 2, levels, 2, points + 1))
     diagonal = conditionals @ (cells[..., None] * np.vander(grid, 3, increasing=True))
     diagonal[..., ::2] += penalty
 
-    solved = right.copy()
+    solved[:] = right
     _solve_narrow_blocks(diagonal, starts, _WIDE, np.empty((2 * _WIDE, 2 * _WIDE)), solved)
     for j in np.flatnonzero(np.diff(starts) > _WIDE):
         rows = slice(2 * starts[j], 2 * starts[j + 1])
