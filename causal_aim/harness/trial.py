@@ -39,7 +39,8 @@ class Draw:
 
     def quantile_edges(self, bins: int) -> Floats:
         """Each covariate's inner quantiles, for `Binning.from_edges`."""
-        return np.nanquantile(self.rows.x, np.arange(1, bins) / bins, axis=1).T
+        quantile = np.nanquantile if np.isnan(self.rows.x).any() else np.quantile  # which is far faster
+        return quantile(self.rows.x, np.arange(1, bins) / bins, axis=1).T
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -19,24 +19,24 @@ from causal_aim.data.binning import Codes
 from causal_aim.data.rows import Floats, Integers
 from causal_aim.errors import InputError
 from causal_aim.inference import loops
-from causal_aim.inference.loops import Indices, Packs
+from causal_aim.inference.loops import Packs
 
-_PACK_CODES = 256
+Indices = NDArray[np.uint32]
+
+_PACK_CODES = 512
 
 
 @dataclass(frozen=True, eq=False)
 class _Layout:
     """What depends on the sizes alone. Level 0 is the intercept's; covariate j's follow `starts[j]`.
 
-    Packed code c stands for the levels `members[walls[c]:walls[c + 1]]`.
+    Its code counts `strides[j]` times in that of the pack `pack_of[j]`. Pack k has the codes from `offsets[k]` on.
     """
 
     starts: Integers
     pack_of: Integers
-    strides: Codes
-    offsets: Codes
-    walls: Indices
-    members: Indices
+    strides: Integers
+    offsets: Integers
     penalty: Floats
 
 
@@ -58,31 +58,20 @@ def _packs(sizes: tuple[int, ...]) -> list[list[int]]:
 
 @lru_cache(maxsize=8)
 def _layout(sizes: tuple[int, ...]) -> _Layout:
-    starts = np.cumsum([1, *sizes])
     packs = _packs(sizes)
-    ranges = [[range(starts[j], starts[j + 1]) for j in pack] for pack in packs]
-    ranges[0].append(range(1))
-    codes = [list(itertools.product(*levels)) for levels in ranges]
-    flat = list(itertools.chain(*codes))
-    if len(flat) > 2**16:
+    pack_of, strides = np.zeros((2, len(sizes)), dtype=np.int64)
+    counts = [1] * len(packs)
+    for number, pack in enumerate(packs):
+        for j in sorted(pack):
+            pack_of[j], strides[j] = number, counts[number]
+            counts[number] *= sizes[j]
+    if sum(counts) > 2**16:
         raise InputError(f"the covariates' {sum(sizes):,} levels are too many to analyse; use fewer bins")
 
-    pack_of, strides = np.zeros(len(sizes), dtype=np.int64), np.zeros(len(sizes), dtype=np.uint16)
-    for number, pack in enumerate(packs):
-        for place, j in enumerate(pack):
-            pack_of[j], strides[j] = number, math.prod(sizes[later] for later in pack[place + 1 :])
     owners = np.repeat(np.arange(len(sizes)), np.array(sizes, dtype=np.intp) - 1)
     penalty = np.zeros((len(owners) + 1,) * 2)
     penalty[1:, 1:] = np.eye(len(owners)) - (owners[:, None] == owners) / np.array(sizes)[owners]
-    return _Layout(
-        starts=starts,
-        pack_of=pack_of,
-        strides=strides,
-        offsets=np.cumsum([0, *map(len, codes)])[:-1].astype(np.uint16),
-        walls=np.cumsum([0, *map(len, flat)]).astype(np.uint32),
-        members=np.array(list(itertools.chain(*flat)), dtype=np.uint32),
-        penalty=penalty,
-    )
+    return _Layout(np.cumsum([1, *sizes]), pack_of, strides, np.cumsum([0, *counts]), penalty)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +96,7 @@ class Indicators:
         if len(codes) != len(sizes) or (codes.max(axis=1, initial=0) >= np.array(sizes)).any():
             raise ValueError("the codes do not fit their sizes")
         layout = _layout(sizes)
-        packed = np.repeat(layout.offsets, rows).reshape(len(layout.offsets), rows)
+        packed = np.repeat(layout.offsets[:-1, None].astype(np.uint16), rows, axis=1)
         _pack(codes, layout.pack_of, layout.strides, packed)
 
         # Any level may be dropped, so a few rows are enough to choose by.
@@ -126,8 +115,15 @@ class Indicators:
 
     @property
     def packs(self) -> Packs:
+        layout = self.layout
         return Packs(
-            self.packed, self.first, self.layout.walls, self.layout.members, self.levels, len(self.columns)
+            self.packed,
+            self.first,
+            layout.starts,
+            layout.pack_of,
+            layout.strides,
+            layout.offsets,
+            self.levels,
         )
 
     def rows(self, first: int, last: int) -> "Indicators":
@@ -174,9 +170,9 @@ class Indicators:
 
 
 @kernel
-def _pack(codes: Codes, owners: Integers, strides: Codes, packed: Codes) -> None:
+def _pack(codes: Codes, owners: Integers, strides: Integers, packed: Codes) -> None:
     for j in range(len(codes)):
-        own, stride, out = codes[j], strides[j], packed[owners[j]]
+        own, stride, out = codes[j], np.uint16(strides[j]), packed[owners[j]]
         for i in range(len(own)):
             out[i] += stride * own[i]
 

@@ -4,13 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from causal_aim.compiled import kernel, part_of_kernels
 from causal_aim.data.binning import Codes
 from causal_aim.data.rows import Floats, Integers
-
-Indices = NDArray[np.uint32]
 
 CERTAIN = 40.0  # as log odds
 TOLERANCE = 1e-5
@@ -23,27 +20,31 @@ _FLAT_ENOUGH = 0.05  # the part of its first slope at which a line search ends
 
 
 class Packs(NamedTuple):
-    """Rows from `first` on. Code c stands for `members[walls[c]:walls[c + 1]]`, and column k for `levels[k]`."""
+    """The rows from `first` on, as `Indicators` lays them out. Column k is the level `levels[k]`."""
 
     packed: Codes
     first: int
-    walls: Indices
-    members: Indices
+    starts: Integers
+    pack_of: Integers
+    strides: Integers
+    offsets: Integers
     levels: Integers
-    level_count: int
 
 
 @part_of_kernels
 def _times(design: Packs, coefficients: Floats, out: Floats) -> None:
-    packed, first, walls, members, levels, level_count = design
-    by_level, table = np.zeros(level_count), np.zeros(len(walls) - 1)
+    """A table has each packed code's sum of coefficients. It grows by one covariate at a time."""
+    packed, first, starts, pack_of, strides, offsets, levels = design
+    by_level, table = np.zeros(starts[-1]), np.zeros(offsets[-1])
     for column in range(len(levels)):
         by_level[levels[column]] = coefficients[column]
-    for code in range(len(table)):
-        total = 0.0
-        for member in range(walls[code], walls[code + 1]):
-            total += by_level[members[member]]
-        table[code] = total
+    table[0] = by_level[0]
+    for j in range(len(pack_of)):
+        known, stride = table[offsets[pack_of[j]] :], strides[j]
+        for code in range(starts[j + 1] - starts[j] - 1, -1, -1):
+            grown, coefficient = known[code * stride :], by_level[starts[j] + code]
+            for c in range(stride):
+                grown[c] = known[c] + coefficient
     for i in range(len(out)):
         out[i] = 0.0
     for k in range(0, len(packed), 4):
@@ -54,8 +55,9 @@ def _times(design: Packs, coefficients: Floats, out: Floats) -> None:
 
 @part_of_kernels
 def _transposed_times(design: Packs, values: Floats, out: Floats) -> None:
-    packed, first, walls, members, levels, level_count = design
-    by_level, table = np.zeros(level_count), np.zeros(len(walls) - 1)
+    """A table has each packed code's sum of values. It is folded by one covariate at a time."""
+    packed, first, starts, pack_of, strides, offsets, levels = design
+    by_level, table = np.zeros(starts[-1]), np.zeros(offsets[-1])
     for i in range(len(values)):
         value, row = values[i], np.uint64(first + i)
         for k in range(0, len(packed), 4):
@@ -63,9 +65,16 @@ def _transposed_times(design: Packs, values: Floats, out: Floats) -> None:
             table[packed[k + 1, row]] += value
             table[packed[k + 2, row]] += value
             table[packed[k + 3, row]] += value
-    for code in range(len(table)):
-        for member in range(walls[code], walls[code + 1]):
-            by_level[members[member]] += table[code]
+    for j in range(len(pack_of) - 1, -1, -1):
+        kept, stride = table[offsets[pack_of[j]] :], strides[j]
+        for code in range(starts[j + 1] - starts[j]):
+            folded, total = kept[code * stride :], 0.0
+            for c in range(stride):
+                total += folded[c]
+            by_level[starts[j] + code] = total
+            for c in range(stride if code else 0):
+                kept[c] += folded[c]
+    by_level[0] = table[0]
     for column in range(len(levels)):
         out[column] = by_level[levels[column]]
 

@@ -26,7 +26,7 @@ LEAST_PENALTY = 1e-7
 _UNMEASURED = 1e30
 _LEAST_CHANCE = 1e-40
 _FULL_STEPS, _MOST_STEPS = 40, 400
-_BATCH_ENTRIES = 2**16
+_BATCH_ENTRIES = 2**15  # so that a step's arrays stay in the cache
 
 
 def calibrate(
@@ -54,14 +54,14 @@ def _solve(
 ) -> list[ProductModel]:
     grid, starts = reference.grid, reference.starts
     powers = np.vander(grid, 2, increasing=True)
-    targets, penalty = targets.transpose(0, 2, 3, 1), penalty.transpose(1, 2, 0)
+    targets, penalty = targets.transpose(0, 2, 3, 1).copy(), penalty.transpose(1, 2, 0).copy()
     prior_cells = np.maximum(reference.cells, _LEAST_CHANCE)
     prior_logs = np.log(np.maximum(reference.conditionals, _LEAST_CHANCE))
 
     def wanted(multipliers: Floats) -> tuple[Floats, Floats]:
         """The relative changes that would, to first order, make the model the one that ξ describes."""
         gaps, cell_gaps = np.empty(logs.shape), -np.log(cells / prior_cells)
-        _centre_gaps(np.ascontiguousarray(multipliers), grid, logs, conditionals, starts, gaps, cell_gaps)
+        _centre_gaps(multipliers, grid, logs, conditionals, starts, gaps, cell_gaps)
         return cell_gaps - (cells * cell_gaps).sum(axis=(1, 2), keepdims=True), gaps
 
     # A tenth of the reference revives the levels that the start has all but lost.

@@ -24,9 +24,8 @@ def solve_newton(
     models, _, levels, points = conditionals.shape
     roots = np.sqrt(cells)
     right, solved = np.empty((2, models, 2, 2 * levels, points + 1))
-    _fill(conditionals, roots, grid, gradient, right.reshape(models, 2, levels, 2, points + 1))
-    diagonal = conditionals @ (cells[..., None] * np.vander(grid, 3, increasing=True))
-    diagonal[..., ::2] += penalty
+    diagonal = np.empty((models, 2, levels, 3))
+    _fill(conditionals, roots, grid, penalty, gradient, right, diagonal)
 
     solved[:] = right
     _solve_narrow_blocks(diagonal, starts, _WIDE, np.empty((2 * _WIDE, 2 * _WIDE)), solved)
@@ -34,13 +33,9 @@ def solve_newton(
         rows = slice(2 * starts[j], 2 * starts[j + 1])
         solved[:, :, rows] = _solve_wide_block(diagonal[:, :, starts[j] : starts[j + 1]], right[:, :, rows])
 
-    # With v = (I − √w √wᵀ) Uᵀ step and C = Uᵀ D⁻¹ U: (I + C) v = Uᵀ D⁻¹ g − κ √w, where κ makes v ⟂ √w.
-    products = right[..., :points].mT @ solved
-    sides = np.stack([products[..., points], roots], axis=-1)
-    parts = np.linalg.solve(products[..., :points] + np.eye(points), sides)
-    along = (roots[..., None] * parts).sum(axis=(1, 2), keepdims=True)
-    between = parts[..., :1] - parts[..., 1:] * (along[..., :1] / along[..., 1:])
-    return (solved @ np.concatenate([-between, np.ones((models, 2, 1, 1))], axis=2)).reshape(gradient.shape)
+    weights = np.empty((models, 2, points + 1))
+    _solve_between_cells(right[..., :points].mT @ solved, roots, weights)
+    return (solved @ weights[..., None]).reshape(gradient.shape)
 
 
 def _solve_wide_block(diagonal: Floats, right: Floats) -> Floats:
@@ -56,17 +51,69 @@ def _solve_wide_block(diagonal: Floats, right: Floats) -> Floats:
 
 
 @kernel
-def _fill(conditionals: Floats, roots: Floats, grid: Floats, gradient: Floats, right: Floats) -> None:
-    """[U g], row by row."""
-    models, arms, levels, points = conditionals.shape
-    for m in range(models):
-        for t in range(arms):
-            for i in range(levels):
-                for g in range(points):
-                    right[m, t, i, 0, g] = conditionals[m, t, i, g] * roots[m, t, g]
-                    right[m, t, i, 1, g] = conditionals[m, t, i, g] * roots[m, t, g] * grid[g]
-                right[m, t, i, 0, points] = gradient[m, t, i, 0]
-                right[m, t, i, 1, points] = gradient[m, t, i, 1]
+def _fill(
+    conditionals: Floats,
+    roots: Floats,
+    grid: Floats,
+    penalty: Floats,
+    gradient: Floats,
+    right: Floats,
+    diagonal: Floats,
+) -> None:
+    """[U g], row by row, and each level's Σ w π yᵏ for k up to 2, with its penalty."""
+    models, _, levels, points = conditionals.shape
+    for lane in range(2 * models):
+        m, t = lane >> 1, lane & 1
+        for i in range(levels):
+            mass, first, second = 0.0, 0.0, 0.0
+            for g in range(points):
+                entry, root = conditionals[m, t, i, g] * roots[m, t, g], roots[m, t, g]
+                right[m, t, 2 * i, g], right[m, t, 2 * i + 1, g] = entry, entry * grid[g]
+                mass += entry * root
+                first += entry * root * grid[g]
+                second += entry * root * grid[g] * grid[g]
+            right[m, t, 2 * i, points] = gradient[m, t, i, 0]
+            right[m, t, 2 * i + 1, points] = gradient[m, t, i, 1]
+            diagonal[m, t, i, 0] = mass + penalty[t, i, 0]
+            diagonal[m, t, i, 1] = first
+            diagonal[m, t, i, 2] = second + penalty[t, i, 1]
+
+
+@kernel
+def _solve_between_cells(products: Floats, roots: Floats, weights: Floats) -> None:
+    """From Uᵀ D⁻¹ [U g], the `weights` (−v, 1) that combine the columns of D⁻¹ [U g] into the step.
+
+    With v = (I − √w √wᵀ) Uᵀ step and C = Uᵀ D⁻¹ U: (I + C) v = Uᵀ D⁻¹ g − κ √w, where κ makes v ⟂ √w.
+    """
+    points = roots.shape[2]
+    system = np.empty((2, points, points + 2))
+    for m in range(len(products)):
+        along, length = 0.0, 0.0
+        for t in range(2):
+            rows = system[t]
+            for a in range(points):
+                for g in range(points + 1):
+                    rows[a, g] = products[m, t, a, g]
+                rows[a, a] += 1
+                rows[a, points + 1] = roots[m, t, a]
+            for a in range(points):  # I + C is positive definite, so no pivoting is needed
+                inverse = 1 / rows[a, a]
+                for b in range(a + 1, points):
+                    factor = rows[b, a] * inverse
+                    for g in range(points + 2):
+                        rows[b, g] -= factor * rows[a, g]
+            for a in range(points - 1, -1, -1):
+                for side in range(points, points + 2):
+                    total = rows[a, side]
+                    for b in range(a + 1, points):
+                        total -= rows[a, b] * rows[b, side]
+                    rows[a, side] = total / rows[a, a]
+                along += roots[m, t, a] * rows[a, points]
+                length += roots[m, t, a] * rows[a, points + 1]
+        for t in range(2):
+            for a in range(points):
+                weights[m, t, a] = system[t, a, points + 1] * along / length - system[t, a, points]
+            weights[m, t, points] = 1.0
 
 
 @kernel
