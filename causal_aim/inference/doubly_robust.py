@@ -9,7 +9,8 @@ from causal_aim.data.binning import Codes
 from causal_aim.data.rows import Bools, Floats
 from causal_aim.errors import InputError
 from causal_aim.inference.indicators import Indicators
-from causal_aim.inference.regression import expit, fit_logistic, fit_ridge
+from causal_aim.inference.loops import expit
+from causal_aim.inference.regression import fit_logistic, fit_ridge
 
 PROPENSITY_CLIP = 0.02
 
@@ -107,6 +108,7 @@ def cross_fit(
 
     if order is not None:
         predictions[:, order] = predictions.copy()
-    control_mean, treated_mean = expit(predictions[:2]) if binary else predictions[:2]
-    propensity = np.clip(expit(predictions[2]), clip, 1 - clip)
+    expit(predictions.ravel() if binary else predictions[2])
+    control_mean, treated_mean, propensity = predictions
+    propensity.clip(clip, 1 - clip, out=propensity)
     return Scores(t=t, y=y, propensity=propensity, control_mean=control_mean, treated_mean=treated_mean)

@@ -15,7 +15,7 @@ TOLERANCE = 1e-5
 MOST_STEPS = 200
 
 # These were chosen by timing, and do not change the solution.
-_STALE = 0.7  # how far the logits may move before the Hessian is renewed
+_STALE = 1.5  # how far the logits may move before the Hessian is renewed
 _FLAT_ENOUGH = 0.05  # the part of its first slope at which a line search ends
 
 
@@ -165,6 +165,14 @@ def times(design: Packs, coefficients: Floats, out: Floats) -> None:
 @kernel
 def transposed_times(design: Packs, values: Floats, out: Floats) -> None:
     _transposed_times(design, values, out)
+
+
+@kernel
+def expit(values: Floats) -> None:
+    """In place, from log odds to chances."""
+    for i in range(len(values)):
+        odds = _odds(values[i])
+        values[i] = odds / (1 + odds)
 
 
 @kernel

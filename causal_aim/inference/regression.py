@@ -12,7 +12,7 @@ from causal_aim.inference.loops import CERTAIN, MOST_STEPS, TOLERANCE, descend, 
 # These were chosen by timing, and do not change the solution.
 _EVEN_WEIGHTS = 1.05  # mean(w²) / mean(w)² up to which the unweighted Gram matrix serves as the Hessian
 _NEAR = 100  # the decrement above which a Hessian of a quarter as many rows will do
-_LIGHT_ROW, _ROWS_A_COLUMN = 0.1, 12  # which rows the Hessian thins, and to how many
+_LIGHT_ROW, _ROWS_A_COLUMN = 0.1, 24  # which rows the Hessian thins, and to how many
 
 
 def fit_ridge(design: Indicators, gram: Floats, y: Floats) -> Floats:
@@ -45,12 +45,6 @@ def fit_logistic(design: Indicators, gram: Floats, labels: Bools, start: Floats 
         if decrement[0] < TOLERANCE:
             return coefficients
     raise ArithmeticError(f"logistic regression did not converge with {MOST_STEPS} Hessians")
-
-
-def expit(logits: Floats) -> Floats:
-    """Several times faster than SciPy's, because NumPy's exp uses vector instructions."""
-    odds = np.exp(np.minimum(logits, CERTAIN))
-    return np.divide(odds, odds + 1, out=odds)
 
 
 def _rough_hessian(design: Indicators, gram: Floats, weights: Floats, *, near: bool) -> Floats:
