@@ -1,13 +1,14 @@
-"""The time and memory that a large table takes to release from Parquet, beside pandas reading its CSV.
+"""The time and memory that large tables take, beside pandas reading the same CSV file. Run it on an idle machine.
 
-    python scripts/benchmark_scale.py [--rows 1000000 10000000] [--method targeted causal] [--panel] [--folder DIR]
+    python scripts/benchmark_scale.py [million ten_million wide panel] [--repeats 3] [--folder DIR]
 
-The table is simulated: 10 real-valued, 5 whole and 5 labelled covariates, a treatment and an outcome. Each
-measurement is a fresh process, imports included. Ten million rows need about 3 GB of disk while it runs.
-In a `--panel`, each person has four rows on average, which stand anywhere in the file.
+A table is simulated: half of its covariates are real-valued, a quarter whole and a quarter labelled. Each
+measurement is a fresh process, imports included. In the panel, a person has four rows on average, which stand
+anywhere in the file. The largest tables need 4 GB of disk, and `read_csv` needs 10 GB of memory for the panel.
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -16,21 +17,32 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import yaml
 
 CHUNK_ROWS = 250_000
 LABELS = ["north", "south", "east", "west", "centre"]
-SCHEMA = {
-    "treatment": {"column": "treat"},
-    "outcome": {"column": "outcome", "bounds": [-50, 50]},
-    "covariates": {
-        **{f"real{j}": {"bounds": [-6, 6]} for j in range(10)},
-        **{f"whole{j}": {"bounds": [0, 99], "integer": True} for j in range(5)},
-        **{f"label{j}": {"categories": list(LABELS)} for j in range(5)},
-    },
-}
 TRUE_EFFECT = 2.0
+COPIES = 5
+COMMAND = "from causal_aim.cli import main; main()"
+READ = "import pandas, time; t = time.perf_counter(); pandas.read_csv('table.csv'); print(time.perf_counter() - t)"
+
+
+@dataclass(frozen=True)
+class Case:
+    rows: int
+    covariates: int = 20
+    panel: bool = False
+    sampled: bool = False
+
+
+CASES = {
+    "million": Case(1_000_000, sampled=True),
+    "ten_million": Case(10_000_000),
+    "wide": Case(1_000_000, covariates=200),
+    "panel": Case(20_000_000, panel=True),
+}
 
 
 @dataclass(frozen=True)
@@ -41,101 +53,111 @@ class Cost:
     output: str
 
 
-def write_tables(folder: Path, rows: int, panel: bool) -> None:
+def write_table(folder: Path, case: Case) -> None:
     import numpy as np
     import pyarrow as pa
     import pyarrow.csv
-    import pyarrow.parquet
 
-    rng = np.random.default_rng(0)
+    rng, reals, others = np.random.default_rng(0), range(case.covariates // 2), range(case.covariates // 4)
 
     def chunk(size: int) -> pa.Table:
-        real = rng.normal(size=(10, size)).round(6)
+        real = rng.normal(size=(len(reals), size)).round(6)
         treat = rng.random(size) < 1 / (1 + np.exp(-real[0] / 2))
         outcome = TRUE_EFFECT * treat + real[0] + real[1] + rng.normal(size=size)
         return pa.table(
-            {f"real{j}": real[j] for j in range(10)}
-            | {f"whole{j}": rng.integers(100, size=size) for j in range(5)}
-            | {f"label{j}": pa.array(LABELS).take(rng.integers(5, size=size)) for j in range(5)}
+            {f"real{j}": real[j] for j in reals}
+            | {f"whole{j}": rng.integers(100, size=size) for j in others}
+            | {f"label{j}": pa.array(LABELS).take(rng.integers(5, size=size)) for j in others}
             | {"treat": treat.astype(np.int64), "outcome": outcome.round(6)}
-            | ({"id": rng.integers(rows // 4, size=size)} if panel else {})
+            | ({"id": rng.integers(case.rows // 4, size=size)} if case.panel else {})
         )
 
-    fields, unquoted = chunk(1).schema, pyarrow.csv.WriteOptions(quoting_style="none")
-    with (
-        pyarrow.parquet.ParquetWriter(folder / "table.parquet", fields) as parquet,
-        pyarrow.csv.CSVWriter(str(folder / "table.csv"), fields, write_options=unquoted) as csv,
-    ):
-        for start in range(0, rows, CHUNK_ROWS):
-            table = chunk(min(CHUNK_ROWS, rows - start))
-            parquet.write_table(table)
-            csv.write_table(table)
-    schema = SCHEMA | ({"person": {"column": "id", "max_rows": 8}} if panel else {})
-    (folder / "schema.yaml").write_text(yaml.safe_dump(schema, sort_keys=False))
+    unquoted = pyarrow.csv.WriteOptions(quoting_style="none")
+    with pyarrow.csv.CSVWriter(str(folder / "table.csv"), chunk(1).schema, write_options=unquoted) as csv:
+        for start in range(0, case.rows, CHUNK_ROWS):
+            csv.write_table(chunk(min(CHUNK_ROWS, case.rows - start)))
+    schema = {
+        "treatment": {"column": "treat"},
+        "outcome": {"column": "outcome", "bounds": [-50, 50]},
+        "covariates": {f"real{j}": {"bounds": [-6, 6]} for j in reals}
+        | {f"whole{j}": {"bounds": [0, 99], "integer": True} for j in others}
+        | {f"label{j}": {"categories": list(LABELS)} for j in others},
+    } | ({"person": {"column": "id", "max_rows": 8}} if case.panel else {})
+    (folder / "schema.yaml").write_text(yaml.safe_dump(schema, sort_keys=False), encoding="utf-8")
 
 
-def measure(folder: Path, code: str, arguments: Sequence[str] = ()) -> Cost:
+def measure(folder: Path, code: str, arguments: str = "") -> Cost:
     """A child's peak memory starts from its parent's, which is why this process never touches the table."""
     start = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as log:
-        child = subprocess.Popen([sys.executable, "-c", code, *arguments], cwd=folder, stdout=log, stderr=log)
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as notes:
+        command = [sys.executable, "-c", code, *arguments.split()]
+        child = subprocess.Popen(command, cwd=folder, stdout=output, stderr=notes)
         _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-        log.seek(0)
-        output = log.read()
-    if child.returncode:
-        sys.exit(f"{' '.join(arguments) or code} failed:\n{output}")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak / 2**30, output)
+        wall, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        notes.seek(0)
+        if child.returncode:
+            sys.exit(f"{arguments or code} failed:\n{notes.read()}")
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Cost(wall, usage.ru_utime + usage.ru_stime, peak / 2**30, output.read())
 
 
-def benchmark(folder: Path, rows: int, methods: Sequence[str], from_csv: bool, panel: bool) -> None:
-    def show(task: str, cost: Cost, remark: str = "") -> None:
-        print(
-            f"| {rows:,} | {task} | {cost.wall:.1f} | {cost.cpu:.1f} | {cost.cpu / baseline.cpu:.2f} "
-            f"| {cost.gibibytes:.2f} | {remark} |",
-            flush=True,
-        )
+def run(case: Case, repeats: int, parent: Path | None) -> tuple[dict[str, list[Cost]], Sequence[float]]:
+    """Each task's costs, and the last release's interval. The tasks take turns, so that they meet the same machine."""
+    tasks = {
+        "read_csv": (READ, ""),
+        "release": (COMMAND, "release table.csv --schema schema.yaml --epsilon 1 -o table.release --force"),
+    }
+    if case.sampled:
+        tasks["sample"] = (COMMAND, f"sample table.release -o copies --copies {COPIES} --force")
+    with tempfile.TemporaryDirectory(dir=parent) as name:
+        folder, here = Path(name), str(Path(__file__).resolve().parent)
+        writing = f"from benchmark_scale import *; write_table(Path(), {case!r})"
+        measure(folder, f"import sys; sys.path.insert(0, {here!r}); {writing}")
+        os.sync()  # or the first task would share the machine with the table's writing
+        rounds = [{task: measure(folder, *how) for task, how in tasks.items()} for _ in range(repeats)]
+        interval = json.loads(measure(folder, COMMAND, "estimate table.release --json").output)["ci"]
+    return {task: [costs[task] for costs in rounds] for task in tasks}, interval
 
-    here, command = Path(__file__).resolve(), "from causal_aim.cli import main; main()"
-    measure(
-        folder,
-        f"import runpy, pathlib; runpy.run_path({str(here)!r})['write_tables'](pathlib.Path(), {rows}, {panel})",
-    )
-    baseline = measure(folder, "import pandas; pandas.read_csv('table.csv')")
-    show("pandas.read_csv", baseline)
-    for method in methods:
-        for kind in ["parquet", *["csv"] * from_csv]:
-            options = f"--schema schema.yaml --epsilon 1 --method {method} -o table.release --force"
-            show(
-                f"release, {method}, {kind}",
-                measure(folder, command, ["release", f"table.{kind}", *options.split()]),
-            )
-        estimate = measure(folder, command, ["estimate", "table.release"])
-        interval = estimate.output.partition("95% interval")[2].splitlines()[0].strip()
-        show(f"estimate, {method}", estimate, f"{interval}, truth {TRUE_EFFECT:g}")
+
+def show(case: Case, costs: dict[str, list[Cost]], interval: Sequence[float]) -> None:
+    process = median(cost.wall for cost in costs["read_csv"])
+    call = median(float(cost.output) for cost in costs["read_csv"])
+    for task, runs in costs.items():
+        count = COPIES if task == "sample" else 1
+        wall, cpu = median(cost.wall for cost in runs) / count, median(cost.cpu for cost in runs) / count
+        cells = [
+            f"{case.rows:,}" + " in a panel" * case.panel,
+            case.covariates,
+            task + ", each copy" * (count > 1),
+            f"{wall:.1f}",
+            f"{cpu:.1f}",
+            f"{wall / process:.1f}",
+            f"{wall / call:.1f}",
+            f"{max(cost.gibibytes for cost in runs):.2f}",
+            "{:.3f} to {:.3f}".format(*interval) * (task == "release"),
+        ]
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 3_000_000, 10_000_000])
-    parser.add_argument("--method", nargs="+", default=["targeted", "causal"])
-    parser.add_argument("--csv", action="store_true", help="also release from the CSV file")
-    parser.add_argument("--panel", action="store_true", help="several rows a person, for targeted alone")
+    parser.add_argument("cases", nargs="*", default=["million", "ten_million", "wide"])
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, help="where to make the temporary files")
     options = parser.parse_args()
-    print("| rows | task | wall s | CPU s | CPU ÷ read_csv's | peak GiB | interval |\n" + "|---" * 7 + "|")
-    for rows in options.rows:
-        with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-            benchmark(
-                Path(folder),
-                rows,
-                ["targeted"] if options.panel else options.method,
-                options.csv,
-                options.panel,
-            )
+    if options.repeats < 1 or not set(options.cases) <= set(CASES):
+        parser.error(f"give 1 or more repeats, and cases among: {', '.join(CASES)}")
+    run(Case(100_000, sampled=True), 1, options.folder)  # compiles the kernels, if they are not yet on disk
+    print(f"\nLarge tables at ε = 1 (median of {options.repeats}; the true effect is {TRUE_EFFECT:g})\n")
+    print(
+        "| rows | covariates | task | wall s | CPU s | ÷ read_csv | ÷ the call alone | peak GiB | interval |"
+    )
+    print("|---" * 9 + "|")
+    for name in options.cases:
+        show(CASES[name], *run(CASES[name], options.repeats, options.folder))
 
 
 if __name__ == "__main__":
