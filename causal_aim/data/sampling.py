@@ -45,6 +45,12 @@ def _mix(hashes: Hashes, columns: Hashes) -> None:
             hashes[i] = z ^ (z >> np.uint64(31))
 
 
+@kernel
+def _count(slots: Integers, counts: Occupancy) -> None:
+    for slot in slots:
+        counts[slot] += 1
+
+
 def _canonical(values: np.ndarray) -> np.ndarray:
     """One bit pattern for zero, and one for a blank: infinity, which no row holds."""
     return np.fmin(values + 0.0, np.inf)
@@ -103,7 +109,7 @@ class Sampler:
         """The rows in each slot."""
         counts = np.zeros(self._slots, dtype=np.uint32)
         for some in hashes:
-            np.add.at(counts, self._slot(some), np.uint32(1))
+            _count(self._slot(some), counts)
         return counts
 
     def sift(self, rows: Rows, occupancy: Occupancy) -> tuple[Rows, Counted]:

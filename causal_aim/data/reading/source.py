@@ -63,7 +63,8 @@ class Coded:
         if isinstance(cells, Coded):
             return cells
         if isinstance(cells, Spans):
-            cells = cells.array()
+            texts, places = cells.distinct()
+            return cls(texts.array().to_pylist(), places)
         if not isinstance(cells, pa.Array):
             return cls._of_objects(cells)
         coded = cells if pa.types.is_dictionary(cells.type) else as_written(cells).dictionary_encode()

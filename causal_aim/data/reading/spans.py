@@ -14,9 +14,8 @@ Bytes = NDArray[np.uint8]
 Places = NDArray[np.int32]
 
 _FEED, _RETURN, _MINUS, _POINT, _ZERO, _NINE = b"\n\r-.09"
-_LONGEST = (
-    15  # so many digits are exact in a float, as is the power of ten. So their quotient is rounded correctly.
-)
+# So many digits are exact in a float, as is the power of ten. So their quotient is rounded correctly.
+_LONGEST = 15
 _POWERS = np.array([float(10**k) for k in range(_LONGEST)])
 
 
@@ -37,6 +36,13 @@ class Spans:
 
     def take(self, rows: Integers) -> "Spans":
         return Spans(self.text, self.before[rows], self.after[rows], self.numbers[rows])
+
+    def distinct(self) -> tuple["Spans", Places]:
+        """The first cell with each text, and every cell's position among those."""
+        slots = np.zeros(2 << len(self).bit_length(), dtype=np.int32)
+        firsts, positions = np.empty((2, len(self)), dtype=np.int32)
+        _number(self.text, self.before, self.after, slots, firsts, positions)
+        return self.take(firsts[: positions.max(initial=-1) + 1].astype(np.int64)), positions
 
     def array(self) -> pa.Array:
         offsets = np.zeros(len(self) + 1, dtype=np.int32)
@@ -99,3 +105,27 @@ def _join(text: Bytes, before: Places, offsets: Places, joined: Bytes) -> None:
         shift = before[row] + 1 - offsets[row]
         for i in range(offsets[row], offsets[row + 1]):
             joined[np.uint32(i)] = text[np.uint32(i + shift)]
+
+
+@ordered_kernel
+def _number(
+    text: Bytes, before: Places, after: Places, slots: Places, firsts: Places, positions: Places
+) -> None:
+    """`slots` is a hash table, never half full, of positions plus 1."""
+    count, mask = 0, np.uint64(len(slots) - 1)
+    for row in range(len(before)):
+        start, length, slot = before[row] + 1, after[row] - before[row] - 1, np.uint64(0)
+        for i in range(start, start + length):
+            slot = (slot + np.uint64(text[np.uint32(i)])) * np.uint64(0x9E3779B97F4A7C15)
+        slot = (slot >> np.uint64(32)) & mask
+        while slots[slot]:
+            first = firsts[slots[slot] - 1]
+            same, shift = after[first] - before[first] - 1 == length, before[first] + 1 - start
+            for i in range(start, start + length * same):
+                same &= text[np.uint32(i)] == text[np.uint32(i + shift)]
+            if same:
+                break
+            slot = (slot + np.uint64(1)) & mask
+        if not slots[slot]:
+            firsts[count], slots[slot], count = row, count + 1, count + 1
+        positions[row] = slots[slot] - 1

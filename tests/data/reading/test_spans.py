@@ -45,3 +45,13 @@ def test_chunks_hold_whole_lines_whatever_ends_them(encoding, size):
     chunks = list(chunks_of(io.BytesIO("".join(lines).encode(encoding)), encoding, size))
     assert [line for chunk in chunks for line in lines_of(chunk)] == lines
     assert sum(map(line_count, chunks)) == len(lines)
+
+
+@pytest.mark.parametrize("kinds", [1, 3, 500, 100_000])
+def test_cells_share_a_position_only_if_they_have_the_same_text(kinds):
+    rng = np.random.default_rng(kinds)
+    texts = [b"\0" * (k % 3) + b"%d" % (k // 6) * (k % 2) for k in rng.integers(kinds, size=2000)]
+    (column,) = spans.split(b"".join(b"x," + text + b"\n" for text in texts), ",", 2, [1])
+    distinct, positions = column.distinct()
+    assert distinct.array().to_pylist() == list(dict.fromkeys(texts))
+    assert distinct.array().take(positions).to_pylist() == texts
