@@ -7,13 +7,25 @@ if TYPE_CHECKING:
     from causal_aim.api import load, release
     from causal_aim.data.schema import Schema
     from causal_aim.errors import InputError
+    from causal_aim.examples import example
     from causal_aim.inference.effect import Effect
     from causal_aim.inference.pooling import pool
     from causal_aim.privacy.account import Account
     from causal_aim.privacy.budget import Budget
     from causal_aim.releases.release import Release
 
-__all__ = ["Account", "Budget", "Effect", "InputError", "Release", "Schema", "load", "pool", "release"]
+__all__ = [
+    "Account",
+    "Budget",
+    "Effect",
+    "InputError",
+    "Release",
+    "Schema",
+    "example",
+    "load",
+    "pool",
+    "release",
+]
 
 # Names load on first use, so that `causal-aim --help` does not wait for NumPy, SciPy and pandas.
 _HOMES = {
@@ -23,6 +35,7 @@ _HOMES = {
     "InputError": "errors",
     "Release": "releases.release",
     "Schema": "data.schema",
+    "example": "examples",
     "load": "api",
     "pool": "inference.pooling",
     "release": "api",

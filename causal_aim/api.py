@@ -45,13 +45,35 @@ def release(
     account: str | Path | None = None,
     **settings: Any,
 ) -> Release:
-    """Measure a confidential table once, with (ε, δ)-differential privacy. `delta` defaults to 1/n².
+    """Measure a confidential table once, with (ε, δ)-differential privacy.
 
-    `frame` is a DataFrame of pandas, Dask or a library that speaks Arrow, such as polars. Or it is the path of
-    a CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R file, or of a folder of Parquet files. A `seed`
-    is for tests: the release is then not private. `encoding`, `delimiter`, `decimal` and `sheet` settle what
-    a file leaves ambiguous. An `account`'s file is charged first, and may refuse. Any other
-    keyword is a setting of the method.
+    Each call spends the budget again. Counts of clipped and missing values go to standard error, and are confidential.
+
+    Args:
+        frame: A DataFrame of pandas, Dask or a library that speaks Arrow, such as polars. Or the path of a CSV, TSV,
+            Excel, Parquet, Feather, Stata, SPSS, SAS or R file, or of a folder of Parquet files.
+        schema: What is public about the table.
+        epsilon: The privacy budget ε. Smaller is more private, and gives wider intervals.
+        delta: The budget's δ. The default is 1/n², for n rows.
+        method: `targeted`, or one of the paper's: `causal`, `causal_aim`, `hybrid`, `mst` or `aim`.
+        seed: For tests only. A seeded release is not private, and says so.
+        encoding: A text file's encoding, if it is ambiguous.
+        delimiter: A text file's delimiter, if it is an unusual one.
+        decimal: The decimal mark, `.` or `,`, if it is ambiguous.
+        sheet: The sheet, zipped file or R data frame, if several have the schema's columns.
+        account: The file of an `Account`. It is charged before any row is measured, and may refuse.
+        **settings: The method's own, such as `emphasis="tables"` for `targeted`.
+
+    Returns:
+        The release, which is safe to publish.
+
+    Raises:
+        InputError: An argument is wrong, the table does not fit the schema, or the account has no room.
+
+    Example:
+        >>> example = ca.example()
+        >>> release = ca.release(example.table, example.schema, epsilon=1.0)
+        >>> release.save("study.release")
     """
     request = Request(
         epsilon=epsilon, delta=delta, method=method, seed=seed, settings=settings, account=account
@@ -65,7 +87,19 @@ def release(
 
 
 def load(path: str | Path) -> Release:
-    """Read and check a file that `Release.save` wrote."""
+    """Read a release's file, of this version or of any earlier one.
+
+    Args:
+        path: A file that `causal-aim release` or `Release.save` wrote.
+
+    Raises:
+        InputError: The file is missing, damaged, or of a newer version.
+
+    Example:
+        >>> ca.example().release.save("study.release")
+        >>> ca.load("study.release").method
+        'targeted'
+    """
     loaded = read_release(Path(path))
     try:
         analysis_of(loaded)
@@ -95,7 +129,8 @@ def _a_schema(schema: object) -> Schema:
 
 
 def mechanism_of(method: str) -> Callable[..., Release]:
-    return import_module(registry.METHODS[require_choice("method", method, METHODS)]).release
+    registry.require_installed(require_choice("method", method, METHODS))
+    return import_module(registry.METHODS[method]).release
 
 
 def settings_of(method: str) -> dict[str, inspect.Parameter]:

@@ -1,5 +1,9 @@
 """The one list of methods, and of the analyses that read their releases. Modules load on first use."""
 
+from importlib.util import find_spec
+
+from causal_aim.errors import InputError
+
 METHODS = {
     "targeted": "causal_aim.methods.targeted.measure",
     "causal": "causal_aim.mechanisms.causal",
@@ -17,3 +21,12 @@ KINDS = {
     "joint": "causal_aim.methods.joint.analyse",
 }
 """Each module has `read(release)`, which returns an `Analysis`."""
+
+
+def require_installed(method: str) -> None:
+    if method in ("mst", "aim") and not all(map(find_spec, ("mbi", "jax"))):
+        raise InputError(
+            f"the method {method} needs the package mbi, which is not installed. It needs JAX, which has no build "
+            "for an Intel Mac; elsewhere, pip install mbi. The other methods work without it, and so does reading "
+            "any release"
+        )

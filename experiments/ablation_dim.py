@@ -30,7 +30,7 @@ def _figure(cells: pd.DataFrame) -> Figure:
         ):
             style = {} if threshold == "None" else {"linestyle": "--", "markerfacecolor": "white"}
             label = f"{method}: {'all moments' if threshold == 'None' else threshold}"
-            shifted = own.assign(shifted=own["features"] + 1.6 * (place - 1.5))
+            shifted = own.assign(shifted=own["features"] + 1.6 * plots.aside(place, 4))
             plots.curve(axes, shifted, "shifted", metric, label=label, **style)
         axes.set(xlabel="Features p", xticks=cells["features"].round().unique())
         plots.metric_axis(axes, metric, logarithmic=False)

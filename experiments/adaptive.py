@@ -41,10 +41,11 @@ def _figure(cells: pd.DataFrame, replications: pd.DataFrame) -> Figure:
     figure, (*panels, right) = plots.canvas(1, budgets.ngroups + 1, width=2.5, height=3.0)
     for axes, (eps, own) in zip(panels, budgets, strict=True):
         axes.sharey(panels[0])
-        for ending, shift in (("_paper", 0.96), ("", 1.04)):
+        for place, ending in enumerate(("_paper", "")):
             adaptive = own[own["method"] == f"causal_aim_nami{ending}"]
             plots.level(axes, own[own["method"] == f"causal_nami{ending}"], "rmse")
-            plots.curve(axes, adaptive.assign(shifted=adaptive["method.rounds"] * shift), "shifted", "rmse")
+            shifted = adaptive["method.rounds"] * 1.08 ** plots.aside(place, 2)
+            plots.curve(axes, adaptive.assign(shifted=shifted), "shifted", "rmse")
         plots.log_axis(axes, own["method.rounds"].dropna().unique(), "Rounds K")
         axes.set_title(f"ε = {eps:g}")
     plots.metric_axis(panels[0], "rmse")

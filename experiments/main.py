@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from causal_aim.harness.plan import COORDINATES
 from experiments.kit import plots, tables
 from experiments.kit.labels import BENCHMARKS, METHODS, METRICS
-from experiments.kit.logs import Logs
+from experiments.kit.logs import Logs, at_their_best
 from experiments.kit.output import Output
 
 _FIGURES = {"exp1_rmse": "rmse", "exp1_bias": "mae", "exp2_coverage": "coverage", "exp2_length": "ci_length"}
@@ -38,9 +38,7 @@ def build(logs: Logs, out: Output) -> None:
 
 
 def _on_benchmarks(cells: pd.DataFrame) -> pd.DataFrame:
-    """Each method as its config file has it, but real MST and AIM at their best."""
-    usual = (cells["method_settings"] == "") != cells["method"].isin(("mst", "aim"))
-    return cells[cells["dataset"].isin(BENCHMARKS) & (cells["dataset_settings"] == "") & usual]
+    return cells[cells["dataset"].isin(BENCHMARKS) & (cells["dataset_settings"] == "") & at_their_best(cells)]
 
 
 def _panels(cells: pd.DataFrame, panels: list[Axes]) -> Iterator[tuple[Axes, pd.DataFrame]]:
@@ -53,14 +51,20 @@ def _panels(cells: pd.DataFrame, panels: list[Axes]) -> Iterator[tuple[Axes, pd.
         below.set_title(f"{label}: real rivals, and ours")
         for axes, shown in ((above, ~beside), (below, beside | both)):
             yield axes, cells[shown & (cells["dataset"] == dataset)]
-            axes.set_ylabel(axes.get_ylabel() * (column == 0))
+
+
+def _finish(figure: Figure, title: str, cells: pd.DataFrame) -> Figure:
+    for place, axes in enumerate(figure.axes):
+        if place % len(BENCHMARKS):
+            axes.set_ylabel("")
+    return plots.finish(figure, title, cells)
 
 
 def _against_budget(cells: pd.DataFrame, metric: str) -> Figure:
     figure, panels = plots.canvas(2, len(BENCHMARKS), width=3.5, height=3.2)
     for axes, own in _panels(cells, panels):
         plots.curves(axes, own, "eps", metric, "ε")
-    return plots.finish(figure, f"{METRICS[metric]} of the ATE", cells)
+    return _finish(figure, f"{METRICS[metric]} of the ATE", cells)
 
 
 def _fidelity(cells: pd.DataFrame) -> Figure:
@@ -84,7 +88,7 @@ def _fidelity(cells: pd.DataFrame) -> Figure:
         plots.log_ticks(axes.xaxis, most_ratio=40)
     for eps in sorted(cells["eps"].unique()):
         _mark(panels[-1], ([], []), eps, color="0.3", label=f"ε = {eps:g}")
-    return plots.finish(figure, "Marginal fidelity and error of the ATE", cells)
+    return _finish(figure, "Marginal fidelity and error of the ATE", cells)
 
 
 def _mark(axes: Axes, place: tuple[Any, Any], eps: float, **style: Any) -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from experiments.kit import plots, tables
 from experiments.kit.labels import DATASETS, METHODS, METRICS
-from experiments.kit.logs import Logs
+from experiments.kit.logs import Logs, at_their_best
 from experiments.kit.output import Output, with_error
 from experiments.studies import DEVELOPMENT, HELD_OUT, study_label
 
@@ -28,13 +28,30 @@ def build(logs: Logs, out: Output) -> None:
         "errors or more, with both as multiples of targeted's."
     )
     out.table("rivals_ahead", _ahead(cells), caption, cells)
+    studies = cells[cells["dataset"].isin((*DEVELOPMENT, *HELD_OUT)) & (cells["eps"] == 1)]
+    caption = (
+        "The ATE in the real studies' worlds at ε = 1: its RMSE as a multiple of the non-private standard error, and "
+        "the coverage of its 95% interval."
+    )
+    out.table("rivals_studies", _at_a_glance(studies), caption, studies)
+
+
+def _at_a_glance(cells: pd.DataFrame) -> pd.DataFrame:
+    def pair(cell: Any) -> str:
+        return f"{cell.relative_rmse:.{int(cell.relative_rmse < 9.95)}f}× / {cell.coverage:.0%}"
+
+    shown = cells.assign(pair=[pair(cell) for cell in cells.itertuples()])
+    body = shown.pivot(index="Data", columns="Method", values="pair")
+    body = body.loc[cells["Data"].unique(), cells["Method"].unique()]
+    medians = cells.groupby("Method")[["relative_rmse", "coverage"]].median()
+    body.loc["median"] = {cell.Index: pair(cell) for cell in medians.itertuples()}
+    return body.rename_axis("Study").reset_index()
 
 
 def _beside_targeted(logs: Logs) -> pd.DataFrame:
     """With each of `_SCORES` as a multiple of targeted's, as `ratio_` and its name."""
     cells = logs.summary("rivals", "real_generic", "targeted", "studies")
-    best = (cells["method"] != "aim") | (cells["method_settings"] != "")
-    cells = cells[cells["method"].isin(_METHODS) & (cells["dataset_settings"] == "") & best]
+    cells = cells[cells["method"].isin(_METHODS) & (cells["dataset_settings"] == "") & at_their_best(cells)]
     own = cells[cells["method"] == "targeted"].set_index(["dataset", "eps"])
     cells = cells.join(
         own[[*_SCORES, *(f"{name}_se" for name in _SCORES)]], ["dataset", "eps"], rsuffix="_own"
@@ -71,7 +88,7 @@ def _figure(cells: pd.DataFrame) -> Figure:
         methods = _METHODS if metric == "coverage" else _METHODS[1:]
         for rank, method in enumerate(methods):
             own, look = cells[cells["method"] == method], METHODS[method]
-            places = own["Data"].map(names.index) + 0.17 * (rank - (len(methods) - 1) / 2)
+            places = own["Data"].map(names.index) + 0.17 * plots.aside(rank, len(methods))
             style: dict[str, Any] = {
                 "color": look.colour,
                 "label": look.label,

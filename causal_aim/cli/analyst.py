@@ -14,11 +14,12 @@ from causal_aim.atomic import check_target, protect_inputs, writing
 from causal_aim.data.schema import Schema
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.description import balance, heterogeneity
+from causal_aim.inference.effect import Effect
 from causal_aim.inference.means import MEAN
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.readable import Display, from_to, rounded
 from causal_aim.releases.release import Release
-from causal_aim.releases.summary import contrast
-from causal_aim.report.readable import readable
+from causal_aim.releases.summary import AMONG, contrast
 
 
 def print_estimate(
@@ -44,7 +45,7 @@ def print_estimate(
     )
     strength = effect.sensitivity() if sensitivity and effect.known else None
     if not as_json:
-        print(f"The effect of {contrast(release.schema)}\n{effect}" + (f"\n\n{strength}" if strength else ""))
+        print(_heading(release.schema, effect), effect, *[strength] * bool(strength), sep="\n\n")
         return
     answer = asdict(effect) | {
         "diagnostics": {name: v if math.isfinite(v) else None for name, v in effect.diagnostics.items()},
@@ -59,6 +60,20 @@ def print_estimate(
     for note in effect.notes:
         if note != NOT_PRIVATE:  # said on loading
             print(f"Note: {note}", file=sys.stderr)
+
+
+def _heading(schema: Schema, effect: Effect) -> str:
+    """The question, and what its interval shows."""
+    if effect.estimand == MEAN:
+        return f"The mean outcome if everyone had {schema.treatment.column} = {effect.arm}"
+    among = AMONG[effect.estimand] + f" where {effect.where}" * bool(effect.where)
+    question = f"The effect of {contrast(schema)}, on average {among}"
+    if not effect.known:
+        return question
+    none = 0 if effect.scale == "difference" else 1
+    if effect.ci[0] <= none <= effect.ci[1]:
+        return f"{question}\nThe release cannot tell whether there is an effect."
+    return f"{question}\nThe release points to {'an increase' if effect.value > none else 'a decrease'}."
 
 
 def _several(schema: Schema, estimand: str, outcome: str | None, arm: str | None) -> bool:
@@ -85,15 +100,9 @@ def _print_all(
         e for e in effects if (not outcome or e.outcome == one.outcome) and (arm is None or e.arm == one.arm)
     ]
     lines = [
-        [
-            e.outcome,
-            e.arm,
-            *(
-                (readable(v, e.std_error).replace("−", "-") for v in (e.value, *e.ci))
-                if e.known
-                else ("unknown", "", "")
-            ),
-        ]
+        (str(e.outcome), str(e.arm), rounded(e.value, e.std_error), from_to(e.ci, e.std_error))
+        if e.known
+        else (str(e.outcome), str(e.arm), "unknown", "")
         for e in effects
     ]
     treatment, among = release.schema.treatment, f" where {one.where}" * bool(one.where)
@@ -101,9 +110,8 @@ def _print_all(
     what = f"The {one.estimand.upper()}{among}, as the {scale.replace('_', ' ')} against {control}"
     what = f"Each arm's adjusted mean{among}" if one.estimand == MEAN else what
     print(f"{what}, with {100 * level:g}% {'simultaneous ' * simultaneous}intervals")
-    print(pd.DataFrame(lines, columns=["outcome", "arm", "value", "low", "high"]).to_string(index=False))
-    for note in dict.fromkeys(note for effect in effects for note in effect.notes):
-        print(f"Note: {note}")
+    notes = dict.fromkeys(f"Note: {note}" for effect in effects for note in effect.notes)
+    print(Display(lines, ("outcome", "arm", "estimate", "interval"), list(notes)).text())
 
 
 def print_balance(path: Path, level: float, as_json: bool) -> None:
@@ -120,12 +128,20 @@ def _print_terms(table: pd.DataFrame, heading: str, level: float, as_json: bool)
     if as_json:
         print(json.dumps(table.to_dict("records")))
         return
-    shown = table.set_index("term").rename_axis(None).drop(columns=["covariate", "std_error"])
-    # As many decimals as show the smallest error to two figures.
-    decimals = max(1 - math.floor(math.log10(max(table["std_error"].min(), 1e-9))), 0) if len(table) else 0
-    print(
-        f"{heading}, with {100 * level:g}% intervals\n{shown.to_string(float_format=f'{{:,.{decimals}f}}'.format)}"
-    )
+    columns = {"estimate": ["value", "low", "high"]}
+    if "adjusted" in table:
+        columns = {
+            "unadjusted": columns["estimate"],
+            "adjusted": ["adjusted", "adjusted_low", "adjusted_high"],
+        }
+    lines = [[term] for term in table["term"]]
+    for names in columns.values():
+        for line, (value, *ends), error in zip(
+            lines, table[names].to_numpy(), table["std_error"], strict=True
+        ):
+            line += [rounded(value, error), from_to(ends, error)]
+    header = ["", *(word for name in columns for word in (name, "interval"))]
+    print(f"{heading}, with {100 * level:g}% intervals\n{Display(lines, header).text()}")
 
 
 def write_report(

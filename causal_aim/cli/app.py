@@ -54,6 +54,18 @@ def _options(
 
 
 @app.command()
+def example(
+    folder: Annotated[Path, Argument(help="Where to put its files.")] = Path("example"),
+    force: Force = False,
+) -> None:
+    """Write a real study to try: its table, its schema, and a release of it."""
+    from causal_aim import examples
+
+    examples.example().save(folder, force=force)
+    print(f"Wrote {folder}. Its README.md says what the study is, and what to try.", file=sys.stderr)
+
+
+@app.command()
 def schema(
     data: Annotated[Path, Argument(metavar="DATA", help=_TABLE)],
     treatment: Annotated[str, Option(help="The treatment's column.")],

@@ -7,6 +7,7 @@ from string import Template
 from causal_aim.cli.copy_formats import Format
 from causal_aim.data.columns import Categorical, Label
 from causal_aim.inference.analysis import known_effect
+from causal_aim.inference.effect import ADJUSTED
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import privacy_cost
@@ -86,7 +87,7 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
     answers |= {f"in `{name}`": known_effect(release, "ate", name) for name in release.schema.subgroups}
     known, unknown = ([among for among in answers if bool(answers[among]) == side] for side in (True, False))
     lacking = [f"The effect {', or '.join(unknown)}: the release cannot give it."] * bool(unknown) + [others]
-    if not release.estimate(seed=0).diagnostics["adjusted_for_covariates"]:
+    if not release.estimate(seed=0).diagnostics[ADJUSTED]:
         difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
         supported = [difference] * bool(known)
         if release.design.get("histograms") or release.design.get("design"):

@@ -15,7 +15,7 @@ from causal_aim.errors import in_words, require_choice, require_number
 from causal_aim.methods.targeted.measure.estimands import default_estimand
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
-from causal_aim.releases.summary import privacy_cost, spending_table
+from causal_aim.releases.summary import privacy_cost, spending
 
 _ROWS_IN_ALL_RUNS, _MOST_RUNS, _MOST_JOINT_RUNS = 150_000, 9, 3
 
@@ -60,7 +60,7 @@ def forecast(
         [
             "Dry run: nothing was spent, and nothing was written.",
             f"{request.method} on {n:,} {schema.units}, at {privacy_cost(releases[0].privacy)}",
-            spending_table(releases[0].privacy),
+            f"\n{spending(releases[0].privacy).text()}\n",
             *lines,
             f"A difference of means without privacy would have one about {_rough(without_privacy)} wide{named[0]}.",
             f"This assumes that the outcome's standard deviation is {assumed} (--outcome-sd),",

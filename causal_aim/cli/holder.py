@@ -146,12 +146,16 @@ def write_comparison(
         print(
             f"Caution: the table has {table.n:,} rows, and the release's had {release.n:,}.", file=sys.stderr
         )
-    page = render(table, release, copies, level, seed)
+    page, effects = render(table, release, copies, level, seed)
     with writing(output, force=force) as file:
         with suppress(OSError):  # a file system without permissions
             Path(file.name).chmod(0o600)
         file.write(page.encode())
-    print(f"Wrote {output}. It is confidential: keep it as you keep the table.", file=sys.stderr)
+    print(effects.text())
+    print(
+        f"Wrote {output}. It is confidential, as are these figures: keep both as you keep the table.",
+        file=sys.stderr,
+    )
 
 
 def _save(release: Release, output: Path, force: bool) -> None:

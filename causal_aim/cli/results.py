@@ -37,7 +37,7 @@ def print_pooled(paths: Sequence[Path], level: float, as_json: bool) -> None:
     if as_json:
         print(json.dumps(pooled.to_frame().rename_axis("term").reset_index().to_dict("records")))
     else:
-        print(f"Pooled over {counts.max()} copies, with {100 * level:g}% intervals\n{pooled}")
+        print(f"Pooled over {counts.max()} copies\n{pooled}")
 
 
 def _cells(path: Path) -> pd.DataFrame:

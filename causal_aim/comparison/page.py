@@ -10,6 +10,7 @@ from causal_aim.errors import InputError, require_count, require_number
 from causal_aim.inference.analysis import analysis_of, generator, known_effect
 from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Effect, Question
+from causal_aim.readable import Display, from_to, rounded
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
 from causal_aim.report.axis import Axis
@@ -18,7 +19,10 @@ from causal_aim.report.templates import POPULATIONS, template
 _MOST_ROWS, _MOST_CELLS = 100_000, 10_000_000
 
 
-def render(table: Table, release: Release, copies: int, level: float, seed: int | None) -> str:
+def render(
+    table: Table, release: Release, copies: int, level: float, seed: int | None
+) -> tuple[str, Display]:
+    """The page, and its effects for a console."""
     require_count("copies", copies, least=2, most=limits.COPIES)
     require_number("level", level, above=0, below=1)
     schema, rng = release.schema, generator(seed)
@@ -41,7 +45,7 @@ def render(table: Table, release: Release, copies: int, level: float, seed: int 
         for (title, question), pair in zip(questions.items(), comparison.effects, strict=True)
     ]
     shown = [effect for _, pair, own in effects for effect in (pair.real, pair.synthetic, own)]
-    return template("comparison/page.html").render(
+    page = template("comparison/page.html").render(
         release=release,
         contrast=contrast(schema),
         level=f"{100 * level:g}%",
@@ -57,6 +61,14 @@ def render(table: Table, release: Release, copies: int, level: float, seed: int 
         fewest_rows=FEWEST_ROWS,
         most_terms=MOST_TERMS,
     )
+    lines = [(title, *map(_with_interval, (pair.real, own))) for title, pair, own in effects]
+    return page, Display(lines, (f"Effects, with {100 * level:g}% intervals", "the real rows", "the release"))
+
+
+def _with_interval(effect: Effect | None) -> str:
+    if not effect:
+        return "unknown"
+    return f"{rounded(effect.value, effect.std_error)} ({from_to(effect.ci, effect.std_error)})"
 
 
 def _axis(effects: list[Effect | None]) -> Axis:

@@ -18,7 +18,11 @@ _FAULTS_SHOWN = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Schema:
-    """Each column's role and range, the texts that mean "missing", the questions of interest, and the rules."""
+    """What is public about a table: each column's role and range, the questions of interest, and the rules.
+
+    It is published inside the release, so write it from a codebook and never from the rows. Make one with `load`
+    or `from_dict`.
+    """
 
     treatment: Treatment
     outcome: Outcome
@@ -33,6 +37,19 @@ class Schema:
 
     @classmethod
     def load(cls, path: str | Path) -> "Schema":
+        """Read a schema's YAML file.
+
+        Args:
+            path: The file. `causal-aim schema` writes a template of one.
+
+        Raises:
+            InputError: The file cannot be read, or a key is unknown, missing or impossible.
+
+        Example:
+            >>> ca.example().save("example")
+            >>> ca.Schema.load("example/schema.yaml").outcome.bounds
+            (-100000.0, 500000.0)
+        """
         spec = read_yaml(path)
         try:
             return cls.from_dict(spec)
@@ -41,6 +58,23 @@ class Schema:
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any]) -> "Schema":
+        """Make a schema from the same keys as its file has.
+
+        Args:
+            spec: `treatment`, `outcome` and `covariates`, and any of the optional keys.
+
+        Raises:
+            InputError: A key is unknown, missing or impossible.
+
+        Example:
+            >>> schema = ca.Schema.from_dict({
+            ...     "treatment": {"column": "drug", "treated": "new", "control": "usual"},
+            ...     "outcome": {"column": "died", "categories": ["no", "yes"]},
+            ...     "covariates": {"age": {"bounds": [18, 100], "integer": True}},
+            ... })
+            >>> schema.names
+            ('age', 'drug', 'died')
+        """
         if spec is None:
             raise InputError("the schema is empty; `causal-aim schema` writes a template")
         declarations.mapping("the schema", spec, "{treatment: ..., outcome: ..., covariates: ...}")

@@ -44,7 +44,7 @@ def changed(cell: Cell, earlier: Inputs, now: Inputs) -> list[str]:
 
 def read(folder: Path) -> Inputs:
     try:
-        return dict(json.loads((folder / INPUTS).read_text()))
+        return dict(json.loads((folder / INPUTS).read_bytes()))
     except FileNotFoundError:
         return {}
     except (OSError, ValueError, TypeError):

@@ -94,7 +94,7 @@ def _as_json(default: object) -> object:
 
 def read_record(folder: Path) -> dict[str, Any]:
     try:
-        record = json.loads((folder / RECORD).read_text())
+        record = json.loads((folder / RECORD).read_bytes())
         return {"config": dict(record["config"]), "starts": list(record["starts"])}
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder / RECORD} is missing or damaged; choose another folder") from None

@@ -51,7 +51,7 @@ def _replicate(batch: Batch, replication: int) -> Record:
         trial = Trial(
             draw=draw,
             epsilon=cell.eps,
-            delta=len(draw.rows) ** -2.0 if batch.delta is None else batch.delta,
+            delta=draw.n**-2.0 if batch.delta is None else batch.delta,
             rng=generator(batch.seed, str(cell.dataset), str(cell.method), cell.eps, replication),
         )
         if not getattr(method := cell.method.build(), "joint", False):

@@ -33,6 +33,11 @@ class Draw:
     std_errors: Mapping[str, float] = field(default_factory=dict)
 
     @property
+    def n(self) -> int:
+        """As a release would count it."""
+        return len(self.rows)
+
+    @property
     def table(self) -> MemoryTable:
         clipped = Rows(self.rows.x, self.rows.t, np.clip(self.rows.y, *self.schema.outcome.bounds))
         return MemoryTable(self.schema, len(clipped), clipped)

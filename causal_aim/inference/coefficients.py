@@ -9,13 +9,23 @@ import pandas as pd
 
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect
+from causal_aim.readable import Display, Displayed, from_to, rounded
+
+BETWEEN = "differences between copies"  # a source of variance
 
 
-@dataclass(frozen=True, eq=False)
-class Coefficients:
-    """An `Effect` for each name, which `[name]` gives. `value`, `std_error` and both ends of `ci` are Series.
+@dataclass(frozen=True, eq=False, repr=False)
+class Coefficients(Displayed):
+    """Several pooled results. `pooled["age"]` is the `Effect` of that name.
 
-    `covariance` is the pooled matrix, if each copy gave its own.
+    Attributes:
+        effects: An `Effect` for each name.
+        covariance: The pooled covariance matrix, if each copy gave its own.
+
+    Example:
+        >>> pooled = ca.pool([{"age": 1.0, "sex": 4.0}, {"age": 2.0, "sex": 4.0}], [[1, 1], [1, 1]])
+        >>> pooled["age"].value, list(pooled.to_frame())
+        (1.5, ['value', 'std_error', 'low', 'high', 'from_copies'])
     """
 
     effects: Mapping[Hashable, Effect]
@@ -29,30 +39,40 @@ class Coefficients:
 
     @property
     def value(self) -> pd.Series:
+        """The estimates, by name."""
         return self.to_frame()["value"]
 
     @property
     def std_error(self) -> pd.Series:
+        """Their standard errors."""
         return self.to_frame()["std_error"]
 
     @property
     def ci(self) -> tuple[pd.Series, pd.Series]:
+        """The low ends of their intervals, and the high ends."""
         frame = self.to_frame()
         return frame["low"], frame["high"]
 
     def to_frame(self) -> pd.DataFrame:
-        """`from_copies` is the share of the variance that comes from the differences between the copies."""
-        rows = [
-            (e.value, e.std_error, *e.ci, e.shares.get("differences between copies", 0.0))
-            for e in self.effects.values()
-        ]
+        """A row for each name. `from_copies` is the share of the variance that the copies' differences make."""
+        rows = [(e.value, e.std_error, *e.ci, e.shares.get(BETWEEN, 0.0)) for e in self.effects.values()]
         columns = ["value", "std_error", "low", "high", "from_copies"]
         return pd.DataFrame(rows, index=list(self.effects), columns=columns)
 
-    def __repr__(self) -> str:
-        return self.to_frame().to_string(
-            float_format="{:.5g}".format, formatters={"from_copies": "{:.0%}".format}
-        )
+    def _displays(self) -> list[Display]:
+        level = next((effect.level for effect in self.effects.values()), 0.95)
+        rows = [
+            (
+                str(name),
+                rounded(e.value, error := e.std_error or None),
+                from_to(e.ci, error),
+                rounded(e.std_error, error),
+                f"{e.shares.get(BETWEEN, 0.0):.0%}",
+            )
+            for name, e in self.effects.items()
+        ]
+        header = ("", "estimate", f"{100 * level:g}% interval", "standard error", "variance from the copies")
+        return [Display(rows, header)]
 
 
 def by_copy(what: str, results: Any) -> list[Any]:

@@ -7,8 +7,11 @@ from causal_aim.data.columns import Label
 from causal_aim.data.declarations import ESTIMANDS
 from causal_aim.data.where import Where
 from causal_aim.inference.sensitivity import Sensitivity, sensitivity
+from causal_aim.readable import Display, Displayed, from_to, rounded
 
-__all__ = ["ESTIMANDS", "Effect", "Question"]
+__all__ = ["ADJUSTED", "ESTIMANDS", "Effect", "Question"]
+
+ADJUSTED = "adjusted_for_covariates"  # a diagnostic, which is 1 or 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,13 +21,31 @@ class Question:
     level: float = 0.95
 
 
-@dataclass(frozen=True, kw_only=True)
-class Effect:
-    """An estimate in the outcome's units.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Effect(Displayed):
+    """An estimate with its interval. It prints as a table, rounded to its precision; the fields are not rounded.
 
-    `shares` splits the squared standard error by source. `notes` are cautions in plain words. If the release cannot
-    give the answer, `known` is false, `ci` is all that the bounds allow, and `value` is not to be used.
-    `context` is what `sensitivity` needs to know of the table. `outcome` and `arm` are set where there could be others.
+    Attributes:
+        value: The estimate, in the outcome's units. For a yes/no outcome, a difference in probability.
+        std_error: Its standard error, which includes the privacy noise.
+        ci: The low and the high end of its confidence interval.
+        estimand: Whose effect it is: `ate`, `att`, `atc` or `ato`. Or `mean`, for one arm's mean outcome.
+        where: The subgroup's condition, if it is about one.
+        level: The interval's confidence level.
+        shares: The squared standard error, split by source.
+        diagnostics: The method's own figures.
+        notes: Cautions in plain words. Read them.
+        known: False if the release cannot answer. Then `ci` is all that the bounds allow, and `value` means nothing.
+        context: The table's size, and its outcome's mean or spread, for `sensitivity`.
+        scale: `difference`, `ratio` or `odds_ratio`.
+        outcome: The outcome's column, where there could be others.
+        arm: The treatment's value, where there could be others.
+        simultaneous: Whether the interval holds together with those of all other arms and outcomes.
+
+    Example:
+        >>> effect = ca.example().release.estimate()
+        >>> effect.known, effect.ci[0] < effect.value < effect.ci[1]
+        (True, True)
     """
 
     value: float
@@ -44,28 +65,42 @@ class Effect:
     simultaneous: bool = False
 
     def sensitivity(self) -> Sensitivity:
-        """How strong an unmeasured confounder would have to be to explain this effect away."""
+        """How strong an unmeasured confounder would have to be to explain this effect away.
+
+        Raises:
+            InputError: The effect is unknown, or does not come from `Release.estimate`.
+
+        Example:
+            >>> strength = ca.example().release.estimate().sensitivity()
+            >>> 1 < strength.e_value_ci < strength.e_value
+            True
+        """
         return sensitivity(self)
 
-    def __str__(self) -> str:
-        title = "mean" if self.estimand == "mean" else self.estimand.upper()
-        title += f" of arm {self.arm}" * (self.arm is not None) + f" on {self.outcome}" * (
-            self.outcome is not None
-        )
-        title += f" where {self.where}" * bool(self.where)
-        title += {"ratio": ", as a ratio", "odds_ratio": ", as an odds ratio"}.get(self.scale, "")
-        rows = [
-            (title, f"{self.value:.5g}"),
-            ("standard error", f"{self.std_error:.5g}"),
-            (
-                f"{100 * self.level:g}% {'simultaneous ' * self.simultaneous}interval",
-                f"[{self.ci[0]:.5g}, {self.ci[1]:.5g}]",
-            ),
-            *((f"variance from {source}", f"{share:.0%}") for source, share in self.shares.items()),
+    @property
+    def _title(self) -> str:
+        parts = [
+            "mean" if self.estimand == "mean" else self.estimand.upper(),
+            f" of arm {self.arm}" * (self.arm is not None),
+            f" on {self.outcome}" * (self.outcome is not None),
+            f" where {self.where}" * bool(self.where),
+            {"ratio": ", as a ratio", "odds_ratio": ", as an odds ratio"}.get(self.scale, ""),
         ]
+        return "".join(parts)
+
+    def _displays(self) -> list[Display]:
+        notes = [f"Note: {note}" for note in self.notes]
         if not self.known:
-            ratio = self.scale in ("ratio", "odds_ratio")
-            rows = [(title, "unknown"), ("possible range", "0 or more" if ratio else rows[2][1])]
-        width = max(len(label) for label, _ in rows)
-        lines = [f"{label:<{width}}  {text}" for label, text in rows]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+            possible = from_to(self.ci) if self.scale == "difference" else "0 or more"
+            return [Display([(self._title, "unknown"), ("possible range", possible)], notes=notes)]
+        error = self.std_error or None
+        rows = [
+            (self._title, rounded(self.value, error)),
+            (f"{100 * self.level:g}% {'simultaneous ' * self.simultaneous}interval", from_to(self.ci, error)),
+            ("standard error", rounded(self.std_error, error)),
+        ]
+        if ADJUSTED in self.diagnostics:
+            rows.append(("adjusted for covariates", "yes" if self.diagnostics[ADJUSTED] else "no"))
+        sources = sorted(self.shares, key=lambda source: -self.shares[source])
+        shares = [(f"variance from {source}", f"{self.shares[source]:4.0%}") for source in sources]
+        return [Display(rows), Display(shares, notes=notes)] if shares else [Display(rows, notes=notes)]

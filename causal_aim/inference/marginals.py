@@ -77,9 +77,9 @@ class MarginalAnalysis:
     @property
     def linked(self) -> bool:
         """Whether treatment and outcome were measured together, each with levels to tell apart."""
-        sizes = self.model.levels.sizes
-        both = {len(sizes) - 2, len(sizes) - 1}
-        return min(sizes[-2:]) > 1 and any(both <= set(clique) for clique in self.model.design.cliques)
+        levels, cliques = self.model.levels, self.model.design.cliques
+        varied = all(levels.sizes[attribute] > 1 for attribute in levels.link)
+        return varied and any(set(levels.link) <= set(clique) for clique in cliques)
 
 
 def whole_range(outcome: Outcome, value: float, level: float) -> Effect:

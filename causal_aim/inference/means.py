@@ -95,12 +95,9 @@ class ArmMeans:
     def _possible(self, scale: str) -> tuple[float, float]:
         (low, high), name = self.outcome.bounds, self.outcome.column
         if not has_scale(self.outcome, scale):
-            needs = (
-                "an odds ratio needs a yes/no outcome"
-                if scale == "odds_ratio"
-                else "a ratio needs one that is never negative"
-            )
-            raise InputError(f"{needs}, and the outcome {name!r} is a number from {low:g} to {high:g}")
+            needs = "an odds ratio needs a yes/no outcome"
+            needs = needs if scale == "odds_ratio" else "a ratio needs an outcome that is never negative"
+            raise InputError(f"{needs}, and {name!r} is a number from {low:g} to {high:g}")
         return {MEAN: (low, high), "difference": (low - high, high - low)}.get(scale, (0.0, limits.MAGNITUDE))
 
     def _unknown(self, scale: str, level: float, why: str) -> Effect:

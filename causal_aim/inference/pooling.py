@@ -12,18 +12,33 @@ from scipy.special import ndtri, stdtrit
 
 from causal_aim.data.rows import Floats
 from causal_aim.errors import InputError, require_number
-from causal_aim.inference.coefficients import Coefficients, by_copy, lined_up, names_in
+from causal_aim.inference.coefficients import BETWEEN, Coefficients, by_copy, lined_up, names_in
 from causal_aim.inference.effect import Effect
 
 
 def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Effect | Any:
-    """Combine one estimate and one variance (a squared standard error) from each of M copies, into an `Effect`.
-
-    If each copy gives several estimates, with their variances or their covariance matrix, the result is a
-    `Coefficients`. Series, DataFrames and dicts are lined up by their names.
+    """Combine your own results from M synthetic copies, by Rubin's rules.
 
     The total variance is T = W + (1 + 1/M) B, where W is the mean of the variances and B the variance of the
     estimates. The interval is Student's, on (M − 1)(1 + W / ((1 + 1/M) B))² degrees of freedom (Rubin, 1987).
+
+    Args:
+        estimates: One for each copy: a number, or several, such as a regression's coefficients. Series and dicts are
+            lined up by their names.
+        variances: For each copy, the squared standard error of each estimate, or their covariance matrix.
+        level: The interval's confidence level.
+
+    Returns:
+        An `Effect` if each copy gave one number, and otherwise `Coefficients`.
+
+    Raises:
+        InputError: There are fewer than two copies, their results do not match, or a number is not finite.
+
+    Example:
+        >>> copies = ca.example().release.sample(copies=5, seed=0)
+        >>> pooled = ca.pool([c["age"].mean() for c in copies], [c["age"].sem() ** 2 for c in copies])
+        >>> round(pooled.value)
+        41
     """
     level = require_number("level", level, above=0, below=1)
     first, second = by_copy("estimates", estimates), by_copy("variances", variances)
@@ -72,7 +87,7 @@ def _pooled(values: Floats, squares: Floats, level: float) -> Effect:
         std_error=math.sqrt(total),
         ci=(value - reach, value + reach),
         level=level,
-        shares={"sampling": within / total, "differences between copies": between / total} if total else {},
+        shares={"sampling": within / total, BETWEEN: between / total} if total else {},
         diagnostics={"copies": copies, "degrees_of_freedom": freedom},
     )
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from causal_aim.errors import InputError
+from causal_aim.readable import Display, Displayed
 
 if TYPE_CHECKING:
     from causal_aim.inference.effect import Effect
@@ -15,13 +16,17 @@ _LOG_RATIO_PER_SD = 0.91
 _LEAST_RISK, _LARGEST_LOG_RATIO = 1e-3, 50
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sensitivity:
-    """Each figure is the strength that brings the estimate to zero; its `_ci` twin, the interval's nearer end.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Sensitivity(Displayed):
+    """How strongly something unmeasured would have to be linked to both treatment and outcome, to undo an effect.
 
-    `e_value` is a risk ratio, with both treatment and outcome (VanderWeele and Ding, 2017). It comes from the effect's
-    own `risk_ratio`, which for a numeric outcome is only a rough equivalent. `robustness_value` is a share of both
-    their remaining variances (Cinelli and Hazlett, 2020; for doubly robust estimates, Chernozhukov and others, 2022).
+    Attributes:
+        e_value: The strength that brings the estimate to zero, as a risk ratio (VanderWeele and Ding, 2017).
+        e_value_ci: The same for the interval's nearer end.
+        robustness_value: The strength as a share of the variance that the covariates leave in both (Cinelli and
+            Hazlett, 2020; for doubly robust estimates, Chernozhukov and others, 2022).
+        robustness_value_ci: The same for the interval's nearer end.
+        risk_ratio: The effect itself as a risk ratio. For a numeric outcome it is only a rough equivalent.
     """
 
     e_value: float
@@ -30,13 +35,14 @@ class Sensitivity:
     robustness_value_ci: float
     risk_ratio: float
 
-    def __str__(self) -> str:
-        return (
-            "To explain away   the estimate  the interval\n"
-            f"E-value           {self.e_value:12.2f}  {self.e_value_ci:12.2f}  a risk ratio\n"
-            f"robustness value  {self.robustness_value:12.1%}  {self.robustness_value_ci:12.1%}  a share of variance\n"
-            "An unmeasured confounder would need at least that link to both the treatment and the outcome."
-        )
+    def _displays(self) -> list[Display]:
+        ratios, shares = (self.e_value, self.e_value_ci), (self.robustness_value, self.robustness_value_ci)
+        rows = [
+            ("E-value, a risk ratio", *(f"{ratio:.2f}" for ratio in ratios)),
+            ("robustness value, a share of variance", *(f"{share:.1%}" for share in shares)),
+        ]
+        note = "An unmeasured confounder would need at least that link to both the treatment and the outcome."
+        return [Display(rows, ("To explain away", "the estimate", "the interval"), [note])]
 
 
 def context(

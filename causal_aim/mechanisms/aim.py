@@ -56,8 +56,8 @@ def release(
         if len(clique) == 1 or cell_count(sizes, clique) <= max_cells
     }
     survey.count(list(weights))
-    if linked and survey.link in weights:
-        survey.measure(survey.link, _LINK * whole)
+    if linked and survey.levels.link in weights:
+        survey.measure(survey.levels.link, _LINK * whole)
     tree = JunctionTree(Elimination.greedy(sizes, survey.cliques), survey.targets.cliques)
     potentials = update(tree, survey.targets, np.zeros(0), _REFIT_STEPS)
 

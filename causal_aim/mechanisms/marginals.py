@@ -65,11 +65,6 @@ class Survey:
         levels = Levels.choose(attributes.columns, one_way, table.n, merge=merge)
         return cls(table, budget, attributes, merge, levels, [one_way])
 
-    @property
-    def link(self) -> Clique:
-        """The treatment and the outcome."""
-        return len(self.levels.sizes) - 2, len(self.levels.sizes) - 1
-
     def count(self, candidates: Sequence[Clique]) -> None:
         """One pass over the rows, for every marginal that may be chosen."""
         attributes, levels, sizes = self.attributes, self.levels, self.levels.sizes

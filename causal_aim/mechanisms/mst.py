@@ -59,10 +59,10 @@ def _spanning_tree(survey: Survey, share: float, room: int, linked: bool) -> lis
 
     edges: list[Clique] = []
     components = list(range(len(sizes)))
-    linked = linked and survey.link in pairs
+    linked = linked and survey.levels.link in pairs
     while pairs:
         if linked and not edges:
-            edge = survey.link
+            edge = survey.levels.link
         else:
             edge = pairs[
                 survey.budget.select(

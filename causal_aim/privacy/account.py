@@ -45,7 +45,20 @@ class Entry:
 
 @dataclass(frozen=True, kw_only=True)
 class Account:
-    """All the `releases` together are (`spent`, `delta`)-differentially private, and `spent` never passes `epsilon`."""
+    """One budget for all the releases about the same people, kept in a file.
+
+    Attributes:
+        epsilon: The most that they may spend together. `spent` never passes it.
+        delta: Their δ together.
+        releases: What was charged, and when.
+
+    Example:
+        >>> example, _ = ca.example(), ca.Account.create("people.account", epsilon=3, delta=1e-6)
+        >>> release = ca.release(example.table, example.schema, epsilon=1.0, account="people.account")
+        >>> account = ca.Account.load("people.account")
+        >>> round(account.spent, 2), round(account.room(delta=1e-8), 1)
+        (0.83, 3.4)
+    """
 
     epsilon: float
     delta: float
@@ -53,7 +66,16 @@ class Account:
 
     @classmethod
     def create(cls, path: str | Path, epsilon: float, delta: float) -> "Account":
-        """It never replaces a file."""
+        """Make an empty account.
+
+        Args:
+            path: Its file, on a disk where locks work.
+            epsilon: The most that all its releases may spend together.
+            delta: Their δ together. Keep it well below 1/n.
+
+        Raises:
+            InputError: The file exists. An account is never replaced.
+        """
         epsilon, delta = require_budget(epsilon, delta)
         if os.path.lexists(path):
             raise InputError(f"{path} already exists, and an account is never replaced; choose another name")
@@ -63,6 +85,14 @@ class Account:
 
     @classmethod
     def load(cls, path: str | Path) -> "Account":
+        """Read an account as it stands now.
+
+        Args:
+            path: Its file.
+
+        Raises:
+            InputError: The file is missing, or was edited.
+        """
         try:
             with Path(path).open("rb") as file:
                 stored = msgspec.json.decode(file.read(_MOST_BYTES), type=_Stored)
@@ -92,7 +122,11 @@ class Account:
         return min(gaussian_epsilon(math.sqrt(self._mu_squared), self.delta), self.epsilon)
 
     def room(self, delta: float) -> float:
-        """The largest ε that one more release with that δ may have."""
+        """The largest ε that one more release may have.
+
+        Args:
+            delta: That release's δ.
+        """
         left = gaussian_mu(self.epsilon, self.delta) ** 2 - self._mu_squared
         return gaussian_epsilon(math.sqrt(max(left, 0)), require_number("delta", delta, above=0, below=1))
 

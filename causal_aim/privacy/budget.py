@@ -32,13 +32,25 @@ def require_budget(epsilon: object, delta: object) -> tuple[float, float]:
 
 
 class Budget:
-    """Spends (ε, δ) in shares that sum to at most 1. The accounting says what a share is a share of:
+    """Adds the noise, records each charge, and refuses to overspend. Only the author of a method needs one.
 
-    - `analytic`: of μ², where μ-GDP is exactly (ε, δ)-DP. For Gaussian noise and selections.
-    - `classical`: of ε and of δ, by sequential composition and the classical Gaussian formula, as in the paper.
-    - `pure`: of ε, by sequential composition. For Laplace noise and selections.
+    It spends (ε, δ) in shares that sum to at most 1.
 
-    With `gaussian_only` it allows only the first, so that it composes exactly with others.
+    Args:
+        epsilon: The whole budget's ε.
+        delta: Its δ.
+        accounting: What a share is a share of.
+
+            - `analytic`: of μ², where μ-Gaussian DP is exactly (ε, δ)-DP. For Gaussian noise and selections.
+            - `classical`: of ε and of δ, by sequential composition and the classical formula, as in the paper.
+            - `pure`: of ε, by sequential composition. For Laplace noise and selections.
+        noise: Where the noise comes from. The default is OpenDP's samplers, which take no seed.
+        gaussian_only: Allows only `analytic` accounting, so that it composes exactly with other budgets.
+
+    Example:
+        >>> budget = ca.Budget(epsilon=1.0, delta=1e-8)
+        >>> round(budget.gaussian_scale(share=1.0), 1), budget.remaining
+        (5.1, 1.0)
     """
 
     def __init__(
@@ -115,6 +127,7 @@ class Budget:
         return self._noise.select(np.asarray(utilities, dtype=np.float64), scale)
 
     def ledger(self) -> Ledger:
+        """The charges so far, for the release."""
         return Ledger(
             epsilon=self.epsilon,
             delta=self.delta,

@@ -10,7 +10,8 @@ from causal_aim.data.columns import Label
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError
 from causal_aim.privacy.ledger import NOT_PRIVATE, Ledger, Measurement
-from causal_aim.releases.summary import summary
+from causal_aim.readable import Display, Displayed
+from causal_aim.releases.summary import facts, spending
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,11 +20,24 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Release:
-    """Noisy measurements of a table of n rows, and the privacy that they cost.
+class Release(Displayed):
+    """What a holder publishes: noisy measurements of a table. Nothing that is computed from it costs more privacy.
 
-    `method` made it. `kind` names the analysis that reads it, which several methods may share. `design` says,
-    in plain JSON values, what was measured: public settings, and choices made from earlier noisy answers.
+    `causal_aim.release` makes one, and `causal_aim.load` reads one.
+
+    Attributes:
+        schema: What is public about the table.
+        n: The table's number of rows, or of people if the schema has a `person`.
+        method: The method that made it.
+        kind: The analysis that reads it, which several methods may share.
+        design: What was measured, in plain JSON values: public settings, and choices made from earlier noisy answers.
+        measurements: The noisy answers, each with the scale of its noise.
+        privacy: The ledger: `epsilon`, `delta`, all the `charges`, and `private`, which a seed makes false.
+
+    Example:
+        >>> release = ca.example().release
+        >>> release.n, release.privacy.epsilon, release.privacy.private
+        (9275, 1.0, True)
     """
 
     schema: Schema
@@ -53,10 +67,30 @@ class Release:
         scale: str = "difference",
         simultaneous: bool = False,
     ) -> "Effect":
-        """The `ate`, `att`, `atc` or `ato`, or one arm's `mean`, among the rows that meet `where`.
+        """Estimate an average effect, with an interval that allows for the privacy noise.
 
-        That is a condition or a named subgroup. `outcome` and `arm` default to the first outcome and the first treated
-        arm. `scale` may be `ratio` or `odds_ratio`. A `simultaneous` interval holds with all the others at once.
+        Args:
+            estimand: Whose effect: everyone's (`ate`), the treated's (`att`), the controls' (`atc`), or that of those
+                who could have been in either arm (`ato`). `mean` is the mean outcome if everyone were in one `arm`.
+            where: Limits it to a subgroup: one that the schema names, or a condition such as `age >= 40`.
+            level: The interval's confidence level.
+            seed: Makes the answer repeatable, where it takes random numbers. It has no bearing on privacy.
+            outcome: One of several outcomes' columns. The default is the first.
+            arm: A value of the treatment, which is set against the control. The default is the first treated one.
+            scale: `difference`, `ratio` or `odds_ratio` of the two arms' adjusted means.
+            simultaneous: Widens the interval so that those of all arms and outcomes hold together.
+
+        Returns:
+            The effect. Check that it is `known`, and read its `notes`.
+
+        Raises:
+            InputError: The question does not fit the schema, or the release's method cannot answer it.
+
+        Example:
+            >>> effect = ca.example().release.estimate("att", level=0.9)
+            >>> low, high = effect.ci
+            >>> 0 < low < effect.value < high
+            True
         """
         from causal_aim.inference.analysis import estimate
 
@@ -81,7 +115,22 @@ class Release:
         scale: str = "difference",
         simultaneous: bool = False,
     ) -> "pd.DataFrame":
-        """The same for every outcome and arm, as a table. An unknown value is blank."""
+        """Estimate the effect of every treated arm on every outcome.
+
+        Args:
+            estimand: As for `estimate`.
+            where: As for `estimate`.
+            level: The intervals' confidence level.
+            scale: As for `estimate`.
+            simultaneous: Widens the intervals so that they all hold together.
+
+        Returns:
+            A row for each outcome and arm. An unknown value is blank.
+
+        Example:
+            >>> list(ca.example().release.estimates())
+            ['outcome', 'arm', 'value', 'std_error', 'low', 'high']
+        """
         from causal_aim.inference.analysis import as_table, estimates
 
         self.say_if_seeded()
@@ -90,7 +139,24 @@ class Release:
     def sample(
         self, copies: int = 20, rows: int | None = None, seed: int | None = None
     ) -> "list[pd.DataFrame]":
-        """Synthetic tables of n rows by default. Analyse each one, and combine the results with `pool`."""
+        """Draw synthetic tables. Analyse each one on its own, and combine the results with `pool`.
+
+        Args:
+            copies: How many tables. Their differences carry the privacy noise, so one alone misleads.
+            rows: The rows in each. The default is n.
+            seed: Makes them repeatable. It has no bearing on privacy.
+
+        Returns:
+            Tables with the schema's columns, labels and units.
+
+        Raises:
+            InputError: They would not fit in memory together. `causal-aim sample` writes any size to files.
+
+        Example:
+            >>> copies = ca.example().release.sample(copies=2, rows=100)
+            >>> [copy.shape for copy in copies]
+            [(100, 8), (100, 8)]
+        """
         from causal_aim.inference.copies import frames
 
         drawn = frames(self, copies, rows, seed)
@@ -98,21 +164,62 @@ class Release:
         return drawn
 
     def balance(self, level: float = 0.95) -> "pd.DataFrame":
-        """Each covariate's treated mean less its control mean, in standard deviations: its `value`, and `adjusted`."""
+        """How each covariate differs between the arms: its treated mean less its control mean, in standard deviations.
+
+        Args:
+            level: The intervals' confidence level.
+
+        Returns:
+            A row for each number and label. `value`, `low` and `high` are before adjustment, and `adjusted`,
+            `adjusted_low` and `adjusted_high` after weighting by the fitted chance of treatment.
+
+        Raises:
+            InputError: The release is not by `targeted`, its table was too small to adjust, or it is a joint study.
+
+        Example:
+            >>> table = ca.example().release.balance()
+            >>> table.loc[table["value"].idxmax(), "covariate"]
+            'income'
+        """
         from causal_aim.inference.description import balance
 
         self.say_if_seeded()
         return balance(self, level)
 
     def heterogeneity(self, level: float = 0.95) -> "pd.DataFrame":
-        """How much larger the effect is with a standard deviation more of each number, or with each label."""
+        """How much larger the effect is with a standard deviation more of each number, or with each label.
+
+        Args:
+            level: The intervals' confidence level.
+
+        Returns:
+            A row for each number and label. Other covariates are not held fixed.
+
+        Raises:
+            InputError: As for `balance`.
+
+        Example:
+            >>> list(ca.example().release.heterogeneity())
+            ['covariate', 'term', 'value', 'std_error', 'low', 'high']
+        """
         from causal_aim.inference.description import heterogeneity
 
         self.say_if_seeded()
         return heterogeneity(self, level)
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
-        """Write one file, whole or not at all. Only with `force` may it replace another."""
+        """Write the release to one file, whole or not at all.
+
+        Args:
+            path: The file, which by custom ends in `.release`.
+            force: Allows it to replace another.
+
+        Raises:
+            InputError: The file exists, or cannot be written.
+
+        Example:
+            >>> ca.example().release.save("copy.release")
+        """
         from causal_aim.releases.file import write_release
 
         write_release(self, Path(path), force=force)
@@ -121,5 +228,5 @@ class Release:
         if self.privacy.seeded:
             print(NOT_PRIVATE, file=sys.stderr)
 
-    def __repr__(self) -> str:
-        return summary(self.schema, self.n, self.method, self.privacy)
+    def _displays(self) -> list[Display]:
+        return [facts(self.schema, self.n, self.method, self.privacy), spending(self.privacy)]

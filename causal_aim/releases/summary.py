@@ -1,57 +1,27 @@
 """A release in words, for a terminal and for the report."""
 
-import math
-import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 from causal_aim.data.schema import Schema
-from causal_aim.privacy.ledger import MECHANISMS, NOT_PRIVATE, Charge, Ledger
+from causal_aim.privacy.ledger import NOT_PRIVATE, Ledger
+from causal_aim.readable import Display
+from causal_aim.releases.purposes import purposes
 
-_MOST_LINES = 25
-_ROUND = re.compile(r" \d+(\.\d+)?(: .*)?$")
-
-
-@dataclass(frozen=True)
-class Spending:
-    """One line of a short ledger: `looks` charges that together took `share` of the budget."""
-
-    name: str
-    mechanism: str
-    looks: int
-    share: float
-
-
-def spending(ledger: Ledger) -> list[Spending]:
-    """The charges in order, with the rounds of one step merged. If many remain, so are the smallest."""
-    stems = {charge.name: _ROUND.sub("", charge.name) for charge in ledger.charges}
-    rounds = Counter(stems.values())
-    groups: dict[tuple[str, str], list[Charge]] = {}
-    for charge in ledger.charges:
-        name = stems[charge.name] if rounds[stems[charge.name]] > 1 else charge.name
-        groups.setdefault((name, charge.mechanism), []).append(charge)
-    if len(groups) > _MOST_LINES:
-        by_share = sorted(groups, key=lambda key: -_share(groups[key]))
-        for key in by_share[_MOST_LINES - len(MECHANISMS) :]:
-            groups.setdefault(("smaller charges", key[1]), []).extend(groups.pop(key))
-    return [Spending(*key, len(charges), _share(charges)) for key, charges in groups.items()]
-
-
-def _share(charges: Sequence[Charge]) -> float:
-    return math.fsum(charge.share for charge in charges)
+AMONG = {
+    "ate": "over everyone in the table",
+    "att": "among the treated",
+    "atc": "among the controls",
+    "ato": "among those who could have been in either arm",
+}
 
 
 def privacy_cost(ledger: Ledger) -> str:
     return f"epsilon = {ledger.epsilon:g} and delta = {ledger.delta:.3g}"
 
 
-def spending_table(ledger: Ledger) -> str:
-    lines = (
-        f"  {line.share:6.1%}  {line.name} ({line.mechanism}{f' × {line.looks}' * (line.looks > 1)})"
-        for line in spending(ledger)
-    )
-    return "\n".join(["How the budget is split:", *lines])
+def spending(ledger: Ledger) -> Display:
+    shares = [
+        (words, f"{share:.0%}" if share >= 0.005 else "<1%") for words, share in purposes(ledger).items()
+    ]
+    return Display(shares, header=("How the budget is split", "share"))
 
 
 def contrast(schema: Schema) -> str:
@@ -65,9 +35,9 @@ def contrast(schema: Schema) -> str:
     return f"{treatment.column} = {arms} (against {treatment.control}) on {', and on '.join(on)}"
 
 
-def summary(schema: Schema, n: int, method: str, ledger: Ledger) -> str:
+def facts(schema: Schema, n: int, method: str, ledger: Ledger) -> Display:
     names = [covariate.name for covariate in schema.covariates]
-    facts = {
+    stated = {
         "method": method,
         schema.units: f"{n:,}",
         "privacy": privacy_cost(ledger),
@@ -76,5 +46,4 @@ def summary(schema: Schema, n: int, method: str, ledger: Ledger) -> str:
         "weights": schema.weights.column if schema.weights else "",
         "subgroups": ", ".join(schema.subgroups),
     }
-    lines = [f"{name:<10}  {text}" for name, text in facts.items() if text]
-    return "\n".join([*[NOT_PRIVATE] * ledger.seeded, *lines, spending_table(ledger)])
+    return Display([fact for fact in stated.items() if fact[1]], notes=[NOT_PRIVATE] * ledger.seeded)

@@ -16,21 +16,16 @@ from causal_aim.inference.effect import Effect
 from causal_aim.inference.questions import subgroup
 from causal_aim.inference.sensitivity import Sensitivity
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.releases.purposes import best_guess, purposes
 from causal_aim.releases.release import Release
-from causal_aim.releases.summary import contrast
+from causal_aim.releases.summary import AMONG, contrast
 from causal_aim.report import arms, joint
 from causal_aim.report.axis import Axis
+from causal_aim.report.diagnostics import in_words
 from causal_aim.report.measured import Measured, arm_lines
-from causal_aim.report.purposes import best_guess, purposes
 from causal_aim.report.templates import POPULATIONS, template
 
 _SIGNATURE = b'<meta name="generator" content="causal-aim'
-_AMONG = {
-    "ate": "Over everyone in the table",
-    "att": "Among the treated",
-    "atc": "Among the controls",
-    "ato": "Among those who could have been in either arm",
-}
 _UNKNOWN = "the effect is unknown, since the release says no more of it than the outcome's bounds do"
 _COPIES, _OVERLAP_COPIES = 20, 5
 _COPY_ROWS, _COPY_CELLS = 5_000, 1_000_000
@@ -96,7 +91,8 @@ def render(
         answers=answers,
         lead=lead,
         sensitivity=_sensitivity(lead) if lead and not schema.treatment.randomised else None,
-        among=_AMONG,
+        among=AMONG,
+        diagnostics=in_words,
         forest_axis=Axis.around(end for effect in effects for end in effect.ci),
         cautions=_cautions(answers),
         copies=len(copies),

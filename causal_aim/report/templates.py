@@ -5,7 +5,7 @@ from importlib.metadata import version
 import jinja2
 
 from causal_aim.privacy.ledger import NOT_PRIVATE
-from causal_aim.report.readable import readable
+from causal_aim.readable import readable
 
 POPULATIONS = {
     "ate": "Everyone (ATE)",

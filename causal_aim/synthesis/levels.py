@@ -28,6 +28,11 @@ class Levels:
     one_way: tuple[NoisyMarginal, ...]
     total: float
 
+    @property
+    def link(self) -> tuple[int, int]:
+        """The attributes of the treatment and the outcome."""
+        return len(self.drawn) - 2, len(self.drawn) - 1
+
     @classmethod
     def choose(cls, columns: Binning, measurement: Measurement, n: int, *, merge: bool) -> "Levels":
         """Blanks that do not clearly show join the commonest level. `merge` gives rare codes one level."""

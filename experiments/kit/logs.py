@@ -75,3 +75,10 @@ class Logs:
             variants = (frame[group] + " " + frame[f"{group}_settings"]).str.strip()
             frame = frame.join(settings.reindex(variants).set_axis(frame.index).add_prefix(f"{group}."))
         return frame
+
+
+def at_their_best(cells: pd.DataFrame) -> pd.Series:
+    """The cells of each method as its config file has it. Real MST and AIM serve an effect best when `linked`."""
+    generic = cells["method"].isin(("mst", "aim"))
+    linked = cells["method_settings"].str.contains("linked=true")
+    return (generic & linked) | (~generic & (cells["method_settings"] == ""))

@@ -41,6 +41,11 @@ def error_bars(cells: pd.DataFrame, metric: str) -> Floats:
     return np.maximum([values - centre + half, centre + half - values], 0)
 
 
+def aside(place: int, count: int) -> float:
+    """How many steps from their common position one of `count` marks stands, so that none hides another."""
+    return place - (count - 1) / 2
+
+
 def curve(axes: Axes, cells: pd.DataFrame, x: str, metric: str, **style: Any) -> None:
     """One method's metric against `x`, in that method's colour."""
     look, cells = METHODS[cells["method"].iloc[0]], cells.sort_values(x)
@@ -73,14 +78,8 @@ def curves(axes: Axes, cells: pd.DataFrame, x: str, metric: str, xlabel: str) ->
     step = np.exp(np.diff(logs).min(initial=1) * _FILLED / max(len(moving), 4))
     for place, method in enumerate(moving):
         own = cells[cells["method"] == method]
-        shifted = own[x] * step ** ((place - (len(moving) - 1) / 2) * (1 if metric == "coverage" else 0.4))
-        curve(
-            axes,
-            own.assign(shifted=shifted),
-            "shifted",
-            metric,
-            linestyle="" if metric == "coverage" else "-",
-        )
+        shifted = own[x] * step ** (aside(place, len(moving)) * (1 if metric == "coverage" else 0.4))
+        curve(axes, own.assign(**{x: shifted}), x, metric, linestyle="" if metric == "coverage" else "-")
     log_axis(axes, cells[x].unique(), xlabel)
     metric_axis(axes, metric, logarithmic=len(methods) > 2)
 

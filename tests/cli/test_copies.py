@@ -79,7 +79,7 @@ def pooled_in(language, folder, package=None):
         with contextlib.chdir(folder):
             exec(code, {"print": shown.append})
         return shown[0].ci
-    # CI has R and haven, and must not pass without them.
+    # Where CI has found R and haven, it must not pass without them.
     if package == "nanoparquet" or not os.environ.get("CAUSAL_AIM_TEST_R"):
         found = shutil.which("Rscript") and subprocess.run(
             ["Rscript", "-e", f"library({package or 'stats'})"]

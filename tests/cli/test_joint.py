@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 import causal_aim as ca
-from causal_aim.report.purposes import OTHER, purposes
-from causal_aim.report.readable import readable
+from causal_aim.readable import readable
+from causal_aim.releases.purposes import OTHER, purposes
 from tests.cli.test_copies import pooled_in
 from tests.surveys import SPEC, survey
 

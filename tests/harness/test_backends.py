@@ -1,9 +1,8 @@
 """Real processes, killed while they hold work. A gate file makes the moment certain, with no timing."""
 
-import os
-import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -25,7 +24,7 @@ class Sweep:
 
     def start(self, *overrides):
         command = [sys.executable, "run.py", *self.overrides, "n_jobs=2", f"out='{self.folder / 'out'}'"]
-        self.processes.append(subprocess.Popen([*command, *overrides], cwd=ROOT, start_new_session=True))
+        self.processes.append(subprocess.Popen([*command, *overrides], cwd=ROOT))
         return self.processes[-1]
 
     def busy_worker(self):
@@ -43,7 +42,9 @@ def sweep(tmp_path):
     sweep.gate.unlink(missing_ok=True)
     for process in sweep.processes:
         if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
+            for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
             process.wait()
 
 

@@ -3,8 +3,8 @@ import pytest
 
 from causal_aim.data.columns import Categorical, Numeric
 from causal_aim.data.rows import Rows
+from causal_aim.readable import readable
 from causal_aim.report import arms
-from causal_aim.report.readable import readable
 
 COVARIATES = (
     Numeric(name="blank", bounds=(0, 1)),

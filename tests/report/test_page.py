@@ -11,8 +11,8 @@ import pytest
 
 import causal_aim as ca
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.readable import readable
 from causal_aim.report.page import is_report, render
-from causal_aim.report.readable import readable
 from tests import surveys
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
@@ -56,9 +56,9 @@ def html(release):
 def browse(tmp_path, html):
     """The document as Chromium has it once the page is laid out."""
     browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if browser is None and not os.environ.get("CI"):
+    if browser is None and not os.environ.get("CAUSAL_AIM_TEST_BROWSER"):
         pytest.skip("Chromium is not on the PATH")
-    assert browser, "CI must install Chromium"
+    assert browser, "CAUSAL_AIM_TEST_BROWSER is set, and Chromium is not on the PATH"
     (tmp_path / "report.html").write_text(html, "utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --window-size=1000,800 --dump-dom"

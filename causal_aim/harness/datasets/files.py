@@ -22,7 +22,7 @@ def public_schema(name: str) -> Schema:
 @cache
 def checksums() -> dict[str, str]:
     """The SHA-256 of each file that is not bundled."""
-    lines = (Path(__file__).parent / "checksums.txt").read_text().splitlines()
+    lines = (Path(__file__).parent / "checksums.txt").read_text("utf-8").splitlines()
     return {name: digest for digest, name in map(str.split, lines)}
 
 

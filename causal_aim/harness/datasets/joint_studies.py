@@ -71,6 +71,10 @@ class JointDraw(Draw):
     def joint(self) -> JointRows:
         return JointRows.of(self.rows, self.schema)
 
+    @property
+    def n(self) -> int:
+        return self.table_for(self.schema).n if self.schema.person else len(self.rows)
+
     def table_for(self, schema: Schema) -> Table:
         """As the reader would give it under a schema that may lack the weights, the person or some outcomes."""
         rows, names = self.joint, [outcome.column for outcome in self.schema.outcomes]

@@ -14,6 +14,7 @@ from causal_aim.inference.imputation import Imputation
 from causal_aim.inference.marginals import read, whole_range
 from causal_aim.inference.pooling import normal_effect
 from causal_aim.mechanisms import aim, mst
+from causal_aim.registry import require_installed
 from causal_aim.releases.marginals import MAX_CELLS
 
 _MECHANISMS = {"mst": mst.release, "aim": aim.release}
@@ -33,7 +34,7 @@ class Graphical:
     row_cap: int | None = 20_000
 
     def __post_init__(self) -> None:
-        require_choice("mechanism", self.mechanism, _MECHANISMS)
+        require_installed(require_choice("mechanism", self.mechanism, _MECHANISMS))
         if self.workload is not None:
             require_choice("workload", self.workload, aim.WORKLOADS)
             if self.mechanism != "aim":

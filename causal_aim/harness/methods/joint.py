@@ -62,13 +62,9 @@ class Joint:
         schema = replace(draw.schema, subgroups={"named": draw.subgroup} if self.name_subgroup else {})
         if self.ignore == "blanks":
             return with_blanks_at_random(schema, False)
-        return (
-            replace(schema, weights=None)
-            if self.ignore == "weights"
-            else replace(schema, person=None)
-            if self.ignore
-            else schema
-        )
+        if self.ignore == "weights":
+            return replace(schema, weights=None)
+        return replace(schema, person=None) if self.ignore else schema
 
     def _part(self, trial: Trial, parts: int) -> Trial:
         if self.apart == "account":

@@ -10,6 +10,7 @@ from causal_aim.data import declarations
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.methods.paper import check_estimands, marginal_tvd, public_design, question
 from causal_aim.harness.trial import Result, Trial
+from causal_aim.inference.effect import ADJUSTED
 from causal_aim.methods.targeted.analyse import TargetedAnalysis
 from causal_aim.methods.targeted.measure import tuned_release
 from causal_aim.methods.targeted.measure.emphasis import emphasis_of
@@ -45,7 +46,7 @@ class Targeted:
         estimands = declarations.estimands(self.listed) or table.schema.estimands
         table = replace(table, schema=replace(table.schema, subgroups=subgroups, estimands=estimands))
         emphasis = emphasis_of(self.emphasis).tuned(**self.tuning or {})
-        return tuned_release(table, trial.budget(), emphasis, evidence=evidence)
+        return tuned_release(table, trial.budget(), replace(emphasis, evidence=evidence))
 
     def __call__(self, trial: Trial) -> Result:
         # The evidence for the copies takes a quarter of a small release's time, and only a subgroup can need it.
@@ -59,5 +60,5 @@ class Targeted:
         x = draw_covariates(analysis.synthesiser.marginals, None, min(len(draw.rows), 20_000), trial.rng)
         pairs = zip(binning.encode(x), binning.sizes, strict=True)
         shares = [np.bincount(codes, minlength=size) / len(codes) for codes, size in pairs]
-        extras = {"adjusted": effects["ate"].diagnostics["adjusted_for_covariates"]}
+        extras = {"adjusted": effects["ate"].diagnostics[ADJUSTED]}
         return Result(effects=effects, tvd=marginal_tvd(binning, draw.rows.x, shares), extras=extras)

@@ -6,7 +6,7 @@ import numpy as np
 
 from causal_aim.data.rows import Copy
 from causal_aim.errors import InputError, in_words
-from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.effect import ADJUSTED, Effect, Question
 from causal_aim.inference.means import ArmMeans
 from causal_aim.methods.joint.models import heaviest, listed_estimands
 from causal_aim.methods.joint.record import BEYOND_CAP
@@ -67,7 +67,7 @@ class JointAnalysis:
             known=enough & (found.unreached < 1 / 2),
             notes=tuple(notes),
             diagnostics={
-                "adjusted_for_covariates": float(len(self.record.features) > 1),
+                ADJUSTED: float(len(self.record.features) > 1),
                 "unreached_share": float(weak),
             },
             rows=self._n,

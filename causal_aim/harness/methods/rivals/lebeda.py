@@ -65,12 +65,13 @@ class Lebeda:
     def scores(self, folds: Folds) -> Floats:
         """Each row's by IPW or AIPW, on the window's scale. A mean of weights is the paper's harmonic mean."""
         count = len(folds.members)
-        outcome, effects = folds.outcome_models(self.ridge)
+        models = folds.outcome_models(self.ridge) if self.estimator == "aipw" else None
         treatment, scores = folds.treatment_models(self.ridge), np.empty(len(folds.t))
         for rows in np.array_split(np.arange(len(scores)), 1 + len(scores) * count // _CELLS_AT_ONCE):
             x, t, signs = folds.design[rows], folds.t[rows], np.where(folds.t[rows], 1, -1)
             predictions = [1 / expit(signs[:, None] * x @ treatment.T).clip(self.clip, 1 - self.clip)]
-            if self.estimator == "aipw":
+            if models:
+                outcome, effects = models
                 baseline = x @ outcome.T
                 predictions += [baseline.clip(-1, 1), (baseline + effects).clip(-1, 1)]
             own = np.arange(len(rows)), folds.of_row[rows]

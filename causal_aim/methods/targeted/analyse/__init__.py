@@ -8,7 +8,7 @@ import numpy as np
 from causal_aim.data.rows import Copy, Floats
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
-from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.effect import ADJUSTED, Effect, Question
 from causal_aim.inference.means import ArmMeans
 from causal_aim.inference.profiles import UNMEASURED, ArmSummary, Profile
 from causal_aim.inference.sensitivity import context
@@ -51,7 +51,7 @@ class TargetedAnalysis:
             name, estimate = None, self._from_model(question.estimand, question.where, rng)
         arms, (low, high) = self._outcome.arms[0], self._schema.outcome.bounds
         diagnostics = {
-            "adjusted_for_covariates": float(bool(self._outcome.adjustment) and not self._outcome.imbalance),
+            ADJUSTED: float(bool(self._outcome.adjustment) and not self._outcome.imbalance),
             "treated_share": arms.treated_share,
             "unadjusted_difference": float(arms.means[1] - arms.means[0]),
         }

@@ -23,8 +23,7 @@ def release(table: Table, budget: Budget, *, emphasis: str = "effect") -> Releas
     return tuned_release(table, budget, chosen)
 
 
-def tuned_release(table: Table, budget: Budget, emphasis: Emphasis, *, evidence: bool = True) -> Release:
-    """Without the `evidence` for the copies, the same is measured and the planned estimates are the same."""
+def tuned_release(table: Table, budget: Budget, emphasis: Emphasis) -> Release:
     tuning = emphasis.tuning
     # The models' errors reach the effect only as a product, which √n rows keep below the sampling error.
     rows = max(tuning.fitting_rows, math.sqrt(tuning.fitting_rows * table.n) / 5)
@@ -32,9 +31,7 @@ def tuned_release(table: Table, budget: Budget, emphasis: Emphasis, *, evidence:
     plan = Plan(
         schema=table.schema, n=sample.n, mu=gaussian_mu(budget.epsilon, budget.delta), emphasis=emphasis
     )
-    record = (
-        adjust(table, sample, budget, plan, evidence) if plan.adjusts else compare_arms(table, budget, plan)
-    )
+    record = adjust(table, sample, budget, plan) if plan.adjusts else compare_arms(table, budget, plan)
     return Release(
         schema=table.schema,
         n=table.n,

@@ -46,7 +46,7 @@ from causal_aim.methods.targeted.weights import Overlap
 from causal_aim.privacy.budget import Budget
 
 
-def adjust(table: Table, sample: Table, budget: Budget, plan: Plan, evidence: bool) -> Record:
+def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:
     schema, count = table.schema, len(table.schema.covariates)
     budget.use("analytic")
     opening = plan.accurate(plan.tuning.opening)
@@ -99,7 +99,9 @@ def adjust(table: Table, sample: Table, budget: Budget, plan: Plan, evidence: bo
     return Record(
         design=design,
         outcomes=(outcome,),
-        evidence=evidence_of(fitter, errors, outcome.imbalance, regression) if evidence else None,
+        evidence=evidence_of(fitter, errors, outcome.imbalance, regression)
+        if plan.emphasis.evidence
+        else None,
     )
 
 

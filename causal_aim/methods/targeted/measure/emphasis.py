@@ -26,6 +26,8 @@ class Emphasis:
     """The part of their share that the correlations keep when the models need no more accuracy."""
     small_marginals: float
     """The histograms' share in a table too small to adjust."""
+    evidence: bool = True
+    """Whether to work out what the copies need. The measurements and the planned effects are the same."""
 
     def tuned(self, **constants: Any) -> "Emphasis":
         return replace(self, tuning=replace(self.tuning, **constants))

@@ -9,7 +9,7 @@ import numpy as np
 from causal_aim.data.rows import Copy, Floats, Rows
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
-from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.effect import ADJUSTED, Effect, Question
 from causal_aim.methods.targeted.estimate import Estimate
 from causal_aim.methods.targeted.subgroups import MODEL_ROWS, modelled_subgroup
 from causal_aim.methods.targeted.synthesise.covariates import codes_from_root, uniform
@@ -38,7 +38,7 @@ class Version1Analysis:
         low, high = self._schema.outcome.bounds
         arms = self._scores.arms
         diagnostics = {
-            "adjusted_for_covariates": float(self.design.adjustment is not None),
+            ADJUSTED: float(self.design.adjustment is not None),
             "treated_share": arms.treated_share,
             "unadjusted_difference": float(arms.means[1] - arms.means[0]),
         }

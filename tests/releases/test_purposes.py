@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import causal_aim as ca
-from causal_aim.report.purposes import OTHER, best_guess, purposes
+from causal_aim.releases.purposes import OTHER, best_guess, purposes
 
 KEPT = sorted((Path(__file__).parents[1] / "releases").glob("version*/*.release"))
 
