@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 ARGS ?= dataset=ihdp eps=1
 
-.PHONY: run test test-all lint install experiments experiments-all figures benchmark audit
+.PHONY: run test test-all lint install docs experiments experiments-all figures benchmark audit
 
 run: .venv/installed
 	$(BIN)/python run.py $(ARGS)
@@ -23,6 +23,9 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 install: .venv/installed
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . site
 
 experiments: .venv/installed-dev
 	$(BIN)/python scripts/experiments.py --core

@@ -129,7 +129,7 @@ def _a_schema(schema: object) -> Schema:
 
 
 def mechanism_of(method: str) -> Callable[..., Release]:
-    registry.require_installed(require_choice("method", method, METHODS))
+    registry.require_installed(require_choice("method", method, registry.METHODS))
     return import_module(registry.METHODS[method]).release
 
 

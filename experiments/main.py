@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from causal_aim.harness.plan import COORDINATES
 from experiments.kit import plots, tables
 from experiments.kit.labels import BENCHMARKS, METHODS, METRICS
-from experiments.kit.logs import Logs, at_their_best
+from experiments.kit.logs import GENERIC, Logs, at_their_best
 from experiments.kit.output import Output
 
 _FIGURES = {"exp1_rmse": "rmse", "exp1_bias": "mae", "exp2_coverage": "coverage", "exp2_length": "ci_length"}
@@ -38,7 +38,9 @@ def build(logs: Logs, out: Output) -> None:
 
 
 def _on_benchmarks(cells: pd.DataFrame) -> pd.DataFrame:
-    return cells[cells["dataset"].isin(BENCHMARKS) & (cells["dataset_settings"] == "") & at_their_best(cells)]
+    """Each method as its config file has it, but real MST and AIM at their best."""
+    usual = ((cells["method_settings"] == "") | cells["method"].isin(GENERIC)) & at_their_best(cells)
+    return cells[cells["dataset"].isin(BENCHMARKS) & (cells["dataset_settings"] == "") & usual]
 
 
 def _panels(cells: pd.DataFrame, panels: list[Axes]) -> Iterator[tuple[Axes, pd.DataFrame]]:

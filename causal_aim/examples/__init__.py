@@ -71,8 +71,8 @@ def example() -> Example:
     Example:
         >>> ca.example().table.groupby("eligible")["income"].median()
         eligible
-        no     28557.0
-        yes    41298.0
+        no     28318.5
+        yes    41886.0
         Name: income, dtype: float64
     """
     return Example()

@@ -1,4 +1,4 @@
-# Households in a 1991 survey, whose head was 25 to 64 years old. Money is in dollars.
+# Households in a 1991 survey, whose respondent was 25 to 64 years old. Money is in dollars.
 treatment: {column: eligible, treated: yes, control: no}
 outcome: {column: assets, bounds: [-100000, 500000]}
 covariates:

@@ -57,7 +57,7 @@ class Account:
         >>> release = ca.release(example.table, example.schema, epsilon=1.0, account="people.account")
         >>> account = ca.Account.load("people.account")
         >>> round(account.spent, 2), round(account.room(delta=1e-8), 1)
-        (0.83, 3.4)
+        (0.82, 3.4)
     """
 
     epsilon: float

@@ -88,7 +88,11 @@ class Budget:
         return tuple(self._measurements)
 
     def gaussian_scale(self, share: float) -> float:
-        """The σ that `share` buys for a query of sensitivity 1."""
+        """The σ that a query of sensitivity 1 would get.
+
+        Args:
+            share: The part of the whole budget that it would spend.
+        """
         if self.accounting == "analytic":
             return 1 / (gaussian_mu(self.epsilon, self.delta) * math.sqrt(share))
         if self.accounting == "classical":
@@ -102,13 +106,27 @@ class Budget:
         return self.epsilon * share
 
     def gaussian(self, name: str, totals: Totals, *, sensitivity: float, share: float = 1.0) -> Measurement:
-        """Noisy means. Replacing one row moves the sums by at most `sensitivity` in ℓ₂."""
+        """The sums over n, with Gaussian noise.
+
+        Args:
+            name: What the ledger and the release call them.
+            totals: The exact sums, from `Table.total`.
+            sensitivity: The most that replacing one row moves the sums, in ℓ₂.
+            share: The part of the whole budget to spend.
+        """
         self._admit(name, sensitivity, share)
         scale = math.hypot(sensitivity * _NORM_SLACK * UNIT * self.gaussian_scale(share), _ROUNDING_TICKS)
         return self._measure(name, "gaussian", totals, sensitivity, share, scale)
 
     def laplace(self, name: str, totals: Totals, *, sensitivity: float, share: float = 1.0) -> Measurement:
-        """Noisy means. Replacing one row moves the sums by at most `sensitivity` in ℓ₁."""
+        """The sums over n, with Laplace noise.
+
+        Args:
+            name: What the ledger and the release call them.
+            totals: The exact sums, from `Table.total`.
+            sensitivity: The most that replacing one row moves the sums, in ℓ₁.
+            share: The part of the whole budget to spend.
+        """
         if self.accounting == "analytic":
             raise InputError(
                 "Laplace noise cannot be charged under analytic accounting; use pure or classical"
@@ -118,7 +136,14 @@ class Budget:
         return self._measure(name, "laplace", totals, sensitivity, share, scale)
 
     def select(self, name: str, utilities: Floats, *, sensitivity: float, share: float) -> int:
-        """The exponential mechanism. Replacing one row moves each utility by at most `sensitivity`."""
+        """The position of a candidate with a high utility, by the exponential mechanism.
+
+        Args:
+            name: What the ledger calls the choice.
+            utilities: How good each candidate is.
+            sensitivity: The most that replacing one row moves any one utility.
+            share: The part of the whole budget to spend.
+        """
         self._admit(name, sensitivity, share)
         if not np.isfinite(utilities).all():
             raise InputError(f"a utility of {name!r} is not finite, so it has no sensitivity")

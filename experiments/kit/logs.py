@@ -11,6 +11,8 @@ from causal_aim.harness.plan import COORDINATES
 from causal_aim.harness.replication import Record
 from experiments.kit.labels import AS_WRITTEN
 
+GENERIC = ("mst", "aim")
+
 
 class Logs:
     def __init__(self, folder: Path) -> None:
@@ -78,7 +80,5 @@ class Logs:
 
 
 def at_their_best(cells: pd.DataFrame) -> pd.Series:
-    """The cells of each method as its config file has it. Real MST and AIM serve an effect best when `linked`."""
-    generic = cells["method"].isin(("mst", "aim"))
-    linked = cells["method_settings"].str.contains("linked=true")
-    return (generic & linked) | (~generic & (cells["method_settings"] == ""))
+    """False for real MST and AIM unless they are `linked`, which is how they serve an effect best."""
+    return ~cells["method"].isin(GENERIC) | cells["method_settings"].str.contains("linked=true")

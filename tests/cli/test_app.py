@@ -170,3 +170,16 @@ def test_sensitivity_reaches_the_terminal_the_json_and_the_report(run):
     assert json.loads(run("estimate study --sensitivity --json").out)["sensitivity"] == vars(expected)
     run("report study -o report.html")
     assert f"{expected.robustness_value:.1%}" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "verdict"),
+    [
+        ("", "points to an increase"),
+        ("--estimand atc", "cannot tell whether"),
+        ("--estimand mean --arm no", "if everyone had eligible = no"),
+    ],
+)
+def test_an_estimate_says_in_words_what_its_interval_shows(run, options, verdict):
+    run("example")
+    assert verdict in run(f"estimate example/savings.release {options}").out

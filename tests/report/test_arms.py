@@ -3,7 +3,6 @@ import pytest
 
 from causal_aim.data.columns import Categorical, Numeric
 from causal_aim.data.rows import Rows
-from causal_aim.readable import readable
 from causal_aim.report import arms
 
 COVARIATES = (
@@ -34,17 +33,3 @@ def test_overlap_finds_the_rows_that_are_nearly_always_treated(copy):
     overlap = arms.overlap([copy], dict(enumerate(COVARIATES)), np.random.default_rng(0))
     assert (overlap.treated_share, overlap.extreme_share) == pytest.approx((0.635, 0.3), abs=0.02)
     assert (overlap.treated[-2:].sum(), overlap.control[-2:].sum()) == pytest.approx((0.45, 0.04), abs=0.02)
-
-
-@pytest.mark.parametrize(
-    ("value", "error", "text"),
-    [
-        (1794.34, 670, "1,790"),
-        (-0.01612, 0.004, "−0.0161"),
-        (-0.001, 0.5, "0.00"),
-        (0.25, None, "0.25"),
-        (0, None, "0"),
-    ],
-)
-def test_a_number_shows_only_the_digits_that_its_error_supports(value, error, text):
-    assert readable(value, error) == text

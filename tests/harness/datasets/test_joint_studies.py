@@ -56,3 +56,8 @@ def test_an_undersampled_subgroup_is_a_few_people_with_its_own_share_of_the_weig
     (people, weight), (few, their_weight) = shares(), shares(undersampled=True)
     assert few / (1 - few) == pytest.approx(people / (1 - people) / 10, rel=0.15)
     assert their_weight == pytest.approx(weight, abs=0.03)
+
+
+def test_a_panels_n_and_so_its_delta_count_people():
+    draw = JointStudy(study="health_panel", n=300).draw(0, np.random.default_rng(0))
+    assert draw.n == 300 < len(draw.rows)
