@@ -9,6 +9,7 @@ root_doc = "docs/index"
 include_patterns = [
     "README.md",
     "docs/**",
+    "results/README.md",
     "results/tables/*.md",
     "causal_aim/**/NOTICE.md",
     "causal_aim/examples/*.md",
@@ -29,9 +30,18 @@ _FRONT = '<!doctype html><meta charset="utf-8"><meta http-equiv="refresh" conten
 
 def _outside_the_contents(app: Sphinx, name: str, source: list[str]) -> None:
     """Tables and credits are reached by links alone. A table has a caption, and needs a title."""
+    if name == "results/README":
+        source[0] += _gallery(Path(app.srcdir, "results"))
     if name != "README" and Path(name).parent.name != "docs":
-        title = f"# Table: {Path(name).name}\n\n" * name.startswith("results/")
+        title = f"# Table: {Path(name).name}\n\n" * name.startswith("results/tables/")
         source[0] = f"---\norphan: true\n---\n{title}{source[0]}"
+
+
+def _gallery(folder: Path) -> str:
+    """In the repository, the folder's own listing serves."""
+    tables = (f"[{path.stem}](tables/{path.name})" for path in sorted(folder.glob("tables/*.md")))
+    figures = (f"### {p.stem}\n![{p.stem}](figures/{p.name})" for p in sorted(folder.glob("figures/*.png")))
+    return "\n\n".join(["", "## Tables", ", ".join(tables), "## Figures", *figures])
 
 
 def setup(app: Sphinx) -> None:

@@ -10,13 +10,13 @@ from experiments.kit.parts import LONG_CHECKS
 
 def build(logs: Logs, out: Output) -> None:
     studies = sorted(logs.studies, key=lambda study: (study in LONG_CHECKS, study != "main", study))
-    cells = pd.concat([logs.summary(study).assign(Study=study) for study in studies], ignore_index=True)
+    cells = pd.concat([logs.summary(study).assign(Experiment=study) for study in studies], ignore_index=True)
     # A study copies the replications that an earlier one has logged.
     most = cells.groupby(list(COORDINATES))["n_rep"].cummax()
     fresh = most - most.groupby([cells[key] for key in COORDINATES]).shift(fill_value=0)
     costs = pd.DataFrame({"Replications": fresh, "CPU minutes": fresh * cells["seconds"] / 60})
-    costs = costs.groupby(cells["Study"], sort=False).sum()
+    costs = costs.groupby(cells["Experiment"], sort=False).sum()
     core, whole = costs[~costs.index.isin(LONG_CHECKS)].sum(), costs.sum()
     costs.loc["all of make experiments"], costs.loc["all of make experiments-all"] = core, whole
-    caption = "Each study's own replications, and the CPU time that its log gives for their methods."
+    caption = "Each experiment's own replications, and the CPU time that its log gives for their methods."
     out.table("cost", costs.map("{:,.0f}".format).reset_index(), caption, None)

@@ -96,4 +96,4 @@ def _figure(cells: pd.DataFrame) -> Figure:
     error.set_yticks(places, [""] * len(cells))
     error.set(xscale="log", xlabel="RMSE, on a log scale")
     plots.log_ticks(error.xaxis, most_ratio=30)
-    return plots.finish(figure, "Stress study at ε = 1", cells)
+    return plots.finish(figure, "Stress experiment at ε = 1", cells)

@@ -1,4 +1,4 @@
-"""Run the studies of conf/experiment/, and pack each one's log as it ends. Run it again to resume."""
+"""Run the experiments of conf/experiment/, and pack each one's log as it ends. Run it again to resume."""
 
 import argparse
 import json
@@ -53,7 +53,9 @@ def run_study(study: str, overrides: list[str], work: Path, logs: Path, quick: b
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", help="studies (default: all), and overrides such as backend=dask")
+    parser.add_argument(
+        "words", nargs="*", help="experiments (default: all), and overrides such as backend=dask"
+    )
     parser.add_argument("--core", action="store_true", help=f"leave out {', '.join(LONG_CHECKS)}")
     parser.add_argument("--quick", action="store_true", help="one light replication a cell, as a trial")
     parser.add_argument("--work", type=Path, help="for the unpacked runs (default: outputs/studies)")
@@ -67,7 +69,7 @@ def main() -> None:
     logs = options.logs or ROOT / "results" / "logs"
     failed = 0
     try:
-        studies = [require_choice("study", study, choices("experiment")) for study in studies]
+        studies = [require_choice("experiment", study, choices("experiment")) for study in studies]
         # The other studies share many of their cells with the main one.
         for study in studies or sorted(choices("experiment"), key=lambda study: study != "main"):
             if not (options.core and study in LONG_CHECKS):

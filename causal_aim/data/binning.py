@@ -54,6 +54,11 @@ class Binning:
     def encode(self, x: Floats) -> Codes:
         return self._cutter.count(x)
 
+    def shares(self, x: Floats) -> list[Floats]:
+        """Each covariate's share of the rows in each code."""
+        pairs = zip(self.encode(x), self.sizes, strict=True)
+        return [np.bincount(codes, minlength=size) / len(codes) for codes, size in pairs]
+
     def decode(self, codes: NDArray[np.integer], rng: np.random.Generator) -> Floats:
         """Values for codes: numbers are uniform within their bin, and whole where the schema says so."""
         x = codes.astype(np.float64)

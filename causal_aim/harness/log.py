@@ -2,12 +2,12 @@
 
 import json
 import lzma
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from causal_aim.atomic import writing
 from causal_aim.errors import InputError
 from causal_aim.harness.plan import COORDINATES, CellKey
 from causal_aim.harness.replication import Record
@@ -72,9 +72,8 @@ def pack(source: Path, target: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    partial.write_bytes(content)
-    partial.replace(path)
+    with writing(path, force=True) as file:
+        file.write(content)
 
 
 def _line(record: Record) -> bytes:

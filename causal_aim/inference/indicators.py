@@ -66,7 +66,9 @@ def _layout(sizes: tuple[int, ...]) -> _Layout:
             pack_of[j], strides[j] = number, counts[number]
             counts[number] *= sizes[j]
     if sum(counts) > 2**16:
-        raise InputError(f"the covariates' {sum(sizes):,} levels are too many to analyse; use fewer bins")
+        raise InputError(
+            f"the covariates' {sum(sizes):,} bins and categories are too many to analyse; use fewer bins"
+        )
 
     owners = np.repeat(np.arange(len(sizes)), np.array(sizes, dtype=np.intp) - 1)
     penalty = np.zeros((len(owners) + 1,) * 2)

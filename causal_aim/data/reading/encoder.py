@@ -108,7 +108,7 @@ class Encoder:
                     f"column {covariate.name!r}, {block.place(int(blank.argmax()))}: the value is missing, "
                     "but the schema declares the column complete; fill it in, or remove complete: true"
                 )
-            tally.count(covariate.name, "missing, kept as a level of its own", blank)
+            tally.count(covariate.name, "missing, kept as a category of its own", blank)
             x[j] = _conformed(tally, covariate.name, covariate, values[kept])
         for rule in self._schema.rules:
             name = self._schema.covariates[min(rule.columns)].name

@@ -32,7 +32,7 @@ _TEMPLATE = """\
 treatment: {treatment}
 outcome: {outcome}
 
-# Optional in each: complete (no blanks), integer (whole numbers) or other (a level for unlisted labels), set
+# Optional in each: complete (no blanks), integer (whole numbers) or other (a category for unlisted labels), set
 # to true, and edges (a list of where bins meet).
 covariates:
 {covariates}

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from causal_aim.errors import InputError, require_choice, require_count, require_flag, require_number
 from causal_aim.harness.methods.paper import marginal_tvd, public_design
 from causal_aim.harness.trial import Result, Trial
@@ -71,11 +69,10 @@ class Graphical:
             effect = normal_effect(*analysis.analyse(copy, Question(), trial.rng))
         except TooFewRowsError:
             effect = whole_range(draw.schema.outcome, 0.0, Question().level)
-        pairs = zip(binning.encode(copy.x), binning.sizes, strict=True)
-        shares = [np.bincount(codes, minlength=size) / len(codes) for codes, size in pairs]
+        tvd = marginal_tvd(binning, draw.rows.x, binning.shares(copy.x))
         extras = {
             "marginals": len(release.measurements) - 1,
             "model_cells": analysis.model.elimination.cells,
             "linked": int(analysis.linked),
         }
-        return Result(effects={"ate": effect}, tvd=marginal_tvd(binning, draw.rows.x, shares), extras=extras)
+        return Result(effects={"ate": effect}, tvd=tvd, extras=extras)

@@ -40,11 +40,8 @@ def public_design(draw: Draw, bins: int, bound: float = 5.0) -> tuple[Binning, O
 
 def marginal_tvd(binning: Binning, x: Floats, shares: Sequence[Floats]) -> float:
     """The mean over covariates of the total variation distance from the rows' marginals to `shares`."""
-    distances = [
-        np.abs(np.bincount(codes, minlength=len(synthetic)) / len(codes) - synthetic).sum() / 2
-        for codes, synthetic in zip(binning.encode(x), shares, strict=True)
-    ]
-    return float(np.mean(distances))
+    pairs = zip(binning.shares(x), shares, strict=True)
+    return float(np.mean([np.abs(real - synthetic).sum() / 2 for real, synthetic in pairs]))
 
 
 def check_estimands(estimands: Sequence[str]) -> None:

@@ -12,6 +12,7 @@ from causal_aim.inference.analysis import analysis_of
 from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Question
 from causal_aim.methods.targeted.measure.emphasis import emphasis_of
+from causal_aim.registry import require_installed
 
 ANALYSES = ("differences", "least_squares", "logistic")
 
@@ -27,7 +28,7 @@ class Regressions:
     copies: int = 20
 
     def __post_init__(self) -> None:
-        require_choice("mechanism", self.mechanism, METHODS)
+        require_installed(require_choice("mechanism", self.mechanism, METHODS))
         if self.emphasis is not None:
             require_choice("mechanism with an emphasis", self.mechanism, ["targeted"])
             emphasis_of(self.emphasis)

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from causal_aim.data import declarations
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.methods.paper import check_estimands, marginal_tvd, public_design, question
@@ -58,7 +56,6 @@ class Targeted:
         binning, _ = public_design(draw, self.tvd_bins)
         # The copula does not touch the marginals.
         x = draw_covariates(analysis.synthesiser.marginals, None, min(len(draw.rows), 20_000), trial.rng)
-        pairs = zip(binning.encode(x), binning.sizes, strict=True)
-        shares = [np.bincount(codes, minlength=size) / len(codes) for codes, size in pairs]
+        tvd = marginal_tvd(binning, draw.rows.x, binning.shares(x))
         extras = {"adjusted": effects["ate"].diagnostics[ADJUSTED]}
-        return Result(effects=effects, tvd=marginal_tvd(binning, draw.rows.x, shares), extras=extras)
+        return Result(effects=effects, tvd=tvd, extras=extras)

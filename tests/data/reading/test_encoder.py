@@ -61,7 +61,7 @@ def test_values_are_clipped_and_rounded_and_the_holder_is_told(read, frame):
     _, columns = read(frame.assign(âge=[3, 16, 30.4, 61, 1e300], pay=[0, 1, 2, 3, 1e6]))
     assert (columns[0], columns[-1]) == ([16, 16, 30, 60, 60], [0, 1, 2, 3, 65000])
     assert str(read.tally).splitlines()[1:-1] == [
-        "  column 'city': 1 missing, kept as a level of its own",
+        "  column 'city': 1 missing, kept as a category of its own",
         "  column 'pay': 1 above 65,000, clipped",
         "  column 'âge': 2 above 60, clipped",
         "  column 'âge': 1 below 16, clipped",
