@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import causal_aim as ca
-from causal_aim.harness.jobs import compose_jobs
+from causal_aim.harness.methods.graphical import Graphical
 
 TESTS = Path(__file__).parent
 EXAMPLE = TESTS.parent / "docs" / "example"
@@ -41,7 +41,7 @@ def test_without_mbi_its_methods_are_refused_before_anything_is_spent(without_mb
         ca.release(EXAMPLE / "lalonde.csv", schema, method=method, account=account)
     assert not ca.Account.load(account).releases
     with pytest.raises(ca.InputError, match="Intel Mac"):
-        compose_jobs(["dataset=lalonde", f"methods=[{method}]"])
+        Graphical(mechanism=method)
 
 
 @pytest.mark.parametrize("method", ["mst", "aim"])

@@ -46,7 +46,7 @@ def _git(*arguments: str) -> str | None:
     command = ["git", "--no-optional-locks", *arguments]
     try:
         return subprocess.check_output(
-            command, cwd=_PACKAGE.parent, text=True, stderr=subprocess.PIPE
+            command, cwd=_PACKAGE.parent, encoding="utf-8", errors="replace", stderr=subprocess.PIPE
         ).strip()
     except (OSError, subprocess.CalledProcessError):
         return None

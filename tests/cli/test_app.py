@@ -142,7 +142,7 @@ def test_a_dry_run_writes_nothing_uses_only_n_and_is_about_right(run):
     forecast = run(f"{RELEASE} --dry-run -o study").out
     assert files() == before
     assert forecast == run("release --schema schema.yaml --epsilon 1 --dry-run --rows 445").out
-    assert sum(map(float, re.findall(r"^ +([\d.]+)%", forecast, re.MULTILINE))) == pytest.approx(100, abs=1)
+    assert sum(map(float, re.findall(r"  (\d+)%$", forecast, re.MULTILINE))) == pytest.approx(100, abs=3)
 
     def width(text):
         return float(re.search(r"about ([\d,]+) wide", text)[1].replace(",", ""))

@@ -24,7 +24,7 @@ def test_results_pool_alike_from_one_file_or_one_a_copy(run):
 def test_one_result_a_copy_needs_no_term(run, delimiter):
     Path("r.csv").write_text("Estimate,Variance\n1,0.5\n2,1.5\n,\n3,1\n4,1\n5,1\n".replace(",", delimiter))
     shown = run("pool r.csv").out
-    assert "over 5 copies" in shown and shown.splitlines()[-1].split()[:3] == ["estimate", "3", "2"]
+    assert "over 5 copies" in shown and shown.split()[-6:] == ["3.0", "-1.7", "to", "7.7", "2.0", "75%"]
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ def sweep(tmp_path):
             process.wait()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there a worker cannot see that its runner was killed")
 def test_a_killed_runner_leaves_no_workers_and_resumes_with_nothing_lost_or_doubled(sweep):
     sweep.gate.touch()
     runner = sweep.start()

@@ -1,3 +1,4 @@
+import os
 from importlib import metadata
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from causal_aim.errors import InputError
 from causal_aim.harness.catalogue import draw
 from causal_aim.harness.datasets.studies import Study
-from causal_aim.harness.datasets.study_sources import SOURCES
+from causal_aim.harness.datasets.study_sources import SOURCES, Download
 from causal_aim.harness.datasets.worlds import Reference, World
 from causal_aim.harness.metrics import relative_scores
 from tests.clinics import clinics
@@ -23,7 +24,15 @@ PUBLISHED = {
 }
 
 
-@pytest.mark.parametrize("study", PUBLISHED)
+def at_hand(studies):
+    """Tests download nothing."""
+    skip = pytest.mark.skipif("CAUSAL_AIM_DATA" not in os.environ, reason="CAUSAL_AIM_DATA is not set")
+    return [
+        pytest.param(name, marks=[skip] * isinstance(SOURCES[name].files[0], Download)) for name in studies
+    ]
+
+
+@pytest.mark.parametrize("study", at_hand(PUBLISHED))
 def test_the_real_rows_give_the_known_answer(study):
     n, treated, estimand, value, std_error = PUBLISHED[study]
     real = draw(study, rows="real")
@@ -32,7 +41,7 @@ def test_the_real_rows_give_the_known_answer(study):
     assert real.std_errors[estimand] == pytest.approx(std_error, rel=0.15)
 
 
-@pytest.mark.parametrize("study", SOURCES)
+@pytest.mark.parametrize("study", at_hand(SOURCES))
 def test_a_world_has_the_asked_rows_and_a_truth_for_every_estimand(study):
     world = draw(study, n=500)
     assert len(world.rows) == 500
