@@ -43,8 +43,8 @@ def _times(design: Packs, coefficients: Floats, out: Floats) -> None:
         known, stride = table[offsets[pack_of[j]] :], strides[j]
         for code in range(starts[j + 1] - starts[j] - 1, -1, -1):
             grown, coefficient = known[code * stride :], by_level[starts[j] + code]
-            for c in range(stride):
-                grown[c] = known[c] + coefficient
+            for i in range(stride):
+                grown[i] = known[i] + coefficient
     for i in range(len(out)):
         out[i] = 0.0
     for k in range(0, len(packed), 4):

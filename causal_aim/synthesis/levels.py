@@ -29,7 +29,7 @@ class Levels:
     total: float
 
     @property
-    def link(self) -> tuple[int, int]:
+    def link(self) -> tuple[int, ...]:
         """The attributes of the treatment and the outcome."""
         return len(self.drawn) - 2, len(self.drawn) - 1
 

@@ -85,10 +85,10 @@ def _sweep(text: Bytes, delimiter: int, ends: Places, numbers: Floats, regular: 
                 i += one
                 while _ZERO <= text[i] <= _NINE:
                     digits, decimals, i = digits * ten + np.uint64(text[i] - _ZERO), decimals + one, i + one
-                plain &= decimals > 0
+                plain &= bool(decimals > 0)
             while text[i] != delimiter and text[i] != _FEED and text[i] != _RETURN:
                 plain, i = False, i + one
-            plain &= i - start <= _LONGEST
+            plain &= bool(i - start <= _LONGEST)
             numbers[j, row] = np.int64(digits) / _POWERS[decimals] * (1 - 2 * negative) if plain else np.nan
             ends[j + 1, row] = i
             if j == width - 1:
