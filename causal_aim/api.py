@@ -47,7 +47,7 @@ def release(
 ) -> Release:
     """Measure a confidential table once, with (ε, δ)-differential privacy.
 
-    Each call spends the budget again. Counts of clipped and missing values go to standard error, and are confidential.
+    Each call spends the budget again. Counts of clipped and missing values go to stderr, and are confidential.
 
     Args:
         frame: A DataFrame of pandas, Dask or a library that speaks Arrow, such as polars. Or the path of a CSV, TSV,

@@ -11,7 +11,7 @@ from experiments.kit import plots, tables
 from experiments.kit.labels import DATASETS, METHODS, METRICS
 from experiments.kit.logs import Logs, at_their_best
 from experiments.kit.output import Output, with_error
-from experiments.studies import DEVELOPMENT, HELD_OUT, study_label
+from experiments.studies import DEVELOPMENT, HELD_OUT, WITHOUT_OVERLAP, study_label
 
 _ORDER = (*DATASETS, *DEVELOPMENT, *HELD_OUT)
 _SCORES = ("rmse", "interval_score")
@@ -31,7 +31,7 @@ def build(logs: Logs, out: Output) -> None:
     studies = cells[cells["dataset"].isin((*DEVELOPMENT, *HELD_OUT)) & (cells["eps"] == 1)]
     caption = (
         "The ATE in the real studies' worlds at ε = 1: its RMSE as a multiple of the non-private standard error, and "
-        "the coverage of its 95% interval."
+        "the coverage of its 95% interval. The median leaves out the two studies whose arms barely overlap."
     )
     out.table("rivals_studies", _at_a_glance(studies), caption, studies)
 
@@ -43,7 +43,11 @@ def _at_a_glance(cells: pd.DataFrame) -> pd.DataFrame:
     shown = cells.assign(pair=[pair(cell) for cell in cells.itertuples()])
     body = shown.pivot(index="Data", columns="Method", values="pair")
     body = body.loc[cells["Data"].unique(), cells["Method"].unique()]
-    medians = cells.groupby("Method")[["relative_rmse", "coverage"]].median()
+    medians = (
+        cells[~cells["dataset"].isin(WITHOUT_OVERLAP)]
+        .groupby("Method")[["relative_rmse", "coverage"]]
+        .median()
+    )
     body.loc["median"] = {cell.Index: pair(cell) for cell in medians.itertuples()}
     return body.rename_axis("Study").reset_index()
 

@@ -14,8 +14,8 @@ from experiments.kit.output import Output, with_error
 
 DEVELOPMENT = ("k401", "cattaneo", "rhc", "lalonde_cps", "smokeban", "belts", "vietnam")
 HELD_OUT = ("nhefs", "nmes", "meps", "college", "fertility", "rotterdam", "wages")
-# These two have too little overlap for an ATE.
-_SCORED = {"lalonde_cps": "att", "rotterdam": "ato"}
+# These two have too little for an ATE, and are scored on another estimand.
+WITHOUT_OVERLAP = {"lalonde_cps": "att", "rotterdam": "ato"}
 _METRICS = ("relative_rmse", "relative_bias", "relative_length", "coverage")
 _UNITS = (
     "RMSE and length are multiples of the non-private figures. Bias is in the release's own standard errors."
@@ -56,7 +56,7 @@ def _column(estimand: str, metric: str) -> str:
 def scored(cells: pd.DataFrame) -> pd.DataFrame:
     """In the studies' order, with each metric of the scored estimand as `scored_` and its name."""
     cells = cells.assign(
-        estimand=[_SCORED.get(name, "ate") for name in cells["dataset"]],
+        estimand=[WITHOUT_OVERLAP.get(name, "ate") for name in cells["dataset"]],
         place=cells["dataset"].map((*DEVELOPMENT, *HELD_OUT).index),
     )
     records = cells.to_dict("records")
@@ -101,7 +101,7 @@ def _real(cells: pd.DataFrame, replications: pd.DataFrame) -> pd.DataFrame:
     body = pd.DataFrame(map(effect_line, cells.to_dict("records"))).rename(
         columns={"Coverage": "Holds that estimate"}
     )
-    shares = [f"{clear[name]:.0%}" if name not in _SCORED else "-" for name in cells["dataset"]]
+    shares = [f"{clear[name]:.0%}" if name not in WITHOUT_OVERLAP else "-" for name in cells["dataset"]]
     return body.drop(columns="ε").assign(**{"Leaves out 0": shares})
 
 

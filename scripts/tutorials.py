@@ -27,7 +27,7 @@ PAGES = ("README.md", "docs/holder-tutorial.md", "docs/analyst-tutorial.md", "do
 
 _BLOCK = re.compile(r"```(sh|python)\n(.*?)```\n(?:\n```text\n(.*?)```\n)?", re.DOTALL)
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
-_FRESH = re.compile(r"\bstudy\.release\b")  # a page's own release, whose noise is new each time
+_FRESH = re.compile(r"\b(study|tutorial)\.release\b")  # a page's own release, whose noise is new each time
 
 
 def run(language: str, code: str, names: dict[str, Any]) -> str:
