@@ -54,7 +54,10 @@ LABELS = {"code": {1: "414", 2: "Bern", 414: "elsewhere", 9: "Refused"}, "t": {0
 
 def frame_of(people, kinds):
     frame = pd.DataFrame(people, columns=NAMES, dtype=object)
-    return frame.astype({"note": "str", **dict.fromkeys(NAMES[1:], kinds)}) if kinds else frame
+    if not kinds:
+        return frame
+    # pandas 2 would make a blank the text "None".
+    return frame.astype({"note": "str", **dict.fromkeys(NAMES[1:], kinds)}).where(frame.notna())
 
 
 def saved(write, kinds, **settings):

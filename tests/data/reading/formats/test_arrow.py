@@ -48,6 +48,8 @@ def test_each_kind_of_arrow_file_is_read(read, frame, clean, tmp_path):
 @pytest.mark.parametrize("write", [None, WRITERS["csv"], WRITERS["feather"]], ids=["frame", "csv", "feather"])
 @pytest.mark.parametrize("copies", [1, 40])
 def test_the_bins_of_pd_cut_are_read_as_they_print(column, write, copies):
+    if write is WRITERS["feather"] and int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("pandas 2 writes a file that it cannot read itself")
     bins = pd.cut([50, float("nan"), 20] * copies, [0, 35, 60])
     listed = list(map(str, bins.categories))
     assert listed == ["(0, 35]", "(35, 60]"]

@@ -54,7 +54,7 @@ def test_a_transport_file_of_two_data_sets_is_refused(read, plain, tmp_path):
 
 
 def test_a_transport_file_of_texts_is_refused_if_its_padding_could_be_a_person(read, plain, clean, tmp_path):
-    texts = plain.astype("str").assign(id="x" * 80)
+    texts = plain.astype("str").where(plain.notna()).assign(id="x" * 80)
     WRITERS["xpt"](texts, tmp_path / "table")
     assert read(tmp_path / "table") == clean
     WRITERS["xpt"](texts.reindex(range(6)), tmp_path / "table")
