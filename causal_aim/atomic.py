@@ -2,12 +2,15 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from causal_aim.errors import InputError
+
+_TRIES, _PAUSE_SECONDS = 40, 0.05
 
 
 def check_target(path: Path, *, force: bool) -> None:
@@ -40,7 +43,17 @@ def writing(path: Path, *, force: bool) -> Iterator[IO[bytes]]:
                 raise _taken(path) from None
             except OSError:  # a file system without hard links
                 path.touch(exist_ok=False)
-        draft.replace(path)
+        _replace(draft, path)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses for as long as anyone, such as a virus scanner, has either file open."""
+    for _ in range(_TRIES):
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(_PAUSE_SECONDS)
+    draft.replace(path)
 
 
 @contextmanager

@@ -20,6 +20,8 @@ from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
+import matplotlib
+
 from causal_aim import cli
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -77,6 +79,7 @@ def check(page: Path, write: bool = False) -> list[str]:
             stale.append(f"{page.name}: this code\n{code}now prints\n{printed}")
         return f"```{language}\n{code}```\n\n```text\n{printed}```\n"
 
+    matplotlib.use("agg")  # no windows
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         text = _BLOCK.sub(refreshed, text)
         for name in re.findall(r"\(pictures/([\w-]+)\.png\)", text):

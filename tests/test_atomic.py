@@ -1,4 +1,5 @@
 import errno
+import os
 from pathlib import Path
 
 import pytest
@@ -48,8 +49,30 @@ def test_a_full_disk_leaves_the_old_file_and_no_part(target):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("absent/study", "does not exist"), ("", "folder"), ("x" * 300, "long")]
+    ("name", "words"),
+    [
+        ("absent/study", "does not exist"),
+        ("", "folder"),
+        pytest.param(
+            "x" * 300, "long", marks=pytest.mark.skipif(os.name == "nt", reason="found only on writing")
+        ),
+    ],
 )
 def test_an_impossible_place_is_refused(tmp_path, name, words):
     with pytest.raises(InputError, match=words):
         check_target(tmp_path / name, force=True)
+
+
+def test_a_file_that_someone_has_open_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    (path := tmp_path / "account").write_bytes(b"old")
+    replace, refusals = Path.replace, [PermissionError(errno.EACCES, "in use")] * 2
+
+    def once_it_is_closed(draft, target):
+        if refusals:
+            raise refusals.pop()
+        replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", once_it_is_closed)
+    with writing(path, force=True) as file:
+        file.write(b"new")
+    assert contents(tmp_path) == {"account": b"new"}

@@ -18,8 +18,7 @@ README = (ROOT / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", tutorials.PAGES)
-def test_a_pages_code_runs_and_prints_what_the_page_shows(page, monkeypatch):
-    monkeypatch.setenv("MPLBACKEND", "agg")
+def test_a_pages_code_runs_and_prints_what_the_page_shows(page):
     assert tutorials.check(ROOT / page) == []
 
 

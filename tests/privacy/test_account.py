@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -87,14 +88,16 @@ def test_processes_that_charge_at_once_lose_none_and_never_overspend(path):
         "import sys; from causal_aim.privacy.account import charge\n"
         "while True: charge(sys.argv[1], 'a release', 0.3, 1e-6, seeded=False); print('charged')"
     )
-    (link := path.with_name("link")).symlink_to(path)
+    link = path.with_name("link")
+    with suppress(OSError):  # Windows allows it only to some users
+        link.symlink_to(path)
     with ThreadPoolExecutor() as pool:
         runs = list(
             pool.map(
                 lambda name: subprocess.run(
                     [sys.executable, "-c", script, name], capture_output=True, text=True
                 ),
-                [path, link, path],
+                [path, link if link.exists() else path, path],
             )
         )
     assert all("would overspend" in run.stderr for run in runs)

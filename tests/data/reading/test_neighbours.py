@@ -137,12 +137,12 @@ def families(values, rng, count):
 def check_rule(form, path, count):
     """Returns how many pairs of accepted inputs it compared."""
     values, save = FORMS[form]
-    pairs = 0
+    pairs, places = 0, (path.with_name(f"table{number}") for number in range(10**6))
     for tables in families(values, np.random.default_rng(0), count):
         accepted = []
         for people in tables:
             try:
-                table, _ = read_table(save(people, path), SCHEMA, ReadOptions())
+                table, _ = read_table(save(people, next(places)), SCHEMA, ReadOptions())
             except InputError:
                 continue
             assert table.n == len(people), f"n is wrong for {people}"
