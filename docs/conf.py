@@ -16,6 +16,7 @@ include_patterns = [
 ]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["wide.css"]
 html_copy_source = html_show_copyright = smartquotes = False
 myst_heading_anchors = 3
 default_role = "code"
