@@ -5,6 +5,7 @@ import pytest
 from causal_aim import Schema
 from causal_aim.data.reading.reader import read_table
 from causal_aim.data.reading.source import ReadOptions
+from causal_aim.data.table import rows_of
 
 
 @pytest.fixture
@@ -50,9 +51,8 @@ def read(spec, tmp_path):
             (tmp_path / "table.csv").write_bytes(data.encode() if isinstance(data, str) else data)
             data = tmp_path / "table.csv"
         table, read.tally = read_table(data, Schema.from_dict(spec), ReadOptions(**options))
-        blocks = []
-        table.total(lambda rows: blocks.append(np.vstack([rows.x, rows.t, rows.y])) or np.zeros(1))
-        return table.n, np.nan_to_num(np.hstack(blocks), nan=-1).tolist()
+        rows = rows_of(table)
+        return table.n, np.nan_to_num(np.vstack([rows.x, rows.t, rows.y]), nan=-1).tolist()
 
     return read
 
