@@ -1,4 +1,5 @@
 import json
+import re
 from contextlib import nullcontext
 from copy import deepcopy
 
@@ -95,11 +96,12 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 )
 def test_only_replications_that_would_come_out_the_same_are_reused(tmp_path, donor, copied):
     run(tmp_path / "donor", donor)
+    path = tmp_path / "donor" / "log.jsonl"
+    path.write_bytes(re.sub(rb'"seconds":[^,]+', b'"seconds":999', path.read_bytes()))  # marks its records
     run(tmp_path / "reusing", f"reuse='{tmp_path / 'donor'}'")
     run(tmp_path / "fresh")
     assert results(tmp_path / "reusing") == results(tmp_path / "fresh")
-    lines = [set((tmp_path / name / "log.jsonl").read_text().splitlines()) for name in ("donor", "reusing")]
-    assert len(lines[0] & lines[1]) == copied
+    assert (tmp_path / "reusing" / "log.jsonl").read_bytes().count(b'"seconds":999') == copied
 
 
 def test_a_run_by_other_code_is_not_reused_and_is_noted_on_resuming(tmp_path, monkeypatch, capsys):
