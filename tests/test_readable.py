@@ -49,6 +49,13 @@ def test_an_effect_without_error_keeps_its_digits():
     assert "0.125 to 0.125" in str(replace(EFFECT, value=0.125, std_error=0.0, ci=(0.125, 0.125)))
 
 
+@pytest.mark.parametrize(
+    ("scale", "text"), [("difference", "-5 to 9"), ("mean", "-5 to 9"), ("ratio", "0 or more")]
+)
+def test_an_unknown_answer_shows_the_range_that_is_possible(scale, text):
+    assert text in str(replace(EFFECT, known=False, scale=scale, ci=(-5, 9)))
+
+
 def test_diagnostics_read_as_words():
     assert [value for _, value in in_words(EFFECT)] == ["yes", "39%", "15,800"]
 

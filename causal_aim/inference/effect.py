@@ -91,7 +91,7 @@ class Effect(Displayed):
     def _displays(self) -> list[Display]:
         notes = [f"Note: {note}" for note in self.notes]
         if not self.known:
-            possible = from_to(self.ci) if self.scale == "difference" else "0 or more"
+            possible = "0 or more" if self.scale in ("ratio", "odds_ratio") else from_to(self.ci)
             return [Display([(self._title, "unknown"), ("possible range", possible)], notes=notes)]
         error = self.std_error or None
         rows = [
