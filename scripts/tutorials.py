@@ -99,12 +99,17 @@ def _keep_picture(name: str, place: Path) -> None:
         return
     if not (browser := shutil.which("chromium")):
         sys.exit(f"error: a picture of {name}.html needs chromium on the PATH")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --hide-scrollbars --window-size=900,1090"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    files = [f"--user-data-dir={Path('profile').resolve()}", f"--screenshot={place}"]
+    command = [*headless(browser, Path("profile").resolve()), "--hide-scrollbars", "--window-size=900,1090"]
     page = Path(f"{name}.html").resolve().as_uri()
-    subprocess.run([browser, *flags.split(), *files, page], check=True, capture_output=True)
+    subprocess.run([*command, f"--screenshot={place}", page], check=True, capture_output=True)
+
+
+def headless(browser: str, profile: Path) -> list[str]:
+    """The start of a command that runs Chromium with no window and no network."""
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    return [browser, *flags.split(), f"--user-data-dir={profile}"]
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ import pytest
 
 import causal_aim as ca
 from causal_aim.readable import readable
-from causal_aim.report.diagnostics import in_words
+from causal_aim.report.diagnostics import diagnostic_lines
 
 EFFECT = ca.Effect(
     value=-8312.345,
@@ -57,7 +57,7 @@ def test_an_unknown_answer_shows_the_range_that_is_possible(scale, text):
 
 
 def test_diagnostics_read_as_words():
-    assert [value for _, value in in_words(EFFECT)] == ["yes", "39%", "15,800"]
+    assert [value for _, value in diagnostic_lines(EFFECT)] == ["yes", "39%", "15,800"]
 
 
 @pytest.mark.parametrize(

@@ -95,8 +95,11 @@ class ArmMeans:
     def _possible(self, scale: str) -> tuple[float, float]:
         (low, high), name = self.outcome.bounds, self.outcome.column
         if not has_scale(self.outcome, scale):
-            needs = "an odds ratio needs a yes/no outcome"
-            needs = needs if scale == "odds_ratio" else "a ratio needs an outcome that is never negative"
+            needs = (
+                "an odds ratio needs a yes/no outcome"
+                if scale == "odds_ratio"
+                else "a ratio needs an outcome that is never negative"
+            )
             raise InputError(f"{needs}, and {name!r} is a number from {low:g} to {high:g}")
         return {MEAN: (low, high), "difference": (low - high, high - low)}.get(scale, (0.0, limits.MAGNITUDE))
 

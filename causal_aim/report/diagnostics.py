@@ -19,7 +19,7 @@ _NUMBERS = {
 }
 
 
-def in_words(effect: Effect) -> list[tuple[str, str]]:
+def diagnostic_lines(effect: Effect) -> list[tuple[str, str]]:
     def line(key: str, value: float) -> tuple[str, str]:
         if key == ADJUSTED:
             return "adjusted for covariates", "yes" if value else "no"

@@ -21,7 +21,7 @@ from causal_aim.releases.release import Release
 from causal_aim.releases.summary import AMONG, contrast
 from causal_aim.report import arms, joint
 from causal_aim.report.axis import Axis
-from causal_aim.report.diagnostics import in_words
+from causal_aim.report.diagnostics import diagnostic_lines
 from causal_aim.report.measured import Measured, arm_lines
 from causal_aim.report.templates import POPULATIONS, template
 
@@ -92,7 +92,7 @@ def render(
         lead=lead,
         sensitivity=_sensitivity(lead) if lead and not schema.treatment.randomised else None,
         among=AMONG,
-        diagnostics=in_words,
+        diagnostics=diagnostic_lines,
         forest_axis=Axis.around(end for effect in effects for end in effect.ci),
         cautions=_cautions(answers),
         copies=len(copies),

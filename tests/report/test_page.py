@@ -13,6 +13,7 @@ import causal_aim as ca
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import readable
 from causal_aim.report.page import is_report, render
+from scripts.tutorials import headless
 from tests import surveys
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
@@ -60,15 +61,8 @@ def browse(tmp_path, html):
         pytest.skip("Chromium is not on the PATH")
     assert browser, "CAUSAL_AIM_TEST_BROWSER is set, and Chromium is not on the PATH"
     (tmp_path / "report.html").write_text(html, "utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --window-size=1000,800 --dump-dom"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [
-        browser,
-        *flags.split(),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        (tmp_path / "report.html").as_uri(),
-    ]
+    page = (tmp_path / "report.html").as_uri()
+    command = [*headless(browser, tmp_path / "profile"), "--window-size=1000,800", "--dump-dom", page]
     return subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=180).stdout
 
 

@@ -73,7 +73,7 @@ class JointDraw(Draw):
 
     @property
     def n(self) -> int:
-        return self.table_for(self.schema).n if self.schema.person else len(self.rows)
+        return int(self.joint.first.sum()) if self.schema.person else len(self.rows)
 
     def table_for(self, schema: Schema) -> Table:
         """As the reader would give it under a schema that may lack the weights, the person or some outcomes."""

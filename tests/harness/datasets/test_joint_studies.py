@@ -60,4 +60,4 @@ def test_an_undersampled_subgroup_is_a_few_people_with_its_own_share_of_the_weig
 
 def test_a_panels_n_and_so_its_delta_count_people():
     draw = JointStudy(study="health_panel", n=300).draw(0, np.random.default_rng(0))
-    assert draw.n == 300 < len(draw.rows)
+    assert draw.n == draw.table_for(draw.schema).n == 300 < len(draw.rows)
