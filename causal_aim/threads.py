@@ -52,7 +52,8 @@ def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[
     if threads == 1:
         yield from map(work, first if fault else chain(first, items))
     else:
-        with ThreadPoolExecutor(threads) as pool:
+        pool = ThreadPoolExecutor(threads)
+        try:
             pending: deque[Future[Result]] = deque()
             while first or pending:
                 pending.extend(pool.submit(copy_context().run, work, item) for item in first)
@@ -61,6 +62,9 @@ def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[
                     first, fault = _taken(items, 1)
                 if len(pending) > threads or not first:
                     yield pending.popleft().result()
+        finally:
+            # The garbage collector closes an abandoned generator in any thread, where a wait could last for ever.
+            pool.shutdown(wait=False, cancel_futures=True)
     if fault:
         raise fault
 

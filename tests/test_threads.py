@@ -1,3 +1,4 @@
+import queue
 import threading
 import time
 
@@ -41,6 +42,23 @@ def test_an_error_in_the_items_waits_for_the_work_before_it(fails_at):
     assert results == list(range(fails_at))
     with pytest.raises(ZeroDivisionError if fails_at else KeyError):
         list(in_order(lambda k: 1 / (k + 1 - fails_at), items()))
+
+
+def test_an_abandoned_map_does_not_wait_for_its_threads(monkeypatch):
+    monkeypatch.setenv(threads.VARIABLE, "2")
+    begun, closed, waits = threading.Event(), threading.Event(), queue.SimpleQueue()
+
+    def work(k):
+        if k == 1:
+            begun.set()
+            waits.put(closed.wait(timeout=5))
+
+    results = in_order(work, range(9))
+    next(results)
+    assert begun.wait(timeout=30)
+    results.close()
+    closed.set()
+    assert waits.get(timeout=30)
 
 
 def test_one_thread_keeps_the_work_on_the_callers():
