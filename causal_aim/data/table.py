@@ -16,7 +16,7 @@ from causal_aim.errors import InputError
 from causal_aim.threads import one_thread
 
 UNIT = 2**20
-BLOCK_ROWS = 2**15
+BLOCK_ROWS = 2**16
 
 Summand = Callable[[Rows], Floats | Integers]
 """Maps a block, which may be empty, to the sum of its rows' contributions in ticks.

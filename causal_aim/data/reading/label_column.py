@@ -55,8 +55,9 @@ class LabelColumn:
 
     def read(self, cells: Cells, place: Place) -> Floats:
         coded = Coded.of(cells)
-        positions = np.array([self._remembered(value) for value in coded.values])[coded.positions]
-        if (faults := np.flatnonzero(positions == FAULT)).size:
+        distinct = [self._remembered(value) for value in coded.values]
+        positions = np.array(distinct)[coded.positions]
+        if FAULT in distinct and (faults := np.flatnonzero(positions == FAULT)).size:
             value = plain_value(coded.values[coded.positions[faults[0]]])
             raise InputError(f"column {self.name!r}, {place.row(faults[0])}: {self._fault(value)}")
         return positions

@@ -98,8 +98,9 @@ class NumberColumn:
         """NaN for each text that is more than digits, a decimal mark and an exponent."""
         mark = self._mark.mark
         if isinstance(cells, Spans):
-            values = cells.numbers.copy() if mark == "." else np.full(len(cells), np.nan)
+            values = cells.numbers if mark == "." else np.full(len(cells), np.nan)
             if (rest := np.flatnonzero(np.isnan(values))).size:
+                values = values.copy()
                 values[rest] = self._plain_numbers(cells.take(rest).array())
             return values
         if mark == ".":

@@ -12,11 +12,15 @@ from causal_aim.data.rows import Bools, Floats, Integers
 
 Bytes = NDArray[np.uint8]
 Places = NDArray[np.int32]
+Heads = NDArray[np.uint64]
 
 _FEED, _RETURN, _MINUS, _POINT, _ZERO, _NINE = b"\n\r-.09"
 # So many digits are exact in a float, as is the power of ten. So their quotient is rounded correctly.
 _LONGEST = 15
-_POWERS = np.array([float(10**k) for k in range(_LONGEST)])
+_DIVISORS = np.array([[float(sign * 10**k) for k in range(_LONGEST)] for sign in (1, -1)])
+_HEAD = 8
+_HEAD_MASKS = np.array([256**k - 1 for k in range(_HEAD + 1)], dtype=np.uint64)
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,25 +28,27 @@ class Spans:
     """Cell i lies between the separators at `before[i]` and `after[i]`.
 
     `numbers` are NaN but for short ones with at most a sign and a decimal point, such as -12 and 3.25.
+    `heads` hold each cell's first eight bytes: a column's cells lie so far apart that each look at the text is slow.
     """
 
     text: Bytes
     before: Places
     after: Places
     numbers: Floats
+    heads: Heads
 
     def __len__(self) -> int:
         return len(self.after)
 
     def take(self, rows: Integers) -> "Spans":
-        return Spans(self.text, self.before[rows], self.after[rows], self.numbers[rows])
+        return Spans(self.text, self.before[rows], self.after[rows], self.numbers[rows], self.heads[rows])
 
-    def distinct(self) -> tuple["Spans", Places]:
+    def distinct(self) -> tuple["Spans", Integers]:
         """The first cell with each text, and every cell's position among those."""
         slots = np.zeros(2 << len(self).bit_length(), dtype=np.int32)
-        firsts, positions = np.empty((2, len(self)), dtype=np.int32)
-        _number(self.text, self.before, self.after, slots, firsts, positions)
-        return self.take(firsts[: positions.max(initial=-1) + 1].astype(np.int64)), positions
+        firsts, positions = np.empty((2, len(self)), dtype=np.int64)
+        _number(self.text, self.before, self.after, self.heads, slots, firsts, positions)
+        return self.take(firsts[: positions.max(initial=-1) + 1]), positions
 
     def array(self) -> pa.Array:
         offsets = np.zeros(len(self) + 1, dtype=np.int32)
@@ -58,24 +64,24 @@ def split(chunk: bytes, delimiter: str, width: int, columns: Sequence[int]) -> l
     """None unless nothing is quoted, and every line has `width` cells and ends in a line feed."""
     if b'"' in chunk or width < 2 or not chunk.endswith(b"\n"):
         return None
-    text = np.frombuffer(chunk, np.uint8)
+    text = np.frombuffer(chunk.ljust(_HEAD), np.uint8)
     if (lines := np.count_nonzero(text == _FEED)) * width > len(text):
         return None
     ends, numbers = np.empty((width + 1, lines), dtype=np.int32), np.empty((width, lines))
-    regular = np.zeros(1, dtype=bool)
-    _sweep(text, ord(delimiter), ends, numbers, regular)
-    return [Spans(text, ends[j], ends[j + 1], numbers[j]) for j in columns] if regular[0] else None
+    heads, regular = np.empty((width, lines), dtype=np.uint64), np.zeros(1, dtype=bool)
+    _sweep(text, ord(delimiter), ends, numbers, heads, regular)
+    return [Spans(text, ends[j], ends[j + 1], numbers[j], heads[j]) for j in columns] if regular[0] else None
 
 
 @ordered_kernel
-def _sweep(text: Bytes, delimiter: int, ends: Places, numbers: Floats, regular: Bools) -> None:
+def _sweep(text: Bytes, delimiter: int, ends: Places, numbers: Floats, heads: Heads, regular: Bools) -> None:
     """No cell passes a line feed, and each row takes one. The text ends in one, so no index leaves it."""
     i, one, ten = np.uint64(0), np.uint64(1), np.uint64(10)
     width, lines = numbers.shape
     for row in range(lines):
         ends[0, row] = np.int64(i) - 1
         for j in range(width):
-            negative = text[i] == _MINUS
+            cell, negative = i, text[i] == _MINUS
             i += np.uint64(negative)
             start, digits, decimals = i, np.uint64(0), np.uint64(0)
             while _ZERO <= text[i] <= _NINE:
@@ -89,7 +95,13 @@ def _sweep(text: Bytes, delimiter: int, ends: Places, numbers: Floats, regular: 
             while text[i] != delimiter and text[i] != _FEED and text[i] != _RETURN:
                 plain, i = False, i + one
             plain &= bool(i - start <= _LONGEST)
-            numbers[j, row] = np.int64(digits) / _POWERS[decimals] * (1 - 2 * negative) if plain else np.nan
+            numbers[j, row] = np.int64(digits) / _DIVISORS[np.uint64(negative), decimals] if plain else np.nan
+            first, head = min(cell, np.uint64(len(text) - _HEAD)), np.uint64(0)
+            for k in range(_HEAD):  # the compiler makes this one load
+                head |= np.uint64(text[first + np.uint64(k)]) << np.uint64(8 * k)
+            heads[j, row] = (
+                head >> (cell - first) * np.uint64(8) & _HEAD_MASKS[min(i - cell, np.uint64(_HEAD))]
+            )
             ends[j + 1, row] = i
             if j == width - 1:
                 i += np.uint64(text[i] == _RETURN)
@@ -109,20 +121,26 @@ def _join(text: Bytes, before: Places, offsets: Places, joined: Bytes) -> None:
 
 @ordered_kernel
 def _number(
-    text: Bytes, before: Places, after: Places, slots: Places, firsts: Places, positions: Places
+    text: Bytes,
+    before: Places,
+    after: Places,
+    heads: Heads,
+    slots: Places,
+    firsts: Integers,
+    positions: Integers,
 ) -> None:
     """`slots` is a hash table, never half full, of positions plus 1."""
     count, mask = 0, np.uint64(len(slots) - 1)
     for row in range(len(before)):
-        start, length, slot = before[row] + 1, after[row] - before[row] - 1, np.uint64(0)
-        for i in range(start, start + length):
-            slot = (slot + np.uint64(text[np.uint32(i)])) * np.uint64(0x9E3779B97F4A7C15)
-        slot = (slot >> np.uint64(32)) & mask
+        start, length, slot = before[row] + 1, after[row] - before[row] - 1, heads[row] * _SCRAMBLE
+        for i in range(start + _HEAD, start + length):
+            slot = (slot + np.uint64(text[np.uint32(i)])) * _SCRAMBLE
+        slot = ((slot ^ slot >> np.uint64(32)) * _SCRAMBLE >> np.uint64(32)) & mask
         while slots[slot]:
-            first = firsts[slots[slot] - 1]
-            same, shift = after[first] - before[first] - 1 == length, before[first] + 1 - start
-            for i in range(start, start + length * same):
-                same &= text[np.uint32(i)] == text[np.uint32(i + shift)]
+            first = np.uint32(firsts[np.uint32(slots[slot] - 1)])
+            same = (heads[first] == heads[row]) & (after[first] - before[first] - 1 == length)
+            for i in range(start + _HEAD, start + length * same):
+                same &= text[np.uint32(i)] == text[np.uint32(i + before[first] + 1 - start)]
             if same:
                 break
             slot = (slot + np.uint64(1)) & mask

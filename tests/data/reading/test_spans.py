@@ -23,6 +23,7 @@ def test_cells_and_numbers_are_those_that_python_reads(rows, end):
     columns = spans.split("".join(",".join(row) + end for row in rows).encode(), ",", 3, [2, 0, 1])
     for column, cells in zip(columns, np.array(rows, dtype=object).T[[2, 0, 1]], strict=True):
         assert column.array().to_pylist() == [cell.encode() for cell in cells]
+        assert column.heads.tolist() == [int.from_bytes(cell.encode()[:8], "little") for cell in cells]
         short = [re.fullmatch(r"-?\d+(\.\d+)?", cell) and len(cell.lstrip("-")) <= 15 for cell in cells]
         expected = [float(cell) if plain else np.nan for cell, plain in zip(cells, short, strict=True)]
         np.testing.assert_array_equal(column.numbers, expected)
@@ -47,10 +48,11 @@ def test_chunks_hold_whole_lines_whatever_ends_them(encoding, size):
     assert sum(map(line_count, chunks)) == len(lines)
 
 
+@pytest.mark.parametrize("stem", [b"", b"region", b"a long region "])
 @pytest.mark.parametrize("kinds", [1, 3, 500, 100_000])
-def test_cells_share_a_position_only_if_they_have_the_same_text(kinds):
+def test_cells_share_a_position_only_if_they_have_the_same_text(kinds, stem):
     rng = np.random.default_rng(kinds)
-    texts = [b"\0" * (k % 3) + b"%d" % (k // 6) * (k % 2) for k in rng.integers(kinds, size=2000)]
+    texts = [stem + b"\0" * (k % 3) + b"%d" % (k // 6) * (k % 2) for k in rng.integers(kinds, size=2000)]
     (column,) = spans.split(b"".join(b"x," + text + b"\n" for text in texts), ",", 2, [1])
     distinct, positions = column.distinct()
     assert distinct.array().to_pylist() == list(dict.fromkeys(texts))

@@ -31,7 +31,7 @@ from causal_aim.data.reading.source import Block, ReadOptions, Source, Wanted, p
 from causal_aim.errors import InputError
 from causal_aim.threads import in_order
 
-CHUNK_CHARACTERS = 2**22
+CHUNK_CHARACTERS = 2**23  # each chunk costs some milliseconds of the interpreter, which the threads share
 LEAST_SPANNED = 2**20  # bytes, below which loading a kernel takes longer than Arrow does
 _TOP_CHARACTERS = 2**20
 

@@ -80,12 +80,19 @@ def _measure(
 
     A column of K cells is counted with weight ∛K, which minimises the total error over all the cells.
     """
-    layout = Layout(binning)
+    layout, count = Layout(binning), len(table.schema.covariates)
+    # The outcome is binned apart, since putting it beside the covariates would copy every block.
+    parts = [
+        Binning(binning.covariates[part], binning.edges[part]) for part in (slice(count), slice(count, None))
+    ]
     weights = np.round(np.cbrt(np.minimum(binning.sizes, 30)) * 16) / 16
     cell_ticks = ticks(np.repeat(weights, binning.sizes))
 
     def histograms(rows: Rows) -> Floats:
-        positions = layout.positions(np.vstack([rows.x, rows.y])[: len(weights)])
+        codes = [
+            part.encode(x[: len(part.edges)]) for part, x in zip(parts, (rows.x, rows.y[None]), strict=True)
+        ]
+        positions = layout.positions_of(np.vstack(codes))
         counts = rows.weights if isinstance(rows, WeightedRows) else np.ones(len(rows))
         return cell_ticks * tally(positions, counts[None], layout.size)[0, :-1]
 
