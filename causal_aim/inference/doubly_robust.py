@@ -84,11 +84,11 @@ def cross_fit(
     if order is not None:
         codes, parts = codes[:, order], parts[order]
     outcome = np.ascontiguousarray(y if order is None else y[order], dtype=np.float64)
-    walls = np.searchsorted(parts, np.arange(5, dtype=np.uint8)).tolist()
+    walls = parts.searchsorted(np.arange(5, dtype=np.uint8)).tolist()
     if len(set(walls)) < 5:
         raise TooFewRowsError("an effect needs treated rows and control rows in both halves of the table")
 
-    design = Indicators.of(codes, tuple(sizes))
+    design, t_in_order = Indicators.of(codes, tuple(sizes)), t if order is None else t[order]
     predictions = np.empty((3, len(t)))
     # The first fold's coefficients are where the second fold's search starts.
     fits: list[Floats | None] = [None] * 3
@@ -100,11 +100,12 @@ def cross_fit(
             fits[arm] = (
                 fit_logistic(rows, gram, values > 0.5, fits[arm]) if binary else fit_ridge(rows, gram, values)
             )
-        treated = np.arange(training[0], training[2]) >= training[1]
+        treated = t_in_order[training[0] : training[2]]
         fits[2] = fit_logistic(design.rows(*training[::2]), grams[0] + grams[1], treated, fits[2])
+        others = design.rows(*held_out[::2])
         for prediction, coefficients in zip(predictions, fits, strict=True):
             assert coefficients is not None
-            prediction[held_out[0] : held_out[2]] = design.rows(*held_out[::2]).times(coefficients)
+            prediction[held_out[0] : held_out[2]] = others.times(coefficients)
 
     if order is not None:
         predictions[:, order] = predictions.copy()

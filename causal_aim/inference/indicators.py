@@ -98,17 +98,11 @@ class Indicators:
         if len(codes) != len(sizes) or (codes.max(axis=1, initial=0) >= np.array(sizes)).any():
             raise ValueError("the codes do not fit their sizes")
         layout = _layout(sizes)
-        packed = np.repeat(layout.offsets[:-1, None].astype(np.uint16), rows, axis=1)
+        packed = layout.offsets[:-1, None].astype(np.uint16).repeat(rows, axis=1)
         _pack(codes, layout.pack_of, layout.strides, packed)
-
-        # Any level may be dropped, so a few rows are enough to choose by.
-        starts = layout.starts
-        counts = np.bincount((codes[:, :: rows // 64 + 1] + starts[:-1, None]).ravel(), minlength=starts[-1])
-        ranks = counts * len(counts) + np.arange(len(counts))
-        kept = np.ones(starts[-1], dtype=bool)
-        kept[np.maximum.reduceat(ranks, starts[:-1]) % len(counts)] = False
-        columns = ((np.cumsum(kept) - 1) * kept).astype(np.uint32)
-        return cls(layout, codes, packed, columns, np.flatnonzero(kept), 0, rows)
+        columns, levels = np.zeros(layout.starts[-1], np.uint32), np.zeros(len(layout.penalty), np.int64)
+        _drop_commonest(codes, layout.starts, columns, levels)
+        return cls(layout, codes, packed, columns, levels, 0, rows)
 
     @property
     def penalty(self) -> Floats:
@@ -118,7 +112,7 @@ class Indicators:
     @property
     def packs(self) -> Packs:
         layout = self.layout
-        return Packs(
+        return (
             self.packed,
             self.first,
             layout.starts,
@@ -147,15 +141,10 @@ class Indicators:
 
     def gram(self) -> Floats:
         """The lower triangle of Xᵀ X, by counting the bits that two columns share."""
-        starts, width = self.layout.starts, len(self.levels)
-        owners = np.searchsorted(starts, self.levels[1:], side="right") - 1
-        rows = self.last - self.first
+        rows, width = self.last - self.first, len(self.levels)
         bits = np.zeros((width - 1, 64 * math.ceil(rows / 512)), dtype=np.uint8)
-        _set_bits(self.codes, self.first, self.last, owners, self.levels[1:] - starts[owners], bits)
-        gram = np.zeros((width, width))
-        _count_shared(bits.view(np.uint64), gram)
-        gram[0, 0] = rows
-        gram[:, 0] = gram.diagonal()
+        _set_bits(self.codes, self.first, self.last, self.layout.starts, self.columns, bits)
+        _count_shared(bits.view(np.uint64), rows, gram := np.zeros((width, width)))
         return gram
 
     def weighted_gram(self, weights: Floats, quantum: float) -> Floats:
@@ -180,17 +169,35 @@ def _pack(codes: Codes, owners: Integers, strides: Integers, packed: Codes) -> N
 
 
 @kernel
+def _drop_commonest(codes: Codes, starts: Integers, columns: Indices, levels: Integers) -> None:
+    """Any level may be dropped, so a few rows are enough to choose by. `columns` counts them, at first."""
+    column = 0
+    for j in range(len(codes)):
+        for i in range(0, codes.shape[1], codes.shape[1] // 64 + 1):
+            columns[starts[j] + codes[j, i]] += 1
+        commonest = starts[j]
+        for level in range(starts[j], starts[j + 1]):
+            commonest = level if columns[level] >= columns[commonest] else commonest
+        columns[commonest] = 0
+        for level in range(starts[j], starts[j + 1]):
+            if level != commonest:
+                column += 1
+                columns[level], levels[column] = column, level
+
+
+@kernel
 def _set_bits(
-    codes: Codes, first: int, last: int, owners: Integers, wanted: Integers, bits: NDArray[np.uint8]
+    codes: Codes, first: int, last: int, starts: Integers, columns: Indices, bits: NDArray[np.uint8]
 ) -> None:
     """Bit s of byte i is row s · stride + i. Counting does not mind the order, and this one vectorises."""
     stride = bits.shape[1]
-    for column in range(bits.shape[0]):
-        owner, code = np.uint64(owners[column]), np.uint16(wanted[column])
-        for shift in range(8):
-            start, bit = first + shift * stride, np.uint8(1 << shift)
-            for i in range(stride if start + stride < last else last - start):
-                bits[column, i] |= bit * (codes[owner, np.uint64(start + i)] == code)
+    for j in range(len(codes)):
+        for level in range(starts[j], starts[j + 1]):
+            column, code = np.uint64(columns[level] - 1), np.uint16(level - starts[j])
+            for shift in range(8 if columns[level] else 0):
+                start, bit = first + shift * stride, np.uint8(1 << shift)
+                for i in range(stride if start + stride < last else last - start):
+                    bits[column, i] |= bit * (codes[j, np.uint64(start + i)] == code)
 
 
 _ODD_BITS, _ODD_PAIRS = np.uint64(0x5555555555555555), np.uint64(0x3333333333333333)
@@ -199,7 +206,8 @@ _1, _2, _4, _56 = (np.uint64(places) for places in (1, 2, 4, 56))
 
 
 @kernel
-def _count_shared(words: NDArray[np.uint64], gram: Floats) -> None:
+def _count_shared(words: NDArray[np.uint64], rows: int, gram: Floats) -> None:
+    gram[0, 0] = rows
     for a in range(words.shape[0]):
         for b in range(a + 1):
             total = np.uint64(0)
@@ -210,6 +218,7 @@ def _count_shared(words: NDArray[np.uint64], gram: Floats) -> None:
                 x = (x & _ODD_PAIRS) + ((x >> _2) & _ODD_PAIRS)
                 total += (((x + (x >> _4)) & _ODD_NIBBLES) * _EACH_BYTE) >> _56
             gram[a + 1, b + 1] = total
+        gram[a + 1, 0] = gram[a + 1, a + 1]
 
 
 @kernel

@@ -1,7 +1,6 @@
 """The compiled loops of the regressions. They call each other, and numba's cache watches only a kernel's own file."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,16 +18,8 @@ _STALE = 1.5  # how far the logits may move before the Hessian is renewed
 _FLAT_ENOUGH = 0.05  # the part of its first slope at which a line search ends
 
 
-class Packs(NamedTuple):
-    """The rows from `first` on, as `Indicators` lays them out. Column k is the level `levels[k]`."""
-
-    packed: Codes
-    first: int
-    starts: Integers
-    pack_of: Integers
-    strides: Integers
-    offsets: Integers
-    levels: Integers
+Packs = tuple[Codes, int, Integers, Integers, Integers, Integers, Integers]
+"""The fields of `Indicators` and its layout, as `_times` unpacks them. numba is slow to take a named tuple."""
 
 
 @part_of_kernels
@@ -146,15 +137,14 @@ def _dot(left: Floats, right: Floats) -> float:
 
 
 @part_of_kernels
-def _solve(upper: Floats, values: Floats) -> None:
-    """In place, by the matrix whose Cholesky factor is the transpose of `upper`."""
+def _solve(lower: Floats, values: Floats) -> None:
+    """In place, by the matrix whose Cholesky factor is `lower`."""
     for j in range(len(values)):
-        values[j] /= upper[j, j]
-        value, row, rest = values[j], upper[j, j + 1 :], values[j + 1 :]
-        for i in range(len(rest)):
-            rest[i] -= value * row[i]
+        values[j] = (values[j] - _dot(lower[j, :j], values)) / lower[j, j]
     for j in range(len(values) - 1, -1, -1):
-        values[j] = (values[j] - _dot(upper[j, j + 1 :], values[j + 1 :])) / upper[j, j]
+        values[j] = value = values[j] / lower[j, j]
+        for i in range(j):
+            values[i] -= value * lower[np.uint64(j), i]
 
 
 @kernel
@@ -183,9 +173,9 @@ def weigh(rows: Floats) -> None:
 
 @kernel
 def descend(
-    design: Packs, penalty: Floats, upper: Floats, rows: Floats, coefficients: Floats, decrement: Floats
+    design: Packs, penalty: Floats, lower: Floats, rows: Floats, coefficients: Floats, decrement: Floats
 ) -> None:
-    """Conjugate gradients, until the `decrement` is small enough or the preconditioner `upper` is stale."""
+    """Conjugate gradients, until the `decrement` is small enough or the preconditioner `lower` is stale."""
     width, along, moved = len(coefficients), np.zeros(rows.shape[1]), 0.0
     gradient, previous, newton = np.zeros(width), np.zeros(width), np.zeros(width)
     direction, shrinkage = np.zeros(width), np.zeros(width)
@@ -195,7 +185,7 @@ def descend(
         for k in range(width):
             shrinkage[k] = _dot(penalty[k], coefficients)
             newton[k] = gradient[k] = gradient[k] - shrinkage[k]
-        _solve(upper, newton)
+        _solve(lower, newton)
         last, decrement[0] = decrement[0], _dot(newton, gradient)
         if decrement[0] < TOLERANCE:
             for k in range(width):

@@ -17,7 +17,7 @@ _LIGHT_ROW, _ROWS_A_COLUMN = 0.1, 24  # which rows the Hessian thins, and to how
 
 def fit_ridge(design: Indicators, gram: Floats, y: Floats) -> Floats:
     """The coefficients that minimise the squared error plus their own squared norm."""
-    return _solve(_factor(gram + design.penalty), design.transposed_times(y))
+    return dpotrs(_factor(gram + design.penalty).T, design.transposed_times(y))[0]
 
 
 def fit_logistic(design: Indicators, gram: Floats, labels: Bools, start: Floats | None = None) -> Floats:
@@ -41,7 +41,7 @@ def fit_logistic(design: Indicators, gram: Floats, labels: Bools, start: Floats 
     weigh(rows)
     for _ in range(MOST_STEPS):
         hessian = _rough_hessian(design, gram, rows[3], near=0 < decrement[0] < _NEAR) + design.penalty
-        descend(design.packs, design.penalty, _factor(hessian).T, rows, coefficients, decrement)
+        descend(design.packs, design.penalty, _factor(hessian), rows, coefficients, decrement)
         if decrement[0] < TOLERANCE:
             return coefficients
     raise ArithmeticError(f"logistic regression did not converge with {MOST_STEPS} Hessians")
@@ -60,12 +60,8 @@ def _rough_hessian(design: Indicators, gram: Floats, weights: Floats, *, near: b
 
 
 def _factor(matrix: Floats) -> Floats:
-    """Cholesky's factor, from the lower triangle."""
-    factor, failure = dpotrf(matrix, lower=True, clean=False)
+    """Cholesky's factor, in place of the lower triangle. LAPACK takes the transpose without a copy."""
+    factor, failure = dpotrf(matrix.T, clean=False, overwrite_a=True)
     if failure:
         raise ArithmeticError("a regression's matrix is not positive definite")
-    return factor
-
-
-def _solve(factor: Floats, right: Floats) -> Floats:
-    return dpotrs(factor, right, lower=True)[0]
+    return factor.T

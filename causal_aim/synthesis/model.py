@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,13 +47,13 @@ class ProductModel:
 
     @property
     def starts(self) -> Integers:
-        return np.cumsum([0, *self.sizes])
+        return np.array([0, *accumulate(self.sizes)])
 
     @property
     def moments(self) -> Floats:
         """The causal workload's answers, as (power of y, arm, level)."""
-        weights = np.stack([self.cells, self.cells * self.grid], axis=-1)
-        return (self.conditionals @ weights).transpose(2, 0, 1)
+        weights = np.array([self.cells, self.cells * self.grid])
+        return (self.conditionals @ weights.transpose(1, 2, 0)).transpose(2, 0, 1)
 
     @property
     def marginals(self) -> list[Floats]:
@@ -61,17 +62,15 @@ class ProductModel:
     def sample(self, batches: Sequence[int], rng: np.random.Generator) -> CodedRows:
         """Independent batches of rows, one after another, each sorted by arm and outcome."""
         counts = rng.multinomial(batches, self.cells.ravel()).ravel()
-        runs = np.flatnonzero(counts)
+        runs = counts.nonzero()[0]
         arms, points = np.divmod(runs % self.cells.size, len(self.grid))
-        counts = counts[runs]
-        walls = np.concatenate([[0], np.cumsum(counts)])
+        counts, rows = counts[runs], sum(batches)
         chances = np.ascontiguousarray(self.conditionals[arms, :, points])
-        rows = int(walls[-1])
         codes = np.zeros((len(self.sizes), rows), dtype=np.uint16)
         seeds = rng.integers(2**64, size=len(codes), dtype=np.uint64)
         words = np.empty((rows + 1) // 2, dtype=np.uint64)
-        _draw(seeds, words, words.view(np.uint32), chances, self.starts, walls, codes)
-        return CodedRows(codes, np.repeat(arms == 1, counts), np.repeat(self.grid[points], counts))
+        _draw(seeds, words, words.view(np.uint32), chances, self.starts, counts, codes)
+        return CodedRows(codes, (arms == 1).repeat(counts), self.grid[points].repeat(counts))
 
 
 # SplitMix64 (Steele, Lea and Flood, 2014). Its outputs depend on a counter and not on each other, so they can
@@ -87,7 +86,7 @@ def _draw(
     uniforms: NDArray[np.uint32],
     chances: Floats,
     starts: Integers,
-    walls: Integers,
+    counts: Integers,
     codes: Codes,
 ) -> None:
     """A row's code is the number of its cell's cumulative chances that its 32-bit uniform exceeds."""
@@ -98,10 +97,10 @@ def _draw(
             z = (z ^ (z >> _30)) * _MIX
             z = (z ^ (z >> _27)) * _REMIX
             words[i] = z ^ (z >> _31)
+        last = 0
         for run in range(chances.shape[0]):
-            draws = uniforms[walls[run] : walls[run + 1]]
-            out = codes[j, walls[run] : walls[run + 1]]
-            below = 0.0
+            first, last = last, last + counts[run]
+            draws, out, below = uniforms[first:last], codes[j, first:last], 0.0
             for level in range(starts[j], starts[j + 1] - 1):
                 below += chances[run, level]
                 threshold = np.uint32(below * 4294967295.0 + 0.5)

@@ -27,9 +27,8 @@ def solve_newton(
     diagonal = np.empty((models, 2, levels, 3))
     _fill(conditionals, roots, grid, penalty, gradient, right, diagonal)
 
-    solved[:] = right
-    _solve_narrow_blocks(diagonal, starts, _WIDE, np.empty((2 * _WIDE, 2 * _WIDE)), solved)
-    for j in np.flatnonzero(np.diff(starts) > _WIDE):
+    _solve_narrow_blocks(diagonal, starts, _WIDE, np.empty((2 * _WIDE, 2 * _WIDE)), right, solved)
+    for j in (starts[1:] - starts[:-1] > _WIDE).nonzero()[0]:
         rows = slice(2 * starts[j], 2 * starts[j + 1])
         solved[:, :, rows] = _solve_wide_block(diagonal[:, :, starts[j] : starts[j + 1]], right[:, :, rows])
 
@@ -118,9 +117,9 @@ def _solve_between_cells(products: Floats, roots: Floats, weights: Floats) -> No
 
 @kernel
 def _solve_narrow_blocks(
-    diagonal: Floats, starts: Integers, widest: int, block: Floats, right: Floats
+    diagonal: Floats, starts: Integers, widest: int, block: Floats, right: Floats, solved: Floats
 ) -> None:
-    """Overwrite [U g] with D⁻¹ [U g], by Gaussian elimination: each block A − U Uᵀ is positive definite."""
+    """D⁻¹ [U g], by Gaussian elimination: each block A − U Uᵀ is positive definite."""
     columns = right.shape[3]
     for lane in range(2 * right.shape[0]):
         m, t = lane >> 1, lane & 1
@@ -128,8 +127,10 @@ def _solve_narrow_blocks(
             size = 2 * (starts[j + 1] - starts[j])
             if size > 2 * widest:
                 continue
-            rows = right[m, t, 2 * starts[j] : 2 * starts[j + 1]]
+            rows = solved[m, t, 2 * starts[j] : 2 * starts[j + 1]]
             for a in range(size):
+                for g in range(columns):
+                    rows[a, g] = right[m, t, np.uint64(2 * starts[j] + a), g]
                 for b in range(a + 1):
                     total = diagonal[m, t, starts[j] + (a >> 1), (a & 1) + (b & 1)] * (a >> 1 == b >> 1)
                     for g in range(columns - 1):
