@@ -14,7 +14,7 @@ from causal_aim.atomic import check_target, protect_inputs, writing
 from causal_aim.data.schema import Schema
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.description import balance, heterogeneity
-from causal_aim.inference.effect import Effect
+from causal_aim.inference.effect import Effect, verdict
 from causal_aim.inference.means import MEAN
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import Display, from_to, rounded
@@ -68,12 +68,7 @@ def _heading(schema: Schema, effect: Effect) -> str:
         return f"The mean outcome if everyone had {schema.treatment.column} = {effect.arm}"
     among = AMONG[effect.estimand] + f" where {effect.where}" * bool(effect.where)
     question = f"The effect of {contrast(schema)}, on average {among}"
-    if not effect.known:
-        return question
-    none = 0 if effect.scale == "difference" else 1
-    if effect.ci[0] <= none <= effect.ci[1]:
-        return f"{question}\nThe release cannot tell whether there is an effect."
-    return f"{question}\nThe release points to {'an increase' if effect.value > none else 'a decrease'}."
+    return f"{question}\n{verdict(effect)}" if effect.known else question
 
 
 def _several(schema: Schema, estimand: str, outcome: str | None, arm: str | None) -> bool:

@@ -100,7 +100,19 @@ class Effect(Displayed):
             ("standard error", rounded(self.std_error, error)),
         ]
         if ADJUSTED in self.diagnostics:
-            rows.append(("adjusted for covariates", "yes" if self.diagnostics[ADJUSTED] else "no"))
+            rows.append(adjustment(self))
         sources = sorted(self.shares, key=lambda source: -self.shares[source])
         shares = [(f"variance from {source}", f"{self.shares[source]:4.0%}") for source in sources]
         return [Display(rows), Display(shares, notes=notes)] if shares else [Display(rows, notes=notes)]
+
+
+def adjustment(effect: Effect) -> tuple[str, str]:
+    return "adjusted for covariates", "yes" if effect.diagnostics[ADJUSTED] else "no"
+
+
+def verdict(effect: Effect) -> str:
+    """What the interval shows."""
+    none, (low, high) = 0 if effect.scale == "difference" else 1, effect.ci
+    if low <= none <= high:
+        return "The release cannot tell whether there is an effect."
+    return f"The release points to {'an increase' if low > none else 'a decrease'}."

@@ -1,6 +1,6 @@
 """An effect's diagnostics, in words. Their keys are for programs."""
 
-from causal_aim.inference.effect import ADJUSTED, Effect
+from causal_aim.inference.effect import ADJUSTED, Effect, adjustment
 from causal_aim.readable import readable
 
 _SHARES = {
@@ -22,7 +22,7 @@ _NUMBERS = {
 def diagnostic_lines(effect: Effect) -> list[tuple[str, str]]:
     def line(key: str, value: float) -> tuple[str, str]:
         if key == ADJUSTED:
-            return "adjusted for covariates", "yes" if value else "no"
+            return adjustment(effect)
         if key == "unadjusted_difference":
             return "difference of the arms' means, unadjusted", readable(value, effect.std_error)
         if key in _SHARES:

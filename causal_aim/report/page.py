@@ -12,7 +12,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError, require_number
 from causal_aim.inference.analysis import analysis_of, generator
 from causal_aim.inference.copies import lawful_rows
-from causal_aim.inference.effect import Effect
+from causal_aim.inference.effect import Effect, verdict
 from causal_aim.inference.questions import subgroup
 from causal_aim.inference.sensitivity import Sensitivity
 from causal_aim.privacy.ledger import NOT_PRIVATE
@@ -92,6 +92,7 @@ def render(
         lead=lead,
         sensitivity=_sensitivity(lead) if lead and not schema.treatment.randomised else None,
         among=AMONG,
+        verdict=verdict,
         diagnostics=diagnostic_lines,
         forest_axis=Axis.around(end for effect in effects for end in effect.ci),
         cautions=_cautions(answers),
