@@ -88,7 +88,7 @@ def cross_fit(
     if len(set(walls)) < 5:
         raise TooFewRowsError("an effect needs treated rows and control rows in both halves of the table")
 
-    design, t_in_order = Indicators.of(codes, tuple(sizes)), t if order is None else t[order]
+    design = Indicators.of(codes, tuple(sizes))
     predictions = np.empty((3, len(t)))
     # The first fold's coefficients are where the second fold's search starts.
     fits: list[Floats | None] = [None] * 3
@@ -100,7 +100,7 @@ def cross_fit(
             fits[arm] = (
                 fit_logistic(rows, gram, values > 0.5, fits[arm]) if binary else fit_ridge(rows, gram, values)
             )
-        treated = t_in_order[training[0] : training[2]]
+        treated = np.arange(training[0], training[2]) >= training[1]
         fits[2] = fit_logistic(design.rows(*training[::2]), grams[0] + grams[1], treated, fits[2])
         others = design.rows(*held_out[::2])
         for prediction, coefficients in zip(predictions, fits, strict=True):

@@ -80,7 +80,7 @@ def _layout(sizes: tuple[int, ...]) -> _Layout:
 class Indicators:
     """The design matrix X of the rows from `first` to `last`. Column 0 is the intercept.
 
-    `columns[level]` is a level's column, or 0 if it was dropped.
+    `columns[level]` is a level's column, or 0 if it was dropped. `levels[k]` is column k's level.
     """
 
     layout: _Layout
@@ -193,8 +193,10 @@ def _set_bits(
     stride = bits.shape[1]
     for j in range(len(codes)):
         for level in range(starts[j], starts[j + 1]):
+            if not columns[level]:
+                continue
             column, code = np.uint64(columns[level] - 1), np.uint16(level - starts[j])
-            for shift in range(8 if columns[level] else 0):
+            for shift in range(8):
                 start, bit = first + shift * stride, np.uint8(1 << shift)
                 for i in range(stride if start + stride < last else last - start):
                     bits[column, i] |= bit * (codes[j, np.uint64(start + i)] == code)
