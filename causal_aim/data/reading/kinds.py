@@ -10,7 +10,6 @@ from causal_aim.data.reading.cells import ALWAYS_MISSING, plain_value
 from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.header import EMPTY
 from causal_aim.data.reading.source import Cells, Coded, Source
-from causal_aim.data.reading.spans import Spans
 from causal_aim.errors import InputError
 
 # Loose on purpose: bytes past ASCII stand for the many minus signs and thousands separators.
@@ -32,7 +31,6 @@ def holds_labels(source: Source, columns: Sequence[int]) -> list[bool]:
 
 def _count(cells: Cells, codebook: Codebook) -> tuple[int, int]:
     """How many cells are labels, and how many are numbers."""
-    cells = cells.array() if isinstance(cells, Spans) else cells
     if isinstance(cells, pa.Array) and not codebook.labels and not pa.types.is_boolean(cells.type):
         if not pa.types.is_binary(cells.type):
             return 0, len(cells)

@@ -16,7 +16,6 @@ from causal_aim.data.reading.header import closest
 from causal_aim.data.reading.marks import MARK_NAMES, DecimalMark, OtherMarkError
 from causal_aim.data.reading.precision import as_written
 from causal_aim.data.reading.source import Cells, Coded
-from causal_aim.data.reading.spans import Spans
 from causal_aim.data.rows import Bools, Floats
 from causal_aim.data.spelling import OTHER_MARK, Labels, fold, number_of, parse_number, truth_of
 from causal_aim.errors import InputError
@@ -63,7 +62,7 @@ class NumberColumn:
             if self._missing_numbers:
                 values = np.where(np.isin(values, list(self._missing_numbers)), np.nan, values)
         if not self._mark.settled and (isinstance(cells, Coded) or _is_text(cells)):
-            self._weigh(cells.array() if isinstance(cells, Spans) else cells, place)
+            self._weigh(cells, place)
         return values
 
     def _apply(self, codebook: Codebook, bounds: tuple[float, float]) -> dict[float, str]:
@@ -94,15 +93,9 @@ class NumberColumn:
             missing |= np.isin(cells.to_numpy(zero_copy_only=False), self._missing_singles)
         return np.where(missing, np.nan, values) if missing.any() else values
 
-    def _plain_numbers(self, cells: pa.Array | Spans) -> Floats:
+    def _plain_numbers(self, cells: pa.Array) -> Floats:
         """NaN for each text that is more than digits, a decimal mark and an exponent."""
         mark = self._mark.mark
-        if isinstance(cells, Spans):
-            values = cells.numbers if mark == "." else np.full(len(cells), np.nan)
-            if (rest := np.flatnonzero(np.isnan(values))).size:
-                values = values.copy()
-                values[rest] = self._plain_numbers(cells.take(rest).array())
-            return values
         if mark == ".":
             # A cast that fails is slow, so the commonest blanks are kept from it.
             known = pc.if_else(pc.is_in(cells, _BLANKS), None, cells) if self._has_blanks else cells
@@ -171,8 +164,8 @@ class NumberColumn:
         return all(start > place.start for start in list(self._mark.doubts))
 
 
-def _is_text(cells: pa.Array | Spans) -> bool:
-    return isinstance(cells, Spans) or pa.types.is_binary(cells.type)
+def _is_text(cells: pa.Array) -> bool:
+    return pa.types.is_binary(cells.type)
 
 
 def _readings(label: Label) -> list[float]:

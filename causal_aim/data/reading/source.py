@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.precision import as_written
-from causal_aim.data.reading.spans import Spans
 from causal_aim.data.spelling import OTHER_MARK
 from causal_aim.errors import InputError
 
@@ -62,9 +61,6 @@ class Coded:
     def of(cls, cells: "Cells | Sequence[object]") -> "Coded":
         if isinstance(cells, Coded):
             return cells
-        if isinstance(cells, Spans):
-            texts, places = cells.distinct()
-            return cls(texts.array().to_pylist(), places)
         if not isinstance(cells, pa.Array):
             return cls._of_objects(cells)
         coded = cells if pa.types.is_dictionary(cells.type) else as_written(cells).dictionary_encode()
@@ -97,7 +93,7 @@ class Coded:
         return Coded([self.values[position] for position in used], positions)
 
 
-Cells: TypeAlias = pa.Array | Coded | Spans
+Cells: TypeAlias = pa.Array | Coded
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,7 @@
 """CSV and TSV tables.
 
-A chunk of regular lines is split quickly: into `Spans` if it has no quotes, and else by Arrow. Any other chunk goes to
-Python's `csv`, which says where the irregularity is. All give the same cells, as UTF-8 in which a code page's bytes
-pass through unchanged.
+Arrow splits a chunk of regular lines. Any other chunk goes to Python's `csv`, which says where the irregularity is.
+Both give the same cells, as UTF-8 in which a code page's bytes pass through unchanged.
 """
 
 import codecs
@@ -10,13 +9,12 @@ import csv
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
 import pyarrow.csv
 
 from causal_aim.data.encodings import marked_encoding
-from causal_aim.data.reading import spans
 from causal_aim.data.reading.formats.chunks import Lines, chunks_of, line_count, lines_of
 from causal_aim.data.reading.formats.layout import find_layout
 from causal_aim.data.reading.formats.records import (
@@ -32,7 +30,6 @@ from causal_aim.errors import InputError
 from causal_aim.threads import in_order
 
 CHUNK_CHARACTERS = 2**23  # each chunk costs some milliseconds of the interpreter, which the threads share
-LEAST_SPANNED = 2**20  # bytes, below which loading a kernel takes longer than Arrow does
 _TOP_CHARACTERS = 2**20
 
 Opener = Callable[[], IO[bytes]]
@@ -61,7 +58,7 @@ class _Text:
         self._named = max((j + 1 for j, name in enumerate(self.layout.header) if name.strip()), default=0)
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        def split(chunk: bytes) -> tuple[bytes, Sequence[Any] | None]:
+        def split(chunk: bytes) -> tuple[bytes, Sequence[pa.Array] | None]:
             return chunk, self._split_regular(chunk, columns)
 
         with self._opener() as file:
@@ -85,12 +82,8 @@ class _Text:
                     row += len(lines)
                     chunk, cells = split(rest.left())
 
-    def _split_regular(self, raw: bytes, columns: Sequence[int]) -> list[pa.Array] | list[spans.Spans] | None:
+    def _split_regular(self, raw: bytes, columns: Sequence[int]) -> list[pa.Array] | None:
         """The cells, if each line is one full row with nothing odd about its quotes."""
-        if len(raw) >= LEAST_SPANNED and self._delimiter != " ":
-            found = spans.split(raw, self._delimiter, self._width, columns)
-            if found:
-                return found
         # Arrow would drop a byte-order mark from the start of a chunk, and from nowhere else.
         if (
             not raw

@@ -77,12 +77,8 @@ SAVED = {
 }
 
 
-@pytest.mark.parametrize("least_spanned", [0, 2**20])
 @pytest.mark.parametrize("form", SAVED)
-def test_a_file_as_people_save_it_reads_like_the_clean_one(
-    read, frame, clean, monkeypatch, form, least_spanned
-):
-    monkeypatch.setattr(delimited, "LEAST_SPANNED", least_spanned)
+def test_a_file_as_people_save_it_reads_like_the_clean_one(read, frame, clean, form):
     assert read(SAVED[form](frame)) == clean
 
 
