@@ -4,9 +4,19 @@ from collections import Counter
 
 import numpy as np
 
+from causal_aim.data.joint import JointRows
+from causal_aim.data.table import rows_of
+
 
 def multiset(table):
     """Rows are tuples of covariates, treatment and outcome. A missing covariate is -1."""
     blocks = []
     table.total(lambda rows: blocks.append(np.vstack([rows.x, rows.t, rows.y])) or np.zeros(1))
     return Counter(map(tuple, np.nan_to_num(np.hstack(blocks), nan=-1).T.tolist()))
+
+
+def persons(table):
+    """Of a panel. Each is the bytes of a person's rows, which the reader puts in an order of their own."""
+    rows = JointRows.of(rows_of(table), table.schema)
+    values = np.nan_to_num(np.vstack([rows.x, rows.arm, rows.y, rows.weight]), nan=-9).T
+    return Counter(part.tobytes() for part in np.split(values, np.flatnonzero(rows.first)[1:]))

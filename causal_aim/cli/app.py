@@ -68,15 +68,15 @@ def example(
 @app.command()
 def schema(
     data: Annotated[Path, Argument(metavar="DATA", help=_TABLE)],
-    treatment: Annotated[str, Option(help="The treatment's column.")],
-    outcome: Annotated[str, Option(help="The outcome's column.")],
+    treatment: Annotated[list[str], Option(help="The treatment's column.")],
+    outcome: Annotated[list[str], Option(help="An outcome's column. May be repeated.")],
     output: Annotated[Path | None, Option("--output", "-o", help="[default: standard output]")] = None,
     force: Force = False,
     encoding: Encoding = None,
     delimiter: Delimiter = None,
     sheet: Sheet = None,
 ) -> None:
-    """Write a schema template from a table's column names, kinds and value labels."""
+    """Write a schema template from a table's column names and kinds."""
     from causal_aim.cli.holder import write_template
 
     write_template(

@@ -23,9 +23,16 @@ Reading = Mapping[str, str | None]
 
 
 def write_template(
-    data: Path, treatment: str, outcome: str, output: Path | None, force: bool, **reading: str | None
+    data: Path,
+    treatments: Sequence[str],
+    outcomes: Sequence[str],
+    output: Path | None,
+    force: bool,
+    **reading: str | None,
 ) -> None:
-    text = template(data, treatment, outcome, ReadOptions(**reading))
+    if len(treatments) > 1:
+        raise InputError("give --treatment once: one column holds all the arms")
+    text = template(data, treatments[0], outcomes, ReadOptions(**reading))
     if output is None:
         _print_utf8(text)
         return

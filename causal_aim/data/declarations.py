@@ -24,7 +24,13 @@ from causal_aim.errors import InputError, require_choice, require_count, require
 
 ESTIMANDS = ("ate", "att", "atc", "ato")
 
+ROW = "row"  # as the person
+
 _PUBLIC = "from public knowledge, not from the data"
+
+
+class UnfilledError(InputError):
+    """An entry is as a template leaves it."""
 
 
 def mapping(place: str, entry: object, example: str) -> Mapping[Any, Any]:
@@ -75,6 +81,8 @@ def treatment(entry: Any) -> Treatment:
     entry = mapping("treatment", entry, "{column: treat, treated: 1, control: 0}")
     check_keys("treatment", entry, ("column",), ("treated", "control", "randomised", "missing"))
     given = {"treated": 1, "control": 0} | dict(entry)
+    if given["treated"] is None or given["control"] is None:
+        raise UnfilledError("the treatment's treated and control values are not filled in")
     several = not isinstance(given["treated"], str | bytes) and hasattr(given["treated"], "__len__")
     listed = _items("the treatment's treated values", given["treated"]) if several else [given["treated"]]
     if not 1 <= len(listed) < limits.ARMS:
@@ -151,8 +159,11 @@ def weights(entry: Any) -> Weights:
     )
 
 
-def person(entry: Any) -> Person:
-    entry = mapping("person", entry, "{column: id, max_rows: 5}")
+def person(entry: Any) -> Person | None:
+    """None for the statement that every row is another person."""
+    if isinstance(entry, str) and fold(entry) == ROW:
+        return None
+    entry = mapping("person", entry, "{column: id, max_rows: 5}, or the word row")
     check_keys("person", entry, ("column", "max_rows"), ())
     return Person(
         column=name("the person's column", entry["column"]),
@@ -216,7 +227,7 @@ def _flag(place: str, entry: Mapping[str, Any], key: str) -> bool:
 def _bounds(place: str, entry: Mapping[str, Any], integer: bool) -> tuple[float, float]:
     pair = [] if entry["bounds"] is None else _items(f"the bounds of {place}", entry["bounds"])
     if not pair or any(bound is None for bound in pair):
-        raise InputError(f"the bounds of {place} are not filled in; write bounds: [low, high] {_PUBLIC}")
+        raise UnfilledError(f"the bounds of {place} are not filled in")
     if len(pair) != 2:
         raise InputError(
             f"the bounds of {place} must be two numbers, [low, high], without thousands separators or "
@@ -252,7 +263,7 @@ def _edges(place: str, value: object, bounds: tuple[float, float]) -> tuple[floa
 def _categories(place: str, value: object) -> tuple[Label, ...]:
     items = [] if value is None else _items(f"the categories of {place}", value)
     if not items:
-        raise InputError(f"the categories of {place} are not filled in; list them {_PUBLIC}")
+        raise UnfilledError(f"the categories of {place} are not filled in")
     labels = tuple(label(f"each of the categories of {place}", item) for item in items)
     listed, seen = Labels(labels), set()
     for item in labels:

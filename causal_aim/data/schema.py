@@ -14,6 +14,10 @@ from causal_aim.data.where import Where
 from causal_aim.errors import InputError, in_words
 
 _FAULTS_SHOWN = 10
+_HOW_TO_FILL = (
+    "Fill each in from public knowledge, not from the data, or delete a covariate that you do not need. A number takes "
+    "bounds: [low, high], and labels or codes take a list, such as categories: [0, 1]."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +38,7 @@ class Schema:
     more_outcomes: tuple[Outcome, ...] = ()
     weights: Weights | None = None
     person: Person | None = None
+    rows_are_people: bool = False  # stated by person: row
 
     @classmethod
     def load(cls, path: str | Path) -> "Schema":
@@ -84,13 +89,14 @@ class Schema:
             ("treatment", "covariates"),
             ("outcome", "outcomes", "missing", "subgroups", "estimands", "rules", "weights", "person"),
         )
-        treatment, outcomes, covariates = _columns(spec)
+        treatment, outcomes, covariates, weights, person = _columns(spec)
         schema = cls(
             treatment=treatment,
             outcome=outcomes[0],
             more_outcomes=outcomes[1:],
-            weights=None if spec.get("weights") is None else declarations.weights(spec["weights"]),
-            person=None if spec.get("person") is None else declarations.person(spec["person"]),
+            weights=weights,
+            person=person,
+            rows_are_people=person is None and spec.get("person") is not None,
             covariates=covariates,
             missing=declarations.missing("the schema", spec.get("missing")),
             subgroups=_subgroups(spec.get("subgroups"), covariates),
@@ -155,7 +161,7 @@ class Schema:
             "treatment": treatment,
             **({"outcomes": outcomes} if self.more_outcomes else {"outcome": outcomes[0]}),
             "weights": self.weights and _stated(self.weights),
-            "person": self.person and _stated(self.person),
+            "person": declarations.ROW if self.rows_are_people else self.person and _stated(self.person),
             "covariates": {covariate.name: _stated(covariate) for covariate in self.covariates},
             "missing": list(self.missing),
             "subgroups": {name: where.text for name, where in self.subgroups.items()},
@@ -180,8 +186,10 @@ def _stated(column: Covariate | Outcome | Treatment | Weights | Person) -> dict[
     }
 
 
-def _columns(spec: Mapping[str, Any]) -> tuple[Treatment, tuple[Outcome, ...], tuple[Covariate, ...]]:
-    """Reports the faults of several columns at once, since an unfilled template has one in each."""
+def _columns(
+    spec: Mapping[str, Any],
+) -> tuple[Treatment, tuple[Outcome, ...], tuple[Covariate, ...], Weights | None, Person | None]:
+    """Reports every entry that is left to fill in, and the first few other faults, at once."""
     entries = declarations.mapping("covariates", spec["covariates"], "{age: {bounds: [16, 60]}}")
     if not 1 <= len(entries) <= limits.COVARIATES:
         raise InputError(
@@ -189,19 +197,26 @@ def _columns(spec: Mapping[str, Any]) -> tuple[Treatment, tuple[Outcome, ...], t
             f"{limits.COVARIATES:,}"
         )
     faults: list[str] = []
+    unfilled: list[str] = []
 
     def declared(build: Any, *entry: object) -> Any:
         try:
-            return build(*entry) if len(faults) < _FAULTS_SHOWN else None
+            return build(*entry)
+        except declarations.UnfilledError as error:
+            unfilled.append(str(error))
         except InputError as error:
             faults.append(str(error))
 
     treatment = declared(declarations.treatment, spec["treatment"])
     outcomes = tuple(declared(declarations.outcome, entry) for entry in declarations.outcome_entries(spec))
     covariates = tuple(declared(declarations.covariate, *entry) for entry in entries.items())
-    if faults:
-        raise InputError("\n".join(faults))
-    return treatment, outcomes, covariates
+    weights, person = (
+        None if spec.get(key) is None else declared(build, spec[key])
+        for key, build in (("weights", declarations.weights), ("person", declarations.person))
+    )
+    if faults or unfilled:
+        raise InputError("\n".join([*faults[:_FAULTS_SHOWN], *unfilled, *[_HOW_TO_FILL] * bool(unfilled)]))
+    return treatment, outcomes, covariates, weights, person
 
 
 def _subgroups(entry: object, covariates: tuple[Covariate, ...]) -> dict[str, Where]:

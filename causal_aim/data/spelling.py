@@ -9,7 +9,8 @@ from typing import NamedTuple
 from causal_aim.data.columns import Label
 
 _INVISIBLE = dict.fromkeys([0x00, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
-_PLAIN_PUNCTUATION = str.maketrans("−–‘’“”", "--''\"\"")
+# The last three are the bytes of a no-break space, an apostrophe and a dash, which Windows' code pages share.
+_PLAIN_PUNCTUATION = str.maketrans("−–‘’“”\udca0\udc92\udc96", "--''\"\" '-")
 _TRUTH = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 
 OTHER_MARK = {".": ",", ",": "."}

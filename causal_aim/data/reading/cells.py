@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from causal_aim.data.columns import Label
-from causal_aim.data.encodings import legible
+from causal_aim.data.reading.code_pages import printable
 from causal_aim.data.spelling import fold
 
 ALWAYS_MISSING = frozenset(["", ".", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null"])
@@ -55,11 +55,11 @@ def plain_value(cell: object) -> Label | None:
 
 
 def always_missing(value: Label) -> bool:
-    return fold(legible(str(value))) in ALWAYS_MISSING
+    return fold(str(value)) in ALWAYS_MISSING
 
 
 def quote(value: object) -> str:
     """A cell's text for a message, cut short if it is long."""
     shown = reprlib.Repr()
     shown.maxstring = 60
-    return shown.repr(legible(str(value)).strip())
+    return shown.repr(printable(str(value)).strip())

@@ -1,7 +1,9 @@
 """Turns blocks of cells into `Rows`, and counts for the holder what had to be changed on the way."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,14 +13,17 @@ from causal_aim.data.joint import JointRows
 from causal_aim.data.reading.cells import OR_MISSING, Place, quote
 from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.header import locate
+from causal_aim.data.reading.identifiers import hashed_ids, require_distinct, unlisted_ids
 from causal_aim.data.reading.label_column import UNLISTED, LabelColumn
 from causal_aim.data.reading.marks import DecimalMark
 from causal_aim.data.reading.number_column import NumberColumn
+from causal_aim.data.reading.numbering import Holders
 from causal_aim.data.reading.people import NO_ARM, PersonColumn
 from causal_aim.data.reading.source import Block, Cells, Coded, Source, Wanted, places
 from causal_aim.data.reading.tally import Tally
 from causal_aim.data.rows import Bools, Floats, Rows
 from causal_aim.data.rules import breaks
+from causal_aim.data.sampling import Hashes
 from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import OTHER_MARK
 from causal_aim.errors import InputError
@@ -29,7 +34,10 @@ UNUSABLE = "missing, so the row contributes nothing"
 
 
 class Encoder:
-    """One pass over a source. Each cell is read from itself, the schema, the codebook and the decimal mark."""
+    """One pass over a source. A cell is read from itself, its own value label, the schema and the options.
+
+    `ids` collects the hashes of each column that may not repeat, by its position in the header.
+    """
 
     def __init__(self, schema: Schema, source: Source, mark: DecimalMark) -> None:
         self._schema, self._source, self._mark = schema, source, mark
@@ -44,6 +52,15 @@ class Encoder:
         self._covariates, self._roles = self._columns[:count], self._columns[count:]
         notes = [note for column in self._columns if isinstance(column, LabelColumn) for note in column.notes]
         self.tally = Tally(notes=[*source.notes, *notes])
+        self._holders = {
+            j: Holders(column.name, codebook)
+            for j, column in enumerate(self._columns)
+            if (codebook := codebooks.get(column.name, Codebook())).numbered
+            and (isinstance(column, NumberColumn) or column.reads_codes)
+        }
+        self.ids: dict[int, list[Hashes]] = {
+            j: [] for j in unlisted_ids(source.header, schema) if j not in source.nested
+        }
 
     def encode(self) -> Iterator[Rows]:
         """Each block's usable rows."""
@@ -51,10 +68,14 @@ class Encoder:
             self.tally.add(tally)
             yield rows
         self._mark.confirm()
+        for holders in self._holders.values():
+            holders.confirm()
+        for j, hashes in self.ids.items():
+            require_distinct(self._source.header[j], hashes)
 
     def _placed(self) -> Iterator[tuple[Block, Place]]:
         start = 0
-        for block in self._source.blocks(self._positions):
+        for block in self._source.blocks([*self._positions, *self.ids]):
             require_rows(start + block.rows)
             if block.rows:
                 yield block, Place(start, block.place)
@@ -65,7 +86,7 @@ class Encoder:
         tally = Tally(rows=block.rows)
         roles = [_read(tally, *pair, place) for pair in zip(self._roles, block.columns[count:], strict=False)]
         (t, *ys), blanks = roles[: 1 + len(schema.outcomes)], np.isnan(roles)
-        weight = roles[-1] if schema.weights else np.ones(block.rows)
+        weight = self._weights(tally, roles[-1], place) if schema.weights else np.ones(block.rows)
         for column, blank, fate in zip(self._roles, blanks, _fates(schema), strict=False):
             tally.count(column.name, fate, blank)
         has_outcome = ~blanks[1 : 1 + len(ys)].all(axis=0)
@@ -82,13 +103,19 @@ class Encoder:
         empty &= blanks.all(axis=0)
         treated, controls = (int(np.sum(usable & has_outcome & arm)) for arm in (t > 0, t == 0))
         tally.add(Tally(treated=treated, controls=controls, blank=int(empty.sum())))
+        person = self._people(block, place, empty) if schema.person else None
+        for j, holders in self._holders.items():
+            holders.note(
+                block.columns[j], place.start + np.arange(float(block.rows)) if person is None else person[0]
+            )
+        for hashes, cells in zip(self.ids.values(), block.columns[len(self._positions) :], strict=True):
+            hashes.append(hashed_ids(cells, schema))
         if not schema.joint:
             return Rows(x, t[kept] == 1, y[0]), tally
         if schema.weights:
             weight = _conformed(
                 tally, schema.weights.column, Numeric(name="", bounds=schema.weights.bounds), weight
             )
-        person = self._people(block, place, empty) if schema.person else None
         arm, first = np.where(usable, t, NO_ARM)[kept].astype(np.int64), np.ones(x.shape[1], dtype=bool)
         rows = JointRows(x=x, arm=arm, y=y, weight=weight[kept], first=first, person=person).packed()
         return rows if person is None else rows[~np.isnan(person[0])], tally
@@ -114,6 +141,17 @@ class Encoder:
             name = self._schema.covariates[min(rule.columns)].name
             tally.count(name, f"against the rule {rule.text!r}, kept as it is", breaks(rule, x))
         return x, empty
+
+    def _weights(self, tally: Tally, weights: Floats, place: Place) -> Floats:
+        """A weight of 0 stands for nobody, so it is a blank. Clipping would raise it to the lower bound."""
+        name = self._roles[-1].name
+        if (negative := np.flatnonzero(weights < 0)).size:
+            raise InputError(
+                f"column {name!r}, {place.row(negative[0])}: {weights[negative[0]]:g} is negative, which no weight "
+                f"can be; correct it, {OR_MISSING}"
+            )
+        tally.count(name, "of weight 0, so the row contributes nothing", weights == 0)
+        return np.where(weights == 0, np.nan, weights)
 
     def _people(self, block: Block, place: Place, empty: Bools) -> Floats:
         assert self._schema.person
@@ -167,18 +205,17 @@ def require_rows(n: int) -> None:
 
 def wanted(schema: Schema) -> Wanted:
     readers = [_columns(schema, DecimalMark(mark, stated=True), {}) for mark in OTHER_MARK]
+    labels_first = sorted(range(len(readers[0])), key=lambda j: isinstance(readers[0][j], NumberColumn))
 
-    def readable(cells: Sequence[object]) -> bool:
+    @lru_cache(maxsize=2**12, typed=True)
+    def fits(j: int, cell: Hashable) -> bool:
         for columns in readers:
-            try:
-                for column, cell in zip(columns, cells, strict=False):
-                    column.read(Coded.of([cell]), Place(0, places(0)))
-            except InputError:
-                continue
-            return True
+            with suppress(InputError):
+                columns[j].read(Coded.of([cell]), Place(0, places(0)))
+                return True
         return False
 
-    return Wanted(schema.names, readable)
+    return Wanted(schema.names, lambda cells: all(fits(j, cells[j]) for j in labels_first))
 
 
 def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook]) -> list[Column]:

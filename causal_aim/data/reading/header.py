@@ -3,27 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
 
-from causal_aim.data.columns import Label
-from causal_aim.data.encodings import code_page_readings, has_stray_bytes, legible
+from causal_aim.data.reading.code_pages import closest, has_stray_bytes, printable
 from causal_aim.data.reading.source import ReadOptions, Wanted
-from causal_aim.data.spelling import Labels, Likeness, Match, fold
+from causal_aim.data.spelling import Labels, fold
 from causal_aim.errors import InputError, require_choice
 
 SEARCHED_ROWS = 100
 EMPTY = "the table is empty: it needs a header row and, below it, a row for each person"
-
-
-def closest(labels: Labels, value: Label) -> Match:
-    """Where the value is among the labels, in whichever code page makes it one of them.
-
-    So the public schema settles a file's code page, for each cell apart from all the others.
-    """
-    match = labels.closest(value)
-    if match.found or not isinstance(value, str):
-        return match
-    matches = [labels.closest(reading) for reading in code_page_readings(value)]
-    found = {code for match in matches for code in match.found}
-    return Match(found, min((match.likeness for match in matches), default=Likeness.NONE))
 
 
 def scorer(names: Sequence[str]) -> Callable[[Sequence[str]], int]:
@@ -53,7 +39,7 @@ def locate(header: Sequence[str], names: Sequence[str]) -> list[int]:
         codes = closest(wanted, cell).found
         if len(codes) > 1:
             rivals = " or ".join(repr(names[code]) for code in sorted(codes))
-            raise InputError(f"column {legible(cell)!r} could be {rivals}; spell it as the schema does")
+            raise InputError(f"column {printable(cell)!r} could be {rivals}; spell it as the schema does")
         for code in codes:
             positions[code].append(position)
     for name, found in zip(names, positions, strict=True):
@@ -68,7 +54,7 @@ def locate(header: Sequence[str], names: Sequence[str]) -> list[int]:
 
 
 def _absent(absent: Sequence[str], header: Sequence[str]) -> str:
-    present = {fold(legible(cell)): legible(cell).strip()[:40] for cell in header}
+    present = {fold(printable(cell)): printable(cell).strip()[:40] for cell in header}
     near = get_close_matches(fold(absent[0]), present, n=1)
     hint = f" (is it {present[near[0]]!r}?)" if near else ""
     others = f", and so is {_some(absent[1:])}" if absent[1:] else ""

@@ -2,16 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 import numpy as np
 
 from causal_aim.data.columns import Label
-from causal_aim.data.encodings import has_stray_bytes, legible
 from causal_aim.data.reading.cells import FAULT, Place, always_missing, plain_value, quote
+from causal_aim.data.reading.code_pages import closest, has_stray_bytes
 from causal_aim.data.reading.codebook import Code, Codebook
-from causal_aim.data.reading.header import closest
 from causal_aim.data.reading.source import Cells, Coded
 from causal_aim.data.rows import Floats
 from causal_aim.data.spelling import OTHER_MARK, Labels, Likeness, Match, fold, parse_number
@@ -26,8 +25,8 @@ _PLAIN_NUMBER = re.compile(rf"{_PLAIN_WHOLE.pattern}(?:[.,](?:0+|[0-9]*[1-9]))?"
 class LabelColumn:
     """`remedy` ends the message about an unknown value. Without one, such values are read as `UNLISTED`.
 
-    A column with value labels is matched by its labels or by its codes, as a whole. The schema and the codebook
-    decide which, and no row has a say.
+    An entry is read by its own value label if the schema has that, and otherwise by its code. The other labels may
+    be other people's, so all that they can do is refuse an entry, where they show that codes mean something else.
     """
 
     def __init__(
@@ -47,11 +46,14 @@ class LabelColumn:
         )
         self._known: dict[str | bytes, float] = {}
         self._aliases = codebook.aliases
-        self.notes: list[str] = []
-        self._by_label = self._prefers_labels()
-        # What one side of the codebook stands for, the other side never does.
-        self._taken = self._reached(self._aliases.values() if self._by_label else self._aliases)
-        self._labelled = {code: self._labelled_position(code, label) for code, label in self._aliases.items()}
+        by_label = {code: self._by_label(code, label) for code, label in self._aliases.items()}
+        self._shown = {code: position for code, position in by_label.items() if position is not None}
+        self._taken = {position for position in self._shown.values() if 0 <= position < FAULT}
+        self._contrary = [code for code in self._shown if self._contradicts(code)]
+        self.notes = self._notes()
+        self.reads_codes = any(code not in self._shown for code in codebook.numbered) and any(
+            self._position(code) is not None for code in range(codebook.numbered.stop)
+        )
 
     def read(self, cells: Cells, place: Place) -> Floats:
         coded = Coded.of(cells)
@@ -59,6 +61,7 @@ class LabelColumn:
         positions = np.array(distinct)[coded.positions]
         if FAULT in distinct and (faults := np.flatnonzero(positions == FAULT)).size:
             value = plain_value(coded.values[coded.positions[faults[0]]])
+            assert value is not None
             raise InputError(f"column {self.name!r}, {place.row(faults[0])}: {self._fault(value)}")
         return positions
 
@@ -75,12 +78,11 @@ class LabelColumn:
         value = plain_value(cell)
         if value is None:
             return math.nan
-        if value in self._labelled:
-            return self._labelled[value]
-        position = self._position(value)
-        if position is None or (self._by_label and position in self._taken):
-            return self._unlisted
-        return position
+        if (position := self._shown.get(value)) is not None:
+            return FAULT if position == UNLISTED and not self._taken else position
+        if (position := self._position(value)) is None:
+            return FAULT if self._remedy else UNLISTED
+        return FAULT if position in self._taken or (self._contrary and position >= 0) else position
 
     def _position(self, value: Label) -> float | None:
         """None for a value that is neither listed nor missing. The closer spelling wins, and then the list."""
@@ -89,64 +91,55 @@ class LabelColumn:
             return float(min(listed.found)) if len(listed.found) == 1 else FAULT
         return math.nan if missing.found or always_missing(value) else None
 
-    @property
-    def _unlisted(self) -> float:
-        return FAULT if self._remedy else UNLISTED
-
-    def _reached(self, values: Iterable[Label]) -> set[float]:
-        positions = map(self._position, values)
-        return {position for position in positions if position is not None and math.isfinite(position)}
-
-    def _prefers_labels(self) -> bool:
-        """The side that accounts for more of the list. Labels win a tie, since they are what the user sees."""
-        meant = {code: label for code, label in self._aliases.items() if not self._is_missing(label)}
-        by_label, by_code = self._reached(meant.values()), self._reached(meant)
-        numerals = all(map(_is_numeral, meant.values()))
-        prefers = bool(by_label) and (numerals or len(by_label) >= len(by_code))
-        # Under labels in another language, nothing shows whether the code 1 is a yes.
-        unchecked = [] if prefers else [c for c in meant if self._listed.match(c).likeness is Likeness.TRUTH]
-        for code in sorted(meant, key=lambda code: code != 1):
-            label = meant[code]
-            if len(self._reached([code, label])) == 2 or (code in unchecked and not self._reached([label])):
-                read_as = self._labels[int(min(self._reached([label if prefers else code])))]
-                self.notes.append(
-                    f"column {self.name!r} is matched by its {'value labels' if prefers else 'codes'}: "
-                    f"code {code!r}, labelled {quote(label)}, is read as {quote(read_as)}"
-                )
-                break
-        return prefers
-
-    def _is_missing(self, value: Label) -> bool:
+    def _listed_at(self, value: Label) -> int | None:
         position = self._position(value)
-        return position is not None and math.isnan(position)
+        return int(position) if position is not None and math.isfinite(position) else None
 
-    def _labelled_position(self, code: Code, label: str) -> float:
-        if not _is_numeral(label) and self._missing.match(label).found and self._is_missing(label):
-            return math.nan
-        first, second = (label, code) if self._by_label else (code, label)
-        if (position := self._position(first)) is not None:
-            return position
-        # A list may mix the two sides, as [low, high, 9] does. But a code is never taken for a yes or a no.
-        position = self._position(second)
-        if position is not None and math.isnan(position):
-            return position
-        literal = self._listed.match(second).likeness < Likeness.TRUTH and not _is_numeral(label)
-        return (
-            position if position is not None and literal and position not in self._taken else self._unlisted
-        )
+    def _by_label(self, code: Code, label: str) -> float | None:
+        """None if the label leaves the entry to its code."""
+        position, has_code = self._position(label), self._listed_at(code) is not None
+        if position is None:  # a number that the list lacks is one of the others, whatever code stores it
+            return UNLISTED if has_code and not self._remedy and _is_numeral(label) else None
+        merely_blank = math.isnan(position) and not self._missing.match(label).found
+        return None if merely_blank and has_code else position
 
-    def _fault(self, value: Label | None) -> str:
-        text, shown = str(value), quote(value)
-        if value in self._aliases:
-            label = self._aliases[value]
-            text = label if self._by_label else text
-            shown = (
-                f"{quote(label)} (code {value!r})" if self._by_label else f"{shown} (labelled {quote(label)})"
+    def _contradicts(self, code: Code) -> bool:
+        """Whether the label gives another category than the code would."""
+        if math.isnan(self._shown[code]) and not _is_numeral(self._aliases[code]):
+            return False
+        return self._listed_at(code) not in (None, self._shown[code])
+
+    def _notes(self) -> list[str]:
+        """On a label that overrules its code, or a code taken for a yes or a no that its label does not confirm."""
+        overruled = {code: self._shown[code] for code in self._contrary if self._shown[code] in self._taken}
+        unchecked = {
+            code: position
+            for code in self._aliases
+            if code not in self._shown
+            and self._listed.match(code).likeness is Likeness.TRUTH
+            and (position := self._listed_at(code)) is not None
+        }
+        if not (positions := overruled or unchecked):
+            return []
+        code = 1 if 1 in positions else next(iter(positions))
+        return [
+            f"column {self.name!r} is matched by its {'value labels' if overruled else 'codes'}: code {code!r}, "
+            f"labelled {quote(self._aliases[code])}, is read as {quote(self._labels[int(positions[code])])}"
+        ]
+
+    def _fault(self, value: Label) -> str:
+        text = self._aliases.get(value, str(value))
+        shown = f"{quote(text)} (code {value!r})" if value in self._aliases else quote(text)
+        if self._aliases and self._listed_at(value) is not None and not self._listed.match(text).found:
+            return (
+                f"{shown} is an unknown category by its label. The schema has its code, but the column's labels "
+                "suggest that its codes mean something else; list every label in the schema, under categories: or "
+                "missing:, or save the column without its labels"
             )
-        elif self._by_label and self._listed.match(text).found:
+        if self._aliases and value not in self._aliases and self._listed_at(value) is not None:
             return (
                 f"{shown} has no value label, and the column is matched by its labels; label it, list it under "
-                "missing: in the schema, or list the column's codes in place of its labels"
+                "missing: in the schema, or save the column without its labels"
             )
         coding = "; the file is not UTF-8, so name its code page with --encoding" * has_stray_bytes(text)
         if found := self._listed.match(text).found:
@@ -177,5 +170,5 @@ class _Spellings:
 
 
 def _is_numeral(text: str) -> bool:
-    folded = fold(legible(text)).removeprefix("'")
+    folded = fold(text).removeprefix("'")
     return any(parse_number(folded, mark) is not None for mark in OTHER_MARK)

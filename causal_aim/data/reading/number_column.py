@@ -9,11 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from causal_aim.data.columns import Label
-from causal_aim.data.encodings import legible
 from causal_aim.data.reading.cells import FAULT, OR_MISSING, Place, always_missing, plain_value, quote
+from causal_aim.data.reading.code_pages import closest
 from causal_aim.data.reading.codebook import Codebook
-from causal_aim.data.reading.header import closest
-from causal_aim.data.reading.marks import MARK_NAMES, DecimalMark, OtherMarkError
+from causal_aim.data.reading.marks import DecimalMark
 from causal_aim.data.reading.precision import as_written
 from causal_aim.data.reading.source import Cells, Coded
 from causal_aim.data.rows import Bools, Floats
@@ -22,7 +21,7 @@ from causal_aim.errors import InputError
 
 _OTHER_MARK = -FAULT
 _BLANKS = pa.array([b"", b"NA", b".", b"NULL", b"N/A"])
-_QUANTITY = re.compile(r"([$£€]?) ?(-?[0-9]+(?:[.,][0-9]+)*) ?([^0-9]*)")
+_QUANTITY = re.compile(r"([$£€\udca3\udc80]?) ?(-?[0-9]+(?:[.,][0-9]+)*) ?([^0-9]*)")
 
 
 class NumberColumn:
@@ -36,7 +35,7 @@ class NumberColumn:
         mark: DecimalMark,
         codebook: Codebook,
     ) -> None:
-        self.name, self._mark, self._missing = name, mark, Labels(missing)
+        self.name, self._bounds, self._mark, self._missing = name, bounds, mark, Labels(missing)
         numbers = [number for label in missing for number in _readings(label)]
         self._missing_singles = np.array(numbers, dtype=np.float32)
         # A 32-bit 99.9 that was widened before it was saved is still 99.9.
@@ -62,7 +61,7 @@ class NumberColumn:
             if self._missing_numbers:
                 values = np.where(np.isin(values, list(self._missing_numbers)), np.nan, values)
         if not self._mark.settled and (isinstance(cells, Coded) or _is_text(cells)):
-            self._weigh(cells, place)
+            self._weigh(cells, values, place)
         return values
 
     def _apply(self, codebook: Codebook, bounds: tuple[float, float]) -> dict[float, str]:
@@ -103,19 +102,23 @@ class NumberColumn:
                 return known.cast(pa.float64()).to_numpy(zero_copy_only=False)
             except pa.ArrowInvalid:
                 self._has_blanks = True
+        # Three digits after the mark may be a doubt, and a doubt's mark may be the other one.
+        decimals = (
+            "[0-9]+" if self._mark.of(f"1{mark}234", self._bounds) == mark else "(?:[0-9]{1,2}|[0-9]{4,})"
+        )
         plain = pc.match_substring_regex(
-            cells, rf"^[ \t]*-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][-+]?[0-9]+)?[ \t]*$"
+            cells, rf"^[ \t]*-?[0-9]+(?:[{mark}]{decimals})?(?:[eE][-+]?[0-9]+)?[ \t]*$"
         )
         texts = pc.ascii_trim_whitespace(pc.if_else(plain, cells, None).cast(pa.string()))
         return pc.replace_substring(texts, mark, ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
 
     def _read_each(self, coded: Coded, rows: np.ndarray, place: Place) -> Floats:
-        values = self._numbers(coded, self._mark.mark)
+        values = np.array([self._number(value) for value in coded.values])[coded.positions]
         if (faults := np.flatnonzero(np.isinf(values))).size:
             text = str(plain_value(coded.values[coded.positions[faults[0]]]))
             cell = self._cite(text, place.row(rows[faults[0]]))
             if values[faults[0]] == _OTHER_MARK:
-                raise OtherMarkError(f"{cell} has a decimal {MARK_NAMES[OTHER_MARK[self._mark.mark]]}")
+                raise self._mark.clash(cell, fold(text))
             infinite = "inf" in text.lower() or parse_number(fold(text)) is not None
             raise InputError(f"{cell} is not a {'finite ' * infinite}number; correct it, {OR_MISSING}")
         return values
@@ -123,45 +126,33 @@ class NumberColumn:
     def _cite(self, text: str, where: str) -> str:
         return f"column {self.name!r}, {where}: {quote(text)}"
 
-    def _numbers(self, coded: Coded, mark: str) -> Floats:
-        return np.array([self._number(value, mark) for value in coded.values])[coded.positions]
-
-    def _number(self, cell: object, mark: str) -> float:
+    def _number(self, cell: object) -> float:
         value = plain_value(cell)
         if value is None:
             return math.nan
-        text = fold(legible(str(value)))
-        number = parse_number(text, mark if isinstance(value, str) else ".")
+        text = fold(str(value))
+        ours = self._mark.mark if isinstance(value, str) else "."
+        mark = self._mark.of(text, self._bounds) if isinstance(value, str) else "."
+        number = parse_number(text, mark)
         if number is not None and math.isfinite(number):
-            return math.nan if number in self._missing_numbers else number
+            return math.nan if number in self._missing_numbers else number if mark == ours else _OTHER_MARK
         if self._is_missing(value):
             return math.nan
-        if text in ("true", "false"):
-            return self._number(int(bool(truth_of(text))), mark)
-        return _OTHER_MARK if number is None and parse_number(text, OTHER_MARK[mark]) is not None else FAULT
+        return self._number(int(bool(truth_of(text)))) if text in ("true", "false") else FAULT
 
-    def _weigh(self, cells: pa.Array | Coded, place: Place) -> None:
-        """Note the witnesses and the first doubt, by reading each cell that has a mark with the other mark too."""
-        marked = np.flatnonzero(_has_mark(cells))
+    def _weigh(self, cells: pa.Array | Coded, values: Floats, place: Place) -> None:
+        """Look for an entry that proves the mark, and until then note the first doubt."""
+        marked, other = np.flatnonzero(_has_mark(cells) & ~np.isnan(values)), OTHER_MARK[self._mark.mark]
         for start in range(0, len(marked), 256):  # the first few usually settle it
             rows = marked[start : start + 256]
             coded = cells.take(rows) if isinstance(cells, Coded) else Coded.of(cells.take(rows))
-            ours, theirs = (
-                self._numbers(coded, mark) for mark in (self._mark.mark, OTHER_MARK[self._mark.mark])
-            )
-            self._mark.witnesses.update((place.start + rows[np.isinf(theirs)]).tolist())
-            if self._mark.settled:
-                return
-            alike = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
-            for cell in np.flatnonzero(~alike & ~np.isinf(theirs)) if self._undoubted(place) else ():
-                text = str(plain_value(coded.values[coded.positions[cell]]))
-                if set(self._mark.doubtful) & set(fold(legible(text))):
-                    self._mark.doubts[place.start] = self._cite(text, place.row(rows[cell]))
-                    break
-
-    def _undoubted(self, place: Place) -> bool:
-        """So far in the table. Other threads may be noting doubts in the blocks around this one."""
-        return all(start > place.start for start in list(self._mark.doubts))
+            for row, position in zip(rows, coded.positions, strict=True):
+                text = str(plain_value(coded.values[position]))
+                if parse_number(fold(text), other) is None:
+                    self._mark.proved = True
+                    return
+                if place.start not in self._mark.doubts and self._mark.needs_proof(fold(text)):
+                    self._mark.doubts[place.start] = self._cite(text, place.row(row))
 
 
 def _is_text(cells: pa.Array) -> bool:
@@ -172,7 +163,7 @@ def _readings(label: Label) -> list[float]:
     """The numbers that a label could be. One with a comma was not written for the schema's decimal point."""
     if not isinstance(label, str):
         return [float(label)]
-    numbers = (parse_number(fold(legible(label)), mark) for mark in (".," if "," in label else "."))
+    numbers = (parse_number(fold(label).removeprefix("'"), mark) for mark in (".," if "," in label else "."))
     return [number for number in numbers if number is not None]
 
 
@@ -182,7 +173,7 @@ def _shown_as_numbers(shown: dict[float, str], bounds: tuple[float, float]) -> t
     for code, label in shown.items():
         if _readings(label):
             return code, label
-        if quantity := _QUANTITY.fullmatch(fold(legible(label))):
+        if quantity := _QUANTITY.fullmatch(fold(label)):
             numbers = _readings(quantity[2])
             if code not in numbers and any(bounds[0] <= number <= bounds[1] for number in numbers):
                 by_unit.setdefault((quantity[1], quantity[3]), []).append((code, label))
@@ -192,7 +183,7 @@ def _shown_as_numbers(shown: dict[float, str], bounds: tuple[float, float]) -> t
 def _has_mark(cells: pa.Array | Coded) -> Bools:
     if isinstance(cells, Coded):
         texts = (plain_value(value) if isinstance(value, str | bytes) else "" for value in cells.values)
-        marked = [any(mark in fold(legible(str(text))) for mark in ".,") for text in texts]
+        marked = [any(mark in fold(str(text)) for mark in ".,") for text in texts]
         return np.array(marked)[cells.positions]
     text = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
     if not ((text == ord(".")) | (text == ord(",")) | (text > 127)).any():  # as in a column of whole numbers

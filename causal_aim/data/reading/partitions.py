@@ -1,7 +1,7 @@
-"""A Dask DataFrame as a table. Rows stay on the workers; only counts and sums come back."""
+"""A Dask DataFrame as a table. Rows stay on the workers; only counts, sums and hashes of IDs come back."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from operator import attrgetter, getitem
 from typing import Any
@@ -13,8 +13,9 @@ from dask.base import get_scheduler
 
 from causal_aim.data.reading import people
 from causal_aim.data.reading.encoder import Encoder
-from causal_aim.data.reading.formats.pandas_frame import pandas_frame
+from causal_aim.data.reading.formats.pandas_frame import pandas_frame, with_index
 from causal_aim.data.reading.header import locate
+from causal_aim.data.reading.identifiers import require_distinct, unlisted_ids
 from causal_aim.data.reading.marks import DecimalMark
 from causal_aim.data.reading.store import Packed, hashes_of, no_rows, pack, thin
 from causal_aim.data.reading.tally import Tally
@@ -37,6 +38,7 @@ class _Partition:
     blocks: list[Packed]
     tally: Tally
     checksum: int = 0
+    ids: dict[int, list[Hashes]] = field(default_factory=dict)
     fault: str | None = None
 
     def __sizeof__(self) -> int:
@@ -67,20 +69,26 @@ class PartitionedTable:
 
 def read_partitions(frame: Any, schema: Schema, decimal: str | None) -> tuple[Table, Tally]:
     """A cluster keeps the encoded partitions. A local scheduler, which cannot spill, encodes at each pass."""
-    columns = [frame.columns[j] for j in locate([str(name) for name in frame.columns], schema.names)]
+    frame = with_index(frame)
+    header = [str(name) for name in frame.columns]
+    columns = [frame.columns[j] for j in (*locate(header, schema.names), *unlisted_ids(header, schema))]
     encode = _task(_Encode(schema, decimal or "."))
     partitions = [encode(part) for part in frame[columns].to_delayed()]
     if hasattr(getattr(get_scheduler(collections=partitions), "__self__", None), "scheduler"):
         partitions = list(dask.persist(*partitions))
     elif schema.person:
         return _read_in_turn(partitions, schema)
-    summaries = dask.compute(*map(_task(attrgetter("tally", "checksum", "fault")), partitions))
+    summaries = dask.compute(*map(_task(attrgetter("tally", "checksum", "ids", "fault")), partitions))
     whole, parts = Tally(), []
-    for number, (partition, (tally, checksum, fault)) in enumerate(zip(partitions, summaries, strict=True)):
+    for number, (partition, (tally, checksum, _, fault)) in enumerate(
+        zip(partitions, summaries, strict=True)
+    ):
         if fault:
             raise InputError(f"partition {number}: {fault}")
         whole.add(tally)
         parts.append(_task(_unchanged)(partition, checksum))
+    for j in range(len(schema.names), len(columns)):
+        require_distinct(str(columns[j]), [some for _, _, ids, _ in summaries for some in ids[j]])
     if schema.person:
         return _shuffled(parts, schema, whole), whole
     return PartitionedTable(schema, whole.rows, parts), whole
@@ -145,7 +153,7 @@ class _Encode:
         except InputError as error:
             return _Partition([], Tally(), fault=str(error))
         checksum = sum(int(hashes.sum()) for hashes in hashes_of(blocks)) % 2**64
-        return _Partition(blocks, encoder.tally, checksum)
+        return _Partition(blocks, encoder.tally, checksum, encoder.ids)
 
 
 class _Sum:

@@ -11,12 +11,13 @@ from causal_aim.data.reading.files import opened
 from causal_aim.data.reading.formats.arrow import arrow_frame
 from causal_aim.data.reading.formats.pandas_frame import pandas_frame
 from causal_aim.data.reading.header import EMPTY
-from causal_aim.data.reading.marks import DecimalMark, OtherMarkError
+from causal_aim.data.reading.marks import STATE_MARK, DecimalMark, OtherMarkError
 from causal_aim.data.reading.people import stored
 from causal_aim.data.reading.source import ReadOptions, Source
 from causal_aim.data.reading.store import StoredTable
 from causal_aim.data.reading.tally import Tally
 from causal_aim.data.schema import Schema
+from causal_aim.data.spelling import OTHER_MARK
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError
 from causal_aim.progress import showing
@@ -74,15 +75,17 @@ def _read(source: Source, schema: Schema, decimal: str | None) -> tuple[StoredTa
     if decimal:
         return _store(source, schema, DecimalMark(decimal, stated=True))
     findings = []
-    for mark in (DecimalMark(".", doubtful=source.doubtful_marks), DecimalMark(",", doubtful=".,")):
+    for mark in OTHER_MARK:
         try:
-            return _store(source, schema, mark)
+            tried = DecimalMark(mark, doubtful=source.doubtful_marks, semicolons=source.semicolons)
+            return _store(source, schema, tried)
         except OtherMarkError as error:
             findings.append(error.finding)
-    raise InputError(f"{findings[0]}, but {findings[1]}; use one decimal mark throughout")
+    raise InputError(f"{findings[0]}, but {findings[1]}; use one decimal mark throughout, and {STATE_MARK}")
 
 
 def _store(source: Source, schema: Schema, mark: DecimalMark) -> tuple[StoredTable, Tally]:
     encoder = Encoder(schema, source, mark)
-    with showing(lambda: f"Reading: {encoder.tally.rows:,} rows"):
+    # n is public, but a panel's number of rows is not.
+    with showing(lambda: "Reading" if schema.person else f"Reading: {encoder.tally.rows:,} rows"):
         return stored(encoder.encode(), schema, encoder.tally), encoder.tally

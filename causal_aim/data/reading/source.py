@@ -1,5 +1,6 @@
 """What every kind of table looks like to the encoder: named columns, read a block of rows at a time."""
 
+import codecs
 import datetime
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -37,14 +38,19 @@ class ReadOptions:
                 f"the delimiter must be tab, a space or one of , ; | : ^ ~, not {self.delimiter!r}"
             )
         try:
-            "".encode(self.encoding or "utf-8")
+            if self.encoding is not None:
+                "".encode(self.encoding)  # unlike a look-up, this refuses a codec such as hex
+                object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
         except (LookupError, TypeError, ValueError):
             raise InputError(f"unknown encoding {self.encoding!r}; try utf-8, utf-16 or cp1252") from None
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """The columns to look for. `readable` says whether cells, one for each name, could be a person's."""
+    """The columns to look for. `readable` says whether cells, one for each name, could be a person's.
+
+    It looks at those cells and the schema alone, and accepts all that the encoder does.
+    """
 
     names: Sequence[str]
     readable: Callable[[Sequence[object]], bool] = lambda cells: False
@@ -117,6 +123,7 @@ class Source:
     header: Sequence[str]
     blocks: Callable[[Sequence[int]], Iterator[Block]]
     doubtful_marks: str = ","
+    semicolons: bool = False  # between its cells, as where the comma is the decimal mark
     codebooks: Mapping[int, Codebook] = field(default_factory=dict)
     nested: frozenset[int] = frozenset()
     notes: Sequence[str] = ()

@@ -13,6 +13,7 @@ def spec():
     return {
         "treatment": {"column": "treat"},
         "outcome": {"column": "pay", "bounds": [-10, 65000]},
+        "person": "row",
         "covariates": {
             "âge": {"bounds": [16, 60], "integer": True},
             "city": {"categories": ["Zürich", "St. Gallen", "Bern, BE"]},

@@ -60,7 +60,48 @@ def test_the_holder_is_told_when_codes_stand_for_yes_and_no_under_other_labels(c
 )
 def test_a_code_that_the_file_declares_missing_is_missing(column, write, declaration):
     labels = {"x": {1: "low", 2: "mid", 8: "Refused"}}
-    assert column([2, 8, 9, 1], declaration, write, labels=labels, missing={"x": [8, 9]}) == [1, -1, -1, 0]
+    found = column([2, 8, 9, 1] * 2, declaration, write, labels=labels, missing={"x": [8, 9]})
+    assert found == [1, -1, -1, 0] * 2
+
+
+@every_format
+def test_a_label_that_is_a_number_is_never_read_as_its_code(column, write):
+    labels = {"x": {0: "1", 1: "2", 2: "7", 9: "refused"}}
+    assert column([0, 1, 2, 9], {"categories": [0, 1, 2], "other": True}, write, labels=labels) == [
+        1,
+        2,
+        3,
+        3,
+    ]
+
+
+@every_format
+def test_a_codebook_with_a_number_among_its_labels_is_read_by_its_codes(column, write):
+    labels = {"x": {1: "0", 2: "one or two", 3: "more"}}
+    assert column([1, 2, 3], {"categories": [1, 2, 3]}, write, labels=labels) == [0, 1, 2]
+
+
+@every_format
+@pytest.mark.parametrize(
+    "labels",
+    [{0: "1", 1: "2", 2: "3", 3: "refused"}, {1: "0", 2: "1", 3: "2 or more"}, {2: "2001", 3: "2002"}],
+)
+def test_an_entry_whose_code_the_other_labels_contradict_is_refused(column, write, labels):
+    with pytest.raises(InputError, match=r"\(code 3\) is an unknown category by its label.*list every label"):
+        column([3, 3, 2, 2], {"categories": [0, 1, 2, 3], "other": True}, write, labels={"x": labels})
+
+
+@every_format
+@pytest.mark.parametrize("declaration", [{"categories": [1, 2, 3]}, {"bounds": [1, 3]}])
+@pytest.mark.parametrize("names", [["Bern", "Zug", "aarau"], ["aarau", "Écublens", "Zug"]])
+def test_codes_that_count_sorted_labels_are_refused_if_one_person_could_have_moved_them(
+    column, write, declaration, names
+):
+    labels = {"x": dict(enumerate(names, 1))}
+    assert len(set(column([1, 2, 3] * 2, declaration, write, labels=labels))) == 3
+    with pytest.raises(InputError, match=rf"one person alone has '{names[0]}'.*List the labels"):
+        column([1, 2, 3, 2, 3], declaration, write, labels=labels)
+    assert column([1, 2, 3, 2, 3], {"categories": names}, write, labels=labels) == [0, 1, 2, 1, 2]
 
 
 @pytest.mark.parametrize("kind", sorted(WRITERS))

@@ -1,4 +1,5 @@
-from itertools import combinations, product
+from contextlib import suppress
+from itertools import product
 
 import pytest
 
@@ -16,7 +17,8 @@ def table(pays, delimiter=";"):
         (["1.234", "5"], ",", [1.234, 5]),
         (["1,234", "5"], ",", [1234, 5]),
         (["1,234", "0,125", "2,5"], ";", [1.234, 0.125, 2.5]),
-        (["1.234", "0,125", "2,5"], ";", [1234, 0.125, 2.5]),
+        (["1.234,0", "0,125", "2,5"], ";", [1234, 0.125, 2.5]),
+        (["1,234", "2.5"], "\t", [1234, 2.5]),
         (["1.234", "0.125", "2.5"], ";", [1.234, 0.125, 2.5]),
         (["7", "2,5"], ";", [7, 2.5]),
     ],
@@ -27,7 +29,14 @@ def test_other_numbers_or_the_kind_of_file_settle_a_mark(read, pays, delimiter, 
 
 @pytest.mark.parametrize(
     ("pays", "delimiter"),
-    [(["1.234", "5"], ";"), (["1.234", "5"], "\t"), (["1,234", "5"], "\t"), (["1.234", "2,5"], ",")],
+    [
+        (["1.234", "5"], ";"),
+        (["1.234", "5"], "\t"),
+        (["1,234", "5"], "\t"),
+        (["1.234", "2,5"], ","),
+        (["1.234", "0,125", "2,5"], ";"),
+        (["1,234", "0,125", "2,5"], ","),
+    ],
 )
 def test_an_unsettled_mark_is_refused_and_names_the_option(read, pays, delimiter):
     with pytest.raises(InputError, match=r"column 'pay', row 1.*ambiguous.*--decimal"):
@@ -48,15 +57,17 @@ def test_two_marks_in_one_table_are_refused_with_a_cell_of_each(read):
         read(table(["1.5", "2,5"]))
 
 
-@pytest.mark.parametrize("delimiter", [",", ";"])
-def test_replacing_one_row_never_changes_how_another_is_read(read, delimiter):
-    accepted = {}
+def test_a_comma_starts_the_decimals_where_the_bounds_rule_out_thousands(read, spec):
+    spec["outcome"]["bounds"] = [0, 10]
+    assert read(table(["1,234", "2,5"], ","))[1][-1] == [1.234, 2.5]
+    with pytest.raises(InputError, match="ambiguous"):
+        read(table(["1,234", "2"], ","))
+
+
+@pytest.mark.parametrize(("delimiter", "comma"), [(",", 1234), ("\t", 1234), (";", 1.234)])
+def test_no_number_of_other_rows_changes_how_an_entry_is_read(read, delimiter, comma):
+    found = {}
     for pays in product(["1.234", "1,234", "2.5", "2,5", "7"], repeat=3):
-        try:
-            accepted[pays] = read(table(pays, delimiter))[1][-1]
-        except InputError:
-            continue
-    assert {values[0] for pays, values in accepted.items() if pays[0] == "1,234"} == {1.234, 1234}
-    for one, other in combinations(accepted, 2):
-        if sum(a != b for a, b in zip(one, other, strict=True)) == 1:
-            assert sum(a != b for a, b in zip(accepted[one], accepted[other], strict=True)) <= 1
+        with suppress(InputError):
+            found.setdefault(pays[0], set()).add(read(table(pays, delimiter))[1][-1][0])
+    assert found == {"1.234": {1.234}, "1,234": {comma}, "2.5": {2.5}, "2,5": {2.5}, "7": {7}}

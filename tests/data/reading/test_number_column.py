@@ -27,8 +27,12 @@ def test_a_missing_code_that_passed_through_32_bits_is_still_missing(column, kin
     assert column(widened, {"bounds": [0, 10], "missing": [99.9]}, WRITERS[kind]) == [-1, 1]
 
 
-def test_a_missing_code_too_long_for_32_bits_is_found(column):
-    assert column(np.float32([99999999, 1]), {"bounds": [0, 10], "missing": [99999999]}) == [-1, 1]
+@pytest.mark.parametrize("write", [None, WRITERS["feather"]], ids=["frame", "feather"])
+@pytest.mark.parametrize("form", [np.array, pd.Categorical])
+@pytest.mark.parametrize("copies", [1, 40])
+def test_a_missing_code_too_long_for_32_bits_is_found(column, write, form, copies):
+    values = form(np.float32([99999999, 1, np.nan] * copies))
+    assert column(values, {"bounds": [0, 10], "missing": [99999999]}, write) == [-1, 1, -1] * copies
 
 
 @pytest.mark.parametrize("size", [4, 5, 6])

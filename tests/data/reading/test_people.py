@@ -1,5 +1,3 @@
-from collections import Counter
-
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -13,6 +11,7 @@ from causal_aim.data.reading.formats import pandas_frame
 from causal_aim.data.reading.reader import read_table
 from causal_aim.data.reading.source import ReadOptions
 from causal_aim.data.table import rows_of
+from tests.multisets import persons
 from tests.surveys import schema, survey
 
 SCHEMA = schema(person={"column": "id", "max_rows": 2})
@@ -20,12 +19,6 @@ SCHEMA = schema(person={"column": "id", "max_rows": 2})
 
 def read(data):
     return read_table(data, SCHEMA, ReadOptions())
-
-
-def persons(table):
-    rows = JointRows.of(rows_of(table), SCHEMA)
-    values = np.nan_to_num(np.vstack([rows.x, rows.arm, rows.y, rows.weight]), nan=-9).T
-    return Counter(part.tobytes() for part in np.split(values, np.flatnonzero(rows.first)[1:]))
 
 
 def test_people_are_counted_and_rows_past_the_cap_are_dropped():
@@ -76,6 +69,13 @@ def test_dask_gives_the_same_release_with_a_persons_rows_in_several_partitions()
         assert ca.release(parts, SCHEMA, 1, seed=0) == expected
 
 
+def test_a_row_of_weight_0_counts_for_nothing_and_takes_no_place_under_the_cap():
+    frame = survey(300)
+    table, tally = read(pd.concat([frame, frame.assign(w=0, x=1.0)]))
+    assert persons(table) == persons(read(frame)[0])
+    assert tally.events["w", "of weight 0, so the row contributes nothing"] == len(frame)
+
+
 def test_spellings_of_one_id_are_one_person():
     ids = [7, "7.0", "007", " Ann", "ANN", "70", "7.5"]
     assert read(survey(9)[:7].assign(id=ids))[0].n == 4
@@ -87,6 +87,8 @@ def test_spellings_of_one_id_are_one_person():
         ({"id": [1, None, 2]}, "column 'id', row 2.*could be anyone's"),
         ({"id": 1}, "fewer than two people"),
         ({"t": "mid"}, "neither 'none' nor 'low' nor 'high'"),
+        ({"w": [1, -2, 1]}, "column 'w', row 2.*-2 is negative"),
+        ({"w": 0}, "none of the 3 rows is usable.*'w': 3 of weight 0"),
         ({"w": None}, "none of the 3 rows is usable.*'w': 3 missing"),
     ],
 )

@@ -13,6 +13,7 @@ from causal_aim.data.reading.source import Block, Cells, Coded, Source, block_ro
 from causal_aim.errors import InputError
 
 _INTERVAL, _PERIOD = "pandas.interval", "pandas.period"
+_BYTES = {pa.string(): pa.binary(), pa.large_string(): pa.large_binary(), pa.string_view(): pa.binary_view()}
 
 
 def arrow_frame(frame: object) -> Source:
@@ -36,7 +37,8 @@ def feather(path: Path) -> Source:
         with pa.OSFile(str(path)) as file:
             reader = _open(file, stream)
             for batch in reader if stream else map(reader.get_batch, range(reader.num_record_batches)):
-                batch.validate(full=True)  # the format has no checksum, and Arrow trusts its offsets
+                for column in batch.columns:  # the format has no checksum, and Arrow trusts its offsets
+                    column.view(_as_bytes(column.type)).validate(full=True)
                 yield batch
 
     with pa.OSFile(str(path)) as file:
@@ -71,9 +73,11 @@ def _source(fields: pa.Schema, batches: Callable[[], Iterable[pa.RecordBatch]]) 
 
 def cells_of(array: pa.Array, field: pa.Field | None = None) -> Cells:
     """Numbers and bytes stay in Arrow, to be read a column at a time. Other types are read cell by cell."""
-    kind, types = array.type, pa.types
-    if types.is_dictionary(kind):
-        if len(array.dictionary) > len(array) // 8:  # so many values are not labels, or are not in this block
+    kind = array.type
+    if pa.types.is_dictionary(kind):
+        # A dictionary's size is other people's doing, so it may choose only between ways that read alike.
+        # A number's bits bear on how it is read, and only Arrow keeps them.
+        if _is_number(kind.value_type) or len(array.dictionary) > len(array) // 8:
             return cells_of(_takeable(array.dictionary).take(array.indices), field)
         distinct = Coded.of(cells_of(array.dictionary, field))
         values = [*(distinct.values[position] for position in distinct.positions), None]
@@ -82,7 +86,7 @@ def cells_of(array: pa.Array, field: pa.Field | None = None) -> Cells:
         return Coded.of(printed)
     if _is_text(kind):
         return array.cast(pa.binary())
-    if types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind):
+    if _is_number(kind):
         return array
     try:
         return Coded.of(array.to_pylist())
@@ -90,15 +94,19 @@ def cells_of(array: pa.Array, field: pa.Field | None = None) -> Cells:
         raise InputError(f"a column of type {kind} holds a date outside the years 1 to 9999") from None
 
 
+def _is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind))
+
+
 def _is_text(kind: pa.DataType) -> bool:
-    return kind in (
-        pa.string(),
-        pa.large_string(),
-        pa.string_view(),
-        pa.binary(),
-        pa.large_binary(),
-        pa.binary_view(),
-    )
+    return kind in (*_BYTES, *_BYTES.values())
+
+
+def _as_bytes(kind: pa.DataType) -> pa.DataType:
+    """The same layout, with no claim that its text is UTF-8."""
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, _as_bytes(kind.value_type))
+    return _BYTES[kind] if _is_text(kind) and kind in _BYTES else kind
 
 
 def _takeable(array: pa.Array) -> pa.Array:

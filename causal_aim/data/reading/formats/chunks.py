@@ -11,6 +11,8 @@ import numpy as np
 from causal_aim.data.reading.formats.records import LONGEST
 from causal_aim.errors import InputError
 
+_KEEP = "surrogateescape"  # a stray byte matters only if its column is read
+
 
 def chunks_of(file: IO[bytes], encoding: str, size: int) -> Iterator[bytes]:
     """Of about `size` bytes. Unlike `readlines`, it cannot be made to hold a line without end."""
@@ -37,11 +39,11 @@ def _pieces(file: IO[bytes], encoding: str, size: int) -> Iterator[bytes]:
         yield head.removeprefix(codecs.BOM_UTF8) + file.read(size)
         yield from pieces
     else:
-        yield from (text.encode("utf-8", "surrogateescape") for text in codecs.iterdecode(pieces, encoding))
+        yield from (text.encode("utf-8", _KEEP) for text in codecs.iterdecode(pieces, encoding, _KEEP))
 
 
 def lines_of(chunk: bytes) -> list[str]:
-    return io.StringIO(chunk.decode("utf-8", "surrogateescape"), newline="").readlines()
+    return io.StringIO(chunk.decode("utf-8", _KEEP), newline="").readlines()
 
 
 def line_count(chunk: bytes) -> int:
@@ -66,4 +68,4 @@ class Lines:
     def left(self) -> bytes:
         """The rest of the chunk that the last line came from."""
         text, self._lines = "".join(self._lines), deque()
-        return text.encode("utf-8", "surrogateescape")
+        return text.encode("utf-8", _KEEP)

@@ -6,15 +6,15 @@ Both give the same cells, as UTF-8 in which a code page's bytes pass through unc
 
 import codecs
 import csv
+import json
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from itertools import chain
 from typing import IO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
-from causal_aim.data.encodings import marked_encoding
 from causal_aim.data.reading.formats.chunks import Lines, chunks_of, line_count, lines_of
 from causal_aim.data.reading.formats.layout import find_layout
 from causal_aim.data.reading.formats.records import (
@@ -24,7 +24,6 @@ from causal_aim.data.reading.formats.records import (
     records,
     swallows_rows,
 )
-from causal_aim.data.reading.header import locate
 from causal_aim.data.reading.source import Block, ReadOptions, Source, Wanted, places
 from causal_aim.errors import InputError
 from causal_aim.threads import in_order
@@ -37,25 +36,27 @@ Opener = Callable[[], IO[bytes]]
 
 def delimited(opener: Opener, wanted: Wanted, options: ReadOptions) -> Source:
     with opener() as file:
-        head = file.read(2**16)
-    encoding = marked_encoding(head) or options.encoding or "utf-8"
-    if encoding == "utf-8" and b"\0" in head[:64] and b"\n" not in head[: head.index(b"\0")]:
+        head = file.read(64)
+    # The form of Unicode shows in the first four bytes. A code page does not, and is left to the schema's labels.
+    if (encoding := json.detect_encoding(head)) == "utf-8":
+        encoding = options.encoding or encoding
+    if "\0" in head.decode(encoding, "ignore").partition("\n")[0]:
         raise InputError(
             "it is not a CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R file; save it as one of those"
         )
     text = _Text(opener, encoding, wanted, options.delimiter)
     layout = text.layout
-    return Source(layout.header, text.blocks, "" if layout.delimiter == "," else ".,", notes=layout.notes)
+    doubtful = "" if layout.delimiter == "," else ".,"
+    return Source(layout.header, text.blocks, doubtful, layout.delimiter == ";", notes=layout.notes)
 
 
 class _Text:
     def __init__(self, opener: Opener, encoding: str, wanted: Wanted, delimiter: str | None) -> None:
-        self._opener, self._encoding, self._wanted = opener, encoding, wanted
+        self._opener, self._encoding = opener, encoding
         with opener() as file:
             top = next(chunks_of(file, encoding, _TOP_CHARACTERS), b"")
         self.layout = find_layout(lines_of(top), wanted, delimiter)
         self._delimiter, self._width = self.layout.delimiter, len(self.layout.header)
-        self._named = max((j + 1 for j, name in enumerate(self.layout.header) if name.strip()), default=0)
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
         def split(chunk: bytes) -> tuple[bytes, Sequence[pa.Array] | None]:
@@ -93,12 +94,13 @@ class _Text:
         ):
             return None
         names = [str(position) for position in range(self._width)]
-        wanted = [names[position] for position in columns]
+        last = [self._width - 1] * self.layout.row_names
+        wanted = [names[position] for position in dict.fromkeys([*columns, *last])]
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(raw),
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(raw) + 1),
-                pyarrow.csv.ParseOptions(delimiter=self._delimiter),
+                pyarrow.csv.ParseOptions(delimiter=self._delimiter, quote_char=b'"' in raw and '"'),
                 pyarrow.csv.ConvertOptions(
                     include_columns=wanted, column_types=dict.fromkeys(wanted, "binary")
                 ),
@@ -107,8 +109,11 @@ class _Text:
             return None
         if len(table) != line_count(raw):
             return None
+        if last and not pc.all(pc.match_substring_regex(table[names[-1]], "[!-~]")).as_py():
+            return None  # a row that ends in a blank has to show that it has a name
         return [
-            column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns
+            column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+            for column in table.columns[: len(columns)]
         ]
 
     def _split_any(
@@ -137,7 +142,7 @@ class _Text:
             if ended:
                 raise InputError(f"{place} opens a quote that is not closed; close or remove it")
             texts = chunk[start : reader.line_num]
-            if len(texts) > 1 and swallows_rows(texts, self._delimiter, self._is_person):
+            if len(texts) > 1 and swallows_rows(texts, self._delimiter, self.layout.is_person):
                 raise InputError(
                     f"{place} opens a quote that runs on to line {line + reader.line_num}, and would make one "
                     "row of those lines; remove a stray quote, or double it and put the whole cell in quotes"
@@ -151,23 +156,8 @@ class _Text:
         ]
         return cells, lines
 
-    def _fits(self, record: Sequence[str]) -> bool:
-        return len(record) >= self._named and not "".join(record[self._width :]).strip()
-
     def _full(self, record: list[str], place: str) -> list[str]:
-        if self._fits(record):
-            return record
         if is_empty("".join(record), " "):
             return [""] * self._width
-        raise InputError(
-            f"{place} has {len(record)} cell{'s' * (len(record) != 1)}, and the header has {self._named}; "
-            "remove the line if it is a note, complete it if it was cut short, and quote cells that hold "
-            f"{self._delimiter!r}"
-        )
-
-    def _is_person(self, record: Sequence[str]) -> bool:
-        return self._fits(record) and self._wanted.readable([record[j] for j in self._positions])
-
-    @cached_property
-    def _positions(self) -> list[int]:
-        return locate(self.layout.header, self._wanted.names)
+        self.layout.require_fit(record, place)
+        return record

@@ -1,5 +1,6 @@
 """A Parquet file, or a folder of them as Spark, Dask, polars and Arrow write it."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -103,7 +104,8 @@ def _source(parts: Sequence[_Part], header: Sequence[str]) -> Source:
                 yield Block(cells, rows, _within(part.name, places(before)))
                 before += rows
 
-    return Source(header, blocks)
+    twice = {name for part in parts for name, copies in Counter(part.fields.names).items() if copies > 1}
+    return Source(header, blocks, nested=frozenset(j for j, name in enumerate(header) if name in twice))
 
 
 def _within(name: str, place: Callable[[int], str]) -> Callable[[int], str]:

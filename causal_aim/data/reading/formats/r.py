@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pyarrow as pa
-from rdata.parser import CharFlags, RObject, RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType, parse_data
 
 from causal_aim.data.reading.codebook import Codebook, within
 from causal_aim.data.reading.formats.dates import YEAR_1970, Calendar, dated, days_since, seconds_since
@@ -26,12 +27,15 @@ from causal_aim.data.reading.source import (
 from causal_aim.errors import InputError
 
 _NUMBERS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)
+_DEFERRED = b"deferred_string"
 
 
 def r_data(raw: bytes, wanted: Wanted, options: ReadOptions) -> Source:
     try:
         with warnings.catch_warnings(action="ignore"):  # they are about the file's extension
-            parsed = parse_data(raw)
+            parsed = parse_data(
+                raw, altrep_constructor_dict={**DEFAULT_ALTREP_MAP, _DEFERRED: _deferred_texts}
+            )
     except NotImplementedError as error:
         raise InputError(
             f"it holds an R object that cannot be read ({error}); save a plain data frame"
@@ -49,6 +53,17 @@ def r_data(raw: bytes, wanted: Wanted, options: ReadOptions) -> Source:
     return frames[
         choose("data frame", {name: frame.header for name, frame in frames.items()}, wanted, options)
     ]
+
+
+def _deferred_texts(state: RObject) -> tuple[RObjectInfo, Any]:
+    """`as.character` saves numbers, to be printed when first used. R prints 15 digits of them, and rdata all 17."""
+    numbers, style = state.value
+    values = np.ma.filled(np.ma.asarray(numbers.value, float), np.nan).tolist()
+    rounded = [float(f"{value:.15g}") if abs(value) < 1e15 else value for value in values]
+    info, texts = DEFAULT_ALTREP_MAP[_DEFERRED](
+        replace(state, value=(replace(numbers, value=rounded), style))
+    )
+    return info, [replace(text, value=None) if text.value == b"nan" else text for text in texts]
 
 
 class _Objects:

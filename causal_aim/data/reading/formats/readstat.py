@@ -1,8 +1,7 @@
 """SPSS and SAS files, through ReadStat. What a file declares missing arrives as a blank."""
 
-import codecs
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import partial
 from itertools import count
@@ -12,16 +11,16 @@ from typing import Any
 import pyarrow as pa
 import pyreadstat
 
+from causal_aim.data.reading.code_pages import decoded
 from causal_aim.data.reading.codebook import Codebook
-from causal_aim.data.reading.formats.arrow import cells_of
 from causal_aim.data.reading.formats.dates import YEAR_1960, Calendar, clock, dated, days_since, seconds_since
+from causal_aim.data.reading.formats.declared import sas_encoding, spss_encoding
 from causal_aim.data.reading.formats.transport import check_ending
 from causal_aim.data.reading.precision import before_truncation
 from causal_aim.data.reading.source import Block, Cells, Coded, ReadOptions, Source, block_rows, places
 from causal_aim.errors import InputError
 
 CHUNK_CELLS = 2**22  # each chunk is found by reading past all before it, so they are large
-_LATIN_1 = ReadOptions(encoding="latin-1")
 
 _SPSS_CALENDARS = {
     r"[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR": seconds_since(datetime(1582, 10, 14)),
@@ -38,82 +37,92 @@ _SAS_CALENDARS = {
     r"TIME|TIMEAMPM|TOD|HHMM|MMSS|(?:[BE]|IS)8601TM": clock,
 }
 
-_Read = Callable[..., tuple[dict[str, list[Any]], Any]]
+
+class _File:
+    """ReadStat refuses a whole file for one stray byte, and knows encodings by other names than Python's.
+
+    So it is told that the file is Latin-1, and each text is decoded here. Values come as lists, and not in a
+    DataFrame, so that no type is guessed from the rows.
+    """
+
+    def __init__(self, function: Any, path: Path, encoding: str | None) -> None:
+        self._function, self._path, self._encoding = function, path, encoding
+
+    def read(self, **settings: Any) -> tuple[dict[str, list[Any]], Any]:
+        # The portable format carries its own alphabet.
+        raw = {} if self._function is pyreadstat.read_por else {"encoding": "ISO-8859-1"}
+        try:
+            return self._function(str(self._path), output_format="dict", **raw, **settings)
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+            raise ValueError(error) from None
+
+    def text(self, stored: Any) -> Any:
+        is_raw = isinstance(stored, str) and self._function is not pyreadstat.read_por
+        return decoded(stored, self._encoding) if is_raw else stored
+
+    def codebook(self, labels: Mapping[Any, str], missing: Iterable[Mapping[str, Any]] = ()) -> Codebook:
+        pairs = ((self.text(code), self.text(label)) for code, label in labels.items())
+        return Codebook.of(pairs, [(self.text(ends["lo"]), self.text(ends["hi"])) for ends in missing])
 
 
 def spss(path: Path, options: ReadOptions) -> Source:
-    read = _reader(pyreadstat.read_sav, path, options)
-    _, about = read(metadataonly=True, user_missing=True)
-    return _source(read, about, _spss_codebooks(about), _SPSS_CALENDARS)
+    file = _File(pyreadstat.read_sav, path, options.encoding or spss_encoding(path))
+    return _spss_source(file, file.read(metadataonly=True, user_missing=True)[1])
 
 
 def spss_portable(path: Path, options: ReadOptions) -> Source:
-    read = _reader(pyreadstat.read_por, path, ReadOptions())  # the format carries its own alphabet
-    _, about = read(metadataonly=True)
-    return _source(read, about, _spss_codebooks(about), _SPSS_CALENDARS)
+    file = _File(pyreadstat.read_por, path, None)
+    return _spss_source(file, file.read(metadataonly=True)[1])
 
 
 def sas(path: Path, options: ReadOptions) -> Source:
-    return _sas_source(_reader(pyreadstat.read_sas7bdat, path, options), path, options)
+    return _sas_source(
+        _File(pyreadstat.read_sas7bdat, path, options.encoding or sas_encoding(path)), path, options
+    )
 
 
 def sas_transport(path: Path, options: ReadOptions) -> Source:
-    """The format does not name its code page. Latin-1 keeps each byte, and the schema is left to settle it."""
-    read = _reader(pyreadstat.read_xport, path, options if options.encoding else _LATIN_1)
-    _, about = read(metadataonly=True)
+    file = _File(pyreadstat.read_xport, path, options.encoding)  # the format does not name its code page
+    _, about = file.read(metadataonly=True)
     all_text = set(about.readstat_variable_types.values()) == {"string"}
     check_ending(path, sum(about.variable_storage_width.values()), all_text)
-    return _sas_source(read, path, options, undecoded=not options.encoding)
+    return _sas_source(file, path, options)
 
 
 READERS = {"SPSS": spss, "SPSS portable": spss_portable, "SAS": sas, "SAS transport": sas_transport}
 
 
-def _reader(function: Any, path: Path, options: ReadOptions) -> _Read:
-    """Lists, and not a DataFrame, so that no type is guessed from the rows."""
-    stated = {"encoding": codecs.lookup(options.encoding).name} if options.encoding else {}
-
-    def read(**settings: Any) -> tuple[dict[str, list[Any]], Any]:
-        try:
-            return function(str(path), output_format="dict", **stated, **settings)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-            if re.search("encoding|character set", str(error)):
-                raise UnicodeError(error) from None
-            raise ValueError(error) from None
-
-    return read
-
-
-def _spss_codebooks(about: Any) -> dict[str, Codebook]:
-    return {
-        name: Codebook.of(
-            labels.items(), [(ends["lo"], ends["hi"]) for ends in about.missing_ranges.get(name, ())]
-        )
+def _spss_source(file: _File, about: Any) -> Source:
+    codebooks = {
+        name: file.codebook(labels, about.missing_ranges.get(name, ()))
         for name, labels in about.variable_value_labels.items()
     }
+    return _source(file, about, codebooks, _SPSS_CALENDARS)
 
 
-def _sas_source(read: _Read, path: Path, options: ReadOptions, undecoded: bool = False) -> Source:
+def _sas_source(file: _File, path: Path, options: ReadOptions) -> Source:
     """SAS keeps value labels in a catalogue beside the table, under the names of formats."""
-    _, about = read(metadataonly=True)
+    _, about = file.read(metadataonly=True)
     codebooks, notes = {}, []
     beside = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
-    if catalogue := next((candidate for candidate in beside if candidate.is_file()), None):
+    if found := next((candidate for candidate in beside if candidate.is_file()), None):
         try:
-            formats = _reader(pyreadstat.read_sas7bcat, catalogue, options)()[1].value_labels
+            catalogue = _File(pyreadstat.read_sas7bcat, found, options.encoding or sas_encoding(found))
+            formats = {
+                _format_name(name): labels for name, labels in catalogue.read()[1].value_labels.items()
+            }
         except ValueError as error:
             raise InputError(
-                f"its catalogue {catalogue.name} cannot be read ({error}); mend or move it"
+                f"its catalogue {found.name} cannot be read ({error}); mend or move it"
             ) from None
-        formats = {_format_name(name): labels for name, labels in formats.items()}
         for name, shown in about.original_variable_types.items():
             if labels := formats.get(_format_name(shown)):
                 text = about.readstat_variable_types[name] == "string"  # among numbers, a letter is .A to .Z
-                codebooks[name] = Codebook.of(
-                    pair for pair in labels.items() if isinstance(pair[0], str) == text
+                codebooks[name] = catalogue.codebook(
+                    {code: label for code, label in labels.items() if isinstance(code, str) == text}
                 )
-        notes = [f"value labels come from {catalogue.name}"] * bool(codebooks)
-    return _source(read, about, codebooks, _SAS_CALENDARS, about.variable_storage_width, notes, undecoded)
+        notes = [f"value labels come from {found.name}"] * bool(codebooks)
+    return _source(file, about, codebooks, _SAS_CALENDARS, about.variable_storage_width, notes)
 
 
 def _format_name(shown: str | None) -> str:
@@ -121,21 +130,18 @@ def _format_name(shown: str | None) -> str:
 
 
 def _source(
-    read: _Read,
+    file: _File,
     about: Any,
     codebooks: Mapping[str, Codebook],
     calendars: Mapping[str, Calendar],
     sizes: Mapping[str, int] | None = None,
     notes: Sequence[str] = (),
-    undecoded: bool = False,
 ) -> Source:
     header = list(about.column_names)
 
     def cells(name: str, values: list[Any]) -> Cells:
         if about.readstat_variable_types[name] == "string":
-            if undecoded:
-                return pa.array([text and text.encode("latin-1") for text in values], pa.binary())
-            return cells_of(pa.array(values, pa.string(), from_pandas=True))
+            return Coded.of(pa.array(values, pa.string(), from_pandas=True)).map(file.text)
         numbers: Cells = pa.array(values, pa.float64())
         if sizes and 0 < sizes[name] < 8:
             numbers = Coded.of(numbers).map(partial(before_truncation, size=sizes[name]))
@@ -149,7 +155,7 @@ def _source(
         names, step = [header[j] for j in columns], block_rows(len(columns))
         size = max(CHUNK_CELLS // len(names), 1)
         for before in count(0, size):
-            chunk, _ = read(
+            chunk, _ = file.read(
                 usecols=names, row_offset=before, row_limit=size, disable_datetime_conversion=True
             )
             rows = len(chunk[names[0]])
@@ -160,7 +166,4 @@ def _source(
                 return
 
     by_position = {header.index(name): codebook for name, codebook in codebooks.items()}
-    shown = [
-        name.encode("latin-1").decode("utf-8", "surrogateescape") if undecoded else name for name in header
-    ]
-    return Source(shown, blocks, codebooks=by_position, notes=notes)
+    return Source([*map(file.text, header)], blocks, codebooks=by_position, notes=notes)

@@ -46,13 +46,15 @@ def plainly_quoted(raw: bytes, delimiter: str) -> bool:
 def swallows_rows(lines: Sequence[str], delimiter: str, is_person: Callable[[Sequence[str]], bool]) -> bool:
     """Whether a row of several lines may be several people, joined by stray quotes.
 
-    It may if its quotes break CSV's rules, or if two of its lines would each do as a person.
+    It may if its quotes break CSV's rules, if a line within it would do as a person, or if its first and last both
+    would. One of those two alone proves nothing: a cell of several lines in the first or last column leaves one so.
     """
     between = re.escape(delimiter)
     cell = rf' *+(?:"(?:[^"]++|"")*+" *|(?!")[^{between}\r\n]*+)'
     if not re.fullmatch(rf"{cell}(?:{between}{cell})*[\r\n]*", "".join(lines)):
         return True
-    return sum(any(map(is_person, _alone(line, delimiter))) for line in lines) > 1
+    first, *within, last = (any(map(is_person, _alone(line, delimiter))) for line in lines)
+    return any(within) or (first and last)
 
 
 def _alone(line: str, delimiter: str) -> list[list[str]]:

@@ -1,14 +1,15 @@
 """Stata's .dta files."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pandas.io.stata import StataReader
 
+from causal_aim.data.reading.code_pages import decoded, has_stray_bytes
 from causal_aim.data.reading.codebook import Codebook
 from causal_aim.data.reading.formats.dates import YEAR_1960, Calendar, dated, days_since, seconds_since
 from causal_aim.data.reading.formats.pandas_frame import series_cells
@@ -34,17 +35,28 @@ _CALENDARS: dict[str, Calendar] = {
 }
 
 
+class _Reader(StataReader):
+    """pandas decodes as the version says, and then guesses or fails at a stray byte. Latin-1 leaves the bytes to us."""
+
+    def __init__(self, path: Path, rows: int) -> None:
+        super().__init__(
+            path, chunksize=rows, convert_dates=False, convert_categoricals=False, compression=None
+        )
+
+    def _set_encoding(self) -> None:
+        self._encoding = "latin-1"
+
+
 def stata(path: Path, options: ReadOptions) -> Source:
-    with _open(path, 1) as reader, warnings.catch_warnings(action="ignore", category=UnicodeWarning):
+    with _Reader(path, 1) as reader:
         names, label_sets = list(reader.variable_labels()), reader.value_labels()
         # pandas has no public way to a column's numbers together with their labels, or to its format.
         set_names, formats, version = reader._lbllist, reader._fmtlist, reader._format_version
 
     def text(stored: str) -> str:
-        """Older files do not name their code page. pandas says Latin-1; the schema is left to settle it."""
-        if version >= _FIRST_UNICODE_VERSION:
-            return stored
-        return stored.encode("latin-1").decode(options.encoding or "utf-8", "surrogateescape")
+        """An older file does not name its code page, and one that was converted from it keeps its bytes."""
+        is_unicode = version >= _FIRST_UNICODE_VERSION and not has_stray_bytes(decoded(stored, None))
+        return decoded(stored, None if is_unicode else options.encoding)
 
     codebooks = {
         j: Codebook.of(
@@ -56,27 +68,17 @@ def stata(path: Path, options: ReadOptions) -> Source:
 
     def cells(series: pd.Series, j: int) -> Cells:
         if not isinstance(series.dtype, np.dtype) or series.dtype == object:
-            return (
-                series_cells(series)
-                if version >= _FIRST_UNICODE_VERSION
-                else Coded.of(series.tolist()).map(text)
-            )
+            return Coded.of(series.tolist()).map(text)
         unit = re.match(r"%-?(?:t([a-zC])|(d))", formats[j])
         if calendar := unit and _CALENDARS.get(unit[1] or unit[2]):
             return dated(series_cells(series), calendar, codebooks.get(j, Codebook()))
         return series_cells(series)
 
     def blocks(columns: Sequence[int]) -> Iterator[Block]:
-        with _open(path, block_rows(len(names))) as reader:
+        with _Reader(path, block_rows(len(names))) as reader:
             before = 0
             for frame in reader:
                 yield Block([cells(frame.iloc[:, j], j) for j in columns], len(frame), places(before))
                 before += len(frame)
 
     return Source([text(name) for name in names], blocks, codebooks=codebooks)
-
-
-def _open(path: Path, rows: int) -> "pd.io.stata.StataReader":
-    return pd.read_stata(
-        path, chunksize=rows, convert_dates=False, convert_categoricals=False, compression=None
-    )

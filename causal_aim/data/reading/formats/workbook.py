@@ -1,12 +1,14 @@
 """Excel and OpenDocument workbooks. A sheet has about a million rows at most, and is held in memory."""
 
+import io
 import re
+import shutil
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
@@ -56,20 +58,40 @@ def _find_table(path: Path, wanted: Wanted, options: ReadOptions) -> _Table:
     """The sheet and the first row in which the most names appear."""
     score, tables = scorer(wanted.names), {}
     try:
-        with path.open("rb") as file:  # not by path, which would trust the file's extension
+        with _repacked(path) as file:  # not by path, which would trust the file's extension
             book = CalamineWorkbook.from_filelike(file)
         titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         for title in titles if options.sheet is None else [require_choice("sheet", options.sheet, titles)]:
             sheet = book.get_sheet_by_name(title)
             if top := list(islice(_filled_rows(sheet), SEARCHED_ROWS)):
                 tables[title] = _Table(sheet, *max(top, key=lambda numbered: score(numbered[1])))
-    except CalamineError as error:
+    except (CalamineError, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(
             f"it is not a workbook that can be opened ({error}); save it again, without a password"
         ) from None
     if not tables:
         raise InputError(EMPTY)
     return tables[choose("sheet", {title: table.header for title, table in tables.items()}, wanted, options)]
+
+
+def _repacked(path: Path) -> IO[bytes]:
+    """calamine refuses a zip whose two records of a member differ, as many programs leave them. Python's are alike."""
+    with path.open("rb") as file:
+        if file.read(2) != b"PK":
+            return path.open("rb")
+    packed = io.BytesIO()
+    with (
+        zipfile.ZipFile(path) as old,
+        zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        for name, member in {member.filename: member for member in old.infolist()}.items():
+            with (
+                old.open(member) as source,
+                new.open(name, "w", force_zip64=member.file_size > 2**30) as target,
+            ):
+                shutil.copyfileobj(source, target)
+    packed.seek(0)
+    return packed
 
 
 def _filled_rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[str]]]:

@@ -26,7 +26,7 @@ def test_any_frame_that_speaks_arrow_is_read(read, frame, clean, form, copies):
 
 
 def test_a_stream_is_taken_once_even_if_its_decimal_mark_needs_a_second_pass(read, frame, clean):
-    commas = frame.assign(pay=frame.pay.astype(str).str.replace(".", ","))
+    commas = frame.assign(pay=frame.pay.map("{:.4f}".format).str.replace(".", ","))
     assert read(FRAMES["stream"](commas)) == clean
 
 

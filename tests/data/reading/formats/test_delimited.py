@@ -55,7 +55,13 @@ SAVED = {
     "all quoted": lambda f: text(f, quoting=csv.QUOTE_ALL),
     "semicolons": lambda f: text(f, sep=";"),
     "decimal commas": lambda f: text(f, sep=";", decimal=","),
-    "quoted decimal commas": lambda f: text(f, decimal=","),
+    "quoted decimal commas": lambda f: text(f, decimal=",").replace("1,125", "1,1250"),
+    "row names, and a blank last column": lambda f: f.assign(note="").to_csv(sep="\t", index_label=False),
+    "row names, and a blank in the last column": lambda f: f.iloc[:, [0, 1, 3, 4, 5, 2]].to_csv(
+        index_label=False
+    ),
+    "a title with every name": lambda f: "pay by treat âge city and grade\n\n" + text(f),
+    "utf-32": lambda f: text(f).encode("utf-32"),
     "thousands commas": lambda f: text(grouped(f, ",", ".")),
     "thousands points": lambda f: text(grouped(f, ".", ","), sep=";"),
     "thousands spaces": lambda f: text(grouped(f, "\xa0", ","), sep=";").encode("cp1252"),
@@ -147,9 +153,31 @@ def test_a_fault_is_placed_by_row_and_by_line(read, frame, monkeypatch, size):
         (lambda s: s.replace(",", ":"), "--delimiter"),
         (lambda s: gzip.compress(s.encode())[:-20], "cut short"),
         (lambda s: s.encode("utf-16")[:-1], "--encoding"),
-        (lambda s: bytes(range(256)), "not a CSV"),
+        (lambda s: b"\0\1\0\0Standard Jet DB\0", "not a CSV"),
     ],
 )
 def test_a_damaged_file_is_refused_with_its_cause(read, frame, damage, words):
     with pytest.raises(InputError, match=words):
         read(damage(text(frame)))
+
+
+def test_a_row_that_fits_with_and_without_a_name_is_refused_among_named_rows(read, spec):
+    spec["covariates"] = {"x": {"bounds": [0, 9]}}
+    named = "treat,pay,x\n7,1,5,2\n8,0,6,3\n"
+    assert read(named + "9,1,4,\n") == (3, [[2, 3, -1], [1, 0, 1], [5, 6, 4]])
+    with pytest.raises(InputError, match=r"header is one cell short, and row 3 .* spare delimiter"):
+        read(named + "0,1,4,\n")
+    with pytest.raises(InputError, match="header is one cell short"):
+        read("treat,pay,x\n0,1,4,\n1,0,5,\n")
+
+
+def test_one_persons_quotes_never_swallow_another_person(read, spec):
+    spec["covariates"] = {"x": {"bounds": [0, 9]}}
+    with pytest.raises(InputError, match=r"row 2 \(line 3\) opens a quote"):
+        read('treat,note,pay,x\n0,a,1,1\n1,"b,?,?\n0,c,2,2\n?,d",3,3\n')
+
+
+def test_a_header_within_the_last_persons_cell_is_not_the_header(read, spec):
+    spec["covariates"] = {"x": {"bounds": [0, 9]}}
+    saved = 'treat pay x note\n0 1 2 a\n1 3 4 "b\ntreat,pay,x,note\n0,7,7,\n1,8,8,"\n'
+    assert read(saved) == (2, [[2, 4], [0, 1], [1, 3]])

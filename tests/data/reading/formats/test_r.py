@@ -1,3 +1,4 @@
+import gzip
 from pathlib import Path
 
 import pytest
@@ -49,3 +50,20 @@ def test_what_is_no_column_of_numbers_is_refused(read, spec, file, name, words):
     spec["covariates"] = {name: {"bounds": [0, 9]}}
     with pytest.raises(InputError, match=words):
         read(STORED / file)
+
+
+@pytest.mark.parametrize(
+    ("name", "declaration", "values"),
+    [
+        ("sum", {"categories": ["0.3", "0.333333333333333", "1e+05"], "other": True}, [0, -1, 1, 2]),
+        ("sum", {"bounds": [0, 1e6]}, [0.3, -1, 0.333333333333333, 1e5]),
+        ("whole", {"categories": ["7", "-1"]}, [0, -1, 1, 0]),
+        ("grouped", {"categories": [0.3, 3.3]}, [0, -1, 1, 1]),
+    ],
+)
+def test_numbers_that_r_has_yet_to_turn_into_text_are_read_as_it_would_print_them(
+    read, spec, name, declaration, values
+):
+    spec["covariates"] = {name: declaration}
+    assert b"deferred_string" in gzip.decompress((STORED / "deferred.rds").read_bytes())
+    assert read(STORED / "deferred.rds")[1][0] == values

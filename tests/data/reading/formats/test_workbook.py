@@ -1,3 +1,5 @@
+import zipfile
+
 import pandas as pd
 import pytest
 
@@ -34,3 +36,13 @@ def test_the_questions_below_a_qualtrics_header_are_not_a_person(read, frame, cl
     )
     pd.concat([questions, frame]).to_excel(tmp_path / "book.xlsx", index=False)
     assert read(tmp_path / "book.xlsx") == clean
+
+
+@pytest.mark.parametrize("field", [4, 10, 12], ids=["version", "time", "date"])
+def test_a_zip_whose_two_records_of_a_member_differ_is_read(read, frame, clean, tmp_path, field):
+    frame.to_excel(tmp_path / "book.xlsx", index=False)
+    content = bytearray((tmp_path / "book.xlsx").read_bytes())
+    with zipfile.ZipFile(tmp_path / "book.xlsx") as archive:
+        for member in archive.infolist():
+            content[member.header_offset + field] ^= 1
+    assert read(bytes(content)) == clean

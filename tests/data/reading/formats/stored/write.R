@@ -20,4 +20,9 @@ saveRDS(data.table::as.data.table(study[1:3]), "data_table.rds", compress = "xz"
 sites <- data.frame(site = 1:2)
 note <- "not a table"
 save(note, sites, study, file = "workspace.RData")
+deferred <- data.frame(t = c(1, 0, 1, 0), y = c(1.5, 2, 3, 4))
+deferred$sum <- as.character(c(0.1 + 0.2, NA, 1 / 3, 1e5))
+deferred$whole <- as.character(c(7L, NA, -1L, 7L))
+deferred$grouped <- factor(c(0.1 + 0.2, NA, 1.1 * 3, 1.1 * 3))
+saveRDS(deferred, "deferred.rds")
 saveRDS(1:3, "vector.rds")
