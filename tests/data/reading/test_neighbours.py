@@ -119,15 +119,16 @@ def by_key(frame, path):
 
 
 def short_header(people, path):
-    """Every row has one cell more than the header, whose names fit the cells in two ways."""
-    lines = [[str(i), row[0], *row[2:]] for i, row in enumerate(lines_of(people))]
+    """Every row has one cell more than the header, whose names fit in two ways. Both give the same people."""
+    lines = [["0" * i + row[0], row[0], *row[2:]] for i, row in enumerate(lines_of(people))]
     path.write_text(
         "\n".join(",".join(cell or "" for cell in line) for line in [["who", *NAMES[2:]], *lines])
     )
     return path
 
 
-DIGITS = [["a"], ["0", "1"], ["0", "1"], ["1", "0"], [None, None, None, "1"]]
+# Only the reading without row names takes an age of "x", and only the other one a code of "Bern" or an outcome.
+DIGITS = [["a"], ["0", "1", "x"], ["0", "1", "1", "Bern"], ["1", "0"], [None, None, None, "1"]]
 STRAY = [[*TEXTS[0], '"a', 'b"', '"', '"a', 'b"'], *TEXTS[1:]]
 FORMS = {
     **{f"{kind}, numbers": (NUMBERS, saved(write, float)) for kind, write in WRITERS.items()},

@@ -38,8 +38,8 @@ def delimited(opener: Opener, wanted: Wanted, options: ReadOptions) -> Source:
     with opener() as file:
         head = file.read(64)
     # The form of Unicode shows in the first four bytes. A code page does not, and is left to the schema's labels.
-    if (encoding := json.detect_encoding(head)) == "utf-8":
-        encoding = options.encoding or encoding
+    form = json.detect_encoding(head)
+    encoding = options.encoding or form if form == "utf-8" else form
     if "\0" in head.decode(encoding, "ignore").partition("\n")[0]:
         raise InputError(
             "it is not a CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R file; save it as one of those"
