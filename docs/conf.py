@@ -8,6 +8,7 @@ project = html_title = "causal-aim"
 root_doc = "docs/index"
 include_patterns = [
     "README.md",
+    "CHANGELOG.md",
     "docs/**",
     "results/README.md",
     "results/tables/*.md",
@@ -33,7 +34,7 @@ def _outside_the_contents(app: Sphinx, name: str, source: list[str]) -> None:
     """Tables and credits are reached by links alone. A table has a caption, and needs a title."""
     if name == "results/README":
         source[0] += _gallery(Path(app.srcdir, "results"))
-    if name != "README" and Path(name).parent.name != "docs":
+    if name not in ("README", "CHANGELOG") and Path(name).parent.name != "docs":
         title = f"# Table: {Path(name).name}\n\n" * name.startswith("results/tables/")
         source[0] = f"---\norphan: true\n---\n{title}{source[0]}"
 

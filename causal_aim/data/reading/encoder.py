@@ -56,7 +56,7 @@ class Encoder:
             j: Holders(column.name, codebook)
             for j, column in enumerate(self._columns)
             if (codebook := codebooks.get(column.name, Codebook())).numbered
-            and (isinstance(column, NumberColumn) or column.reads_codes)
+            and column.reads_codes
         }
         self.ids: dict[int, list[Hashes]] = {
             j: [] for j in unlisted_ids(source.header, schema) if j not in source.nested

@@ -43,6 +43,7 @@ class NumberColumn:
         self._missing_numbers = {*numbers, *widened}
         self._has_blanks = False
         self.labelled = self._apply(codebook, bounds)
+        self.reads_codes = bool(self.labelled)
 
     def read(self, cells: Cells, place: Place) -> Floats:
         """Plain numbers are read all at once, and the rest one distinct cell at a time."""
