@@ -4,11 +4,10 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -17,7 +16,7 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError, require_choice
 from causal_aim.inference.analysis import analysis_of, generator
-from causal_aim.privacy.account import Account, charge
+from causal_aim.privacy.account import Account, Units, charge
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
 from causal_aim.progress import showing
@@ -54,14 +53,14 @@ def release(
             Excel, Parquet, Feather, Stata, SPSS, SAS or R file, or of a folder of Parquet files.
         schema: What is public about the table.
         epsilon: The privacy budget ε. Smaller is more private, and gives wider intervals.
-        delta: The budget's δ. The default is 1/n², for n rows.
+        delta: The budget's δ. The default is 1/n², for n rows or people. One of 1/n or more is refused.
         method: `targeted`, or one of the paper's: `causal`, `causal_aim`, `hybrid`, `mst` or `aim`.
         seed: For tests only. A seeded release is not private, and says so.
         encoding: A text file's encoding, if it is ambiguous.
         delimiter: A text file's delimiter, if it is an unusual one.
         decimal: The decimal mark, `.` or `,`, if it is ambiguous.
         sheet: The sheet, zipped file or R data frame, if several have the schema's columns.
-        account: The file of an `Account`. It is charged before any row is measured, and may refuse.
+        account: The file of an `Account`. It may refuse, and is charged only as the first noisy answer is drawn.
         **settings: The method's own, such as `emphasis="tables"` for `targeted`.
 
     Returns:
@@ -80,7 +79,7 @@ def release(
     )
     request.check(schema)
     table = checked_table(frame, schema, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet)
-    request.caution(table.n)
+    request.caution(request.admit(schema, table.n))
     made = request.run(table)
     made.say_if_seeded()
     return made
@@ -138,24 +137,6 @@ def settings_of(method: str) -> dict[str, inspect.Parameter]:
     return dict(list(inspect.signature(mechanism_of(method)).parameters.items())[2:])
 
 
-class _Started(Exception):
-    pass
-
-
-@dataclass(frozen=True)
-class _NoRows:
-    """A table that stops a method at its first look."""
-
-    schema: Schema
-    n: int
-
-    def total(self, summand: object) -> NoReturn:
-        raise _Started
-
-    def thinned(self, fraction: float) -> NoReturn:
-        raise _Started
-
-
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """What the holder asks for, checked before any row is read."""
@@ -183,47 +164,60 @@ class Request:
             Account.load(self.account)
 
     def check(self, schema: Schema) -> None:
+        """All that can be refused before the table is read."""
         if self.method != DEFAULT_METHOD:
             _a_schema(schema).require_simple(f"the method {self.method}")
         elif self.settings.get("emphasis", "effect") != "effect":
             _a_schema(schema).require_simple("the emphasis on tables", "drop the setting")
+        if self.account is not None:
+            Account.load(self.account).require_units(_units(_a_schema(schema)))
 
-    def caution(self, n: int) -> None:
+    def admit(self, schema: Schema, n: int) -> Account | None:
+        """All that can be refused once n is known. Returns the account as the release would leave it."""
+        self.check(schema)
+        if (delta := self._delta(n)) >= 1 / n:
+            raise InputError(
+                f"delta = {delta:g} is not below 1/n for {n:,} {schema.units}, so the promise would allow someone's "
+                f"data to be published outright; leave delta out for the default, 1/n² = {n**-2:.3g}"
+            )
+        if self.account is None:
+            return None
+        account, units = Account.load(self.account), _units(schema)
+        account.require_delta(n, units)
+        return account.with_release("", self.epsilon, delta, units=units, seeded=self.seed is not None)
+
+    def caution(self, account: Account | None) -> None:
         if self.epsilon > _WEAK_EPSILON:
             print(f"Caution: epsilon = {self.epsilon:g} promises little privacy.", file=sys.stderr)
-        if self.delta is not None and self.delta >= 1 / n:
-            print(
-                f"Caution: delta = {self.delta:g} is not below 1/n, so the promise would allow a row to be "
-                f"published outright. The default is 1/n² = {n**-2:.3g}.",
-                file=sys.stderr,
-            )
+        if account and account.caveat:
+            print(f"Caution: {account.caveat}", file=sys.stderr)
 
     def run(self, table: Table) -> Release:
-        self.check(table.schema)
-        mechanism, budget = mechanism_of(self.method), self._budget(table.n)
-        if self.account is not None and not self.rehearsal:
-            if self.settings:
-                self._rehearse(table)
-            what = f"{self.method}, on {', '.join(outcome.column for outcome in table.schema.outcomes)}"
-            charge(self.account, what, budget.epsilon, budget.delta, seeded=self.seed is not None)
+        self.admit(table.schema, table.n)
+        budget = self._budget(table.n, pay=lambda: self._pay(table))
         # BLAS gets one thread, as in an analysis. The blocks of rows have the cores.
         with (
             threadpool_limits(1),
             showing(lambda: f"Measuring: {1 - budget.remaining:.0%} of the budget spent"),
         ):
-            made = mechanism(table, budget, **self.settings)
+            made = mechanism_of(self.method)(table, budget, **self.settings)
         return replace(made, design=as_saved(made.design))  # so that it equals itself, saved and loaded
 
-    def _rehearse(self, table: Table) -> None:
-        """A method checks its settings as it starts. On no rows, a mistyped one costs the account nothing."""
-        with suppress(_Started):
-            mechanism_of(self.method)(_NoRows(table.schema, table.n), self._budget(table.n), **self.settings)
+    def _pay(self, table: Table) -> None:
+        if self.account is not None and not self.rehearsal:
+            what = f"{self.method}, on {', '.join(outcome.column for outcome in table.schema.outcomes)}"
+            delta, units = self._delta(table.n), _units(table.schema)
+            charge(self.account, what, self.epsilon, delta, units=units, seeded=self.seed is not None)
 
-    def _budget(self, n: int) -> Budget:
+    def _delta(self, n: int) -> float:
+        return 1 / n**2 if self.delta is None else self.delta
+
+    def _budget(self, n: int, pay: Callable[[], None] | None = None) -> Budget:
         noise = None if self.seed is None else SeededNoise(generator(self.seed))
         return Budget(
-            self.epsilon,
-            1 / n**2 if self.delta is None else self.delta,
-            noise=noise,
-            gaussian_only=self.account is not None,
+            self.epsilon, self._delta(n), noise=noise, gaussian_only=self.account is not None, pay=pay
         )
+
+
+def _units(schema: Schema) -> Units:
+    return "people" if schema.person else "rows"

@@ -79,8 +79,19 @@ def test_a_bad_request_is_refused_before_the_table_is_opened(request_, words):
 
 
 def test_a_weak_promise_draws_a_caution(capsys):
-    ca.release(FRAME, SCHEMA, epsilon=50, delta=0.01, seed=0)
-    assert capsys.readouterr().err.count("Caution") == 2
+    ca.release(FRAME, SCHEMA, epsilon=50, seed=0)
+    assert "Caution: epsilon = 50" in capsys.readouterr().err
+
+
+def test_a_delta_of_one_in_n_is_refused_where_n_counts_people_if_the_schema_names_them():
+    with pytest.raises(ca.InputError, match=r"not below 1/n for 445 rows.*published outright"):
+        ca.release(FRAME, SCHEMA, delta=1 / 445)
+    assert ca.release(FRAME, SCHEMA, delta=1 / 446, seed=0).privacy.delta == 1 / 446
+    frame = FRAME.assign(id=FRAME.index // 5)
+    people = ca.Schema.from_dict(SCHEMA.to_dict() | {"person": {"column": "id", "max_rows": 5}})
+    with pytest.raises(ca.InputError, match="not below 1/n for 89 people"):
+        ca.release(frame, people, delta=1 / 89)
+    assert ca.release(frame, people, delta=1 / 90, seed=0).n == 89
 
 
 HARD = {

@@ -95,13 +95,12 @@ def rehearse(
     if data is not None:
         rows = api.checked_table(data, schema, quiet=False, **reading).n
     n = require_count("rows", rows, least=2, most=limits.ROWS)
-    request.caution(n)
+    request.caution(after := request.admit(schema, n))
     print(forecast(request, schema, n, outcome_sds, treated_share))
-    if request.account:
-        after = Account.load(request.account).with_release(
-            "", request.epsilon, request.delta or n**-2.0, False
+    if after:
+        print(
+            f"The account, for {after.units}, would then have spent epsilon = {after.spent:.3g} of {after.epsilon:g}."
         )
-        print(f"The account would then have spent epsilon = {after.spent:.3g} of {after.epsilon:g}.")
 
 
 def publish(
@@ -111,7 +110,7 @@ def publish(
     check_target(output, force=force)
     request.check(schema := Schema.load(schema_path))
     table = api.checked_table(data, schema, quiet=False, **reading)
-    request.caution(table.n)
+    request.caution(request.admit(schema, table.n))
     print(f"Measuring {table.n:,} {schema.units} with {request.method}.", file=sys.stderr)
     release = request.run(table)
     _save(release, output, force)

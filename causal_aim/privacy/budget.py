@@ -1,6 +1,7 @@
 """The only door from confidential sums to public numbers."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -46,6 +47,8 @@ class Budget:
             - `pure`: of ε, by sequential composition. For Laplace noise and selections.
         noise: Where the noise comes from. The default is OpenDP's samplers, which take no seed.
         gaussian_only: Allows only `analytic` accounting, so that it composes exactly with other budgets.
+        pay: Is called once, just before the first noisy answer is given out. If it raises, none is. So an account
+            that it charges pays nothing for a refusal or a failure that comes earlier.
 
     Example:
         >>> budget = ca.Budget(epsilon=1.0, delta=1e-8)
@@ -61,10 +64,12 @@ class Budget:
         accounting: str = "analytic",
         noise: Noise | None = None,
         gaussian_only: bool = False,
+        pay: Callable[[], object] | None = None,
     ) -> None:
         self.epsilon, self.delta = require_budget(epsilon, delta)
         self.gaussian_only = gaussian_only
         self._noise = SecureNoise() if noise is None else noise
+        self._pay = pay
         self._charges: list[Charge] = []
         self._measurements: list[Measurement] = []
         self.use(accounting)
@@ -148,8 +153,9 @@ class Budget:
         if not np.isfinite(utilities).all():
             raise InputError(f"a utility of {name!r} is not finite, so it has no sensitivity")
         scale = 2 * sensitivity * _UTILITY_SLACK / self.selection_epsilon(share)
+        choice = self._noise.select(np.asarray(utilities, dtype=np.float64), scale)
         self._charge(name, "exponential", share, sensitivity, scale)
-        return self._noise.select(np.asarray(utilities, dtype=np.float64), scale)
+        return choice
 
     def ledger(self) -> Ledger:
         """The charges so far, for the release."""
@@ -170,6 +176,8 @@ class Budget:
             )
 
     def _charge(self, name: str, mechanism: str, share: float, sensitivity: float, scale: float) -> None:
+        if self._pay and not self._charges:
+            self._pay()
         self._charges.append(
             Charge(
                 name=name,
@@ -184,9 +192,9 @@ class Budget:
         self, name: str, mechanism: str, totals: Totals, sensitivity: float, share: float, scale: float
     ) -> Measurement:
         tick = 1 / (UNIT * totals.n)
-        self._charge(name, mechanism, share, sensitivity / totals.n, scale * tick)
         add_noise = self._noise.gaussian if mechanism == "gaussian" else self._noise.laplace
         values = add_noise(totals.ticks, scale).astype(np.float64) * tick
+        self._charge(name, mechanism, share, sensitivity / totals.n, scale * tick)
         self._measurements.append(
             Measurement(name=name, values=values, mechanism=mechanism, scale=scale * tick)
         )

@@ -96,6 +96,9 @@ def test_the_holder_learns_the_usable_rows_and_none_is_a_refusal(run, mode):
         (f"{RELEASE} -o new --epsilon nan", "epsilon"),
         (f"{RELEASE} -o new --epsilon much", "--epsilon"),
         (f"{RELEASE} -o new --delta 1", "delta"),
+        (f"{RELEASE} -o new --delta 0.003", "not below 1/n"),
+        (f"{RELEASE} --dry-run --delta 0.003", "not below 1/n"),
+        ("release --schema schema.yaml --epsilon 1 --dry-run --rows 1000 --delta 0.001", "not below 1/n"),
         (f"{RELEASE} -o new --method best", "choose from"),
         (f"{RELEASE} -o new --set bins=4", "emphasis"),
         (f"{RELEASE} -o new --set emphasis=table", "tables"),
@@ -135,6 +138,22 @@ def test_a_release_whose_name_is_taken_while_it_is_made_is_kept_elsewhere(run, m
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     refuge = re.search(r"safe in (.*): move it", run(f"{RELEASE} --seed 0 -o study", code=2).err)[1]
     assert (ca.load(refuge).n, Path("study").read_text()) == (445, "another's")
+
+
+def test_a_dry_run_refuses_what_the_account_would_and_says_what_it_is_for(run):
+    run("account new people --epsilon 3 --delta 1e-6")
+    dry = "release --dry-run --account people --schema"
+    assert "The account, for rows, would" in run(f"{dry} schema.yaml --epsilon 1 --rows 100").out
+    run(f"{RELEASE} --seed 0 --account people -o study")
+    assert "for     rows" in run("account show people").out
+    Path("panel.yaml").write_text(Path("schema.yaml").read_text() + "person: {column: id, max_rows: 2}\n")
+    for options, words in {
+        "panel.yaml --epsilon 1 --rows 100": "the account is for rows",
+        "schema.yaml --epsilon 1 --rows 1000000": "account's delta",
+        "schema.yaml --epsilon 5 --rows 100": "would overspend",
+    }.items():
+        streams = run(f"{dry} {options}", code=2)
+        assert (words in streams.err, streams.out) == (True, "")
 
 
 def test_a_dry_run_writes_nothing_uses_only_n_and_is_about_right(run):
