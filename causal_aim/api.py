@@ -1,6 +1,7 @@
 """The holder's way in, and the analyst's."""
 
 import inspect
+import json
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -12,6 +13,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from causal_aim import registry
+from causal_aim.data import limits
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError, require_choice
@@ -165,12 +167,13 @@ class Request:
 
     def check(self, schema: Schema) -> None:
         """All that can be refused before the table is read."""
+        _require_storable(_a_schema(schema))
         if self.method != DEFAULT_METHOD:
-            _a_schema(schema).require_simple(f"the method {self.method}")
+            schema.require_simple(f"the method {self.method}")
         elif self.settings.get("emphasis", "effect") != "effect":
-            _a_schema(schema).require_simple("the emphasis on tables", "drop the setting")
+            schema.require_simple("the emphasis on tables", "drop the setting")
         if self.account is not None:
-            Account.load(self.account).require_units(_units(_a_schema(schema)))
+            Account.load(self.account).require_units(_units(schema))
 
     def admit(self, schema: Schema, n: int) -> Account | None:
         """All that can be refused once n is known. Returns the account as the release would leave it."""
@@ -217,6 +220,16 @@ class Request:
         return Budget(
             self.epsilon, self._delta(n), noise=noise, gaussian_only=self.account is not None, pay=pay
         )
+
+
+def _require_storable(schema: Schema) -> None:
+    """A release holds its schema, so it could not be loaded with one that is too long or that does not read back."""
+    stored, most = as_saved(schema.to_dict()), limits.RELEASE_BYTES // 8
+    if len(json.dumps(stored)) > most:
+        raise InputError(
+            f"the schema would take more than {most >> 20} MiB of the release's file; shorten its labels, or use codes"
+        )
+    Schema.from_dict(stored)
 
 
 def _units(schema: Schema) -> Units:

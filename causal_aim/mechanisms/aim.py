@@ -6,10 +6,11 @@ from itertools import chain, combinations
 
 import numpy as np
 
+from causal_aim.data import limits
 from causal_aim.data.table import Table
-from causal_aim.errors import require_choice, require_count, require_flag, require_number
+from causal_aim.errors import require_choice, require_count, require_flag
 from causal_aim.mechanisms.marginals import Survey, choose_attributes
-from causal_aim.mechanisms.preparation import Bins, Scale
+from causal_aim.mechanisms.preparation import Bins, Scale, require_share
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.marginals import MAX_CELLS
 from causal_aim.releases.release import Release
@@ -21,6 +22,7 @@ WORKLOADS = ("pairs", "causal")
 _ROUNDS_AN_ATTRIBUTE = 16
 _LINK = 0.25  # the part of the budget for treatment by outcome, if that is asked for
 _REFIT_STEPS = 100
+_MOST_NUMBERS = limits.RELEASE_BYTES // 32  # of 25 characters at most, which leaves room for the schema
 _MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 
 
@@ -41,7 +43,7 @@ def release(
     The model may grow to `max_cells` cells, in step with the budget spent. The part `choosing` of each round goes to
     its choice. With `linked`, treatment by outcome is measured before any choice. Shares of μ² stand in for zCDP's ρ.
     """
-    measuring = 1 - require_number("choosing", choosing, above=0, below=1)
+    measuring = 1 - require_share("choosing", choosing)
     require_flag("linked", linked)
     require_choice("workload", workload, WORKLOADS)
     max_cells = require_count("max_cells", max_cells, most=MAX_CELLS)
@@ -65,7 +67,11 @@ def release(
         last = budget.remaining <= 2 * share
         share = budget.remaining if last else share
         room = max(max_cells * (1 - (budget.remaining - share) / whole), tree.elimination.cells)
-        allowed = [clique for clique in weights if tree.elimination.cells_with(clique) <= room]
+        # The smallest marginals stay allowed, so that there is always a choice.
+        space = max((_MOST_NUMBERS - survey.published) / 2, 2)
+        allowed = [
+            c for c in weights if cell_count(sizes, c) <= space and tree.elimination.cells_with(c) <= room
+        ]
         modelled = tree.project(potentials, allowed)
         # The ℓ₁ error that measuring would leave, for each cell.
         noise = _MEAN_ABSOLUTE_NORMAL * math.sqrt(2) * budget.gaussian_scale(measuring * share) / table.n

@@ -6,15 +6,14 @@ from typing import Any
 
 from causal_aim.data.binning import Binning
 from causal_aim.data.features import FeatureMap, OneHot
-from causal_aim.data.maps import from_request
+from causal_aim.data.maps import from_design, from_request
 from causal_aim.data.table import Table
-from causal_aim.errors import require_number
-from causal_aim.mechanisms.gram import measure_gram
-from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, settle
+from causal_aim.mechanisms.gram import measure_gram, require_gram_size
+from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, require_share, settle
 from causal_aim.mechanisms.workload import CausalWorkload, measure_marginals
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
-from causal_aim.releases.workload import MOMENTS
+from causal_aim.releases.workload import MOMENTS, WorkloadDesign
 
 # One-hot moments show which covariates have blanks and how many rows count. Other features need the
 # marginals.
@@ -38,12 +37,18 @@ def release(
     """
     build = features if callable(features) else from_request(features)
     if gram != 0:
-        require_number("gram", gram, above=0, below=1)
-    design = settle(table, budget, bins, outcome_scale, calibration)
-    workload = CausalWorkload(build(design.binning), design.scale)
-    design = replace(
-        design, features=workload.features.design(), marginals=not isinstance(workload.features, OneHot)
-    )
+        require_share("gram", gram)
+
+    def with_features(design: WorkloadDesign) -> tuple[WorkloadDesign, CausalWorkload]:
+        built = build(design.binning)
+        design = replace(design, features=built.design(), marginals=not isinstance(built, OneHot))
+        if not design.one_hot:
+            from_design(design.features, design.binning.covariates)  # as every analysis will
+        if gram:
+            require_gram_size(built)
+        return design, CausalWorkload(built, design.scale)
+
+    design, workload = with_features(settle(table, budget, bins, outcome_scale, calibration, with_features))
 
     extras = []
     if design.marginals:

@@ -16,6 +16,14 @@ from causal_aim.privacy.ledger import Measurement
 _STEPS = math.isqrt(UNIT)
 
 
+def require_gram_size(features: FeatureMap) -> None:
+    if features.size > MAX_DENSE_FEATURES:
+        raise InputError(
+            f"Gram blocks can be measured for at most {MAX_DENSE_FEATURES} features, not {features.size:,}; "
+            "use fewer covariates or bins, or joint cells or a tree, which need no Gram blocks"
+        )
+
+
 def measure_gram(table: Table, features: FeatureMap, budget: Budget, share: float) -> Measurement:
     """Both arms' p × p blocks, whole. Averaging a block with its transpose later halves the variance.
 
@@ -24,11 +32,6 @@ def measure_gram(table: Table, features: FeatureMap, budget: Budget, share: floa
     the sums by ‖φφᵀ − φ′φ′ᵀ‖, whose square is ‖φ‖⁴ + ‖φ′‖⁴ − 2 (φ·φ′)² ≤ 2 φ_max⁴. Across arms the last term
     is absent.
     """
-    if features.size > MAX_DENSE_FEATURES:
-        raise InputError(
-            f"Gram blocks can be measured for at most {MAX_DENSE_FEATURES} features, not {features.size:,}; "
-            "use fewer covariates or bins, or joint cells or a tree, which need no Gram blocks"
-        )
 
     def blocks(rows: Rows) -> Floats:
         arms = (np.rint(features(rows.x[:, rows.t == arm]) * _STEPS) for arm in (0, 1))

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from causal_aim.data.features import OneHot
 from causal_aim.data.table import Table
-from causal_aim.errors import require_number
-from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, settle
+from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, require_share, settle
 from causal_aim.mechanisms.workload import CausalWorkload, measure_marginals
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
@@ -21,7 +20,7 @@ def release(
     calibration: CalibrationSettings = None,
     marginals_share: float = 0.5,
 ) -> Release:
-    require_number("marginals_share", marginals_share, above=0, below=1)
+    require_share("marginals_share", marginals_share)
     calibration = Calibration.of(calibration, reference="marginals")
     design = replace(settle(table, budget, bins, outcome_scale, calibration), marginals=True)
     workload = CausalWorkload(OneHot(design.binning), design.scale)

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 
 import numpy as np
 
 from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.table import UNIT, Table, Totals
-from causal_aim.errors import require_count
 from causal_aim.mechanisms.preparation import Bins, Scale, settle
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.ledger import Measurement
 from causal_aim.releases.marginals import KIND, Attributes, MarginalDesign
 from causal_aim.releases.release import Release
-from causal_aim.releases.workload import MARGINALS
+from causal_aim.releases.workload import MARGINALS, WorkloadDesign
 from causal_aim.synthesis.junction import Clique, Elimination, JunctionTree, cell_count
 from causal_aim.synthesis.levels import Levels
 from causal_aim.synthesis.pgm import Targets, fit
@@ -23,9 +23,12 @@ from causal_aim.synthesis.pgm import Targets, fit
 def choose_attributes(
     table: Table, budget: Budget, bins: Bins, outcome_scale: Scale, outcome_bins: int
 ) -> Attributes:
-    require_count("outcome_bins", outcome_bins, least=2, most=100)
-    settled = settle(table, budget, bins, outcome_scale, None)
-    return Attributes(table.schema, settled.binning, settled.scale, outcome_bins)
+    def attributes(design: WorkloadDesign) -> Attributes:
+        return Attributes(table.schema, design.binning, design.scale, outcome_bins)
+
+    # Only the last fit uses mbi. If it is installed but does not load, that must show before anything is spent.
+    import_module("causal_aim.synthesis.mbi_bridge")
+    return attributes(settle(table, budget, bins, outcome_scale, None, attributes))
 
 
 def _cell_counts(codes: Integers, sizes: Sequence[int], cliques: Sequence[Clique]) -> Integers:
@@ -90,6 +93,11 @@ class Survey:
         self.cliques.append(clique)
         self.measurements.append(measurement)
         return measurement
+
+    @property
+    def published(self) -> int:
+        """The most numbers that the release holds so far: each noisy cell, and a potential for it."""
+        return 2 * sum(len(measurement.values) for measurement in self.measurements)
 
     @property
     def targets(self) -> Targets:

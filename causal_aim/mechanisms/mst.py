@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from causal_aim.data.table import Table
-from causal_aim.errors import require_count, require_flag, require_number
+from causal_aim.errors import require_count, require_flag
 from causal_aim.mechanisms.marginals import Survey, choose_attributes
-from causal_aim.mechanisms.preparation import Bins, Scale
+from causal_aim.mechanisms.preparation import Bins, Scale, require_share
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.marginals import MAX_CELLS
 from causal_aim.releases.release import Release
@@ -31,7 +31,7 @@ def release(
     With `linked`, the tree starts from the edge between treatment and outcome. The two-way tables hold at most
     `max_cells` cells together, so the tree may end as a forest.
     """
-    choosing, linked = require_number("choosing", choosing, above=0, below=1), require_flag("linked", linked)
+    choosing, linked = require_share("choosing", choosing), require_flag("linked", linked)
     max_cells = require_count("max_cells", max_cells, most=MAX_CELLS // 2)
     attributes = choose_attributes(table, budget, bins, outcome_scale, outcome_bins)
     whole = budget.remaining

@@ -52,15 +52,9 @@ def private_binning(table: Table, budget: Budget, *, bins: int = 5, share: float
 
     `share` of the budget is spent if any covariate needs quantiles, and nothing otherwise.
     """
-    bins = require_count("bins", bins, least=2, most=100)
     share = require_number("the share of the budget for bin edges", share, above=0, below=1)
     covariates = table.schema.covariates
-    edges = [_public_edges(covariate, bins) for covariate in covariates]
-    grids = {
-        j: _Grid.over(covariate.bounds, covariate.integer)
-        for j, covariate in enumerate(covariates)
-        if edges[j] is None and isinstance(covariate, Numeric)
-    }
+    edges, grids = _edges_or_grids(covariates, bins)
 
     def histograms(rows: Rows) -> Integers:
         return np.concatenate([grid.count(rows.x[j]) for j, grid in grids.items()])
@@ -71,7 +65,20 @@ def private_binning(table: Table, budget: Budget, *, bins: int = 5, share: float
         levels = [k / bins for k in range(1, bins)]
         for (j, grid), mass in zip(grids.items(), masses, strict=True):
             edges[j] = _select(covariates[j].name, grid, mass, levels, table.n, budget, share / len(grids))
-    return Binning.from_edges(covariates, [cuts or () for cuts in edges])
+    return Binning.from_edges(covariates, edges)
+
+
+def finest_binning(covariates: Sequence[Covariate], bins: int) -> Binning:
+    """As many bins as `private_binning` can give, which it does when no two quantiles tie."""
+    edges, grids = _edges_or_grids(covariates, bins)
+    for j, grid in grids.items():
+        walls = np.unique(grid.walls[grid.walls > grid.low])
+        edges[j] = walls[: bins - 1].tolist()
+    return Binning.from_edges(covariates, edges)
+
+
+def cut_at_quantiles(covariates: Sequence[Covariate], bins: int) -> list[str]:
+    return [covariates[j].name for j in _edges_or_grids(covariates, bins)[1]]
 
 
 def private_outcome_scale(table: Table, budget: Budget, *, share: float = 0.05) -> OutcomeScale:
@@ -82,19 +89,28 @@ def private_outcome_scale(table: Table, budget: Budget, *, share: float = 0.05) 
         return OutcomeScale.from_bounds(outcome)
     mass = table.total(lambda rows: grid.count(rows.y)).means
     low, high = sorted(_select(outcome.column, grid, mass, (0.05, 0.95), table.n, budget, share))
-    margin = max(high - low, grid.width)
+    margin = max(high - low, grid.width, 2 * math.ulp(high))  # a narrower one would be lost in rounding
     low, high = max(low - margin, outcome.bounds[0]), min(high + margin, outcome.bounds[1])
     return OutcomeScale(centre=(low + high) / 2, spread=(high - low) / 2, low=-1.0, high=1.0)
 
 
-def _public_edges(covariate: Covariate, bins: int) -> Sequence[float] | None:
-    if not isinstance(covariate, Numeric):
-        return ()
-    if covariate.edges is None and covariate.integer:
-        grid = _Grid.over(covariate.bounds, integer=True)
-        if grid.cells <= bins:
-            return grid.walls.tolist()
-    return covariate.edges
+def _edges_or_grids(
+    covariates: Sequence[Covariate], bins: int
+) -> tuple[list[Sequence[float]], dict[int, _Grid]]:
+    """Each covariate's public edges, and the grids of those that need quantiles instead."""
+    bins = require_count("bins", bins, least=2, most=100)
+    edges: list[Sequence[float]] = [()] * len(covariates)
+    grids = {}
+    for j, covariate in enumerate(covariates):
+        if isinstance(covariate, Numeric):
+            grid = _Grid.over(covariate.bounds, covariate.integer)
+            if covariate.edges is not None:
+                edges[j] = covariate.edges
+            elif covariate.integer and grid.cells <= bins:
+                edges[j] = grid.walls.tolist()
+            else:
+                grids[j] = grid
+    return edges, grids
 
 
 def _select(

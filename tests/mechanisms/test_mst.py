@@ -57,7 +57,7 @@ def test_the_share_for_choices_comes_equally_from_both_kinds_of_marginal():
 @pytest.mark.parametrize("method", ["mst", "aim"])
 def test_linked_measures_treatment_by_outcome_even_when_choices_are_blind(method):
     def measured(linked):
-        releases = [release(method, choosing=1e-9, linked=linked, seed=seed) for seed in range(3)]
+        releases = [release(method, choosing=2e-4, linked=linked, seed=seed) for seed in range(3)]
         return [each.design["cliques"][0] == [TREATMENT, OUTCOME] for each in releases]
 
     assert all(measured(True)) and not all(measured(False))
