@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from causal_aim.api import load, release
+    from causal_aim.api import check, load, release
+    from causal_aim.data.reading.tally import Tally
     from causal_aim.data.schema import Schema
     from causal_aim.errors import InputError
     from causal_aim.examples import example
@@ -21,6 +22,8 @@ __all__ = [
     "InputError",
     "Release",
     "Schema",
+    "Tally",
+    "check",
     "example",
     "load",
     "pool",
@@ -35,6 +38,8 @@ _HOMES = {
     "InputError": "errors",
     "Release": "releases.release",
     "Schema": "data.schema",
+    "Tally": "data.reading.tally",
+    "check": "api",
     "example": "examples",
     "load": "api",
     "pool": "inference.pooling",

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from causal_aim import registry
 from causal_aim.data import limits
+from causal_aim.data.reading.tally import WARNING, Tally
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
 from causal_aim.errors import InputError, require_choice
@@ -48,7 +49,8 @@ def release(
 ) -> Release:
     """Measure a confidential table once, with (ε, δ)-differential privacy.
 
-    Each call spends the budget again. Counts of clipped and missing values go to stderr, and are confidential.
+    Each call spends the budget again. It prints no count or value from the rows. If many are clipped, missing or blank
+    it warns on stderr, and `check` gives the figures. The message of a refusal may quote an entry.
 
     Args:
         frame: A DataFrame of pandas, Dask or a library that speaks Arrow, such as polars. Or the path of a CSV, TSV,
@@ -87,6 +89,46 @@ def release(
     return made
 
 
+def check(
+    data: Any,
+    schema: Schema,
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Tally:
+    """Read a table as `release` would, and count what is usable, clipped and missing. It spends no budget.
+
+    The counts are exact, and so as confidential as the table. Clear them from a notebook before you share it, and do
+    not move a bound or add a category because of them: that would copy facts about real people into the schema.
+
+    Args:
+        data: A DataFrame, a file or a folder, as for `release`.
+        schema: What is public about the table.
+        encoding: As for `release`.
+        delimiter: As for `release`.
+        decimal: As for `release`.
+        sheet: As for `release`.
+
+    Returns:
+        The counts. Nothing is printed until you print them.
+
+    Raises:
+        InputError: The table does not fit the schema, so `release` would refuse it too.
+
+    Example:
+        >>> example = ca.example()
+        >>> ca.check(example.table, example.schema)
+        Read 9,275 rows, of which 9,275 are usable: 3,637 treated and 5,638 controls have an outcome.
+          column 'assets': 22 above 500,000, clipped
+          column 'assets': 13 below -100,000, clipped
+        These counts are for you alone: they are not private, and not in the release.
+    """
+    _, tally = _read(data, schema, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet)
+    return tally
+
+
 def load(path: str | Path) -> Release:
     """Read a release's file, of this version or of any earlier one.
 
@@ -110,15 +152,19 @@ def load(path: str | Path) -> Release:
     return loaded
 
 
-def checked_table(frame: Any, schema: Schema, quiet: bool = True, **options: str | None) -> Table:
-    """Read every row, and tell the holder how many are usable. If `quiet`, a clean table passes in silence."""
+def checked_table(frame: Any, schema: Schema, counts: bool = False, **options: str | None) -> Table:
+    """Read every row. The holder is shown the `counts` if those are asked for, and otherwise at most a warning."""
+    table, tally = _read(frame, schema, **options)
+    if counts or tally.worrying:
+        print(tally if counts else WARNING, file=sys.stderr)
+    return table
+
+
+def _read(frame: Any, schema: Schema, **options: str | None) -> tuple[Table, Tally]:
     from causal_aim.data.reading.reader import read_table
     from causal_aim.data.reading.source import ReadOptions
 
-    table, tally = read_table(frame, _a_schema(schema), ReadOptions(**options))
-    if tally.remarkable or not quiet:
-        print(tally, file=sys.stderr)
-    return table
+    return read_table(frame, _a_schema(schema), ReadOptions(**options))
 
 
 def _a_schema(schema: object) -> Schema:

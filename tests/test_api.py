@@ -7,6 +7,7 @@ import pytest
 import causal_aim as ca
 from causal_aim.api import DEFAULT_METHOD
 from causal_aim.data.reading.formats import pandas_frame
+from causal_aim.data.reading.tally import WARNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
 
 EXAMPLE = Path(__file__).parents[1] / "docs" / "example"
@@ -54,12 +55,53 @@ def test_all_that_reads_a_seeded_release_says_that_it_is_not_private(capsys, tmp
         assert NOT_PRIVATE in capsys.readouterr().err
 
 
-def test_counts_go_to_standard_error_and_leave_no_trace_in_the_release(capsys):
+def test_check_gives_the_counts_in_silence_and_they_leave_no_trace_in_the_release(capsys):
     beyond, within = (FRAME.assign(age=np.where(FRAME.index < 37, age, FRAME.age)) for age in (99, 60))
-    release = ca.release(beyond, SCHEMA, seed=0)
-    told = capsys.readouterr()
-    assert ("column 'age': 37 above 60, clipped" in told.err, told.out) == (True, "")
-    assert release == ca.release(within, SCHEMA, seed=0)
+    tally = ca.check(beyond, SCHEMA)
+    assert (tally.rows, tally.treated, tally.controls, list(tally.events.values())) == (445, 185, 260, [37])
+    assert "column 'age': 37 above 60, clipped" in repr(tally)
+    assert capsys.readouterr() == ("", "")
+    assert ca.release(beyond, SCHEMA, seed=0) == ca.release(within, SCHEMA, seed=0)
+
+
+def test_check_takes_the_reading_options_of_release_and_refuses_what_it_does(tmp_path):
+    FRAME.to_csv(path := tmp_path / "table.csv", sep="~", decimal=",", encoding="cp1252", index=False)
+    assert ca.check(path, SCHEMA, delimiter="~", decimal=",", encoding="cp1252") == ca.check(FRAME, SCHEMA)
+    with pytest.raises(ca.InputError, match="'treat'"):
+        ca.check(FRAME.assign(treat=7), SCHEMA)
+
+
+def changed(rows, **values):
+    return FRAME.assign(
+        **{name: FRAME[name].mask(FRAME.index < rows, value) for name, value in values.items()}
+    )
+
+
+@pytest.mark.parametrize(
+    ("frame", "warns"),
+    [
+        (FRAME, False),
+        (changed(22, age=99, re78=1e300), False),
+        (changed(23, age=99), True),
+        (changed(23, re78=np.nan), True),
+        (changed(24, age=np.where(FRAME.index % 2, 99, 1)), True),
+        (changed(23, **dict.fromkeys(FRAME)), True),
+        (FRAME.assign(treat=1), True),
+    ],
+)
+def test_all_that_a_release_says_of_the_rows_is_one_fixed_warning(frame, warns, capfd, recwarn, caplog):
+    ca.release(frame, SCHEMA, seed=0)
+    out, err = capfd.readouterr()
+    said = [line for line in err.splitlines() if not line.startswith("Measuring")]
+    assert (out, said) == ("", [WARNING] * warns + [NOT_PRIVATE])
+    assert not ([w for w in recwarn if w.category is not DeprecationWarning] or caplog.records)
+
+
+def test_a_release_does_not_repeat_what_the_reader_notes_of_a_files_labels(tmp_path, capsys):
+    labels = {"treat": {0: "a rare illness", 1: "another"}}
+    FRAME.to_stata(path := tmp_path / "table.dta", write_index=False, value_labels=labels)
+    ca.release(path, SCHEMA, seed=0)
+    assert "illness" not in "".join(capsys.readouterr())
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The work of the commands that see the confidential table."""
 
 import io
+import os
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -93,7 +94,7 @@ def rehearse(
     if (data is None) == (rows is None):
         raise InputError("a dry run needs either the table, to check it and count its rows, or --rows")
     if data is not None:
-        rows = api.checked_table(data, schema, quiet=False, **reading).n
+        rows = api.checked_table(data, schema, counts=True, **reading).n
     n = require_count("rows", rows, least=2, most=limits.ROWS)
     request.caution(after := request.admit(schema, n))
     print(forecast(request, schema, n, outcome_sds, treated_share))
@@ -109,7 +110,7 @@ def publish(
     protect_inputs(output, data, schema_path, *([Path(request.account)] if request.account else []))
     check_target(output, force=force)
     request.check(schema := Schema.load(schema_path))
-    table = api.checked_table(data, schema, quiet=False, **reading)
+    table = api.checked_table(data, schema, _at_a_terminal(), **reading)
     request.caution(request.admit(schema, table.n))
     print(f"Measuring {table.n:,} {schema.units} with {request.method}.", file=sys.stderr)
     release = request.run(table)
@@ -140,7 +141,7 @@ def write_comparison(
     check_target(output, force=force)
     release = api.load(path)
     release.schema.require_simple("compare", "analyse the table and the copies in your own tools")
-    table = api.checked_table(data, release.schema, quiet=True, **reading)
+    table = api.checked_table(data, release.schema, _at_a_terminal(), **reading)
     if table.n != release.n:
         print(
             f"Caution: the table has {table.n:,} rows, and the release's had {release.n:,}.", file=sys.stderr
@@ -155,6 +156,14 @@ def write_comparison(
         f"Wrote {output}. It is confidential, as are these figures: keep both as you keep the table.",
         file=sys.stderr,
     )
+
+
+def _at_a_terminal() -> bool:
+    """Only there are exact counts for the holder's eyes alone. A log keeps them, and so does a notebook.
+
+    A notebook's `!` gives a command a terminal too, but Jupyter marks its kernels with this variable.
+    """
+    return bool(sys.stderr and sys.stderr.isatty()) and "JPY_PARENT_PID" not in os.environ
 
 
 def _save(release: Release, output: Path, force: bool) -> None:

@@ -14,6 +14,7 @@ import yaml
 
 import causal_aim as ca
 from causal_aim import api
+from causal_aim.data.reading.tally import WARNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
@@ -61,7 +62,7 @@ def test_a_filled_in_template_releases(run):
         Path("new.yaml").read_text().replace("null, null", "0, 65000").replace("[]", "[no, yes], other: true")
     )
     Path("new.yaml").write_text(text)
-    assert "column 'race': 410 unknown" in run(f"{RELEASE} --schema new.yaml --seed 0 -o study").err
+    assert "column 'race': 410 unknown" in run(f"{RELEASE} --schema new.yaml --dry-run").err
 
 
 @pytest.mark.parametrize("console", ["ascii", "cp1252", "cp932"])
@@ -78,13 +79,25 @@ def test_a_template_is_utf_8_on_any_console(run, console):
 
 
 @pytest.mark.parametrize("mode", ["--dry-run", "--seed 0 -o study"])
-def test_the_holder_learns_the_usable_rows_and_none_is_a_refusal(run, mode):
-    frame = pd.read_csv("lalonde.csv")
-    frame.assign(re78=None).to_csv("lalonde.csv")
+def test_a_table_with_no_usable_row_is_refused(run, mode):
+    pd.read_csv("lalonde.csv").assign(re78=None).to_csv("lalonde.csv")
     assert "none of the 445 rows is usable" in run(f"{RELEASE} {mode}", code=2).err
     assert not Path("study").exists()
+
+
+@pytest.mark.parametrize("place", ["terminal", "log", "notebook"])
+def test_the_counts_are_shown_at_a_terminal_and_in_a_dry_run_only(run, monkeypatch, place):
+    frame = pd.read_csv("lalonde.csv")
     frame.assign(re78=frame.re78[45:]).to_csv("lalonde.csv")
-    assert "445 rows, of which 400 are usable" in run(f"{RELEASE} {mode}").err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: place != "log")
+    monkeypatch.delenv("JPY_PARENT_PID", raising=False)
+    if place == "notebook":
+        monkeypatch.setenv("JPY_PARENT_PID", "1")
+    counts = "445 rows, of which 400 are usable"
+    for command in (f"{RELEASE} --seed 0 -o study", "compare lalonde.csv study --copies 2 --seed 0 -o page"):
+        said = run(command).err
+        assert (counts in said, "45 missing" in said, WARNING not in said) == (place == "terminal",) * 3
+    assert counts in run(f"{RELEASE} --dry-run").err
 
 
 @pytest.mark.parametrize(

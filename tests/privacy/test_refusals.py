@@ -13,6 +13,7 @@ from causal_aim.data.binning import Binning
 from causal_aim.data.maps.cells import JointCells
 from causal_aim.mechanisms import aim
 from causal_aim.privacy.noise import SecureNoise
+from tests.surveys import SPEC, survey
 
 PAPERS = ["causal", "causal_aim", "hybrid", "mst", "aim"]
 NUMBER = {"bounds": [0, 1]}
@@ -129,9 +130,15 @@ def test_aim_measures_no_marginal_that_its_file_has_no_room_for(account, monkeyp
     assert largest() == 2
 
 
-def test_quantiles_that_tie_within_rounding_still_give_a_scale(account, tmp_path):
-    outcome = {"bounds": [1e14, 1e14 + 1]}
-    release(account, outcome=outcome, method="causal", outcome_scale="private", epsilon=5e3).save(
-        tmp_path / "r"
-    )
-    assert ca.load(tmp_path / "r").design["scale"]["spread"] > 0
+@pytest.mark.parametrize("seed", range(5))
+def test_quantiles_that_tie_within_rounding_still_give_a_scale(account, seed):
+    outcome = {"bounds": [9e14, 9e14 + 0.25]}
+    made = release(account, outcome=outcome, method="causal", outcome_scale="private", seed=seed)
+    assert made.design["scale"]["spread"] > 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_joint_release_that_is_all_noise_still_loads(tmp_path, seed):
+    made = ca.release(survey(30), ca.Schema.from_dict(SPEC), 2e-6, 1e-99, seed=seed)
+    made.save(tmp_path / "study")
+    assert ca.load(tmp_path / "study") == made

@@ -163,6 +163,8 @@ class Scorer:
             CONFOUNDING: rule.bias(j),
             EXTRAPOLATION: np.diag(_UNREACHED_ERROR * unreached) ** 2,
         }
+        # Overwhelming noise has rank one, and rounding would leave a sum that is singular, which no release may hold.
+        errors[NOISE] += 1e-13 * np.trace(errors[NOISE]) * np.eye(len(shifts))
         unit = model.sd * model.residual_sd
         return Means(
             estimand=rule.estimand,
