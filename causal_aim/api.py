@@ -1,10 +1,10 @@
 """The holder's way in, and the analyst's."""
 
 import inspect
-import json
 import os
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from causal_aim import registry
-from causal_aim.data import limits
+from causal_aim.atomic import check_target, keeping_room, protect_inputs
 from causal_aim.data.reading.tally import WARNING, Tally
 from causal_aim.data.schema import Schema
 from causal_aim.data.table import Table
@@ -21,10 +21,13 @@ from causal_aim.errors import InputError, require_choice
 from causal_aim.inference.analysis import analysis_of, generator
 from causal_aim.privacy.account import Account, Units, charge
 from causal_aim.privacy.budget import Budget
+from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.privacy.noise import SeededNoise
 from causal_aim.progress import showing
+from causal_aim.release_size import likely_bytes, require_storable
 from causal_aim.releases.file import as_saved, read_release
 from causal_aim.releases.release import Release
+from causal_aim.signals import uninterrupted
 
 METHODS = tuple(registry.METHODS)
 DEFAULT_METHOD = "targeted"
@@ -45,6 +48,8 @@ def release(
     decimal: str | None = None,
     sheet: str | None = None,
     account: str | Path | None = None,
+    output: str | Path | None = None,
+    force: bool = False,
     **settings: Any,
 ) -> Release:
     """Measure a confidential table once, with (ε, δ)-differential privacy.
@@ -65,13 +70,17 @@ def release(
         decimal: The decimal mark, `.` or `,`, if it is ambiguous.
         sheet: The sheet, zipped file or R data frame, if several have the schema's columns.
         account: The file of an `Account`. It may refuse, and is charged only as the first noisy answer is drawn.
+        output: A file to save the release in. A full disk or a path that cannot be written is then found before
+            anything is spent, which `Release.save` comes too late for.
+        force: Allows the `output` to replace a file.
         **settings: The method's own, such as `emphasis="tables"` for `targeted`.
 
     Returns:
         The release, which is safe to publish.
 
     Raises:
-        InputError: An argument is wrong, the table does not fit the schema, or the account has no room.
+        InputError: An argument is wrong, the table does not fit the schema, the account refuses, or the `output`
+            cannot be written.
 
     Example:
         >>> example = ca.example()
@@ -82,11 +91,17 @@ def release(
         epsilon=epsilon, delta=delta, method=method, seed=seed, settings=settings, account=account
     )
     request.check(schema)
+    if output is not None:
+        output = Path(output)
+        protect_inputs(
+            output, *(Path(each) for each in (frame, account) if isinstance(each, str | os.PathLike))
+        )
+        check_target(output, force=force)
     table = checked_table(frame, schema, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet)
     request.caution(request.admit(schema, table.n))
-    made = request.run(table)
-    made.say_if_seeded()
-    return made
+    if seed is not None:  # said first, since a failure to print would lose a release that is already measured
+        print(NOT_PRIVATE, file=sys.stderr)
+    return request.run(table, output, force)
 
 
 def check(
@@ -213,7 +228,7 @@ class Request:
 
     def check(self, schema: Schema) -> None:
         """All that can be refused before the table is read."""
-        _require_storable(_a_schema(schema))
+        require_storable(_a_schema(schema))
         if self.method != DEFAULT_METHOD:
             schema.require_simple(f"the method {self.method}")
         elif self.settings.get("emphasis", "effect") != "effect":
@@ -241,16 +256,22 @@ class Request:
         if account and account.caveat:
             print(f"Caution: {account.caveat}", file=sys.stderr)
 
-    def run(self, table: Table) -> Release:
+    def run(self, table: Table, output: Path | None = None, force: bool = False) -> Release:
+        """Measure. An `output` has its room on the disk before the charge, and no signal cuts its saving short."""
         self.admit(table.schema, table.n)
         budget = self._budget(table.n, pay=lambda: self._pay(table))
-        # BLAS gets one thread, as in an analysis. The blocks of rows have the cores.
-        with (
-            threadpool_limits(1),
-            showing(lambda: f"Measuring: {1 - budget.remaining:.0%} of the budget spent"),
-        ):
-            made = mechanism_of(self.method)(table, budget, **self.settings)
-        return replace(made, design=as_saved(made.design))  # so that it equals itself, saved and loaded
+        with ExitStack() as until_saved:
+            with (
+                keeping_room(output, likely_bytes(table.schema)) if output else nullcontext(),
+                threadpool_limits(1),  # for BLAS, as in an analysis. The blocks of rows have the cores.
+                showing(lambda: f"Measuring: {1 - budget.remaining:.0%} of the budget spent"),
+            ):
+                made = mechanism_of(self.method)(table, budget, **self.settings)
+                until_saved.enter_context(uninterrupted())
+            made = replace(made, design=as_saved(made.design))  # so that it equals itself, saved and loaded
+            if output:
+                made.save(output, force=force)
+        return made
 
     def _pay(self, table: Table) -> None:
         if self.account is not None and not self.rehearsal:
@@ -266,16 +287,6 @@ class Request:
         return Budget(
             self.epsilon, self._delta(n), noise=noise, gaussian_only=self.account is not None, pay=pay
         )
-
-
-def _require_storable(schema: Schema) -> None:
-    """A release holds its schema, so it could not be loaded with one that is too long or that does not read back."""
-    stored, most = as_saved(schema.to_dict()), limits.RELEASE_BYTES // 8
-    if len(json.dumps(stored)) > most:
-        raise InputError(
-            f"the schema would take more than {most >> 20} MiB of the release's file; shorten its labels, or use codes"
-        )
-    Schema.from_dict(stored)
 
 
 def _units(schema: Schema) -> Units:

@@ -98,7 +98,7 @@ def test_all_that_a_release_says_of_the_rows_is_one_fixed_warning(frame, warns, 
 
 
 def test_a_release_does_not_repeat_what_the_reader_notes_of_a_files_labels(tmp_path, capsys):
-    labels = {"treat": {0: "a rare illness", 1: "another"}}
+    labels = {"age": {25: "a rare illness"}}
     FRAME.to_stata(path := tmp_path / "table.dta", write_index=False, value_labels=labels)
     ca.release(path, SCHEMA, seed=0)
     assert "illness" not in "".join(capsys.readouterr())

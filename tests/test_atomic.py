@@ -1,11 +1,17 @@
 import errno
 import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from causal_aim import InputError
-from causal_aim.atomic import check_target, writing
+from causal_aim.atomic import UnsavedError, check_target, write_or_rescue, writing
 
 
 def contents(folder):
@@ -76,3 +82,56 @@ def test_a_file_that_someone_has_open_for_a_moment_is_still_replaced(tmp_path, m
     with writing(path, force=True) as file:
         file.write(b"new")
     assert contents(tmp_path) == {"account": b"new"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows ends a process without a signal")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_still_ends_the_process_and_leaves_the_old_file_and_no_part(tmp_path, name):
+    (path := tmp_path / "study").write_bytes(b"old")
+    script = (
+        "import pathlib, signal, sys; from causal_aim.atomic import writing\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); signal.signal(signal.SIGHUP, signal.SIG_DFL)\n"
+        f"with writing(pathlib.Path(sys.argv[1]), force=True): signal.raise_signal(signal.{name})"
+    )
+    ended = subprocess.run([sys.executable, "-c", script, path], capture_output=True)
+    assert (ended.returncode, contents(tmp_path)) == (-getattr(signal, name), {"study": b"old"})
+
+
+def test_a_programs_own_handler_is_left_alone_and_any_thread_may_write(tmp_path):
+    heard = []
+    before = signal.signal(signal.SIGTERM, own := lambda number, frame: heard.append(number))
+    try:
+        with writing(tmp_path / "a", force=False):
+            signal.raise_signal(signal.SIGTERM)
+        write_or_rescue(tmp_path / "b", b"b", force=False)
+        with ThreadPoolExecutor() as pool:
+            pool.submit(write_or_rescue, tmp_path / "c", b"c", force=False).result()
+        assert signal.getsignal(signal.SIGTERM) is own
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert (heard, contents(tmp_path)) == ([signal.SIGTERM], {"a": b"", "b": b"b", "c": b"c"})
+
+
+@pytest.mark.parametrize("temporary", ["there", "absent"])
+def test_what_cannot_be_made_again_is_kept_in_the_temporary_folder_or_else_beside(
+    tmp_path, monkeypatch, temporary
+):
+    (tmp_path / "there").mkdir()
+    (path := tmp_path / "study").write_bytes(b"another's")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / temporary))
+    with pytest.raises(InputError, match="already exists") as refusal:
+        write_or_rescue(path, b"ours", force=False)
+    refuge = Path(re.search(r"safe in (.*): move it", str(refusal.value))[1])
+    assert (refuge.read_bytes(), path.read_bytes()) == (b"ours", b"another's")
+    assert refuge.parents[1] == (tmp_path / "there" if temporary == "there" else tmp_path)
+
+
+def test_with_every_disk_full_the_error_has_the_content_and_nothing_is_left(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(UnsavedError, match="No space") as refusal:
+        write_or_rescue(tmp_path / "study", b"ours", force=False)
+    assert (refusal.value.content, contents(tmp_path)) == (b"ours", {})

@@ -3,14 +3,13 @@
 import io
 import os
 import sys
-import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import get_args
 
 from causal_aim import api
-from causal_aim.atomic import check_target, protect_inputs, writing
+from causal_aim.atomic import UnsavedError, check_target, protect_inputs, writing
 from causal_aim.data import limits
 from causal_aim.data.reading.source import ReadOptions
 from causal_aim.data.reading.template import template
@@ -18,7 +17,6 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import parse_number
 from causal_aim.errors import InputError, require_choice, require_count
 from causal_aim.privacy.account import Account
-from causal_aim.releases.release import Release
 
 Reading = Mapping[str, str | None]
 
@@ -113,15 +111,20 @@ def publish(
     table = api.checked_table(data, schema, _at_a_terminal(), **reading)
     request.caution(request.admit(schema, table.n))
     print(f"Measuring {table.n:,} {schema.units} with {request.method}.", file=sys.stderr)
-    release = request.run(table)
-    _save(release, output, force)
-    print(release)
+    try:
+        release = request.run(table, output, force)
+    except UnsavedError as error:
+        print(error.content.decode(), end="", flush=True)
+        raise InputError(
+            f"{error}. It is on standard output: save that text, and do not make another"
+        ) from None
     release.say_if_seeded()
     more = "Another release about the same people would add to epsilon."
     if request.account:
         account = Account.load(request.account)
         more = f"The account has spent epsilon = {account.spent:.3g} of {account.epsilon:g}."
     print(f"Wrote {output}. {more}", file=sys.stderr)
+    print(release)  # last, so that a closed pipe hides only this
 
 
 def write_comparison(
@@ -164,18 +167,3 @@ def _at_a_terminal() -> bool:
     A notebook's `!` gives a command a terminal too, but Jupyter marks its kernels with this variable.
     """
     return bool(sys.stderr and sys.stderr.isatty()) and "JPY_PARENT_PID" not in os.environ
-
-
-def _save(release: Release, output: Path, force: bool) -> None:
-    """The budget is spent by now, so a release that cannot go where it was meant to is kept elsewhere."""
-    try:
-        release.save(output, force=force)
-    except InputError as error:
-        try:
-            refuge = Path(tempfile.mkdtemp(prefix="causal-aim-")) / output.name
-            release.save(refuge)
-        except (OSError, InputError):
-            raise error from None
-        raise InputError(
-            f"{error}. The release is safe in {refuge}: move it, and do not make another"
-        ) from None

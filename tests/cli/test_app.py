@@ -5,7 +5,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -140,17 +139,6 @@ def test_bad_input_exits_2_with_its_cause_and_changes_no_file(run, command, word
     streams = run(command, code=2)
     assert words in streams.err
     assert (streams.out, files(), Path("new").exists()) == ("", before, False)
-
-
-def test_a_release_whose_name_is_taken_while_it_is_made_is_kept_elsewhere(run, monkeypatch, tmp_path):
-    def overtaken(request, table, run=api.Request.run):
-        Path("study").write_text("another's")
-        return run(request, table)
-
-    monkeypatch.setattr(api.Request, "run", overtaken)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    refuge = re.search(r"safe in (.*): move it", run(f"{RELEASE} --seed 0 -o study", code=2).err)[1]
-    assert (ca.load(refuge).n, Path("study").read_text()) == (445, "another's")
 
 
 def test_a_dry_run_refuses_what_the_account_would_and_says_what_it_is_for(run):

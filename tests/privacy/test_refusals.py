@@ -137,8 +137,8 @@ def test_quantiles_that_tie_within_rounding_still_give_a_scale(account, seed):
     assert made.design["scale"]["spread"] > 0
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_joint_release_that_is_all_noise_still_loads(tmp_path, seed):
-    made = ca.release(survey(30), ca.Schema.from_dict(SPEC), 2e-6, 1e-99, seed=seed)
+def test_a_joint_release_that_is_all_noise_still_loads(tmp_path):
+    schema = ca.Schema.from_dict(SPEC | {"outcomes": SPEC["outcomes"][1:]})
+    made = ca.release(survey(3), schema, 2e-6, 1e-99, seed=14)  # which gives a covariance of rank one
     made.save(tmp_path / "study")
     assert ca.load(tmp_path / "study") == made
