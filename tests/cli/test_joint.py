@@ -24,7 +24,7 @@ def run(run):
 
 
 def test_a_joint_study_goes_from_its_file_to_estimates_a_report_and_copies(run):
-    assert "of 2,000 people" in run(f"{RELEASE} --seed 0 -o study").err
+    assert "Measuring 2,000 people" in run(f"{RELEASE} --seed 0 -o study").err
     release = ca.load("study")
     assert OTHER not in purposes(release.privacy)
 
