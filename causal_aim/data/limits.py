@@ -16,7 +16,7 @@ CONDITION_DEPTH = 30
 SCHEMA_BYTES = 2 * 2**20
 
 ROWS = 2**30  # sums over more rows could overflow 64 bits
-RELEASE_BYTES = 64 * 2**20
+RELEASE_BYTES = 256 * 2**20  # the limits above allow a study whose release passes 64 MiB
 
 COPIES = 1_000
 HELD_CELLS = 500_000_000  # of all the copies that the library returns together

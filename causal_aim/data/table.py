@@ -5,6 +5,7 @@ does not depend on the rows' order or their blocks, and cannot be pushed past it
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -87,7 +88,10 @@ def prepared(table: Summable, prepare: Callable[[Rows], Rows]) -> Summable:
 
     The result is as confidential as the table, and its sums are those that repeating the work would give.
     """
-    return table.kept(prepare) if isinstance(table, Keeping) else _Prepared(table, prepare)
+    if isinstance(table, Keeping):
+        with suppress(InputError):  # a full disk, which must not stop a release whose budget is partly spent
+            return table.kept(prepare)
+    return _Prepared(table, prepare)
 
 
 def sum_blocks(rows: Rows, summand: Summand) -> Integers:

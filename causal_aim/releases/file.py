@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from causal_aim.atomic import writing
+from causal_aim.atomic import write_or_rescue
 from causal_aim.data import limits
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_choice, require_count, require_number
@@ -43,8 +43,7 @@ def write_release(release: Release, path: Path, *, force: bool) -> None:
     }
     document["sha256"] = checksum(document)
     lines = ",\n".join(f'"{key}": {_compact(value)}' for key, value in document.items())
-    with writing(path, force=force) as file:
-        file.write(f"{{\n{lines}\n}}\n".encode("ascii"))
+    write_or_rescue(path, f"{{\n{lines}\n}}\n".encode("ascii"), force=force)
 
 
 def as_saved(value: object) -> Any:

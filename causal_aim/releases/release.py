@@ -215,7 +215,8 @@ class Release(Displayed):
             force: Allows it to replace another.
 
         Raises:
-            InputError: The file exists, or cannot be written.
+            InputError: The file exists, or cannot be written. The release is then kept in a new folder that the
+                message names. If no disk takes it, the error's `content` has the file's bytes.
 
         Example:
             >>> ca.example().release.save("copy.release")

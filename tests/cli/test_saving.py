@@ -2,14 +2,18 @@
 
 import errno
 import os
+import re
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 
 import causal_aim as ca
+from causal_aim import api
+from causal_aim.data.reading import store
 from causal_aim.release_size import likely_bytes
 
 RELEASE = "release lalonde.csv --schema schema.yaml --epsilon 1 --seed 0 --account account -o study"
@@ -114,3 +118,53 @@ def test_a_closed_pipe_loses_nothing_and_the_holder_is_told_of_the_file():
     ended = command_after("import sys; sys.stdout.reconfigure(line_buffering=True)", stdout=writer)
     os.close(writer)
     assert (ca.load("study").n, "Wrote study" in ended.stderr) == (445, True)
+
+
+def after_measuring(monkeypatch, mishap):
+    measure = api.mechanism_of("targeted")
+
+    def mechanism(table, budget):
+        made = measure(table, budget)
+        mishap()
+        return made
+
+    monkeypatch.setattr(api, "mechanism_of", lambda method: mechanism)
+
+
+def rescued(message):
+    return ca.load(re.search(r"safe in (.*): move it", str(message))[1])
+
+
+def test_a_release_whose_name_is_taken_while_it_is_made_is_kept_elsewhere(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    after_measuring(monkeypatch, lambda: Path("study").write_text("another's"))
+    assert (rescued(run(RELEASE, code=2).err).n, Path("study").read_text()) == (445, "another's")
+
+
+def test_a_release_that_save_cannot_write_is_kept_elsewhere(monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with pytest.raises(ca.InputError, match="does not exist") as refusal:
+        (made := release()).save("absent/study")
+    assert rescued(refusal.value) == made
+
+
+def test_a_release_that_no_disk_takes_goes_to_standard_output(run, monkeypatch):
+    after_measuring(monkeypatch, lambda: monkeypatch.setattr(os, "fsync", full))
+    streams = run(RELEASE, code=2)
+    Path("pasted").write_text(streams.out)
+    assert (ca.load("pasted").n, "on standard output" in streams.err, Path("study").exists()) == (
+        445,
+        True,
+        False,
+    )
+
+
+def test_a_temporary_folder_that_fills_while_measuring_changes_nothing(monkeypatch):
+    def no_room(*_):
+        refused.append(True)
+        raise store.no_room(OSError(errno.ENOSPC, "No space left on device"))
+
+    example, refused = ca.example(), []
+    expected = ca.release(example.table, example.schema, seed=0)
+    monkeypatch.setattr(store.StoredTable, "kept", no_room)
+    assert (ca.release(example.table, example.schema, seed=0), refused) == (expected, [True])
