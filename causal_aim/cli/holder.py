@@ -1,15 +1,15 @@
 """The work of the commands that see the confidential table."""
 
 import io
+import os
 import sys
-import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import get_args
 
 from causal_aim import api
-from causal_aim.atomic import check_target, protect_inputs, writing
+from causal_aim.atomic import UnsavedError, check_target, protect_inputs, writing
 from causal_aim.data import limits
 from causal_aim.data.reading.source import ReadOptions
 from causal_aim.data.reading.template import template
@@ -17,7 +17,6 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import parse_number
 from causal_aim.errors import InputError, require_choice, require_count
 from causal_aim.privacy.account import Account
-from causal_aim.releases.release import Release
 
 Reading = Mapping[str, str | None]
 
@@ -100,15 +99,14 @@ def rehearse(
     if (data is None) == (rows is None):
         raise InputError("a dry run needs either the table, to check it and count its rows, or --rows")
     if data is not None:
-        rows = api.checked_table(data, schema, quiet=False, **reading).n
+        rows = api.checked_table(data, schema, counts=True, **reading).n
     n = require_count("rows", rows, least=2, most=limits.ROWS)
-    request.caution(n)
+    request.caution(after := request.admit(schema, n))
     print(forecast(request, schema, n, outcome_sds, treated_share))
-    if request.account:
-        after = Account.load(request.account).with_release(
-            "", request.epsilon, request.delta or n**-2.0, False
+    if after:
+        print(
+            f"The account, for {after.units}, would then have spent epsilon = {after.spent:.3g} of {after.epsilon:g}."
         )
-        print(f"The account would then have spent epsilon = {after.spent:.3g} of {after.epsilon:g}.")
 
 
 def publish(
@@ -117,18 +115,23 @@ def publish(
     protect_inputs(output, data, schema_path, *([Path(request.account)] if request.account else []))
     check_target(output, force=force)
     request.check(schema := Schema.load(schema_path))
-    table = api.checked_table(data, schema, quiet=False, **reading)
-    request.caution(table.n)
+    table = api.checked_table(data, schema, _at_a_terminal(), **reading)
+    request.caution(request.admit(schema, table.n))
     print(f"Measuring {table.n:,} {schema.units} with {request.method}.", file=sys.stderr)
-    release = request.run(table)
-    _save(release, output, force)
-    print(release)
+    try:
+        release = request.run(table, output, force)
+    except UnsavedError as error:
+        print(error.content.decode(), end="", flush=True)
+        raise InputError(
+            f"{error}. It is on standard output: save that text, and do not make another"
+        ) from None
     release.say_if_seeded()
     more = "Another release about the same people would add to epsilon."
     if request.account:
         account = Account.load(request.account)
         more = f"The account has spent epsilon = {account.spent:.3g} of {account.epsilon:g}."
     print(f"Wrote {output}. {more}", file=sys.stderr)
+    print(release)  # last, so that a closed pipe hides only this
 
 
 def write_comparison(
@@ -148,7 +151,7 @@ def write_comparison(
     check_target(output, force=force)
     release = api.load(path)
     release.schema.require_simple("compare", "analyse the table and the copies in your own tools")
-    table = api.checked_table(data, release.schema, quiet=True, **reading)
+    table = api.checked_table(data, release.schema, _at_a_terminal(), **reading)
     if table.n != release.n:
         print(
             f"Caution: the table has {table.n:,} rows, and the release's had {release.n:,}.", file=sys.stderr
@@ -165,16 +168,9 @@ def write_comparison(
     )
 
 
-def _save(release: Release, output: Path, force: bool) -> None:
-    """The budget is spent by now, so a release that cannot go where it was meant to is kept elsewhere."""
-    try:
-        release.save(output, force=force)
-    except InputError as error:
-        try:
-            refuge = Path(tempfile.mkdtemp(prefix="causal-aim-")) / output.name
-            release.save(refuge)
-        except (OSError, InputError):
-            raise error from None
-        raise InputError(
-            f"{error}. The release is safe in {refuge}: move it, and do not make another"
-        ) from None
+def _at_a_terminal() -> bool:
+    """Only there are exact counts for the holder's eyes alone. A log keeps them, and so does a notebook.
+
+    A notebook's `!` gives a command a terminal too, but Jupyter marks its kernels with this variable.
+    """
+    return bool(sys.stderr and sys.stderr.isatty()) and "JPY_PARENT_PID" not in os.environ

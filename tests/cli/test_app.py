@@ -5,7 +5,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +13,7 @@ import yaml
 
 import causal_aim as ca
 from causal_aim import api
+from causal_aim.data.reading.tally import WARNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
@@ -61,7 +61,7 @@ def test_a_filled_in_template_releases(run):
         Path("new.yaml").read_text().replace("null, null", "0, 65000").replace("[]", "[no, yes], other: true")
     )
     Path("new.yaml").write_text(text)
-    assert "column 'race': 410 unknown" in run(f"{RELEASE} --schema new.yaml --seed 0 -o study").err
+    assert "column 'race': 410 unknown" in run(f"{RELEASE} --schema new.yaml --dry-run").err
 
 
 @pytest.mark.parametrize("console", ["ascii", "cp1252", "cp932"])
@@ -78,13 +78,25 @@ def test_a_template_is_utf_8_on_any_console(run, console):
 
 
 @pytest.mark.parametrize("mode", ["--dry-run", "--seed 0 -o study"])
-def test_the_holder_learns_the_usable_rows_and_none_is_a_refusal(run, mode):
-    frame = pd.read_csv("lalonde.csv")
-    frame.assign(re78=None).to_csv("lalonde.csv")
+def test_a_table_with_no_usable_row_is_refused(run, mode):
+    pd.read_csv("lalonde.csv").assign(re78=None).to_csv("lalonde.csv")
     assert "none of the 445 rows is usable" in run(f"{RELEASE} {mode}", code=2).err
     assert not Path("study").exists()
+
+
+@pytest.mark.parametrize("place", ["terminal", "log", "notebook"])
+def test_the_counts_are_shown_at_a_terminal_and_in_a_dry_run_only(run, monkeypatch, place):
+    frame = pd.read_csv("lalonde.csv")
     frame.assign(re78=frame.re78[45:]).to_csv("lalonde.csv")
-    assert "445 rows, of which 400 are usable" in run(f"{RELEASE} {mode}").err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: place != "log")
+    monkeypatch.delenv("JPY_PARENT_PID", raising=False)
+    if place == "notebook":
+        monkeypatch.setenv("JPY_PARENT_PID", "1")
+    counts = "445 rows, of which 400 are usable"
+    for command in (f"{RELEASE} --seed 0 -o study", "compare lalonde.csv study --copies 2 --seed 0 -o page"):
+        said = run(command).err
+        assert (counts in said, "45 missing" in said, WARNING not in said) == (place == "terminal",) * 3
+    assert counts in run(f"{RELEASE} --dry-run").err
 
 
 @pytest.mark.parametrize(
@@ -96,6 +108,9 @@ def test_the_holder_learns_the_usable_rows_and_none_is_a_refusal(run, mode):
         (f"{RELEASE} -o new --epsilon nan", "epsilon"),
         (f"{RELEASE} -o new --epsilon much", "--epsilon"),
         (f"{RELEASE} -o new --delta 1", "delta"),
+        (f"{RELEASE} -o new --delta 0.003", "not below 1/n"),
+        (f"{RELEASE} --dry-run --delta 0.003", "not below 1/n"),
+        ("release --schema schema.yaml --epsilon 1 --dry-run --rows 1000 --delta 0.001", "not below 1/n"),
         (f"{RELEASE} -o new --method best", "choose from"),
         (f"{RELEASE} -o new --set bins=4", "emphasis"),
         (f"{RELEASE} -o new --set emphasis=table", "tables"),
@@ -126,15 +141,20 @@ def test_bad_input_exits_2_with_its_cause_and_changes_no_file(run, command, word
     assert (streams.out, files(), Path("new").exists()) == ("", before, False)
 
 
-def test_a_release_whose_name_is_taken_while_it_is_made_is_kept_elsewhere(run, monkeypatch, tmp_path):
-    def overtaken(request, table, run=api.Request.run):
-        Path("study").write_text("another's")
-        return run(request, table)
-
-    monkeypatch.setattr(api.Request, "run", overtaken)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    refuge = re.search(r"safe in (.*): move it", run(f"{RELEASE} --seed 0 -o study", code=2).err)[1]
-    assert (ca.load(refuge).n, Path("study").read_text()) == (445, "another's")
+def test_a_dry_run_refuses_what_the_account_would_and_says_what_it_is_for(run):
+    run("account new people --epsilon 3 --delta 1e-6")
+    dry = "release --dry-run --account people --schema"
+    assert "The account, for rows, would" in run(f"{dry} schema.yaml --epsilon 1 --rows 100").out
+    run(f"{RELEASE} --seed 0 --account people -o study")
+    assert "for     rows" in run("account show people").out
+    Path("panel.yaml").write_text(Path("schema.yaml").read_text() + "person: {column: id, max_rows: 2}\n")
+    for options, words in {
+        "panel.yaml --epsilon 1 --rows 100": "the account is for rows",
+        "schema.yaml --epsilon 1 --rows 1000000": "account's delta",
+        "schema.yaml --epsilon 5 --rows 100": "would overspend",
+    }.items():
+        streams = run(f"{dry} {options}", code=2)
+        assert (words in streams.err, streams.out) == (True, "")
 
 
 def test_a_dry_run_writes_nothing_uses_only_n_and_is_about_right(run):
