@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
@@ -151,7 +152,9 @@ def write_comparison(
     check_target(output, force=force)
     release = api.load(path)
     release.schema.require_simple("compare", "analyse the table and the copies in your own tools")
-    table = api.checked_table(data, release.schema, _at_a_terminal(), **reading)
+    # Nothing is promised here, and a release's schema cannot be edited, so an ID may repeat.
+    schema = replace(release.schema, rows_are_people=True)
+    table = api.checked_table(data, schema, _at_a_terminal(), **reading)
     if table.n != release.n:
         print(
             f"Caution: the table has {table.n:,} rows, and the release's had {release.n:,}.", file=sys.stderr

@@ -50,3 +50,10 @@ def test_markup_stays_text_with_one_arm_a_constant_and_a_blank_column(run):
     run(RELEASE)
     run(f"{COMPARE} -o page.html")
     assert "<img" not in Path("page.html").read_text() and "&lt;img" in Path("page.html").read_text()
+
+
+def test_an_id_may_repeat_since_nothing_is_promised(run):
+    run(RELEASE)
+    pd.read_csv("lalonde.csv").assign(patient_id=7).to_csv("lalonde.csv", index=False)
+    assert "patient_id" in run(f"{RELEASE} --force", code=2).err
+    assert "Wrote page.html" in run(f"{COMPARE} -o page.html").err
