@@ -3,7 +3,8 @@
     python scripts/tutorials.py [PAGE ...] [--write]
 
 Each page runs in an empty folder: the `causal-aim` lines of its `sh` blocks, and its `python` blocks. A `text` block
-right after one is its output. `--write` refreshes those, and the pages' pictures, for which it needs Chromium.
+right after one is its output. `--write` refreshes those, and the pages' pictures, for which it needs Chrome
+or Chromium.
 """
 
 import argparse
@@ -97,15 +98,21 @@ def _keep_picture(name: str, place: Path) -> None:
     if Path(f"{name}.png").exists():
         shutil.copyfile(f"{name}.png", place)
         return
-    if not (browser := shutil.which("chromium")):
-        sys.exit(f"error: a picture of {name}.html needs chromium on the PATH")
+    if not (browser := find_browser()):
+        sys.exit(f"error: a picture of {name}.html needs Chrome or Chromium on the PATH")
     command = [*headless(browser, Path("profile").resolve()), "--hide-scrollbars", "--window-size=900,1090"]
     page = Path(f"{name}.html").resolve().as_uri()
     subprocess.run([*command, f"--screenshot={place}", page], check=True, capture_output=True)
 
 
+def find_browser() -> str | None:
+    """Chrome comes first, since Chromium's sandbox does not start on Ubuntu 24.04."""
+    names = ("google-chrome", "google-chrome-stable", "chromium", "chromium-browser")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
 def headless(browser: str, profile: Path) -> list[str]:
-    """The start of a command that runs Chromium with no window and no network."""
+    """The start of a command that runs the browser with no window and no network."""
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync"
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)

@@ -22,15 +22,15 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           fetch-depth: 0  # it installs from the checkout's git URL
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: .ci/constraints.txt
-      - uses: actions/cache@v4
+      - uses: actions/cache@v5
         with:
           path: ~/.cache/causal-aim
           key: data-${{ hashFiles('causal_aim/harness/datasets/checksums.txt') }}
@@ -40,7 +40,7 @@ jobs:
           folder=$(.venv/bin/python scripts/fetch_data.py)
           echo "CAUSAL_AIM_DATA=$folder" >> "$GITHUB_ENV"
       - run: .ci/run
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: site
           path: site
@@ -63,8 +63,8 @@ jobs:
       OPENBLAS_NUM_THREADS: 1
       PYTHONUTF8: 1  # for the tests' own files; tests/test_portability.py runs the commands without it
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
           cache: pip

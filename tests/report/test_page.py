@@ -1,6 +1,5 @@
 import os
 import re
-import shutil
 import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
@@ -13,7 +12,7 @@ import causal_aim as ca
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import readable
 from causal_aim.report.page import is_report, render
-from scripts.tutorials import headless
+from scripts.tutorials import find_browser, headless
 from tests import surveys
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
@@ -55,11 +54,11 @@ def html(release):
 
 
 def browse(tmp_path, html):
-    """The document as Chromium has it once the page is laid out."""
-    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    """The document as the browser has it once the page is laid out."""
+    browser = find_browser()
     if browser is None and not os.environ.get("CAUSAL_AIM_TEST_BROWSER"):
-        pytest.skip("Chromium is not on the PATH")
-    assert browser, "CAUSAL_AIM_TEST_BROWSER is set, and Chromium is not on the PATH"
+        pytest.skip("neither Chrome nor Chromium is on the PATH")
+    assert browser, "CAUSAL_AIM_TEST_BROWSER is set, and neither Chrome nor Chromium is on the PATH"
     (tmp_path / "report.html").write_text(html, "utf-8")
     page = (tmp_path / "report.html").as_uri()
     command = [*headless(browser, tmp_path / "profile"), "--window-size=1000,800", "--dump-dom", page]
@@ -76,7 +75,7 @@ def test_the_page_shows_the_estimates_the_ledger_and_its_own_limits(release, htm
     assert is_report(tmp_path / "page") and not is_report(EXAMPLE / "lalonde.csv")
 
 
-def test_chromium_draws_the_forest_plot_to_scale_and_shows_markup_as_text(release, html, tmp_path):
+def test_a_browser_draws_the_forest_plot_to_scale_and_shows_markup_as_text(release, html, tmp_path):
     # The page allows no script, so its policy is lifted for the one that measures it.
     probe = """<script>document.body.dataset.spans = [...document.querySelectorAll("#effects .span")]
         .map(line => line.getBoundingClientRect().width)</script>"""
