@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from causal_aim.errors import InputError
+from causal_aim.errors import InputError, brief
 from causal_aim.inference.effect import Effect
 from causal_aim.readable import Display, Displayed, from_to, rounded
 
@@ -82,7 +82,7 @@ def by_copy(what: str, results: Any) -> list[Any]:
     try:
         entries = list(np.asarray(results) if hasattr(results, "__array__") else results)
     except TypeError:
-        raise InputError(f"{what} must be a list of numbers, one a copy, not {results!r:.60}") from None
+        raise InputError(f"{what} must be a list of numbers, one a copy, not {brief(results)}") from None
     return [pd.Series(entry) if isinstance(entry, Mapping) else entry for entry in entries]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from causal_aim.data.binning import Binning
 from causal_aim.data.scale import OutcomeScale
 from causal_aim.data.schema import Schema
-from causal_aim.errors import InputError, require_choice, require_count, require_number
+from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
 
 KIND = "workload"
 
@@ -69,7 +69,7 @@ class Calibration:
         if isinstance(settings, cls):
             return settings
         if not isinstance(settings, Mapping | None):
-            raise InputError(f"calibration must be a mapping of settings, not {settings!r:.60}")
+            raise InputError(f"calibration must be a mapping of settings, not {brief(settings)}")
         known = [each.name for each in fields(cls)]
         for key in settings or {}:
             require_choice("calibration setting", key, known)

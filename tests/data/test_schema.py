@@ -145,7 +145,7 @@ def test_a_schema_saved_by_notepad_reads_the_same(tmp_path, encoding):
         (YAML + "  age: {bounds: [0, 9]}\n", "line 5: the key 'age' is a duplicate"),
         (YAML + "  sex: {categories: [a, b}\n", "line 5.*not valid YAML"),
         (YAML + "  sex: !!python/name:os.getcwd\n", "not valid YAML"),
-        (YAML + "  sex: &loop {categories: *loop}\n", "not valid YAML"),
+        (YAML + "  sex: &loop {categories: *loop}\n", "inside its own anchor"),
         (YAML + "  café: {bounds: [0, 1]}\n", "line 5 is not in the UTF-8"),
         ("", "schema is empty"),
         ("age,pay\n1,2\n", "must be a mapping"),
