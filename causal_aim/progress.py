@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
 
+from causal_aim.escaping import Verbatim, escaped
+
 QUIET_SECONDS = 1.0
 LOG_SECONDS = 10.0  # between lines, where one cannot be written over
 _REDRAW_SECONDS = 0.2
@@ -32,10 +34,15 @@ def _redraw(status: Callable[[], str], done: Event) -> None:
     start, width = time.monotonic(), 0
     while not done.wait(_REDRAW_SECONDS if width else QUIET_SECONDS):
         line = _line(status, start).ljust(width)
-        print(f"\r{line}", end="", file=sys.stderr, flush=True)
+        _write(f"\r{line}")
         width = len(line)
     if width:
-        print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
+        _write(f"\r{' ' * width}\r")
+
+
+def _write(text: str) -> None:
+    sys.stderr.write(Verbatim(text))
+    sys.stderr.flush()
 
 
 def _log(status: Callable[[], str], done: Event) -> None:
@@ -45,4 +52,4 @@ def _log(status: Callable[[], str], done: Event) -> None:
 
 
 def _line(status: Callable[[], str], start: float) -> str:
-    return f"{status()} ({time.monotonic() - start:.0f} s)"
+    return f"{escaped(status())} ({time.monotonic() - start:.0f} s)"

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
+from causal_aim.escaping import escaped
+
 
 def readable(value: float, error: float | None = None) -> str:
     """The value to three digits, or to the second digit of its error."""
@@ -34,15 +36,17 @@ class Display:
     notes: Sequence[str] = ()
 
     def text(self) -> str:
-        rows = [self.header, *self.rows] if self.header else self.rows
+        rows = [list(map(escaped, row)) for row in ([self.header, *self.rows] if self.header else self.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         align = str.rjust if self.header else str.ljust
         lines = ("  ".join([row[0].ljust(widths[0]), *map(align, row[1:], widths[1:])]) for row in rows)
-        return "\n".join([*map(str.rstrip, lines), *self.notes])
+        return "\n".join([*map(str.rstrip, lines), *map(escaped, self.notes)])
 
     def html(self) -> str:
         def cell(tag: str, text: str, right: bool) -> str:
-            return f'<{tag} style="text-align: {"right" if right else "left"}">{escape(text)}</{tag}>'
+            return (
+                f'<{tag} style="text-align: {"right" if right else "left"}">{escape(escaped(text))}</{tag}>'
+            )
 
         def line(row: Sequence[str], tag: str) -> str:
             others = "".join(cell(tag, text, bool(self.header)) for text in row[1:])
@@ -50,7 +54,7 @@ class Display:
 
         head = f"<thead>{line(self.header, 'th')}</thead>" if self.header else ""
         body = "".join(line(row, "td") for row in self.rows)
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        notes = "".join(f"<p>{escape(escaped(note))}</p>" for note in self.notes)
         return f"<table>{head}<tbody>{body}</tbody></table>{notes}"
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from causal_aim.api import load
 from causal_aim.atomic import check_target, protect_inputs, writing
 from causal_aim.data.schema import Schema
+from causal_aim.escaping import escaped
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.description import balance, heterogeneity
 from causal_aim.inference.effect import Effect, verdict
@@ -59,15 +60,15 @@ def print_estimate(
     print(json.dumps(answer, default=float))
     for note in effect.notes:
         if note != NOT_PRIVATE:  # said on loading
-            print(f"Note: {note}", file=sys.stderr)
+            print(f"Note: {escaped(note)}", file=sys.stderr)
 
 
 def _heading(schema: Schema, effect: Effect) -> str:
     """The question, and what its interval shows."""
     if effect.estimand == MEAN:
-        return f"The mean outcome if everyone had {schema.treatment.column} = {effect.arm}"
+        return escaped(f"The mean outcome if everyone had {schema.treatment.column} = {effect.arm}")
     among = AMONG[effect.estimand] + f" where {effect.where}" * bool(effect.where)
-    question = f"The effect of {contrast(schema)}, on average {among}"
+    question = escaped(f"The effect of {contrast(schema)}, on average {among}")
     return f"{question}\n{verdict(effect)}" if effect.known else question
 
 
@@ -104,7 +105,7 @@ def _print_all(
     control = f"{treatment.column} = {treatment.control}"
     what = f"The {one.estimand.upper()}{among}, as the {scale.replace('_', ' ')} against {control}"
     what = f"Each arm's adjusted mean{among}" if one.estimand == MEAN else what
-    print(f"{what}, with {100 * level:g}% {'simultaneous ' * simultaneous}intervals")
+    print(f"{escaped(what)}, with {100 * level:g}% {'simultaneous ' * simultaneous}intervals")
     notes = dict.fromkeys(f"Note: {note}" for effect in effects for note in effect.notes)
     print(Display(lines, ("outcome", "arm", "estimate", "interval"), list(notes)).text())
 

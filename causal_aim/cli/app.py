@@ -4,6 +4,7 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ import typer
 from typer import Argument, Option
 
 from causal_aim.errors import InputError
+from causal_aim.escaping import escaping_output
 
 app = typer.Typer(
     help="Publish a table once under differential privacy, and estimate causal effects from the release.",
@@ -307,8 +309,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a label must not stop a terminal that cannot show it
             stream.reconfigure(errors="backslashreplace")
+    draws_a_bar = list(sys.argv[1:] if argv is None else argv)[:1] == ["run"]  # with escape codes of its own
     try:
-        app(argv, prog_name="causal-aim")
+        with nullcontext() if draws_a_bar else escaping_output():
+            app(argv, prog_name="causal-aim")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,11 +1,13 @@
 """The note beside a folder of copies: what they support, and code that pools them."""
 
 import json
+import re
 from importlib.resources import files
 from string import Template
 
 from causal_aim.cli.copy_formats import Format
 from causal_aim.data.columns import Categorical, Label
+from causal_aim.escaping import ACTIVE, escaped
 from causal_aim.inference.analysis import known_effect
 from causal_aim.inference.effect import ADJUSTED
 from causal_aim.privacy.ledger import NOT_PRIVATE
@@ -25,8 +27,9 @@ _JOINT = "How the covariates go together, and counts of rare combinations."
 
 def note(release: Release, copies: int, rows: int, form: Format) -> str:
     def literal(label: Label) -> str:
-        """In quotes that Python and R read alike."""
-        return json.dumps(form.text(label), ensure_ascii=False)
+        """In quotes that Python and R read alike, and with nothing that could end the block of code."""
+        quoted = json.dumps(form.text(label), ensure_ascii=False)
+        return re.sub(f"{ACTIVE.pattern}|`", lambda found: f"\\u{ord(found[0]):04x}", quoted)
 
     schema, privacy = release.schema, release.privacy
     yes = literal(schema.outcome.categories[1]) if schema.outcome.categories else None
@@ -62,6 +65,13 @@ def note(release: Release, copies: int, rows: int, form: Format) -> str:
     )
 
 
+def _code_span(name: str) -> str:
+    """Markdown shows it as it is, as long as it keeps to one line and its backticks are fewer than the fence's."""
+    fence = "`" * (1 + max(map(len, re.findall("`+", name)), default=0))
+    margin = " " * ("`" in name)
+    return f"{fence}{margin}{escaped(name)}{margin}{fence}"
+
+
 def _uses(release: Release) -> tuple[list[str], list[str]]:
     """What pooled intervals hold for, and what they do not."""
     marginals, rehearsal = "Each covariate's distribution, roughly.", "Writing and testing code."
@@ -84,7 +94,9 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
         ]
     others = "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`."
     answers = {"overall": known_effect(release, "ate"), "among the treated": known_effect(release, "att")}
-    answers |= {f"in `{name}`": known_effect(release, "ate", name) for name in release.schema.subgroups}
+    answers |= {
+        f"in {_code_span(name)}": known_effect(release, "ate", name) for name in release.schema.subgroups
+    }
     known, unknown = ([among for among in answers if bool(answers[among]) == side] for side in (True, False))
     lacking = [f"The effect {', or '.join(unknown)}: the release cannot give it."] * bool(unknown) + [others]
     if not release.estimate(seed=0).diagnostics[ADJUSTED]:

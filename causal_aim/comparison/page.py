@@ -14,7 +14,7 @@ from causal_aim.readable import Display, from_to, rounded
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
 from causal_aim.report.axis import Axis
-from causal_aim.report.templates import POPULATIONS, template
+from causal_aim.report.templates import POPULATIONS, filled
 
 _MOST_ROWS, _MOST_CELLS = 100_000, 10_000_000
 
@@ -45,7 +45,8 @@ def render(
         for (title, question), pair in zip(questions.items(), comparison.effects, strict=True)
     ]
     shown = [effect for _, pair, own in effects for effect in (pair.real, pair.synthetic, own)]
-    page = template("comparison/page.html").render(
+    page = filled(
+        "comparison/page.html",
         release=release,
         contrast=contrast(schema),
         level=f"{100 * level:g}%",

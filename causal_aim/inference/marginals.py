@@ -8,6 +8,7 @@ import numpy as np
 from causal_aim.data.columns import Outcome
 from causal_aim.data.rows import Copy, Rows
 from causal_aim.errors import InputError
+from causal_aim.escaping import escaped
 from causal_aim.inference.doubly_robust import TooFewRowsError, cross_fit, random_folds
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.pooling import pool
@@ -50,7 +51,9 @@ class MarginalAnalysis:
             except TooFewRowsError:
                 continue
         if question.where is not None and not members:
-            raise InputError(f"the release shows no rows where {question.where.text}; widen the condition")
+            raise InputError(
+                f"the release shows no rows where {escaped(question.where.text)}; widen the condition"
+            )
         outcome = self.model.design.attributes.schema.outcome
         if len(results) < _COPIES:
             return replace(whole_range(outcome, 0.0, question.level), notes=(_EMPTY, _CONFOUNDING))

@@ -6,6 +6,7 @@ from causal_aim.data.schema import Schema
 from causal_aim.data.spelling import Labels
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError, require_choice, require_number
+from causal_aim.escaping import escaped
 from causal_aim.inference.effect import ESTIMANDS, Question
 from causal_aim.inference.means import MEAN, SCALES
 
@@ -37,7 +38,7 @@ def arm_of(schema: Schema, arm: Label | None, scale: str) -> int:
     if arm is None:
         return 1
     if len(found := Labels(arms).find(label("arm", arm))) != 1:
-        raise InputError(f"unknown arm {arm!r}; choose from: {', '.join(map(str, arms))}")
+        raise InputError(f"unknown arm {arm!r}; choose from: {escaped(', '.join(map(str, arms)))}")
     if not (position := min(found)) and scale != MEAN:
         raise InputError(
             f"arm {arm!r} is the control, which effects are set against; ask for its mean, or another arm"
@@ -53,4 +54,4 @@ def subgroup(schema: Schema, where: str) -> Where:
         return Where.parse(where, schema.covariates)
     except InputError as error:
         named = f". The named subgroups are: {', '.join(schema.subgroups)}" if schema.subgroups else ""
-        raise InputError(f"{error}{named}") from None
+        raise InputError(f"{error}{escaped(named)}") from None

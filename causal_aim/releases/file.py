@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import reprlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 from causal_aim.atomic import writing
 from causal_aim.data import limits
 from causal_aim.data.schema import Schema
-from causal_aim.errors import InputError, require_choice, require_count, require_number
+from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
 from causal_aim.privacy.ledger import ACCOUNTINGS, MECHANISMS, Charge, Ledger, Measurement
 from causal_aim.releases.release import Release
 
@@ -168,14 +167,14 @@ def _record(what: str, entry: object, *keys: str) -> dict[str, Any]:
 
 def _typed(what: str, value: object, kind: type) -> Any:
     if not isinstance(value, kind):
-        raise InputError(f"{what} must be of type {kind.__name__}, not {reprlib.repr(value)}")
+        raise InputError(f"{what} must be of type {kind.__name__}, not {brief(value)}")
     return value
 
 
 def _name(what: str, value: object) -> str:
     if not 0 < len(_typed(what, value, str)) <= limits.CONDITION_CHARACTERS:
         raise InputError(f"{what} is empty or too long")
-    return "".join(c if c.isprintable() or c.isspace() else "\ufffd" for c in str(value))
+    return str(value)
 
 
 def _positive(what: str, value: object) -> float:

@@ -23,7 +23,7 @@ from causal_aim.report import arms, joint
 from causal_aim.report.axis import Axis
 from causal_aim.report.diagnostics import diagnostic_lines
 from causal_aim.report.measured import Measured, arm_lines
-from causal_aim.report.templates import POPULATIONS, template
+from causal_aim.report.templates import POPULATIONS, filled
 
 _SIGNATURE = b'<meta name="generator" content="causal-aim'
 _UNKNOWN = "the effect is unknown, since the release says no more of it than the outcome's bounds do"
@@ -110,7 +110,8 @@ def _page(path: str, release: Release, level: float, **parts: object) -> str:
     schema_text = yaml.safe_dump(
         release.schema.to_dict(), allow_unicode=True, sort_keys=False, default_flow_style=None
     )
-    return template(path).render(
+    return filled(
+        path,
         release=release,
         contrast=contrast(release.schema),
         level=f"{100 * level:g}%",

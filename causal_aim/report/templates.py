@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 import jinja2
 
+from causal_aim.escaping import escaped_lines
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import readable
 
@@ -15,7 +16,7 @@ POPULATIONS = {
 }
 
 
-def template(path: str) -> jinja2.Template:
+def filled(path: str, /, **values: object) -> str:
     """`path` is within the package."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("causal_aim", ""),
@@ -25,6 +26,6 @@ def template(path: str) -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"readable": readable, "percent": lambda share: f"{share:.0%}"}
-    return environment.get_template(
-        path, globals={"version": version("causal-aim"), "not_private": NOT_PRIVATE}
-    )
+    shared = {"version": version("causal-aim"), "not_private": NOT_PRIVATE}
+    # Jinja escapes markup. A bidirectional override would still reverse the figures that follow a label.
+    return escaped_lines(environment.get_template(path, globals=shared).render(values))

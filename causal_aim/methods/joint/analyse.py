@@ -6,6 +6,7 @@ import numpy as np
 
 from causal_aim.data.rows import Copy
 from causal_aim.errors import InputError, in_words
+from causal_aim.escaping import escaped
 from causal_aim.inference.effect import ADJUSTED, Effect, Question
 from causal_aim.inference.means import ArmMeans
 from causal_aim.methods.joint.models import heaviest, listed_estimands
@@ -46,7 +47,7 @@ class JointAnalysis:
             has = f"has the {listed} in {', '.join(schema.subgroups)}" if listed else "has none"
             raise InputError(
                 f"a release with {in_words(schema.joint)} answers only for the subgroups and estimands that its "
-                f"schema names, and this one {has}; ask the holder to name yours in a new release"
+                f"schema names, and this one {escaped(has)}; ask the holder to name yours in a new release"
             )
         notes = [_WEIGHTS] * bool(schema.weights)
         if self._unseen * heaviest(schema) > self.record.mean_weight / 2:

@@ -4,6 +4,7 @@ import numpy as np
 
 from causal_aim.data.rows import Floats
 from causal_aim.errors import InputError
+from causal_aim.escaping import escaped
 from causal_aim.inference.effect import Question
 from causal_aim.methods.targeted.estimate import SUBGROUP, Estimate
 from causal_aim.methods.targeted.weights import tilt
@@ -30,7 +31,7 @@ def modelled_subgroup(
     inside = question.where.mask(x)
     if not inside.any():
         raise InputError(
-            f"the release shows no rows, or almost none, where {question.where.text}; widen the condition, or ask "
+            f"the release shows no rows, or almost none, where {escaped(question.where.text)}; widen the condition, or ask "
             "the holder to name this subgroup in the schema of a new release"
         )
     weights = tilt(question.estimand, propensity)
