@@ -21,7 +21,7 @@ from causal_aim.inference.questions import arm_of, asked_of, outcome_of
 from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
-from causal_aim.releases.release import Release
+from causal_aim.releases.release import Release, damaged_design
 
 __all__ = ["Analysis", "Effect", "analysis_of", "estimate"]
 
@@ -48,7 +48,7 @@ def analysis_of(release: Release) -> Analysis:
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         # A design is any JSON that a file held, so these are its faults and not the program's.
-        raise InputError(f"the release's design is damaged: {error!r:.200}") from error
+        raise damaged_design(error) from error
 
 
 def generator(seed: int | None) -> np.random.Generator:

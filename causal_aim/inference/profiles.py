@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from causal_aim.data.rows import Floats
 from causal_aim.data.schema import Schema
 from causal_aim.data.terms import Term
+from causal_aim.errors import InputError
 
 UNMEASURED = (
     "this release does not say how well it knows the covariates: that takes a new release by the method targeted, of "
@@ -28,6 +29,8 @@ class Profile:
 
     def to_frame(self, schema: Schema, level: float) -> pd.DataFrame:
         errors = np.sqrt(self.variances)
+        if not np.isfinite([self.values, errors]).all():
+            raise InputError("the release is damaged: no table gives what it says of the covariates")
         reach = ndtri((1 + level) / 2) * errors
         return pd.DataFrame(
             {

@@ -23,6 +23,7 @@ VERSION = 2
 _FIELDS = ("format", "version", "method", "kind", "n", "schema", "privacy", "design", "measurements")
 _SMALLEST, _LARGEST = 1e-30, 1e30  # so that squares and products of a file's numbers stay finite
 _MOST_CONTAINERS = 1_000_000
+_MOST_DEPTH = 64  # the deepest honest part is a tree of features, with up to 32 levels
 
 
 def write_release(release: Release, path: Path, *, force: bool) -> None:
@@ -92,9 +93,20 @@ def _document(raw: bytes) -> dict[str, Any]:
         raise InputError(
             f"it has format version {version}, which is newer than our {VERSION}; upgrade causal-aim"
         )
+    if _too_deep(document):
+        raise InputError("it is damaged: its values are nested too deeply; get a fresh copy from its holder")
     if _record("the file", document, *_FIELDS, "sha256")["sha256"] != checksum(document):
         raise InputError("it was edited or damaged: its checksum is wrong; get a fresh copy from its holder")
     return document
+
+
+def _too_deep(document: dict[str, Any]) -> bool:
+    """What the parser only just reads would overflow the stack in the checksum, or in saving."""
+    level: list[Any] = [document]
+    for _ in range(_MOST_DEPTH):
+        parts = (part.values() if isinstance(part, dict) else part for part in level)
+        level = [item for part in parts for item in part if type(item) in (dict, list)]
+    return bool(level)
 
 
 def _finite(text: str) -> float:

@@ -17,6 +17,7 @@ from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.scale import OutcomeScale
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_count, require_number
+from causal_aim.releases.release import damaged_design
 from causal_aim.releases.workload import WorkloadDesign
 
 KIND = "marginals"
@@ -112,7 +113,7 @@ class MarginalDesign:
             if len(order) != count or not isinstance(design["merged"], bool):
                 raise InputError("'order' must list every attribute, and 'merged' be true or false")
         except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"the release's design is damaged: {error}") from None
+            raise damaged_design(error) from None
         return cls(
             attributes=attributes,
             merged=design["merged"],

@@ -19,6 +19,17 @@ if TYPE_CHECKING:
     from causal_aim.inference.analysis import Effect
 
 
+def damaged_design(error: Exception) -> InputError:
+    """In words, what went wrong as a design was read."""
+    if isinstance(error, KeyError):
+        reason = f"it lacks the field {error}"
+    elif isinstance(error, InputError):
+        reason = str(error)
+    else:
+        reason = f"a value has the wrong type or size ({error!s:.200})"
+    return InputError(f"the release's design is damaged: {reason}")
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Release(Displayed):
     """What a holder publishes: noisy measurements of a table. Nothing that is computed from it costs more privacy.

@@ -8,6 +8,7 @@ from causal_aim.data.binning import Binning
 from causal_aim.data.scale import OutcomeScale
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
+from causal_aim.releases.release import damaged_design
 
 KIND = "workload"
 
@@ -155,7 +156,7 @@ class WorkloadDesign:
             scale = OutcomeScale(**design["scale"])
             calibration = Calibration.of(design["calibration"])
         except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"the release's design is damaged: {error}") from None
+            raise damaged_design(error) from None
         return cls(
             binning=binning,
             scale=scale,

@@ -11,6 +11,7 @@ from causal_aim.methods.joint.models import columns_of
 from causal_aim.methods.joint.record import Coefficients, Means, Record
 from causal_aim.methods.targeted.estimate import SAMPLING
 from causal_aim.methods.targeted.stored import (
+    SMALLEST,
     check_cells,
     check_errors,
     check_features,
@@ -35,12 +36,12 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
     check_features(record.features, check_products(record.products, marginals[:count].binning))
     require(record.correlations is None or record.correlations.shape == (count, count), "correlations")
     require(min(record.correlation_error, record.share_sd, record.mean_weight) >= 0, "errors")
-    require(probabilities(record.shares, arms) and record.shares.min() > 0, "arms")
+    require(probabilities(record.shares, arms) and record.shares.min() > SMALLEST, "arms")
     _check_coefficients(record.propensity, (arms, len(record.features)))
     require(len(record.outcomes) == len(schema.outcomes), "outcomes")
     for outcome in record.outcomes:
         _check_coefficients(outcome.model, (1 + arms, len(record.features)))
-        require(outcome.sd > 0 and outcome.seen.shape == (arms,), "outcomes")
+        require(outcome.sd > SMALLEST and outcome.seen.shape == (arms,), "outcomes")
         whole = {means.estimand for means in outcome.means if means.subgroup is None}
         require("ate" in whole and outcome.means[0].subgroup is None, "means")
         require(all(_sound(means, arms, schema) for means in outcome.means), "means")

@@ -34,7 +34,13 @@ VERSION = 2
 
 _Record = TypeVar("_Record")
 _ARMS = 2
-_MOST_EDGES, _MOST_PRODUCTS, _MOST_FEATURES, _LARGEST = 6_000, 500, 6_000, 1e100
+_MOST_EDGES, _MOST_PRODUCTS, _MOST_FEATURES = 6_000, 500, 6_000
+_SPARE_FEATURES = 1_000  # beyond one for each cell. An analysis takes time that grows with their cube.
+
+# Squares and ratios of a record's numbers must stay finite. Most have the units of a column, whose bounds can be far
+# from 1. Those that have no units stay far below their own limit.
+SMALLEST, _LARGEST = 1e-100, 1e100
+_UNITLESS = dict.fromkeys(("correlations", "correlation_error", "features", "products", "links"), 1e6)
 
 
 def encoded(record: object, version: int) -> dict[str, Any]:
@@ -48,7 +54,8 @@ def decoded(design: Mapping[str, Any], kind: type[_Record], version: int) -> _Re
         record = msgspec.convert(design, kind, dec_hook=lambda _, values: np.array(values, dtype=np.float64))
     except msgspec.ValidationError as error:
         raise InputError(f"the release's design is damaged: {error}") from None
-    require(all((np.abs(value) < _LARGEST).all() for value in _numbers(record)), "numbers")
+    for name, values in _numbers(record, "numbers"):
+        require((np.abs(values) < _UNITLESS.get(name, _LARGEST)).all(), name.replace("_", " "))
     return record
 
 
@@ -87,18 +94,18 @@ def require(sound: object, part: str) -> None:
         raise InputError(f"the release's design is damaged, in its {part}")
 
 
-def _numbers(value: object) -> Iterator[Floats]:
+def _numbers(value: object, name: str) -> Iterator[tuple[str, Floats]]:
+    """Each with the name of its field. Mere `values` go by the name of what holds them."""
     if isinstance(value, Noisy):
         require(value.variance >= 0, "variances")
     if is_dataclass(value):
-        value = tuple(getattr(value, field.name) for field in fields(value))
-    if isinstance(value, dict):
-        value = tuple(value.values())
-    if isinstance(value, tuple):
-        for item in value:
-            yield from _numbers(item)
+        for field in fields(value):
+            yield from _numbers(getattr(value, field.name), name if field.name == "values" else field.name)
+    elif isinstance(value, dict | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _numbers(item, name)
     elif isinstance(value, float | np.ndarray):
-        yield np.asarray(value)
+        yield name, np.asarray(value)
 
 
 def probabilities(masses: Floats, size: int) -> bool:
@@ -111,7 +118,7 @@ def _sound_arms(arms: Arms) -> bool:
         _ARMS,
         2,
     )
-    return shaped and all(values.min() > 0 for values in positive) and arms.mass_sd > 0
+    return shaped and all(values.min() > SMALLEST for values in positive) and arms.mass_sd > SMALLEST
 
 
 def _check_marginals(marginals: Sequence[Marginal], outcome: OutcomeRecord, schema: Schema) -> Binning:
@@ -140,7 +147,8 @@ def check_products(products: tuple[tuple[Factor, Factor], ...], binning: Binning
 def check_features(features: Sequence[Shape], layout: Layout) -> None:
     widths, constant = np.diff(layout.starts), len(layout.binning.sizes)
     fitting = all(0 <= f.column < len(widths) and f.values.shape == (widths[f.column],) for f in features)
-    require(fitting and 0 < len(features) <= _MOST_FEATURES and features[0].column == constant, "features")
+    require(fitting and 0 < len(features) <= min(_MOST_FEATURES, layout.size + _SPARE_FEATURES), "features")
+    require(features[0].column == constant and (features[0].values == 1).all(), "features")
 
 
 def check_errors(errors: Sequence[Floats], sizes: Iterable[int]) -> None:
@@ -158,7 +166,7 @@ def _check_design(design: Design, outcome: OutcomeRecord, schema: Schema) -> Lay
 
 def _check_adjustment(adjustment: Adjustment, layout: Layout, schema: Schema) -> None:
     groups = [None, *schema.subgroups]
-    require(adjustment.means.shape == (_ARMS, layout.size) and adjustment.residual_sd > 0, "means")
+    require(adjustment.means.shape == (_ARMS, layout.size) and adjustment.residual_sd > SMALLEST, "means")
     require([strata.subgroup for strata in adjustment.strata] == groups, "strata")
     for strata in adjustment.strata:
         size = strata.log_odds.size
@@ -173,7 +181,9 @@ def _check_adjustment(adjustment: Adjustment, layout: Layout, schema: Schema) ->
         )
     require(adjustment.scores and adjustment.scores[0].subgroup is None, "scores")
     for score in adjustment.scores:
-        shaped = score.contrast.shape == score.arm_means.shape == (_ARMS,) and bool(score.contrast.any())
+        shaped = (
+            score.contrast.shape == score.arm_means.shape == (_ARMS,) and np.abs(score.contrast).max() == 1
+        )
         known = score.estimand in ESTIMANDS and score.subgroup in groups
         require(shaped and known and score.largest_weight > 0 and score.mean_square >= 0, "scores")
 
@@ -190,7 +200,7 @@ def _check_evidence(evidence: Evidence, layout: Layout, outcome: OutcomeRecord) 
     require(evidence.correlations is None or evidence.correlations.shape == (len(sizes),) * 2, "correlations")
     check_features(features, layout)
     fits = (*evidence.propensity, own.mean, *own.effects)
-    shaped = all(values.shape == (len(features),) for values in _numbers((*fits, *evidence.links)))
+    shaped = all(values.shape == (len(features),) for _, values in _numbers((*fits, *evidence.links), "fits"))
     require(shaped and all(min(fit.precisions.min(), fit.priors.min()) >= 0 for fit in fits), "fits")
     require(all(links.precisions.min() >= 0 for links in evidence.links), "links")
     if own.regression:
@@ -199,7 +209,7 @@ def _check_evidence(evidence: Evidence, layout: Layout, outcome: OutcomeRecord) 
 
 def _check_regression(regression: Regression, covariates: int) -> None:
     terms, count = regression.terms, len(regression.terms)
-    named = all(0 <= term.covariate < covariates and term.sd > 1 / _LARGEST for term in terms)
+    named = all(0 <= term.covariate < covariates and term.sd > SMALLEST for term in terms)
     shaped = regression.coefficients.shape == regression.step.shape == (
         count,
     ) and regression.noise.shape == (count, count + 1)

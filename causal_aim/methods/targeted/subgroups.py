@@ -31,8 +31,8 @@ def modelled_subgroup(
     inside = question.where.mask(x)
     if not inside.any():
         raise InputError(
-            f"the release shows no rows, or almost none, where {escaped(question.where.text)}; widen the condition, or ask "
-            "the holder to name this subgroup in the schema of a new release"
+            f"the release shows no rows, or almost none, where {escaped(question.where.text)}; widen the condition, "
+            "or ask the holder to name this subgroup in the schema of a new release"
         )
     weights = tilt(question.estimand, propensity)
     shift = np.average(effects, weights=weights * inside) - np.average(effects, weights=weights)

@@ -127,7 +127,7 @@ def _adjustment(spec: Mapping[str, Any], covariates: Marginals) -> Adjustment:
     )
 
 
-def _positive(what: str, value: object, above: float = 0) -> float:
+def _positive(what: str, value: object, above: float = 1e-100) -> float:
     return require_number(f"the design's {what}", value, above=above, below=_LARGEST)
 
 
