@@ -12,7 +12,6 @@ from markdown_it import MarkdownIt
 
 import causal_aim as ca
 from causal_aim import progress
-from causal_aim.cli import main
 from causal_aim.escaping import escaped, escaping_output
 from tests.cli.test_copies import pooled_in
 from tests.releases.edits import forged
@@ -54,16 +53,8 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture
-def run(folder, monkeypatch, capsys):
+def run(run, folder, monkeypatch):
     monkeypatch.chdir(folder)
-
-    def run(command, *more, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main([*command.split(), *more])
-        streams = capsys.readouterr()
-        assert stop.value.code == code, streams.err
-        return streams
-
     return run
 
 
