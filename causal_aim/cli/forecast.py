@@ -12,6 +12,7 @@ from causal_aim.api import Request
 from causal_aim.cli.simulation import joint_assumptions, simulated, usual_spread
 from causal_aim.data.schema import Schema
 from causal_aim.errors import in_words, require_choice, require_number
+from causal_aim.escaping import escaped
 from causal_aim.methods.targeted.measure.estimands import default_estimand
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
@@ -49,7 +50,7 @@ def forecast(
             f"The {estimand.upper()}'s 95% interval{on} would be about {_rough(width)} wide (±{_rough(width / 2)})."
         )
     without_privacy = 2 * 1.96 * spreads[0] * math.sqrt((1 / (1 - share) + (arms - 1) / share) / n)
-    named = [f" for {outcome.column}" * bool(schema.more_outcomes) for outcome in schema.outcomes]
+    named = [f" for {escaped(outcome.column)}" * bool(schema.more_outcomes) for outcome in schema.outcomes]
     assumed = in_words([f"{spread:g}{name}" for spread, name in zip(spreads, named, strict=True)])
     confounding = (
         "that it was randomised"

@@ -1,7 +1,6 @@
 """Checks each entry of a schema's plain form, and builds the column that it declares."""
 
 import math
-import reprlib
 from collections.abc import Mapping, Sequence
 from itertools import combinations, pairwise
 from typing import Any
@@ -20,7 +19,7 @@ from causal_aim.data.columns import (
     Weights,
 )
 from causal_aim.data.spelling import Labels, fold, truth_of
-from causal_aim.errors import InputError, require_choice, require_count, require_number
+from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
 
 ESTIMANDS = ("ate", "att", "atc", "ato")
 
@@ -35,7 +34,7 @@ class UnfilledError(InputError):
 
 def mapping(place: str, entry: object, example: str) -> Mapping[Any, Any]:
     if not isinstance(entry, Mapping):
-        raise InputError(f"{place} must be a mapping such as {example}, not {reprlib.repr(entry)}")
+        raise InputError(f"{place} must be a mapping such as {example}, not {brief(entry)}")
     return entry
 
 
@@ -63,7 +62,7 @@ def label(place: str, value: object) -> Label:
         return value
     raise InputError(
         f"{place} must be a number or a printable text of 1 to {limits.TEXT_CHARACTERS} characters, not "
-        f"{reprlib.repr(value)}; fill it in, in quotes if it has symbols (blank cells need no entry)"
+        f"{brief(value)}; fill it in, in quotes if it has symbols (blank cells need no entry)"
     )
 
 
@@ -208,19 +207,19 @@ def _is_categorical(place: str, entry: Mapping[str, Any]) -> bool:
 def _items(place: str, value: Any) -> list[Any]:
     ordered = hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping | set | frozenset)
     if not ordered or getattr(value, "ndim", 1) != 1:
-        raise InputError(f"{place} must be a list in square brackets, not {reprlib.repr(value)}")
+        raise InputError(f"{place} must be a list in square brackets, not {brief(value)}")
     if len(value) > limits.CATEGORIES:
         raise InputError(f"{place} are {len(value):,} values; the limit is {limits.CATEGORIES:,}: merge some")
     items = list(value)
     if any(isinstance(item, list | tuple | Mapping) for item in items):
-        raise InputError(f"{place} must be plain values, not {reprlib.repr(value)}; put labels in quotes")
+        raise InputError(f"{place} must be plain values, not {brief(value)}; put labels in quotes")
     return items
 
 
 def _flag(place: str, entry: Mapping[str, Any], key: str) -> bool:
     value = entry.get(key, False)
     if not isinstance(value, str | bool | np.bool_) or (truth := truth_of(str(value))) is None:
-        raise InputError(f"{key}: in {place} must be true or false, not {reprlib.repr(value)}")
+        raise InputError(f"{key}: in {place} must be true or false, not {brief(value)}")
     return truth
 
 
@@ -231,7 +230,7 @@ def _bounds(place: str, entry: Mapping[str, Any], integer: bool) -> tuple[float,
     if len(pair) != 2:
         raise InputError(
             f"the bounds of {place} must be two numbers, [low, high], without thousands separators or "
-            f"decimal commas, not {reprlib.repr(pair)}"
+            f"decimal commas, not {brief(pair)}"
         )
     low, high = (
         require_number(
@@ -254,9 +253,9 @@ def _edges(place: str, value: object, bounds: tuple[float, float]) -> tuple[floa
     place = f"the edges of {place}"
     edges = tuple(require_number(f"each of {place}", edge) for edge in _items(place, value))
     if any(left >= right for left, right in pairwise(edges)):
-        raise InputError(f"{place} must rise from each to the next, not {reprlib.repr(value)}")
+        raise InputError(f"{place} must rise from each to the next, not {brief(value)}")
     if edges and (edges[0] < bounds[0] or edges[-1] > bounds[1]):
-        raise InputError(f"{place} must lie within its bounds {list(bounds)}, not {reprlib.repr(value)}")
+        raise InputError(f"{place} must lie within its bounds {list(bounds)}, not {brief(value)}")
     return edges
 
 

@@ -14,6 +14,7 @@ TEXT_CHARACTERS = 500  # of a name or a label
 CONDITION_CHARACTERS = 10_000
 CONDITION_DEPTH = 30
 SCHEMA_BYTES = 2 * 2**20
+REPEATED_VALUES = 4 * LEVELS  # by all the aliases in a schema's file
 
 ROWS = 2**30  # sums over more rows could overflow 64 bits
 RELEASE_BYTES = 256 * 2**20  # the limits above allow a study whose release passes 64 MiB

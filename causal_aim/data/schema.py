@@ -106,11 +106,6 @@ class Schema:
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
                 raise InputError(f"column {name!r} appears twice in the schema; give each column one role")
-        levels = sum(len(c.labels if isinstance(c, Categorical) else c.edges or ()) for c in covariates)
-        if levels > limits.LEVELS:
-            raise InputError(
-                f"the schema has {levels:,} categories and edges; the limit is {limits.LEVELS:,}"
-            )
         if schema.joint and len(treatment.arms) * len(covariates) > limits.JOINT_TERMS:
             raise InputError(
                 f"the schema has {len(treatment.arms)} arms and {len(covariates):,} covariates; in a joint study, the "
@@ -209,14 +204,19 @@ def _columns(
 
     treatment = declared(declarations.treatment, spec["treatment"])
     outcomes = tuple(declared(declarations.outcome, entry) for entry in declarations.outcome_entries(spec))
-    covariates = tuple(declared(declarations.covariate, *entry) for entry in entries.items())
+    covariates, levels = [], 0
+    for entry in entries.items():  # counted on the way, since checking a million labels would take long
+        covariates.append(c := declared(declarations.covariate, *entry))
+        levels += len(c.labels if isinstance(c, Categorical) else c.edges or ()) if c else 0
+        if levels > limits.LEVELS:
+            raise InputError(f"the schema has too many categories and edges; the limit is {limits.LEVELS:,}")
     weights, person = (
         None if spec.get(key) is None else declared(build, spec[key])
         for key, build in (("weights", declarations.weights), ("person", declarations.person))
     )
     if faults or unfilled:
         raise InputError("\n".join([*faults[:_FAULTS_SHOWN], *unfilled, *[_HOW_TO_FILL] * bool(unfilled)]))
-    return treatment, outcomes, covariates, weights, person
+    return treatment, outcomes, tuple(covariates), weights, person
 
 
 def _subgroups(entry: object, covariates: tuple[Covariate, ...]) -> dict[str, Where]:

@@ -15,7 +15,6 @@ import yaml
 from causal_aim.data import limits
 from causal_aim.errors import InputError, brief
 
-REPEATED_VALUES = 200_000  # by all of a file's aliases: four times the most categories that a schema may have
 _VALUE_CHARACTERS = 100  # a longer text counts as several values
 
 _WHOLE = r"(?:0|[1-9][0-9]*|[1-9][0-9]{0,2}(?:_[0-9]{3})+)"
@@ -56,9 +55,9 @@ class _Loader(yaml.SafeLoader):
         if node not in self._sizes:
             raise InputError(f"{place} stands inside its own anchor, so it has no end; write the value out")
         self._repeated += self._sizes[node]
-        if self._repeated > REPEATED_VALUES:
+        if self._repeated > limits.REPEATED_VALUES:
             raise InputError(
-                f"{place} and the aliases before it repeat more than {REPEATED_VALUES:,} values, which is the "
+                f"{place} and the aliases before it repeat more than {limits.REPEATED_VALUES:,} values, which is the "
                 "limit; use anchors only to share a declaration or a list"
             )
 

@@ -8,7 +8,6 @@ test   := comparison value | ["not"] "in" "[" value ("," value)* "]" | "is" ["no
 
 import math
 import re
-import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -17,7 +16,7 @@ from causal_aim.data.columns import Categorical, Covariate
 from causal_aim.data.conditions import COMPARISONS, Among, Comparison, Condition, Missing, join
 from causal_aim.data.rows import Bools, Floats
 from causal_aim.data.spelling import Labels, fold, number_of, parse_number
-from causal_aim.errors import InputError, require_choice
+from causal_aim.errors import InputError, brief, require_choice
 
 _TOKEN = re.compile(
     r"""\s*(?: (?P<quoted> "(?:[^"]|"")*" | '(?:[^']|'')*' | `(?:[^`]|``)*` )
@@ -43,7 +42,7 @@ class Where:
         if not isinstance(text, str) or len(text) > limits.CONDITION_CHARACTERS:
             raise InputError(
                 f"a condition must be a text of at most {limits.CONDITION_CHARACTERS:,} characters, "
-                f"such as 'age >= 30', not {reprlib.repr(text)}"
+                f"such as 'age >= 30', not {brief(text)}"
             )
         try:
             return cls(text.strip(), _Parser(text, covariates).whole())

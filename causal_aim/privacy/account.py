@@ -22,6 +22,7 @@ from filelock import FileLock
 
 from causal_aim.atomic import writing
 from causal_aim.errors import InputError, require_number
+from causal_aim.escaping import escaped
 from causal_aim.privacy.accounting import gaussian_epsilon, gaussian_mu
 from causal_aim.privacy.budget import require_budget
 
@@ -210,7 +211,10 @@ class Account:
             f"budget  epsilon = {self.epsilon:g} at delta = {self.delta:.3g}",
             f"spent   epsilon = {self.spent:.4g}, by {len(self.releases)} release{'s' * (len(self.releases) != 1)}",
             f"room    epsilon = {_floored(self.room(self.delta)):g} for one more, at the same delta",
-            *(f"  {e.time}  epsilon = {e.epsilon:g}, delta = {e.delta:.3g}  {e.what}" for e in self.releases),
+            *(
+                escaped(f"  {e.time}  epsilon = {e.epsilon:g}, delta = {e.delta:.3g}  {e.what}")
+                for e in self.releases
+            ),
         ]
         if self.caveat:
             lines.append(self.caveat)

@@ -16,7 +16,7 @@ from causal_aim.data.columns import Categorical, Covariate, Numeric
 from causal_aim.data.rows import Floats, Integers, Rows
 from causal_aim.data.scale import OutcomeScale
 from causal_aim.data.schema import Schema
-from causal_aim.errors import InputError, require_count, require_number
+from causal_aim.errors import InputError, brief, require_count, require_number
 from causal_aim.releases.release import damaged_design
 from causal_aim.releases.workload import WorkloadDesign
 
@@ -99,7 +99,7 @@ class MarginalDesign:
         def distinct(values: Any) -> tuple[int, ...]:
             positions = tuple(require_count("an attribute", v, least=0, most=count - 1) for v in values)
             if not 0 < len(set(positions)) == len(positions):
-                raise InputError(f"{positions!r:.60} is not a list of distinct attributes")
+                raise InputError(f"{brief(positions)} is not a list of distinct attributes")
             return positions
 
         try:

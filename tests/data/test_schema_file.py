@@ -86,11 +86,12 @@ def test_anchors_that_multiply_are_refused_wherever_they_stand(tmp_path):
     assert ["repeat more than 200,000 values" in message for message in messages] == [True] * len(endings)
 
 
-def test_shared_lists_anywhere_in_a_mapping_are_refused():
+@pytest.mark.parametrize("nest", ["[inner] * 3", "OrderedDict.fromkeys('abc', inner)"])
+def test_shared_values_anywhere_in_a_mapping_are_refused(nest):
     assert Schema.from_dict(SPEC).joint
-    specs = f"with_each_replaced({SPEC}, reduce(lambda inner, _: [inner] * 3, range(30), 1))"
+    specs = f"with_each_replaced({SPEC}, reduce(lambda inner, _: {nest}, range(30), 1))"
     messages = capped(f"[refusal(Schema.from_dict, spec) for spec in {specs}]")
-    assert len(messages) > 30 and all(messages)
+    assert len(messages) > 30 and all(messages) and max(map(len, messages)) < 1000
 
 
 def test_a_message_quotes_only_the_start_of_a_nested_value():

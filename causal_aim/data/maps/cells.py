@@ -11,7 +11,7 @@ import numpy as np
 from causal_aim.data.binning import Binning
 from causal_aim.data.columns import Covariate
 from causal_aim.data.rows import Bools, Floats, Integers
-from causal_aim.errors import InputError, require_choice, require_number
+from causal_aim.errors import InputError, brief, require_choice, require_number
 
 MAX_CELLS = 2500
 
@@ -21,7 +21,7 @@ def positions(covariates: Sequence[Covariate], names: Sequence[str] | None) -> t
     known = [covariate.name for covariate in covariates]
     names = known if names is None else [names] if isinstance(names, str) else names
     if not isinstance(names, Sequence) or not 0 < len(set(map(str, names))) == len(names):
-        raise InputError(f"columns must be a list of distinct covariates, not {names!r:.60}")
+        raise InputError(f"columns must be a list of distinct covariates, not {brief(names)}")
     return tuple(known.index(require_choice("covariate", name, known)) for name in names)
 
 

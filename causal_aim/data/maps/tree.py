@@ -17,7 +17,7 @@ from causal_aim.data.binning import Binning
 from causal_aim.data.columns import Categorical, Covariate
 from causal_aim.data.maps.cells import MAX_CELLS, indicators, positions
 from causal_aim.data.rows import Bools, Floats, Integers
-from causal_aim.errors import InputError, require_choice, require_count, require_number
+from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
 
 _MAX_DEPTH = 32
 
@@ -114,7 +114,9 @@ def _leaves(tree: Tree, covariates: Sequence[Covariate], so_far: _Leaf) -> Itera
         yield so_far
         return
     if not isinstance(tree, Mapping) or len(so_far.path) >= _MAX_DEPTH:
-        raise InputError(f"a tree must be splits, as mappings, at most {_MAX_DEPTH} deep; found {tree!r:.60}")
+        raise InputError(
+            f"a tree must be splits, as mappings, at most {_MAX_DEPTH} deep; found {brief(tree)}"
+        )
     (j,) = positions(covariates, [tree.get("column", "")])
     covariate = covariates[j]
     rule = "among" if isinstance(covariate, Categorical) else "below"

@@ -55,8 +55,7 @@ class Encoder:
         self._holders = {
             j: Holders(column.name, codebook)
             for j, column in enumerate(self._columns)
-            if (codebook := codebooks.get(column.name, Codebook())).numbered
-            and column.reads_codes
+            if (codebook := codebooks.get(column.name, Codebook())).numbered and column.reads_codes
         }
         self.ids: dict[int, list[Hashes]] = {
             j: [] for j in unlisted_ids(source.header, schema) if j not in source.nested

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from causal_aim.data.rows import Bools
+from causal_aim.escaping import escaped
 
 WARNING = (
     "Caution: the table may not be read as you meant. Many values were clipped, missing or blank, or an arm is empty. "
@@ -86,4 +87,4 @@ class Tally:
         lines.append("These counts are for you alone: they are not private, and not in the release.")
         if not (self.treated and self.controls):
             lines.append("Caution: one arm has no usable row, so no effect can be estimated.")
-        return "\n".join(lines)
+        return "\n".join(map(escaped, lines))
