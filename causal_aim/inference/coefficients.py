@@ -77,6 +77,13 @@ class Coefficients(Displayed):
 
 def by_copy(what: str, results: Any) -> list[Any]:
     """One entry a copy. A DataFrame has a row for each."""
+    if isinstance(results, Mapping):
+        raise InputError(f"{what} must be a list with an entry for each copy, not a {type(results).__name__}")
+    if isinstance(results, pd.Series | pd.DataFrame) and _stacks_terms(results.index):
+        raise InputError(
+            f"the index of {what} holds several results of each copy, which would count as copies; "
+            "give a list with an entry for each copy"
+        )
     if isinstance(results, pd.DataFrame):
         return [row for _, row in results.iterrows()]
     try:
@@ -84,6 +91,32 @@ def by_copy(what: str, results: Any) -> list[Any]:
     except TypeError:
         raise InputError(f"{what} must be a list of numbers, one a copy, not {results!r:.60}") from None
     return [pd.Series(entry) if isinstance(entry, Mapping) else entry for entry in entries]
+
+
+def _stacks_terms(index: pd.Index) -> bool:
+    """As after `pd.concat` of each copy's coefficients: a level has several labels, and they come again."""
+    return any(1 < index.get_level_values(level).nunique() < len(index) for level in range(index.nlevels))
+
+
+def by_equation(estimates: Any, variances: Any) -> tuple[Any, Any]:
+    """One copy's. A table with a column for each equation, as statsmodels has, is named by (equation, term)."""
+    if not isinstance(estimates, pd.DataFrame):
+        return estimates, variances
+    flat = _flat(estimates)
+    if not isinstance(variances, pd.DataFrame):
+        return flat, np.ravel(variances, "F") if np.shape(variances) == estimates.shape else variances
+    if variances.index.nlevels == 1:
+        return flat, _flat(variances)
+    # A multinomial fit numbers the equations in `params`, and names them otherwise in `cov_params()`.
+    renamed = set(variances.index) != set(flat.index) and variances.index.equals(variances.columns)
+    if renamed and list(variances.index.get_level_values(-1)) == list(flat.index.get_level_values(-1)):
+        variances = pd.DataFrame(variances.to_numpy(), flat.index, flat.index)
+    return flat, variances
+
+
+def _flat(table: pd.DataFrame) -> pd.Series:
+    names = pd.MultiIndex.from_product([list(table.columns), list(table.index)])
+    return pd.Series(table.to_numpy().ravel("F"), names)
 
 
 def names_in(entries: Sequence[Any]) -> list[Hashable] | None:

@@ -12,7 +12,7 @@ from scipy.special import ndtri, stdtrit
 
 from causal_aim.data.rows import Floats
 from causal_aim.errors import InputError, require_number
-from causal_aim.inference.coefficients import BETWEEN, Coefficients, by_copy, lined_up, names_in
+from causal_aim.inference.coefficients import BETWEEN, Coefficients, by_copy, by_equation, lined_up, names_in
 from causal_aim.inference.effect import Effect
 
 
@@ -24,7 +24,8 @@ def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Eff
 
     Args:
         estimates: One for each copy: a number, or several, such as a regression's coefficients. Series and dicts are
-            lined up by their names.
+            lined up by their names. A DataFrame has a row for each term and a column for each equation, and its results
+            are named `(equation, term)`.
         variances: For each copy, the squared standard error of each estimate, or their covariance matrix.
         level: The interval's confidence level.
 
@@ -48,6 +49,7 @@ def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Eff
         )
     if len(first) < 2:
         raise InputError(f"pooling needs the results of at least 2 copies, not {len(first)}; 20 is usual")
+    first, second = map(list, zip(*map(by_equation, first, second), strict=True))
     names = names_in(first)
     if names and len(names) > 1 and all(np.size(entry) == 1 for entry in first):
         names = None  # one number a copy, whatever each calls it

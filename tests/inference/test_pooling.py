@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 import causal_aim as ca
 
@@ -68,6 +69,22 @@ def test_a_named_covariance_matrix_is_lined_up_too():
 
 
 @pytest.mark.parametrize(
+    "variances", [lambda fit: fit.bse**2, lambda fit: fit.bse.to_numpy() ** 2, lambda fit: fit.cov_params()]
+)
+def test_a_multinomial_fits_equations_are_pooled_apart(variances):
+    rng = np.random.default_rng(0)
+    tables = [pd.DataFrame(rng.integers(3, size=(200, 2)), columns=["y", "t"]) for _ in range(3)]
+    fits = [smf.mnlogit("y ~ t", table).fit(disp=False) for table in tables]
+    pooled = ca.pool([fit.params for fit in fits], list(map(variances, fits)))
+    assert len(pooled) == 4
+    for j, term in pooled.effects:
+        alone = ca.pool(
+            [fit.params.loc[term, j] for fit in fits], [fit.bse.loc[term, j] ** 2 for fit in fits]
+        )
+        assert pooled[j, term].ci == pytest.approx(alone.ci)
+
+
+@pytest.mark.parametrize(
     ("estimates", "variances", "level", "message"),
     [
         ([1], [1], 0.95, "at least 2"),
@@ -84,6 +101,9 @@ def test_a_named_covariance_matrix_is_lined_up_too():
         ([{"a": 1, "b": 2}, {"a": 1, "c": 2}], [[1, 1], [1, 1]], 0.95, "copy 1 lack 'c'"),
         ([{"a": 1, "b": 2}] * 2, [{"a": 1, "c": 2}] * 2, 0.95, "variances of copy 1 lack 'b'"),
         ([pd.Series([1, 2], index=["a", "a"])] * 2, [[1, 1]] * 2, 0.95, "'a' twice"),
+        (pd.concat(shuffled(ESTIMATES)), [1] * 10, 0.95, "several results of each copy"),
+        (ESTIMATES.stack(), VARIANCES.stack(), 0.95, "several results of each copy"),
+        ({0: 5.0, 1: 7.0}, {0: 1.0, 1: 1.0}, 0.95, "not a dict"),
         ([1, 2], [1, 1], 95, "level"),
     ],
 )
