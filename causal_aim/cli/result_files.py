@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from charset_normalizer import from_bytes
 
+from causal_aim.data.rows import Floats
 from causal_aim.errors import InputError
 
 TERM, ESTIMATE, VARIANCE = "term", "estimate", "variance"
@@ -113,8 +114,8 @@ def _column(path: Path, table: pd.DataFrame, names: tuple[str, ...]) -> str | No
     return None
 
 
-def _numbers(path: Path, texts: pd.DataFrame) -> np.ndarray:
-    """The estimates and their spreads. A comma is the decimal mark if no entry has a point, and one cannot be thousands."""
+def _numbers(path: Path, texts: pd.DataFrame) -> Floats:
+    """A comma is the decimal mark if no entry has a point, and some entry's comma cannot mark thousands."""
     entries = texts.stack().str.replace("−", "-")
     commas = entries[entries.str.contains(",")]
     thousands = commas.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+").all()

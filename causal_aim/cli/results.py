@@ -6,7 +6,7 @@ A result is a term in an equation, and each copy gives it once. Most of the work
 import json
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +14,7 @@ import pandas as pd
 from causal_aim.cli.result_files import ESTIMATE, TERM, VARIANCE, bare, read_results
 from causal_aim.errors import InputError
 from causal_aim.inference.coefficients import Coefficients
+from causal_aim.inference.effect import Effect
 from causal_aim.inference.pooling import pool
 
 # What a column is, by its `bare` name. Any other is judged by its entries.
@@ -56,7 +57,9 @@ def print_pooled(paths: Sequence[Path], level: float, as_json: bool) -> None:
         ]
         print(json.dumps([name | own for name, own in zip(names, figures, strict=True)]))
     else:
-        named = {_name(row, equation): effect for row, effect in zip(firsts, effects, strict=True)}
+        named: dict[Hashable, Effect] = {
+            _name(row, equation): effect for row, effect in zip(firsts, effects, strict=True)
+        }
         print(f"Pooled over {copies} copies\n{Coefficients(named)}")
 
 
@@ -86,7 +89,24 @@ def _equation_columns(rows: pd.DataFrame, others: list[str], has_terms: bool) ->
                     f"cannot tell whether the column {name!r} names copies or equations; call it copy or equation, "
                     "or delete it if it does neither"
                 )
+    if stacked:
+        _require_stack(rows, known)
     return known
+
+
+def _require_stack(rows: pd.DataFrame, equation: list[str]) -> None:
+    """Copies follow one another, or are sorted by term. Neither puts all results in pairs that then come again."""
+    results = rows.groupby([TERM, *equation], sort=False).ngroup()
+    runs = (results != results.shift()).cumsum().value_counts()
+    if runs.min() > 1 and len(runs) > results.nunique():
+        raise _repeated(rows.iloc[1], equation)
+
+
+def _repeated(row: pd.Series, equation: list[str]) -> InputError:
+    return InputError(
+        f"{row[_FILE]}, row {row[_ROW]}: {_name(row, equation)!r} comes again, with nothing to tell the two apart; "
+        "name each row's equation in a column called equation, or its copy in one called copy"
+    )
 
 
 def _is_statistic(name: str, entries: pd.Series) -> bool:
@@ -105,16 +125,12 @@ def _told_apart(rows: pd.DataFrame, copy: list[str], known: list[str], unknown: 
         if len(entries) == 1 and not counts_rows:
             found += _splitting(rows, [*copy, TERM, *known, *found], [name])
     if len(repeats := rows[rows.duplicated([*copy, TERM, *known, *found])]):
-        row = repeats.iloc[0]
-        raise InputError(
-            f"{row[_FILE]}, row {row[_ROW]}: {_name(row, known + found)!r} comes again, with nothing to tell the two "
-            "apart; name each row's equation in a column called equation, or its copy in one called copy"
-        )
+        raise _repeated(repeats.iloc[0], known + found)
     return found
 
 
 def _may_be_equations(entries: pd.Series, stacked: bool) -> bool:
-    """Of one result's entries in a column. Equations come once in each copy; a copy's name or statistic does not repeat so."""
+    """Of one result's entries in a column. Equations all come equally often, as a copy's name or statistic does not."""
     counts = entries.value_counts()
     if len(counts) > 1 and counts.min() == counts.max() > 1:
         return True

@@ -173,6 +173,7 @@ def test_statsmodels_multinomial_summaries_pool_as_the_fits_do(run):
         (["copy,term,estimate,se 1,t,1,1 1,t,-1,1 2,t,1,1 2,t,-1,1"], "comes again"),
         (["copy,term,estimate,se 1,t,1,1 2,t,1,1", "copy,term,estimate,se 1,t,-1,1 2,t,-1,1"], "comes again"),
         (["run,term,estimate,se 1,t,1,1 2,t,1,1", "run,term,estimate,se 3,t,1,1 4,t,1,1"], "called copy"),
+        (["term,estimate,se" + " a,1,1 a,-1,1 b,1,1 b,-1,1" * 2], "row 2: 'a' comes again"),
         (["y.level,term,estimate,se 1,t,1,1 2,t,-1,1 3,t,0,1"], "one copy's"),
         (["sex,term,estimate,se f,t,1,1 m,t,-1,1"], "whether the column 'sex'"),
         (["female,term,estimate,se 0,t,1,1 1,t,-1,1"], "whether the column 'female'"),
