@@ -15,9 +15,9 @@ from experiments.kit.logs import GENERIC, Logs, at_their_best
 from experiments.kit.output import Output
 
 _FIGURES = {"exp1_rmse": "rmse", "exp1_bias": "mae", "exp2_coverage": "coverage", "exp2_length": "ci_length"}
-_STUDIES = ("main", "paper", "paper_adaptive", "real_generic", "targeted")
-_BESIDE = ("dp_difference", "mst", "aim", "targeted")
-_IN_BOTH_ROWS = ("oracle", "zero", "causal_nami_paper")
+_STUDIES = ("main", "paper", "paper_adaptive", "real_generic", "targeted", "oracle")
+_BESIDE = ("oracle", "dp_difference", "mst", "aim", "targeted")
+_IN_BOTH_ROWS = ("zero", "causal_nami_paper")
 _BUDGET_MARKERS = {0.5: "v", 1: "o", 2: "s", 5: "^"}
 
 
@@ -107,7 +107,7 @@ def _mark(axes: Axes, place: tuple[Any, Any], eps: float, **style: Any) -> None:
 
 def _standardisation(logs: Logs, out: Output) -> None:
     cells = tables.labelled(logs.summary("main", "acs"))
-    cells = cells[cells["method"] == "oracle"]
+    cells = cells[cells["method"] == "binned_oracle"]
     body = pd.DataFrame(
         {
             "Data": cells["Data"],

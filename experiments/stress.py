@@ -1,4 +1,4 @@
-"""The targeted release under hard designs, and at n = 100,000 beside non-private splines."""
+"""The targeted release under hard designs, and at n = 100,000 beside a non-private analysis."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,6 +21,14 @@ _SHAPES = {
     "nominal": "unordered labels",
 }
 _PEOPLE = {"ihdp": "IHDP", "acs": "ACS", "twins": "Twins", "acic": "ACIC"}
+# The table names whichever of them made the log.
+_YARDSTICKS = {
+    "oracle": ("Non-private", "the non-private oracle"),
+    "spline_oracle": (
+        "Spline",
+        "non-private AIPW with additive splines, which miss thresholds and interactions",
+    ),
+}
 
 
 def build(logs: Logs, out: Output) -> None:
@@ -37,25 +45,25 @@ def build(logs: Logs, out: Output) -> None:
     out.figure("stress", lambda: _figure(cells))
 
     large = _described(logs.summary("stress_large"))
+    (yardstick,) = set(large["method"]) - {"targeted"}
+    heading, description = _YARDSTICKS[yardstick]
     rows = []
     for (covariates, design), pair in large.groupby(["Covariates", "Design"], sort=False):
-        ours, splines = (
-            pair[pair["method"] == name].to_dict("records")[0] for name in ("targeted", "spline_oracle")
+        ours, theirs = (
+            pair[pair["method"] == name].to_dict("records")[0] for name in ("targeted", yardstick)
         )
         rows.append(
             {
                 "Covariates": covariates,
                 "Design": design,
                 "Targeted RMSE": with_error(ours, "rmse"),
-                "Spline RMSE": with_error(splines, "rmse"),
-                "Ratio": f"{ours['rmse'] / splines['rmse']:.2f}",
+                f"{heading} RMSE": with_error(theirs, "rmse"),
+                "Ratio": f"{ours['rmse'] / theirs['rmse']:.2f}",
                 "Targeted coverage": with_error(ours, "coverage"),
                 "Targeted interval length": number(ours["ci_length"]),
             }
         )
-    caption = (
-        f"At n = 100,000: targeted at ε = 1, and non-private AIPW with additive splines. {tables.ERRORS}"
-    )
+    caption = f"At n = 100,000: targeted at ε = 1, and {description}. {tables.ERRORS}"
     out.table("stress_large", pd.DataFrame(rows), caption, large)
 
 

@@ -23,7 +23,9 @@ def build(logs: Logs, out: Output) -> None:
     body = tables.long(own, ["Data", "ε", "Replications"], tables.USUAL)
     out.table("targeted", body, f"The ATE from the targeted release, at δ = 1/n². {tables.ERRORS}", own)
 
-    cells = tables.labelled(logs.with_as_written("targeted", "main", "acs", "acs_confounded", "rivals"))
+    cells = tables.labelled(
+        logs.with_as_written("targeted", "main", "acs", "acs_confounded", "rivals", "oracle")
+    )
     cells = cells[(cells["eps"] == 1) & cells["method"].isin(_COMPARED) & (cells["dataset_settings"] == "")]
     cells = cells[cells["dataset"].isin(DATASETS)]
     out.figure("headline", lambda: _headline(cells))

@@ -21,7 +21,9 @@ from causal_aim.harness.log import LOG, write_atomically
 RECORD = "run.json"
 
 _PACKAGE = Path(__file__).parents[1]
-_DEPENDENCIES = "numpy scipy pandas numba opendp mbi jax hydra-core joblib dask distributed"
+_DEPENDENCIES = "numpy scipy pandas scikit-learn numba opendp mbi jax hydra-core joblib dask distributed"
+# A stored run's `oracle` with this target is the estimator that is called `binned_oracle`.
+_BINNED = "causal_aim.harness.methods.yardsticks.Oracle"
 
 
 @cache
@@ -65,12 +67,25 @@ def earlier_starts(folder: Path, config: Mapping[str, Any]) -> list[dict[str, An
         return []
     record = read_record(folder)
     earlier, starts = _with_new_settings(record["config"], config), record["starts"]
+    misnamed = true_names(folder)
+    for variant in earlier.get("methods", {}).keys() & config["methods"].keys():
+        if (
+            variant.partition(" ")[0] in misnamed
+        ):  # no change of config: the runner does its replications again
+            earlier["methods"][variant] = config["methods"][variant]
     if earlier != config:
         raise InputError(
             f"{folder} holds a run with a different config ({_difference(earlier, config)}); "
             "restore that config to resume, or choose another out="
         )
     return starts
+
+
+def true_names(folder: Path) -> dict[str, str]:
+    """For each method in the folder's log whose name stands for another estimator, the name of the one that ran."""
+    methods = read_record(folder)["config"].get("methods", {}) if (folder / RECORD).exists() else {}
+    binned = (variant for variant, settings in methods.items() if settings.get("_target_") == _BINNED)
+    return {variant.partition(" ")[0]: "binned_oracle" for variant in binned}
 
 
 def _with_new_settings(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> dict[str, Any]:

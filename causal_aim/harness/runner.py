@@ -100,8 +100,11 @@ def _set_aside(plan: Plan, digests: inputs.Inputs, folder: Path) -> None:
     """What failed, or rests on something that has changed, is to be done again."""
     earlier = inputs.read(folder)
     stale = {cell.key: names for cell in plan.cells if (names := inputs.changed(cell, earlier, digests))}
+    misnamed = provenance.true_names(folder)
 
     def cause(record: log.Record) -> str | None:
+        if (method := record["method"]) in misnamed:
+            return f"their {method} was the estimator called {misnamed[method]}"
         if names := stale.get(log.cell_key(record)):
             return f"the {' and the '.join(names)} changed"
         return "they failed" if "error" in record else None

@@ -6,6 +6,7 @@ import pandas as pd
 from filelock import FileLock
 
 from causal_aim.harness.log import write_atomically
+from causal_aim.harness.provenance import true_names
 
 SUMMARY = "summary.csv"
 OWN = "."  # in a joined summary, the run in the folder itself
@@ -15,7 +16,10 @@ def write(summary: pd.DataFrame, folder: Path, run: str = OWN) -> None:
     """In place of that run's earlier rows. Other runs' rows stay, as long as their folders do."""
     with FileLock(folder / ".summary.lock"):
         earlier = _rows(folder)
-        others = earlier.loc[[name != run and (folder / name).is_dir() for name in earlier["run"]]]
+        others = earlier.loc[[name != run and (folder / name).is_dir() for name in earlier["run"]]].copy()
+        for name in set(others["run"]):
+            for logged, true in true_names(folder / name).items():
+                others.loc[(others["run"] == name) & (others["method"] == logged), "method"] = true
         if run != OWN or len(others):
             summary = pd.concat([others, summary.astype(object).assign(run=run)])
             summary = summary[[*summary.columns.drop("run"), "run"]]

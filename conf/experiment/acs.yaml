@@ -2,7 +2,7 @@
 # The semi-synthetic design on census covariates, by sample size.
 grids:
   - datasets: [{name: acs, n: [1000, 5000, 20000]}]
-    methods: [oracle, zero]
+    methods: [binned_oracle, zero]
     eps: [1]
     n_rep: 100
   - datasets: [{name: acs, n: [1000, 5000, 20000]}]

@@ -2,7 +2,7 @@
 # The ACS design with strong confounding, where a method must adjust to be right.
 grids:
   - datasets: [{name: acs_confounded, n: [5000, 20000]}]
-    methods: [oracle, zero]
+    methods: [zero]
     eps: [1]
     n_rep: 100
   - datasets: [{name: acs_confounded, n: [5000, 20000]}]

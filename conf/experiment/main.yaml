@@ -1,8 +1,8 @@
 # @package _global_
-# The paper's methods on its four benchmarks. `oracle` and `zero` do not depend on eps, so they run once.
+# The paper's methods on its four benchmarks. `binned_oracle` and `zero` do not depend on eps, so they run once.
 grids:
   - datasets: [ihdp_npci, twins, acic, lalonde]
-    methods: [oracle, zero]
+    methods: [binned_oracle, zero]
     eps: [1]
     n_rep: 500
   - datasets: [ihdp_npci, twins, acic, lalonde]

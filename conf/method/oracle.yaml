@@ -1,5 +1,4 @@
-# The doubly robust analysis of the confidential rows. Not private.
-_target_: causal_aim.harness.methods.yardsticks.Oracle
-bins: 5
-splits: 5  # random pairs of folds, averaged
-estimands: [ate]  # also att, atc, subgroup
+# The non-private yardstick: doubly robust on the confidential rows, with cross-fitted lassos and boosted trees.
+_target_: causal_aim.harness.methods.oracle.Oracle
+splits: 1  # random splits into five folds, averaged
+estimands: [ate]  # also att, atc, ato, subgroup

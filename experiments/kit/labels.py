@@ -15,6 +15,7 @@ class Look:
 # Okabe and Ito's palette, then Tol's muted one; both are made for colour-blind readers.
 METHODS = {
     "oracle": Look("Non-private DR", "#000000", ""),
+    "binned_oracle": Look("Non-private DR on 5 bins", "#8C510A", ""),
     "zero": Look("Always 0", "#999999", ""),
     "dp_difference": Look("DP difference of means", "#882255", "x"),
     "dp_difference_windowed": Look("DP difference, windowed", "#661100", "+"),
@@ -36,7 +37,7 @@ METHODS = {
     "direct_ridge": Look("Direct ridge plug-in", "#CC6677", "h"),
     "targeted": Look("Targeted", "#D55E00", "*"),
 }
-WITHOUT_BUDGET = ("oracle", "zero")
+WITHOUT_BUDGET = ("oracle", "binned_oracle", "zero")
 AS_WRITTEN = {"causal_nami": "causal_nami_paper", "causal_aim_nami": "causal_aim_nami_paper"}
 
 BENCHMARKS = {"ihdp_npci": "IHDP", "twins": "Twins", "acic": "ACIC", "lalonde": "LaLonde"}

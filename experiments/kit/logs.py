@@ -54,7 +54,11 @@ class Logs:
         if not path.exists():
             raise InputError(f"{path} is missing; make it with: python scripts/experiments.py {study}")
         if study not in self._records:
-            self._records[study] = list(log.read_log(path))
+            names = provenance.true_names(path.parent)
+            self._records[study] = [
+                record | {"method": names.get(record["method"], record["method"])}
+                for record in log.read_log(path)
+            ]
         return self._records[study]
 
     def _summarise(self, study: str) -> pd.DataFrame:
@@ -72,6 +76,10 @@ class Logs:
 
     def _with_settings(self, frame: pd.DataFrame, study: str) -> pd.DataFrame:
         config = provenance.read_record(self._folder / study)["config"]
+        for logged, true in provenance.true_names(self._folder / study).items():
+            config["methods"] |= {
+                name.replace(logged, true, 1): own for name, own in config["methods"].items()
+            }
         for group in ("dataset", "method"):
             settings = pd.DataFrame.from_dict(config[f"{group}s"], orient="index").drop(columns="_target_")
             variants = (frame[group] + " " + frame[f"{group}_settings"]).str.strip()

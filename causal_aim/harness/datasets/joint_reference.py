@@ -7,8 +7,11 @@ import numpy as np
 from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Bools, Floats, Integers
 from causal_aim.data.schema import Schema
-from causal_aim.harness.datasets.worlds import FOLDS, REFERENCE_CLIP, tree_settings
+from causal_aim.harness.datasets.worlds import tree_settings
+from causal_aim.harness.nuisances.stacking import FOLDS
 from causal_aim.methods.joint.models import membership, tilt
+
+_CLIP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,5 +82,5 @@ def _fitted(schema: Schema, real: JointRows, j: int, folds: Integers) -> _Models
         means[:, held] = [outcome.predict(x) for x in at]
     # Two small chances multiply, and trees that have met few like rows make them smaller still.
     both = propensity * response
-    least = np.minimum(REFERENCE_CLIP, both.mean(axis=1, keepdims=True) / 10)
-    return _Models(counted, np.maximum(propensity, REFERENCE_CLIP * shares), np.maximum(both, least), means)
+    least = np.minimum(_CLIP, both.mean(axis=1, keepdims=True) / 10)
+    return _Models(counted, np.maximum(propensity, _CLIP * shares), np.maximum(both, least), means)

@@ -28,7 +28,6 @@ from causal_aim.harness.datasets.study_sources import (
     Download,
     StudySource,
     from_r,
-    require_package,
 )
 from causal_aim.harness.trial import Draw
 
@@ -122,7 +121,6 @@ class JointStudy:
                 require_choice(f"study whose schema has {part}", self.study, having)
 
     def source(self) -> str:
-        require_package("scikit-learn")
         for file in (files := SOURCES[self.study].files):
             file.locate()
         return " and ".join(map(str, files))

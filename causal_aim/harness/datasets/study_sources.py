@@ -21,12 +21,12 @@ _READERS: dict[str, Callable[[Path], pd.DataFrame]] = {
 NOTEBOOKS = ("CausalAIBook/MetricsMLNotebooks", "bdf652a8cb18b4c85815330300e848ac8b7534c7")
 
 
-def require_package(name: str) -> metadata.Distribution:
+def _require_package(name: str) -> metadata.Distribution:
     try:
         package = metadata.distribution(name)
     except metadata.PackageNotFoundError:
         raise InputError(f"the real studies need {name}; pip install 'causal-aim[studies]'") from None
-    if package.version != _VERSIONS.get(name, package.version):
+    if package.version != _VERSIONS[name]:
         raise InputError(f"the real studies need {name} {_VERSIONS[name]}, not {package.version}")
     return package
 
@@ -56,7 +56,7 @@ class Packaged:
         return f"{self.path} from {self.package} {_VERSIONS[self.package]}"
 
     def locate(self) -> Path:
-        return Path(str(require_package(self.package).locate_file(f"{self.package}/{self.path}")))
+        return Path(str(_require_package(self.package).locate_file(f"{self.package}/{self.path}")))
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,7 @@ from causal_aim.data.table import rows_of
 from causal_aim.data.where import Where
 from causal_aim.errors import InputError
 from causal_aim.harness.datasets.joint_studies import RealJointStudy
-from causal_aim.harness.datasets.studies import RealStudy, require_world_or_real
-from causal_aim.harness.datasets.study_sources import require_package
+from causal_aim.harness.datasets.studies import RealStudy, require_world_or_real, truth_source
 from causal_aim.harness.inputs import checksum
 from causal_aim.harness.trial import Draw
 
@@ -46,9 +45,8 @@ class OwnTable:
         require_world_or_real(self.rows, self.n)
 
     def source(self) -> str:
-        require_package("scikit-learn")
-        self._study()
-        return " and ".join(f"{path.name} (SHA-256 {checksum(path)})" for path in self._paths)
+        truth = truth_source(self.rows) if isinstance(self._study(), RealStudy) else ""
+        return " and ".join(f"{path.name} (SHA-256 {checksum(path)})" for path in self._paths) + truth
 
     def draw(self, replication: int, rng: np.random.Generator) -> Draw:
         return self._study().draw(self.rows, self.n, rng)

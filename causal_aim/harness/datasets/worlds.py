@@ -10,9 +10,7 @@ from causal_aim.data.rows import Bools, Floats, Integers, Rows
 from causal_aim.data.schema import Schema
 
 _LEAST_POOL, _POOL_SHARE = 80, 0.04
-FOLDS = 5
 _MOST_LABELS = 255
-REFERENCE_CLIP = 0.01
 
 TREES = {
     "max_depth": 3,
@@ -42,7 +40,7 @@ class World:
 
     @classmethod
     def fit(cls, schema: Schema, rows: Rows) -> "World":
-        propensity, means = _boosted(schema, rows, rows.x)
+        propensity, means = _boosted(schema, rows)
         outcomes, starts, sizes = [], [], []
         # Without a shuffle, rows that tie in their prediction would be pooled by their place in the file.
         shuffled = np.random.default_rng(0).permutation(len(rows))
@@ -80,32 +78,6 @@ class World:
         return np.array([(total[start + size] - total[start]) / size for total, start, size in runs])
 
 
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """The non-private analysis of the real rows: doubly robust, with cross-fitted boosted trees."""
-
-    rows: Rows
-    propensity: Floats
-    means: Floats
-
-    @classmethod
-    def fit(cls, schema: Schema, rows: Rows) -> "Reference":
-        folds = np.random.default_rng(0).permutation(len(rows)) % FOLDS
-        propensity, means = np.empty(len(rows)), np.empty((2, len(rows)))
-        for held_out in (folds == fold for fold in range(FOLDS)):
-            propensity[held_out], means[:, held_out] = _boosted(schema, rows[~held_out], rows.x[:, held_out])
-        return cls(rows, propensity.clip(REFERENCE_CLIP * rows.t.mean(), 1 - REFERENCE_CLIP), means)
-
-    def answer(self, estimand: str, inside: Bools) -> Answer:
-        t, e, (control, treated) = self.rows.t, self.propensity, self.means
-        counted = _counted(estimand, t, e) * inside
-        tilt = (e * _counted(estimand, t | True, e) + (1 - e) * _counted(estimand, t & False, e)) * inside
-        residual = self.rows.y - np.where(t, treated, control)
-        scores = counted * (treated - control) + tilt * (t - e) / (e * (1 - e)) * residual
-        value = float(scores.sum() / counted.sum())
-        return value, float(np.var(scores - value * counted) / counted.mean() ** 2)
-
-
 def nearest_runs(predicted: Floats, members: Integers) -> tuple[Integers, Integers, int]:
     """The members in the order of their prediction, where each row's run of the nearest begins, and its length."""
     members = members[np.argsort(predicted[members], kind="stable")]
@@ -132,12 +104,12 @@ def tree_settings(schema: Schema) -> dict[str, Any]:
     return {**TREES, "categorical_features": labelled or None}
 
 
-def _boosted(schema: Schema, rows: Rows, at: Floats) -> tuple[Floats, Floats]:
-    """The propensity and both arms' means at the covariates `at`, from trees of depth 3."""
+def _boosted(schema: Schema, rows: Rows) -> tuple[Floats, Floats]:
+    """Each row's propensity and both arms' means, from trees of depth 3."""
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
     settings = tree_settings(schema)
     treatment = HistGradientBoostingClassifier(**settings).fit(rows.x.T, rows.t)
     outcome = HistGradientBoostingRegressor(**settings).fit(np.vstack([rows.x, rows.t]).T, rows.y)
-    means = [outcome.predict(np.vstack([at, np.full(at.shape[1], arm)]).T) for arm in (0, 1)]
-    return treatment.predict_proba(at.T)[:, 1], np.array(means)
+    means = [outcome.predict(np.vstack([rows.x, np.full(len(rows), arm)]).T) for arm in (0, 1)]
+    return treatment.predict_proba(rows.x.T)[:, 1], np.array(means)

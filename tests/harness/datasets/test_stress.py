@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from causal_aim.harness.catalogue import Variant, draw
-from causal_aim.harness.trial import Trial
+from causal_aim.harness.catalogue import draw
 
 
 def difference(rows):
@@ -26,11 +25,3 @@ def test_the_treated_share_and_the_bounds_are_as_asked():
     one = draw("stress", people="acic", treated_share=0.1, looseness=10)
     assert one.rows.t.mean() == pytest.approx(0.1, abs=0.015)
     assert one.schema.outcome.bounds == (-200, 200)
-
-
-def test_the_spline_oracle_removes_curved_confounding():
-    one = draw("stress", people="acic", n=8000, shape="u_shaped", confounders=1)
-    trial = Trial(draw=one, epsilon=1, delta=1e-6, rng=np.random.default_rng(0))
-    effect = Variant.of("method", "spline_oracle", {}).build()(trial).effects["ate"]
-    assert effect.value == pytest.approx(one.truth["ate"], abs=0.1)
-    assert difference(one.rows) > one.truth["ate"] + 0.3

@@ -8,8 +8,9 @@ from causal_aim.errors import InputError
 from causal_aim.harness.catalogue import draw
 from causal_aim.harness.datasets.studies import Study
 from causal_aim.harness.datasets.study_sources import SOURCES, Download
-from causal_aim.harness.datasets.worlds import Reference, World
+from causal_aim.harness.datasets.worlds import World
 from causal_aim.harness.metrics import relative_scores
+from causal_aim.inference.doubly_robust import Scores
 from tests.clinics import clinics
 
 # Rows, the share treated, the estimand, and its published value and standard error.
@@ -59,10 +60,12 @@ def test_a_worlds_truth_and_standard_error_are_those_of_its_samples(estimand):
     people = np.random.default_rng(0).integers(3000, size=n)  # as `sample` draws them first
     pools = zip(world.outcomes, world.starts, world.sizes, strict=True)
     means = np.array([[y[s : s + size].mean() for s in starts] for y, starts, size in pools])
-    true_models = Reference(world.sample(n, rng), world.propensity[people], means[:, people])
-    value, seen = true_models.answer(estimand, np.ones(n, dtype=bool))
+    rows, (control, treated) = world.sample(n, rng), means[:, people]
+    value, seen = Scores(
+        t=rows.t, y=rows.y, propensity=world.propensity[people], control_mean=control, treated_mean=treated
+    ).estimate(estimand)
     assert value == pytest.approx(truth, abs=3 * np.sqrt(variance / n))
-    assert seen == pytest.approx(variance, rel=0.05)
+    assert n * seen == pytest.approx(variance, rel=0.05)
 
 
 def test_a_world_keeps_real_outcomes_and_their_spike():

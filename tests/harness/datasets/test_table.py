@@ -63,6 +63,22 @@ def test_the_real_rows_are_the_files_and_their_truth_is_the_non_private_answer(f
     assert real.subgroup.mask(real.rows.x).tolist() == (frame['the "site"'] == "a b").tolist()
 
 
+def test_the_real_rows_truth_allows_for_confounders_that_interact(files):
+    rng = np.random.default_rng(0)
+    x, z = rng.standard_normal((2, 1000))
+    t = rng.random(1000) < 1 / (1 + np.exp(-x * z))
+    frame = pd.DataFrame({"x": x, "z": z, "t": 1 * t, "y": 2 * x * z + t + rng.standard_normal(1000)})
+    spec = SIMPLE | {"covariates": {name: {"bounds": [-4, 4]} for name in "xz"}}
+    assert draw("table", **files(frame, spec), rows="real").truth["ate"] == pytest.approx(1, abs=0.2)
+
+
+def test_a_subgroup_that_is_never_treated_leaves_the_other_truths(files):
+    frame = study(n=300)
+    frame["t"] *= frame["x"] > -1
+    real = draw("table", **files(frame, SIMPLE), rows="real", subgroup="x < -1")
+    assert np.isfinite(real.truth["ate"]) and np.isnan(real.truth["subgroup"])
+
+
 def test_a_joint_schemas_real_rows_give_the_populations_means(files, monkeypatch):
     monkeypatch.setitem(TREES, "max_iter", 30)
     monkeypatch.setitem(TREES, "learning_rate", 0.15)

@@ -25,7 +25,7 @@ def coverage(method, replications, **options):
     )
 
 
-@pytest.mark.parametrize("method", ["causal_nami", "oracle", "dp_difference"])
+@pytest.mark.parametrize("method", ["causal_nami", "binned_oracle", "dp_difference"])
 def test_honest_methods_cover(method):
     assert coverage(method, 20) >= 0.9
 
@@ -62,7 +62,9 @@ def test_the_papers_sensitivity_is_refused_where_a_smaller_epsilon_is_not_the_sa
         Variant.of("method", "causal_nami_paper", {"accounting": "analytic"}).build()
 
 
-@pytest.mark.parametrize("method", ["causal_nami", "causal_aim_nami", "hybrid_nami", "oracle"])
+@pytest.mark.parametrize(
+    "method", ["causal_nami", "causal_aim_nami", "hybrid_nami", "binned_oracle", "oracle"]
+)
 def test_every_estimand_comes_from_one_release(method):
     result, _ = run(method, "lalonde", estimands=["ate", "att", "atc", "subgroup"])
     assert len({effect.value for effect in result.effects.values()}) == 4

@@ -1,0 +1,1 @@
+"""The propensity and outcome models of the non-private analysis."""
