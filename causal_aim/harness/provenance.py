@@ -83,7 +83,10 @@ def earlier_starts(folder: Path, config: Mapping[str, Any]) -> list[dict[str, An
 
 def true_names(folder: Path) -> dict[str, str]:
     """For each method in the folder's log whose name stands for another estimator, the name of the one that ran."""
-    methods = read_record(folder)["config"].get("methods", {}) if (folder / RECORD).exists() else {}
+    try:
+        methods = read_record(folder)["config"].get("methods", {})
+    except InputError:  # a new folder, or another run of a sweep, whose record is not this run's to judge
+        return {}
     binned = (variant for variant, settings in methods.items() if settings.get("_target_") == _BINNED)
     return {variant.partition(" ")[0]: "binned_oracle" for variant in binned}
 
