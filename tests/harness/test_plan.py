@@ -40,7 +40,7 @@ def test_a_setting_that_is_a_list_is_one_value():
 def test_the_command_line_replaces_a_key_in_every_grid_of_a_study():
     plan = cells("experiment=main", "dataset=lalonde", "n_rep=3", "eps=2")
     assert {(dataset, eps, n_rep) for (dataset, _, eps), n_rep in plan.items()} == {("lalonde", 2, 3)}
-    assert {"oracle", "causal_nami"} <= {method for _, method, _ in plan}
+    assert {"binned_oracle", "causal_nami"} <= {method for _, method, _ in plan}
 
 
 def test_a_setting_replaces_that_of_every_method_and_data_set_that_has_it():
