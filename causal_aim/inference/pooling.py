@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from causal_aim.data.rows import Floats
-from causal_aim.errors import InputError, require_number
+from causal_aim.errors import InputError, brief, require_number
 from causal_aim.inference.coefficients import BETWEEN, Coefficients, by_copy, by_equation, lined_up, names_in
 from causal_aim.inference.effect import Effect
 
@@ -112,7 +112,7 @@ def _numbers(what: str, entries: list[Any]) -> Floats:
         numbers = np.asarray(entries, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(
-            f"{what} must be a list of numbers, with as many for each copy, not {entries!r:.60}"
+            f"{what} must be a list of numbers, with as many for each copy, not {brief(entries)}"
         ) from None
     unusable = np.argwhere(~(np.abs(numbers) < 1e150))
     if len(unusable):
