@@ -3,11 +3,15 @@
 Text that is not UTF-8 keeps its bytes, as the surrogates of Python's `surrogateescape`.
 """
 
+import re
 from collections.abc import Iterator
 
 from causal_aim.data.columns import Label
 from causal_aim.data.spelling import Labels, Likeness, Match
 
+_HALF_PAIR = re.compile(
+    "[\ud800-\udc7f\udd00-\udfff]"
+)  # as a DataFrame holds of an emoji that was cut in two
 _WINDOWS_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258"),
     *("cp874", "cp932", "gbk", "cp949", "cp950"),
@@ -28,12 +32,16 @@ def readings(text: str) -> Iterator[str]:
     """What the text's bytes say in each code page."""
     if text.isascii():
         return
-    raw = text.encode("utf-8", "surrogateescape")
+    raw = bytes_of(text)
     for page in _WINDOWS_PAGES:
         try:
             yield raw.decode(page)
         except UnicodeDecodeError:
             continue
+
+
+def bytes_of(text: str) -> bytes:
+    return _HALF_PAIR.sub("\ufffd", text).encode("utf-8", "surrogateescape")
 
 
 def has_stray_bytes(text: str) -> bool:
@@ -42,9 +50,11 @@ def has_stray_bytes(text: str) -> bool:
 
 def decoded(latin: str, encoding: str | None) -> str:
     """A text that a library read as Latin-1, which keeps every byte and so never fails."""
+    if latin.isascii() and latin.isprintable():
+        return latin
     return latin.encode("latin-1").decode(encoding or "utf-8", "surrogateescape")
 
 
 def printable(text: str) -> str:
     """For a message, with U+FFFD in the place of each stray byte."""
-    return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    return bytes_of(text).decode("utf-8", "replace")

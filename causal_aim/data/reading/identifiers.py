@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from causal_aim.data.reading.cells import ALWAYS_MISSING, plain_value
+from causal_aim.data.reading.code_pages import bytes_of
 from causal_aim.data.reading.header import locate
 from causal_aim.data.reading.source import Cells, Coded
 from causal_aim.data.sampling import Hashes
@@ -47,7 +48,7 @@ def hashed_ids(cells: Cells, schema: Schema) -> Hashes:
     """Of those that are not blank, whatever their letter case."""
     if isinstance(cells, Coded):
         values = ("" if (value := plain_value(cell)) is None else str(value) for cell in cells.values)
-        cells = pa.array([text.encode("utf-8", "surrogateescape") for text in values]).take(cells.positions)
+        cells = pa.array([*map(bytes_of, values)]).take(cells.positions)
     # A view checks no bytes, and the two functions for ASCII leave the others as they are.
     texts = cells.view(pa.string()) if pa.types.is_binary(cells.type) else cells.cast(pa.string())
     texts = pc.ascii_lower(pc.ascii_trim_whitespace(texts.drop_null()))

@@ -1,5 +1,6 @@
 import struct
 
+import pandas as pd
 import pyreadstat
 import pytest
 
@@ -72,3 +73,9 @@ def test_the_encoding_that_sas_declares_holds(read, plain, spec, clean, tmp_path
     content = bytearray(saved(WRITERS["sas7bdat"], plain, tmp_path / "table"))
     content[70] = 134
     assert read(bytes(content).replace(b"Zurich", "東京都".encode("euc-jp"))) == clean
+
+
+def test_half_an_emoji_in_a_frame_is_one_more_unlisted_text(read, plain, spec):
+    spec["covariates"]["city"]["other"], spec["person"] = True, None
+    cut = pd.Series([f"{letter}\ud83d" for letter in "abcde"], dtype=object)
+    assert read(plain.assign(city=cut, id=cut))[1][1] == [3] * 5

@@ -15,6 +15,7 @@ TYPED = {
     "nullable": lambda f: f.convert_dtypes(),
     "arrow": lambda f: f.convert_dtypes(dtype_backend="pyarrow"),
     "categories": lambda f: f.astype("category"),
+    "arrow categories": lambda f: f.convert_dtypes(dtype_backend="pyarrow").astype("category"),
     "narrow": lambda f: f.astype({"pay": "float32", "grade": "float16", "treat": bool, "âge": "uint8"}),
     "decimals": lambda f: f.assign(pay=f.pay.map(lambda pay: Decimal(str(pay)))),
     "texts": lambda f: f.astype("string"),

@@ -239,7 +239,7 @@ OWN_MARK = marks.DecimalMark.of
     [
         ("commas", "panel", marks.DecimalMark, "of", either_mark),
         ("unquoted semicolons, cp1252", "rows", delimited, "swallows_rows", lambda *_: False),
-        ("row names or spare delimiters", "panel", Layout, "require_fit", lambda *_: None),
+        ("row names or spare delimiters", "panel", Layout, "fits_as_written", lambda *_: False),
         ("dta, numbered", "panel", Holders, "confirm", lambda _: None),
     ],
 )

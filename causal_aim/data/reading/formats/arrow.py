@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.feather
 
 from causal_aim.data.reading.source import Block, Cells, Coded, Source, block_rows, places
@@ -92,6 +93,13 @@ def cells_of(array: pa.Array, field: pa.Field | None = None) -> Cells:
         return Coded.of(array.to_pylist())
     except OverflowError:
         raise InputError(f"a column of type {kind} holds a date outside the years 1 to 9999") from None
+
+
+def decoded_cells(texts: list[Any], decode: Callable[[str], str]) -> Cells:
+    """`decode` must leave printable ASCII as it is. So a block of such texts, as IDs are, can stay in Arrow."""
+    array = pa.array(texts, pa.string(), from_pandas=True)
+    is_plain = pc.all(pc.ascii_is_printable(array), min_count=0).as_py()
+    return cells_of(array) if is_plain else Coded.of(array).map(decode)
 
 
 def _is_number(kind: pa.DataType) -> bool:

@@ -8,7 +8,7 @@ import codecs
 import csv
 import json
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, compress
 from typing import IO
 
 import pyarrow as pa
@@ -109,12 +109,21 @@ class _Text:
             return None
         if len(table) != line_count(raw):
             return None
-        if last and not pc.all(pc.match_substring_regex(table[names[-1]], "[!-~]")).as_py():
-            return None  # a row that ends in a blank has to show that it has a name
+        if last and self._may_lack_names(raw, table[names[-1]]):
+            return None
         return [
             column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
             for column in table.columns[: len(columns)]
         ]
+
+    def _may_lack_names(self, raw: bytes, last: pa.ChunkedArray) -> bool:
+        """Only a row that ends in a blank could fit the header as it is written."""
+        filled = pc.match_substring_regex(last, "[!-~]").to_numpy()
+        lines = () if filled.all() else compress(lines_of(raw), ~filled)
+        try:
+            return any(map(self.layout.fits_as_written, records(lines, self._delimiter)))
+        except csv.Error:  # a long cell. The limit is global, so it cannot be raised in this thread.
+            return True
 
     def _split_any(
         self, chunk: list[str], rest: Lines, columns: Sequence[int], line: int, row: int

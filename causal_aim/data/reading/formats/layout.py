@@ -29,6 +29,10 @@ class Layout:
     def is_person(self, record: Sequence[str]) -> bool:
         return self._fits(record) and self.wanted.readable([record[j] for j in self._positions])
 
+    def fits_as_written(self, record: Sequence[str]) -> bool:
+        """Without the row name that the layout gives it."""
+        return self.row_names and self._as_written.is_person(record)
+
     def require_fit(self, record: Sequence[str], place: str) -> None:
         """A row that fits the header as it is written is never read another way, whatever the other rows are."""
         if not self._fits(record):
@@ -37,7 +41,7 @@ class Layout:
                 "remove the line if it is a note, complete it if it was cut short, and quote cells that hold "
                 f"{self.delimiter!r}"
             )
-        if self.row_names and self._as_written.is_person(record):
+        if self.fits_as_written(record):
             raise InputError(
                 f"the header is one cell short, and {place} could start with a row's name, as R writes it, or end "
                 "in a spare delimiter; add a name at the header's start, or a delimiter at its end"

@@ -42,7 +42,7 @@ def series_cells(series: pd.Series) -> Cells:
     if isinstance(series.dtype, pd.CategoricalDtype):
         if series.cat.categories.dtype.kind in "biuf":  # as any other numbers, in their own number of bits
             codes = series.cat.codes.to_numpy()
-            return pa.array(pd.Series(series.cat.categories)).take(pa.array(codes, mask=codes < 0))
+            return pa.array(series.cat.categories.to_numpy()).take(pa.array(codes, mask=codes < 0))
         used, positions = np.unique(series.cat.codes, return_inverse=True)
         distinct = Coded.of(series_cells(pd.Series(series.cat.categories[used[used >= 0]])))
         blank = [None] * int(used[0] < 0)

@@ -13,6 +13,7 @@ import pyreadstat
 
 from causal_aim.data.reading.code_pages import decoded
 from causal_aim.data.reading.codebook import Codebook
+from causal_aim.data.reading.formats.arrow import decoded_cells
 from causal_aim.data.reading.formats.dates import YEAR_1960, Calendar, clock, dated, days_since, seconds_since
 from causal_aim.data.reading.formats.declared import sas_encoding, spss_encoding
 from causal_aim.data.reading.formats.transport import check_ending
@@ -141,7 +142,7 @@ def _source(
 
     def cells(name: str, values: list[Any]) -> Cells:
         if about.readstat_variable_types[name] == "string":
-            return Coded.of(pa.array(values, pa.string(), from_pandas=True)).map(file.text)
+            return decoded_cells(values, file.text)
         numbers: Cells = pa.array(values, pa.float64())
         if sizes and 0 < sizes[name] < 8:
             numbers = Coded.of(numbers).map(partial(before_truncation, size=sizes[name]))

@@ -11,9 +11,10 @@ from pandas.io.stata import StataReader
 
 from causal_aim.data.reading.code_pages import decoded, has_stray_bytes
 from causal_aim.data.reading.codebook import Codebook
+from causal_aim.data.reading.formats.arrow import decoded_cells
 from causal_aim.data.reading.formats.dates import YEAR_1960, Calendar, dated, days_since, seconds_since
 from causal_aim.data.reading.formats.pandas_frame import series_cells
-from causal_aim.data.reading.source import Block, Cells, Coded, ReadOptions, Source, block_rows, places
+from causal_aim.data.reading.source import Block, Cells, ReadOptions, Source, block_rows, places
 
 _FIRST_MISSING_CODE = 2147483621  # how a label's key spells . and, above it, .a to .z
 _FIRST_UNICODE_VERSION = 118
@@ -68,7 +69,7 @@ def stata(path: Path, options: ReadOptions) -> Source:
 
     def cells(series: pd.Series, j: int) -> Cells:
         if not isinstance(series.dtype, np.dtype) or series.dtype == object:
-            return Coded.of(series.tolist()).map(text)
+            return decoded_cells(series.tolist(), text)
         unit = re.match(r"%-?(?:t([a-zC])|(d))", formats[j])
         if calendar := unit and _CALENDARS.get(unit[1] or unit[2]):
             return dated(series_cells(series), calendar, codebooks.get(j, Codebook()))
