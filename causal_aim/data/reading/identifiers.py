@@ -16,19 +16,22 @@ from causal_aim.data.sampling import Hashes
 from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError
 
-_PERSON = "person|people|individual|patient|participant|respondent|subject"
+_PERSON = "person|individual|patient|participant|respondent|subject|subj"
 # Alone, these are as likely to name a yes/no column or a count.
 _ROLE = (
-    "indiv|ind|pers|pat|pt|partic|part|resp|subj|usubj|sub|case|record|user|customer|cust|client|member|beneficiary|"
-    "bene|enrollee|employee|emp|worker|student|pupil|child|kid|woman|voter|applicant|donor|panelist|unique|anon"
+    "pat|pt|record|user|customer|client|member|beneficiary|enrollee|employee|worker|student|pupil|voter|donor"
 )
-_KEY = "id|identifier|uid|uuid|guid|key|code|no|nr|nbr|num|number"
+# Before a number or a code, these more often mean something else, as in ind_code or child_num.
+_VAGUE = "people|indiv|ind|pers|partic|part|resp|usubj|sub|cust|bene|emp|child|kid|woman|applicant|player|unique|anon"
+_ID = "id|identifier|uid|uuid|guid"
+_NUMBER = "key|code|no|nr|nbr|num|number"
 _ALONE = (
-    "id|ids|identifier|idcode|idnum|idno|idnr|idnumber|pid|pidp|uid|uuid|eid|mrn|ssn|seqn|hhidpn|dupersid|nhsnumber|"
-    "nhsno|medicalrecordnumber|socialsecuritynumber|person|individual|patient|participant|respondent|subject|subj"
+    f"{_ID}|{_PERSON}|id(?:{_NUMBER})|ids|idp|pid|pidp|eid|mrn|ssn|seqn|hhidpn|dupersid|"
+    f"(?:nhs|medicalrecord|socialsecurity)(?:{_NUMBER})"
 )
 _NAME = re.compile(
-    rf"{_ALONE}|(?:unique|anon|hashed|study)?(?:(?:{_PERSON}|{_ROLE})s?(?:{_KEY})|id(?:{_PERSON}|{_ROLE}))"
+    rf"{_ALONE}|id(?:{_PERSON}|{_ROLE}|{_VAGUE})|(?:unique|anon|hashed|study)?"
+    rf"(?:(?:{_PERSON}|{_ROLE})s?(?:{_ID}|{_NUMBER})|(?:{_VAGUE})s?(?:{_ID}))"
 )
 
 

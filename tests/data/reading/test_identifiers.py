@@ -25,7 +25,7 @@ def test_a_persons_id_is_known_by_its_name():
 
 def test_other_names_are_not_a_persons():
     names = "site_id,school,household_id,visit_id,doctor_id,STUDYID,paid,covid,medicaid,student,patient_age,persons"
-    names += ",kid,number,kids,idle,"
+    names += ",kid,number,kids,idle,caseid,ind_code,childNum,partyid,"
     assert [name for name in names.split(",") if named_like_a_person(name)] == []
 
 
