@@ -40,4 +40,5 @@ def survey(people=4000, seed=0):
 
 
 def schema(*without, **changes):
-    return ca.Schema.from_dict({key: value for key, value in (SPEC | changes).items() if key not in without})
+    kept = {key: value for key, value in (SPEC | changes).items() if key not in without}
+    return ca.Schema.from_dict({"person": "row"} | kept)

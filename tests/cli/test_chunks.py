@@ -46,7 +46,6 @@ def test_a_release_is_the_same_however_its_rows_are_shared_out(release, tmp_path
     table(6000).to_csv(tmp_path / "table.csv", index=False)
     monkeypatch.setenv(threads.VARIABLE, "4")
     monkeypatch.setattr(delimited, "CHUNK_CHARACTERS", 20_000)
-    monkeypatch.setattr(delimited, "LEAST_SPANNED", 0)
     monkeypatch.setattr(store, "MEMORY_BYTES", 80_000)
     assert ca.release(tmp_path / "table.csv", release.schema, epsilon=3, seed=0) == release
 

@@ -27,6 +27,7 @@ SCHEMA = ca.Schema.from_dict(
         "treatment": {"column": "old"},
         "outcome": {"column": "y", "bounds": [0, 40]},
         "covariates": {"x": {"bounds": [-5, 5]}},
+        "person": "row",
     }
 )
 PEOPLE = ca.Schema.from_dict(SCHEMA.to_dict() | {"person": {"column": "id", "max_rows": 3}})

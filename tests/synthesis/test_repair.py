@@ -114,13 +114,13 @@ def test_bad_rules_are_named(rules, message):
 
 
 @pytest.mark.parametrize(("method", "n"), [*((method, 3000) for method in METHODS), ("targeted", 200)])
-def test_no_copy_of_a_stored_release_breaks_a_rule(method, n, tmp_path, capsys):
+def test_no_copy_of_a_stored_release_breaks_a_rule(method, n, tmp_path):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(repaired(independent(n, rng), RULES).T, columns=list(SPEC["covariates"]))
     frame = frame.assign(t=rng.integers(0, 2, n), y=rng.standard_normal(n))
     frame.loc[0, ["married", "earners"]] = 0, 2
     ca.release(frame, schema(*RULES), method=method, seed=0).save(tmp_path / "study")
-    assert "1 against the rule 'earners < 2 or married == 1'" in capsys.readouterr().err
+    assert "1 against the rule 'earners < 2 or married == 1'" in str(ca.check(frame, schema(*RULES)))
     for copy in ca.load(tmp_path / "study").sample(2, seed=0):
         assert copy.query("(earners == 2 and married == 0) or (age < 18 and married == 1)").empty
         assert len(copy) == n and copy["married"].mean() == pytest.approx(0.55, abs=0.15)
