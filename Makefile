@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 ARGS ?= dataset=ihdp eps=1
 
-.PHONY: run test test-all lint install docs experiments experiments-all figures benchmark audit
+.PHONY: run test test-all lint install docs experiments experiments-all scoreboard figures benchmark audit
 
 run: .venv/installed
 	$(BIN)/python run.py $(ARGS)
@@ -32,6 +32,9 @@ experiments: .venv/installed-dev
 
 experiments-all: .venv/installed-dev
 	$(BIN)/python scripts/experiments.py
+
+scoreboard: .venv/installed-dev
+	$(BIN)/python scripts/scoreboard.py
 
 figures: .venv/installed
 	$(BIN)/python scripts/figures.py

@@ -12,6 +12,7 @@ include_patterns = [
     "docs/**",
     "results/README.md",
     "results/tables/*.md",
+    "results/scoreboard/*.md",
     "causal_aim/**/NOTICE.md",
     "causal_aim/examples/*.md",
 ]

@@ -21,7 +21,7 @@ _READERS: dict[str, Callable[[Path], pd.DataFrame]] = {
 NOTEBOOKS = ("CausalAIBook/MetricsMLNotebooks", "bdf652a8cb18b4c85815330300e848ac8b7534c7")
 
 
-def _require_package(name: str) -> metadata.Distribution:
+def require_package(name: str) -> metadata.Distribution:
     try:
         package = metadata.distribution(name)
     except metadata.PackageNotFoundError:
@@ -56,7 +56,7 @@ class Packaged:
         return f"{self.path} from {self.package} {_VERSIONS[self.package]}"
 
     def locate(self) -> Path:
-        return Path(str(_require_package(self.package).locate_file(f"{self.package}/{self.path}")))
+        return Path(str(require_package(self.package).locate_file(f"{self.package}/{self.path}")))
 
 
 @dataclass(frozen=True)

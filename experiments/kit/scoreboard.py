@@ -1,0 +1,183 @@
+"""The scoreboard's lines, and the figures that it works out for each from a log.
+
+Widths and errors are multiples of the non-private ones. An answer of "unknown", or a failure, does not cover, and is
+infinitely wide.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+from scipy import stats
+
+from causal_aim.harness.catalogue import conf_folder
+from causal_aim.harness.log import PACKED_LOG, cell_key, read_log
+from causal_aim.harness.methods.released import NOTES, UNKNOWN
+from causal_aim.harness.metrics import ALPHA, scores
+from causal_aim.harness.plan import Plan
+from causal_aim.harness.replication import YARDSTICK, Record
+
+BASELINE = Path(__file__).resolve().parents[2] / "results" / "scoreboard"
+
+_CELL = ["dataset", "method", "eps"]
+_CLEARLY = 0.002  # the chance that one comparison raises a false alarm. A line makes a few dozen.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """`estimands` replace the ATE in some data sets, `n` is the size of all, and a note should name the `column`."""
+
+    case: str
+    grid: Mapping[str, Any]
+    targets: Mapping[str, float | None]
+    estimands: Mapping[str, str] = field(default_factory=dict)
+    n: int | None = None
+    column: str = ""
+    held_back: bool = False
+
+    @cached_property
+    def plan(self) -> Plan:
+        grid = {"methods": ["released"], "eps": [1], **self.grid}
+        every = {"dataset": {"n": self.n}} if self.n else {}
+        return Plan.from_config({"grids": [grid], "every": every, "seed": 0, "delta": None})
+
+    def replications(self, records: Iterable[Record]) -> pd.DataFrame:
+        counts = {cell.key: count for cell, count in self.plan.cells.items()}
+        return pd.DataFrame(self._row(r) for r in records if r["replication"] < counts.get(cell_key(r), 0))
+
+    def _row(self, record: Record) -> dict[str, Any]:
+        dataset, _, _, method, eps = key = cell_key(record)
+        row = {
+            "dataset": " ".join(key[:2]),
+            "method": method,
+            "eps": eps,
+            "replication": record["replication"],
+        }
+        row |= {"covered": False, "unknown": False, "named": False, "failed": "error" in record}
+        row |= dict.fromkeys(("length", "width", "error", "distance", "score"), np.inf)
+        if "error" in record:
+            return row
+        name, extras = self.estimands.get(dataset, "ate"), record["extras"]
+        terms, unit = scores(record["effects"][name]), extras.get(YARDSTICK.format(name), np.nan)
+        row |= {"named": f"'{self.column}'" in extras[NOTES], "score": terms["interval_score"]}
+        if extras[UNKNOWN.format(name)]:
+            return row | {"unknown": True, "error": np.nan, "distance": np.nan}
+        width = terms["ci_length"] / (2 * stats.norm.isf(ALPHA / 2) * unit)
+        row |= {"covered": bool(terms["coverage"]), "length": terms["ci_length"], "width": width}
+        return row | {"distance": terms["mae"], "error": terms["mae"] / unit}
+
+
+def lines() -> list[Line]:
+    return [Line(**entry) for entry in yaml.safe_load((conf_folder() / "scoreboard.yaml").read_bytes())]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`value` takes a line's replications, the baseline's, and the line."""
+
+    words: str
+    value: Callable[[pd.DataFrame, pd.DataFrame, Line], float]
+    higher_is_better: bool = False
+
+    def meets(self, value: float, target: float) -> bool:
+        return value >= target if self.higher_is_better else value <= target
+
+
+def _cells_short(found: pd.DataFrame, _: pd.DataFrame, line: Line) -> float:
+    """A cell has too few replications to show its own coverage, and enough to show that it is far off."""
+    cells = found.groupby(_CELL)["covered"]
+    return float(np.sum(stats.binom.cdf(cells.sum(), cells.size(), line.targets["coverage"]) < _CLEARLY))
+
+
+def _widths(found: pd.DataFrame, column: str = "width") -> pd.Series:
+    return found.groupby(_CELL)[column].quantile(0.5, interpolation="higher")
+
+
+def _restated_width(found: pd.DataFrame, *_: object) -> float:
+    """The widest of a data set's statements over its narrowest, in the data set where that is largest."""
+    lengths = _widths(found, "length").groupby("dataset")
+    return float((lengths.max() / lengths.min()).max())
+
+
+def _interval_score(found: pd.DataFrame, baseline: pd.DataFrame, _: Line) -> float:
+    """Over the baseline's, as a geometric mean over the budgets, in the data set where that is largest."""
+    ours, theirs = (np.log(some.groupby(_CELL)["score"].mean()) for some in (found, baseline))
+    return float(np.exp((ours - theirs).groupby("dataset").mean().max()))
+
+
+def _worse_with_budget(found: pd.DataFrame, *_: object) -> float:
+    """How many steps to the next ε clearly raise the interval score or the error, on the same tables."""
+    worse = 0
+    for _, own in found.groupby("dataset"):
+        budgets = [some.set_index("replication")[["score", "distance"]] for _, some in own.groupby("eps")]
+        for less, more in pairwise(budgets):
+            test = stats.ttest_1samp(more - less, 0, alternative="greater", nan_policy="omit")
+            worse += bool(np.any(test.pvalue < _CLEARLY))
+    return worse
+
+
+FIGURES = {
+    "coverage": Figure("coverage", lambda found, *_: found["covered"].mean(), True),
+    "cells_short": Figure("cells clearly below that", _cells_short),
+    "width": Figure("median width", lambda found, *_: _widths(found).median()),
+    "worst_width": Figure("the widest cell's", lambda found, *_: _widths(found).max()),
+    "typical_error": Figure(
+        "typical error", lambda found, *_: found["error"].median() / stats.norm.ppf(0.75)
+    ),
+    "worst_error": Figure("worst error", lambda found, *_: found["error"].max()),
+    "unknown": Figure("share unknown", lambda found, *_: found["unknown"].mean(), True),
+    "column_named": Figure("a note names the column", lambda found, *_: found["named"].mean(), True),
+    "restated_width": Figure("widest ÷ narrowest", _restated_width),
+    "interval_score": Figure("interval score ÷ baseline", _interval_score),
+    "worse_with_budget": Figure("steps up in ε that hurt", _worse_with_budget),
+}
+
+
+def board(chosen: Iterable[Line], records: list[Record], stored: list[Record]) -> pd.DataFrame:
+    """A row for each figure of each line. A line that the baseline lacks has none beside it."""
+    rows = []
+    for line in chosen:
+        found, before = line.replications(records), line.replications(stored)
+        failed = f", {found['failed'].sum()} failed" * bool(found["failed"].any())
+        case = {"case": line.case, "releases": f"{len(found)}{failed}"}
+        for name, target in line.targets.items():
+            figure = FIGURES[name]
+            now = figure.value(found, before if len(before) else found, line)
+            bound = "" if target is None else f"{'≥' if figure.higher_is_better else '≤'} {target:g}"
+            shown = {
+                "figure": figure.words,
+                "target": bound,
+                "baseline": f"{figure.value(before, before, line):.3g}" if len(before) else "",
+                "now": f"{now:.3g}",
+                "verdict": "" if target is None else "met" if figure.meets(now, target) else "MISSED",
+            }
+            rows.append(case | shown)
+            case = dict.fromkeys(case, "")
+    return pd.DataFrame(rows)
+
+
+def baseline() -> list[Record]:
+    return list(read_log(BASELINE / PACKED_LOG))
+
+
+def baseline_page() -> str:
+    records = baseline()
+    found = board(lines(), records, records).drop(columns="now")
+    return (
+        "# The scoreboard's baseline\n\n"
+        "`python scripts/scoreboard.py --store` writes this page. [The harness](../../docs/harness.md#the-scoreboard) "
+        f"explains its figures.\n\n{markdown(found)}"
+    )
+
+
+def markdown(found: pd.DataFrame) -> str:
+    """Aligned, so that it reads as well in a terminal."""
+    widths = [max(len(name), column.str.len().max()) for name, column in found.items()]
+    rows = [found.columns, ["-" * width for width in widths], *found.to_numpy()]
+    return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in rows)
