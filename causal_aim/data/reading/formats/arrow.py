@@ -39,7 +39,8 @@ def feather(path: Path) -> Source:
             reader = _open(file, stream)
             for batch in reader if stream else map(reader.get_batch, range(reader.num_record_batches)):
                 for column in batch.columns:  # the format has no checksum, and Arrow trusts its offsets
-                    column.view(_as_bytes(column.type)).validate(full=True)
+                    raw = _as_bytes(column.type)
+                    (column if raw == column.type else column.view(raw)).validate(full=True)
                 yield batch
 
     with pa.OSFile(str(path)) as file:

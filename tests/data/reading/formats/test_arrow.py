@@ -66,3 +66,18 @@ def test_intervals_and_periods_are_read_as_they_print(column, write):
     assert column(intervals, {"categories": ["[2.5, 5.0)", "[0.0, 2.5)"]}, write) == [1, 0]
     quarters = pd.PeriodIndex(["2020Q2", None, "2020Q1"], freq="Q")
     assert column(quarters, {"categories": ["2020Q1", "2020Q2"]}, write) == [1, -1, 0]
+
+
+def test_a_feather_file_may_have_unused_columns_of_any_type(read, frame, clean, tmp_path):
+    intervals = pa.array(pd.arrays.IntervalArray.from_breaks(range(6)))
+    odd = {
+        "span": intervals,
+        "list": pa.array([["a"]] * 5),
+        "none": pa.nulls(5),
+        "pair": pa.array([{"a": "b"}] * 5),
+    }
+    table = pa.Table.from_pandas(frame)
+    pyarrow.feather.write_feather(
+        pa.table(dict(zip(table.column_names, table.columns, strict=True)) | odd), tmp_path / "table"
+    )
+    assert read(tmp_path / "table") == clean
