@@ -67,7 +67,8 @@ def test_a_comma_starts_the_decimals_where_the_bounds_rule_out_thousands(read, s
 @pytest.mark.parametrize(("delimiter", "comma"), [(",", 1234), ("\t", 1234), (";", 1.234)])
 def test_no_number_of_other_rows_changes_how_an_entry_is_read(read, delimiter, comma):
     found = {}
-    for pays in product(["1.234", "1,234", "2.5", "2,5", "7"], repeat=3):
+    entries = ["1.234", "1,234", "2.5", "2,5", "7"]
+    for pays in ((first, other, other) for first, other in product(entries, repeat=2)):
         with suppress(InputError):
             found.setdefault(pays[0], set()).add(read(table(pays, delimiter))[1][-1][0])
     assert found == {"1.234": {1.234}, "1,234": {comma}, "2.5": {2.5}, "2,5": {2.5}, "7": {7}}

@@ -222,9 +222,10 @@ SEARCHED = (
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("form", "unit"), [*product(FORMS, ["rows"]), *product(PANELS, ["panel"])])
-def test_inputs_that_differ_in_one_person_are_encoded_alike_but_for_that_person(form, unit, tmp_path):
+@pytest.mark.parametrize("effort", [1, pytest.param(8, marks=pytest.mark.slow)])
+def test_inputs_that_differ_in_one_person_are_encoded_alike_but_for_that_person(form, unit, effort, tmp_path):
     searched = form.startswith(SEARCHED) and (unit == "panel" or form.startswith(("unquoted", "row names")))
-    assert check_rule(form, unit, tmp_path / "table", 40 if searched else 8) >= 10
+    assert check_rule(form, unit, tmp_path / "table", effort * (16 if searched else 5)) >= 10
 
 
 def either_mark(self, folded, bounds):
@@ -240,7 +241,7 @@ OWN_MARK = marks.DecimalMark.of
         ("commas", "panel", marks.DecimalMark, "of", either_mark),
         ("unquoted semicolons, cp1252", "rows", delimited, "swallows_rows", lambda *_: False),
         ("row names or spare delimiters", "panel", Layout, "fits_as_written", lambda *_: False),
-        ("dta, numbered", "panel", Holders, "confirm", lambda _: None),
+        pytest.param("dta, numbered", "panel", Holders, "confirm", lambda _: None, marks=pytest.mark.slow),
     ],
 )
 def test_a_planted_breach_is_caught(form, unit, module, name, fault, tmp_path, monkeypatch):
