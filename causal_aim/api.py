@@ -237,8 +237,7 @@ class Request:
             Account.load(self.account).require_units(_units(schema))
 
     def admit(self, schema: Schema, n: int) -> Account | None:
-        """All that can be refused once n is known. Returns the account as the release would leave it."""
-        self.check(schema)
+        """What `check` could not refuse before n was known. Returns the account as the release would leave it."""
         if (delta := self._delta(n)) >= 1 / n:
             raise InputError(
                 f"delta = {delta:g} is not below 1/n for {n:,} {schema.units}, so the promise would allow someone's "
@@ -258,6 +257,7 @@ class Request:
 
     def run(self, table: Table, output: Path | None = None, force: bool = False) -> Release:
         """Measure. An `output` has its room on the disk before the charge, and no signal cuts its saving short."""
+        self.check(table.schema)
         self.admit(table.schema, table.n)
         budget = self._budget(table.n, pay=lambda: self._pay(table))
         with ExitStack() as until_saved:

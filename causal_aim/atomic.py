@@ -87,10 +87,8 @@ def write_or_rescue(path: Path, content: bytes, *, force: bool) -> None:
 
 
 def _rescued(path: Path, content: bytes) -> Path | None:
-    for place in (
-        None,
-        path.parent,
-    ):  # the temporary folder first, since all that is in the other may be published
+    # The temporary folder comes first, since all that is in the other may be published.
+    for place in (None, path.parent):
         with suppress(OSError):
             folder = Path(tempfile.mkdtemp(prefix="causal-aim-", dir=place))
             with suppress(InputError):

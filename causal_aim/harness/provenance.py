@@ -69,9 +69,8 @@ def earlier_starts(folder: Path, config: Mapping[str, Any]) -> list[dict[str, An
     earlier, starts = _with_new_settings(record["config"], config), record["starts"]
     misnamed = true_names(folder)
     for variant in earlier.get("methods", {}).keys() & config["methods"].keys():
-        if (
-            variant.partition(" ")[0] in misnamed
-        ):  # no change of config: the runner does its replications again
+        # That is no change of config: the runner does its replications again.
+        if variant.partition(" ")[0] in misnamed:
             earlier["methods"][variant] = config["methods"][variant]
     if earlier != config:
         raise InputError(

@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from causal_aim.data.columns import Label
 from causal_aim.data.spelling import Labels, Likeness, Match
 
-_HALF_PAIR = re.compile(
-    "[\ud800-\udc7f\udd00-\udfff]"
-)  # as a DataFrame holds of an emoji that was cut in two
+# Surrogates that stand for no byte, as a DataFrame holds of an emoji that was cut in two.
+_HALF_PAIR = re.compile("[\ud800-\udc7f\udd00-\udfff]")
 _WINDOWS_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258"),
     *("cp874", "cp932", "gbk", "cp949", "cp950"),

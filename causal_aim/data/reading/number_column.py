@@ -132,11 +132,12 @@ class NumberColumn:
         if value is None:
             return math.nan
         text = fold(str(value))
-        ours = self._mark.mark if isinstance(value, str) else "."
         mark = self._mark.of(text, self._bounds) if isinstance(value, str) else "."
         number = parse_number(text, mark)
         if number is not None and math.isfinite(number):
-            return math.nan if number in self._missing_numbers else number if mark == ours else _OTHER_MARK
+            if number in self._missing_numbers:
+                return math.nan
+            return _OTHER_MARK if isinstance(value, str) and mark != self._mark.mark else number
         if self._is_missing(value):
             return math.nan
         return self._number(int(bool(truth_of(text)))) if text in ("true", "false") else FAULT
@@ -149,10 +150,10 @@ class NumberColumn:
             coded = cells.take(rows) if isinstance(cells, Coded) else Coded.of(cells.take(rows))
             for row, position in zip(rows, coded.positions, strict=True):
                 text = str(plain_value(coded.values[position]))
-                if parse_number(fold(text), other) is None:
+                if parse_number(folded := fold(text), other) is None:
                     self._mark.proved = True
                     return
-                if place.start not in self._mark.doubts and self._mark.needs_proof(fold(text)):
+                if place.start not in self._mark.doubts and self._mark.needs_proof(folded):
                     self._mark.doubts[place.start] = self._cite(text, place.row(row))
 
 

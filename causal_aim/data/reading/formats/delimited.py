@@ -39,7 +39,7 @@ def delimited(opener: Opener, wanted: Wanted, options: ReadOptions) -> Source:
         head = file.read(64)
     # The form of Unicode shows in the first four bytes. A code page does not, and is left to the schema's labels.
     form = json.detect_encoding(head)
-    encoding = options.encoding or form if form == "utf-8" else form
+    encoding = (options.encoding or form) if form == "utf-8" else form
     if "\0" in head.decode(encoding, "ignore").partition("\n")[0]:
         raise InputError(
             "it is not a CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R file; save it as one of those"
