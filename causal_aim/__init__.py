@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from causal_aim.api import check, load, release
-    from causal_aim.data.reading.tally import Tally
-    from causal_aim.data.schema import Schema
     from causal_aim.errors import InputError
     from causal_aim.examples import example
     from causal_aim.inference.effect import Effect
@@ -14,6 +12,8 @@ if TYPE_CHECKING:
     from causal_aim.privacy.account import Account
     from causal_aim.privacy.budget import Budget
     from causal_aim.releases.release import Release
+    from causal_aim.schema.schema import Schema
+    from causal_aim.tables.reading.tally import Tally
 
 __all__ = [
     "Account",
@@ -37,8 +37,8 @@ _HOMES = {
     "Effect": "inference.effect",
     "InputError": "errors",
     "Release": "releases.release",
-    "Schema": "data.schema",
-    "Tally": "data.reading.tally",
+    "Schema": "schema.schema",
+    "Tally": "tables.reading.tally",
     "check": "api",
     "example": "examples",
     "load": "api",

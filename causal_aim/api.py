@@ -14,9 +14,6 @@ from threadpoolctl import threadpool_limits
 
 from causal_aim import registry
 from causal_aim.atomic import check_target, keeping_room, protect_inputs
-from causal_aim.data.reading.tally import WARNING, Tally
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import Table
 from causal_aim.errors import InputError, require_choice
 from causal_aim.inference.analysis import analysis_of, generator
 from causal_aim.privacy.account import Account, Units, charge
@@ -27,7 +24,10 @@ from causal_aim.progress import showing
 from causal_aim.release_size import likely_bytes, require_storable
 from causal_aim.releases.file import as_saved, read_release
 from causal_aim.releases.release import Release
+from causal_aim.schema.schema import Schema
 from causal_aim.signals import uninterrupted
+from causal_aim.tables.reading.tally import WARNING, Tally
+from causal_aim.tables.table import Table
 
 METHODS = tuple(registry.METHODS)
 DEFAULT_METHOD = "targeted"
@@ -176,8 +176,8 @@ def checked_table(frame: Any, schema: Schema, counts: bool = False, **options: s
 
 
 def _read(frame: Any, schema: Schema, **options: str | None) -> tuple[Table, Tally]:
-    from causal_aim.data.reading.reader import read_table
-    from causal_aim.data.reading.source import ReadOptions
+    from causal_aim.tables.reading.reader import read_table
+    from causal_aim.tables.reading.source import ReadOptions
 
     return read_table(frame, _a_schema(schema), ReadOptions(**options))
 

@@ -2,11 +2,11 @@
 
 import json
 
-from causal_aim.data import limits
-from causal_aim.data.columns import Categorical
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError
 from causal_aim.releases.file import as_saved
+from causal_aim.schema import limits
+from causal_aim.schema.columns import Categorical
+from causal_aim.schema.schema import Schema
 
 
 def require_storable(schema: Schema) -> None:

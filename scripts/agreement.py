@@ -26,10 +26,8 @@ from threadpoolctl import threadpool_limits
 
 import causal_aim as ca
 from causal_aim.api import checked_table
-from causal_aim.data.columns import Categorical
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats
-from causal_aim.data.table import rows_of
 from causal_aim.harness.datasets.files import public_schema
 from causal_aim.harness.datasets.joint_studies import SOURCES
 from causal_aim.harness.datasets.worlds import TREES
@@ -37,6 +35,8 @@ from causal_aim.methods.joint.models import columns_of
 from causal_aim.methods.joint.stored import from_design
 from causal_aim.methods.targeted.additive import Layout, look_up
 from causal_aim.methods.targeted.marginals import Marginals
+from causal_aim.schema.columns import Categorical
+from causal_aim.tables.table import rows_of
 
 EPSILON, FOLDS, REFITS, RELEASES = 1000, 5, 3, 3
 FEW_VALUES = 25

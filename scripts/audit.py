@@ -20,15 +20,16 @@ from scipy.stats import beta
 from threadpoolctl import threadpool_limits
 
 from causal_aim.api import METHODS, mechanism_of
-from causal_aim.data.reading.reader import read_table
-from causal_aim.data.reading.source import ReadOptions
-from causal_aim.data.rows import Floats, Integers, Rows
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import MemoryTable, Table
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.rows import Rows
 from causal_aim.harness.replay import Call, Run, movements
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.accounting import gaussian_delta
 from causal_aim.privacy.noise import Noise, SecureNoise, SeededNoise
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.reading.reader import read_table
+from causal_aim.tables.reading.source import ReadOptions
+from causal_aim.tables.table import MemoryTable, Table
 
 ROWS = 400
 LARGE_ROWS = 2 * TUNING.fitting_rows  # `targeted` fits its models on half of these

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.harness.methods.paper import public_design
 from causal_aim.mechanisms import aim
 from causal_aim.synthesis.graphical import GraphicalModel

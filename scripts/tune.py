@@ -13,7 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.harness.catalogue import draw
 from causal_aim.harness.methods.targeted import Targeted
 from causal_aim.harness.trial import Trial

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import expit
 
 from causal_aim.data.rows import Rows
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import MemoryTable
 from causal_aim.methods.targeted.measure import tuned_release
 from causal_aim.methods.targeted.measure.emphasis import EFFECT
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.table import MemoryTable
 from tests.wards import budget
 
 SHAPES = {

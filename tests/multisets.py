@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from causal_aim.data.joint import JointRows
-from causal_aim.data.table import rows_of
+from causal_aim.tables.table import rows_of
 
 
 def multiset(table):

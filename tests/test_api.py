@@ -6,9 +6,9 @@ import pytest
 
 import causal_aim as ca
 from causal_aim.api import DEFAULT_METHOD
-from causal_aim.data.reading.formats import pandas_frame
-from causal_aim.data.reading.tally import WARNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.tables.reading.formats import pandas_frame
+from causal_aim.tables.reading.tally import WARNING
 
 EXAMPLE = Path(__file__).parents[1] / "docs" / "example"
 SCHEMA = ca.Schema.load(EXAMPLE / "schema.yaml")

@@ -3,10 +3,10 @@
 import numpy as np
 
 from causal_aim.data.rows import Rows
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import MemoryTable
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.table import MemoryTable
 
 SPEC = {
     "treatment": {"column": "treated"},

@@ -11,7 +11,6 @@ import pandas as pd
 
 from causal_aim.api import load
 from causal_aim.atomic import check_target, protect_inputs, writing
-from causal_aim.data.schema import Schema
 from causal_aim.escaping import escaped
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.description import balance, heterogeneity
@@ -21,6 +20,7 @@ from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import Display, from_to, rounded
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import AMONG, contrast
+from causal_aim.schema.schema import Schema
 
 
 def print_estimate(

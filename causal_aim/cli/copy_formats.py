@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from causal_aim.cli import stata_file
-from causal_aim.data.columns import Label
 from causal_aim.data.frames import Column
-from causal_aim.data.spelling import parse_number
+from causal_aim.schema.columns import Label
+from causal_aim.schema.spelling import parse_number
 
 _TEXT = pa.large_string()
 

@@ -6,13 +6,13 @@ from importlib.resources import files
 from string import Template
 
 from causal_aim.cli.copy_formats import Format
-from causal_aim.data.columns import Categorical, Label
 from causal_aim.escaping import ACTIVE, escaped
 from causal_aim.inference.analysis import known_effect
 from causal_aim.inference.effect import ADJUSTED
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import privacy_cost
+from causal_aim.schema.columns import Categorical, Label
 
 _REGRESSIONS = "The covariates' own coefficients in a regression, and their differences between the arms."
 _BEYOND = "Curves, interactions, extreme values and counts of rare combinations, which are mostly a model's."

@@ -10,13 +10,13 @@ import numpy as np
 
 from causal_aim.api import Request
 from causal_aim.cli.simulation import joint_assumptions, simulated, usual_spread
-from causal_aim.data.schema import Schema
 from causal_aim.errors import in_words, require_choice, require_number
 from causal_aim.escaping import escaped
 from causal_aim.methods.targeted.measure.estimands import default_estimand
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.summary import privacy_cost, spending
+from causal_aim.schema.schema import Schema
 
 _ROWS_IN_ALL_RUNS, _MOST_RUNS, _MOST_JOINT_RUNS = 150_000, 9, 3
 

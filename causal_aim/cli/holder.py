@@ -11,13 +11,13 @@ from typing import get_args
 
 from causal_aim import api
 from causal_aim.atomic import UnsavedError, check_target, protect_inputs, writing
-from causal_aim.data import limits
-from causal_aim.data.reading.source import ReadOptions
-from causal_aim.data.reading.template import template
-from causal_aim.data.schema import Schema
-from causal_aim.data.spelling import parse_number
 from causal_aim.errors import InputError, require_choice, require_count
 from causal_aim.privacy.account import Account
+from causal_aim.schema import limits
+from causal_aim.schema.schema import Schema
+from causal_aim.schema.spelling import parse_number
+from causal_aim.tables.reading.source import ReadOptions
+from causal_aim.tables.reading.template import template
 
 Reading = Mapping[str, str | None]
 

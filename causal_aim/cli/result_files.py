@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from charset_normalizer import from_bytes
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.errors import InputError
 
 TERM, ESTIMATE, VARIANCE = "term", "estimate", "variance"

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
-from causal_aim.data.columns import Categorical, Covariate, Outcome
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import BLOCK_ROWS, Summand, Totals, sum_blocks
+from causal_aim.data.rows import Rows
+from causal_aim.schema.columns import Categorical, Covariate, Outcome
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.table import BLOCK_ROWS, Summand, Totals, sum_blocks
 
 _MOST_ROWS = 250_000
 _SPREADS_IN_RANGE = 10  # bounds set from public knowledge are usually about this loose

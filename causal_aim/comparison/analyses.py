@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.data.terms import MOST_TERMS, Term
 from causal_aim.inference.doubly_robust import Scores, TooFewRowsError
 from causal_aim.inference.effect import Question

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.columns import Label
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.frames import labels_of
-from causal_aim.data.rows import Floats, Integers, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.data.rows import Rows
+from causal_aim.schema.columns import Label
+from causal_aim.schema.schema import Schema
 
 _CELLS = 10
 

@@ -3,8 +3,6 @@
 import numpy as np
 
 from causal_aim.comparison.side_by_side import Pair, compare
-from causal_aim.data import limits
-from causal_aim.data.table import Table, rows_of
 from causal_aim.data.terms import FEWEST_ROWS, MOST_TERMS
 from causal_aim.errors import InputError, require_count, require_number
 from causal_aim.inference.analysis import analysis_of, generator, known_effect
@@ -15,6 +13,8 @@ from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
 from causal_aim.report.axis import Axis
 from causal_aim.report.templates import POPULATIONS, filled
+from causal_aim.schema import limits
+from causal_aim.tables.table import Table, rows_of
 
 _MOST_ROWS, _MOST_CELLS = 100_000, 10_000_000
 

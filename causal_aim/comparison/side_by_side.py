@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.comparison.analyses import Analyses
 from causal_aim.comparison.marginals import cells_of, columns
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.data.rows import Rows
 from causal_aim.data.terms import terms_of
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.pooling import normal_effect, pool
+from causal_aim.schema.schema import Schema
 
 
 @dataclass(frozen=True)

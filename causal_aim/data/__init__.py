@@ -1,1 +1,1 @@
-"""What is public about a table, and how its rows are read and encoded."""
+"""Encoded rows, confidential or synthetic, and what is computed from one row: bins, features and frames."""

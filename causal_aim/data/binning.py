@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from causal_aim.data.columns import Categorical, Covariate, Numeric
+from causal_aim.arrays import Floats
 from causal_aim.data.edges import Edges
-from causal_aim.data.rows import Floats
+from causal_aim.schema.columns import Categorical, Covariate, Numeric
 
 Codes = NDArray[np.uint16]
 

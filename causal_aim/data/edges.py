@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.compiled import ordered_kernel
-from causal_aim.data.rows import Floats, Integers
 
 Counts = NDArray[np.uint16]
 

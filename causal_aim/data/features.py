@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning
-from causal_aim.data.rows import Floats, Integers
 
 
 class FeatureMap(Protocol):

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from causal_aim.data import limits
-from causal_aim.data.columns import Categorical, Label
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.data.rows import Rows
+from causal_aim.schema import limits
+from causal_aim.schema.columns import Categorical, Label
+from causal_aim.schema.schema import Schema
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.rows import Bools, Floats, Integers, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Bools, Floats, Integers
+from causal_aim.data.rows import Rows
+from causal_aim.schema.schema import Schema
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

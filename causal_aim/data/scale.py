@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.columns import Outcome
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.errors import require_number
+from causal_aim.schema.columns import Outcome
 
 
 @dataclass(frozen=True, kw_only=True)

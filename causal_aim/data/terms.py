@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.columns import Categorical, Covariate
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats
+from causal_aim.schema.columns import Categorical, Covariate
+from causal_aim.schema.schema import Schema
 
 FEWEST_ROWS = 10
 MOST_TERMS = 200

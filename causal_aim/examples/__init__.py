@@ -8,9 +8,9 @@ import pandas as pd
 
 from causal_aim.api import load
 from causal_aim.atomic import check_target, writing
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError
 from causal_aim.releases.release import Release
+from causal_aim.schema.schema import Schema
 
 FILES = Path(__file__).parent
 _TABLE = FILES / "savings.csv.gz"

@@ -10,18 +10,19 @@ from functools import cached_property
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
 from causal_aim.data.maps.cells import JointCells
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Rows
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import MemoryTable, Totals
 from causal_aim.inference.moment_maps import aipw_effect, cell_means
 from causal_aim.mechanisms.workload import CausalWorkload
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
 from causal_aim.releases.workload import MOMENTS
+from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.support import calibrate_support
+from causal_aim.tables.table import MemoryTable, Totals
 
 TERMS = ("approximation", "sampling", "privacy", "calibration", "monte_carlo")
 TRUE_ATE = 0.5

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_softmax
 
-from causal_aim.data.rows import Floats, Integers
-from causal_aim.data.table import Table
+from causal_aim.arrays import Floats, Integers
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.ledger import Charge
 from causal_aim.privacy.noise import Noise
 from causal_aim.releases.release import Release
+from causal_aim.tables.table import Table
 
 Mechanism = Callable[[Table, Budget], Release]
 

@@ -6,13 +6,14 @@ from typing import Protocol
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import MemoryTable
-from causal_aim.data.where import Where
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.inference.effect import Effect
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
+from causal_aim.schema.schema import Schema
+from causal_aim.schema.where import Where
+from causal_aim.tables.table import MemoryTable
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -11,9 +11,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from causal_aim.data.columns import Label
 from causal_aim.data.rows import Copy
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_choice, require_count
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import MEAN, SCALES, Meaned, critical_value, has_scale
@@ -22,6 +20,8 @@ from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
 from causal_aim.releases.release import Release, damaged_design
+from causal_aim.schema.columns import Label
+from causal_aim.schema.schema import Schema
 
 __all__ = ["Analysis", "Effect", "analysis_of", "estimate"]
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Codes
-from causal_aim.data.rows import Floats
 
 
 def score_moments(codes: Codes, sizes: Sequence[int], scores: Floats) -> Floats:

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from causal_aim.data import limits
 from causal_aim.data.frames import to_frame
 from causal_aim.data.rows import Copy, Rows
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_count
 from causal_aim.inference.analysis import Analysis, analysis_of, copies_of, generator, solvable
 from causal_aim.progress import showing
 from causal_aim.releases.release import Release
+from causal_aim.schema import limits
+from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.repair import keep_rules, like_rows
 from causal_aim.threads import Result, in_order
 

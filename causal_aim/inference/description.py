@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.errors import InputError, require_number
 from causal_aim.inference.analysis import analysis_of, solvable
 from causal_aim.inference.profiles import UNMEASURED, Profiled

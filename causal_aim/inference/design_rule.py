@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
-from causal_aim.data.columns import Categorical, Covariate
-from causal_aim.data.schema import Schema
 from causal_aim.errors import require_count, require_number
 from causal_aim.privacy.accounting import gaussian_delta, gaussian_mu
+from causal_aim.schema.columns import Categorical, Covariate
+from causal_aim.schema.schema import Schema
 
 __all__ = ["DesignRule", "design_rule"]
 

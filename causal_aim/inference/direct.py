@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from causal_aim.data.columns import Categorical
+from causal_aim.arrays import Floats
 from causal_aim.data.features import FeatureMap, OneHot
 from causal_aim.data.maps import Partition, from_design
-from causal_aim.data.rows import Floats
 from causal_aim.data.scale import OutcomeScale
 from causal_aim.errors import InputError, require_choice, require_number
 from causal_aim.inference import moment_maps
@@ -19,6 +18,7 @@ from causal_aim.inference.effect import Effect
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import KIND, MOMENTS, WorkloadDesign
+from causal_aim.schema.columns import Categorical
 
 __all__ = ["estimate", "projected_cate"]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Bools, Floats
 from causal_aim.data.binning import Codes
-from causal_aim.data.rows import Bools, Floats
 from causal_aim.errors import InputError
 from causal_aim.inference.indicators import Indicators
 from causal_aim.inference.loops import expit

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from causal_aim.data.columns import Label
-from causal_aim.data.declarations import ESTIMANDS
-from causal_aim.data.where import Where
 from causal_aim.inference.sensitivity import Sensitivity, sensitivity
 from causal_aim.readable import Display, Displayed, from_to, rounded
+from causal_aim.schema.columns import Label
+from causal_aim.schema.declarations import ESTIMANDS
+from causal_aim.schema.where import Where
 
 __all__ = ["ADJUSTED", "ESTIMANDS", "Effect", "Question"]
 

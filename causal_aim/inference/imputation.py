@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.errors import InputError, require_count, require_flag, require_number
 from causal_aim.inference.approximation import score_moments
 from causal_aim.inference.doubly_robust import TooFewRowsError, cross_fit

@@ -14,9 +14,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.compiled import kernel
 from causal_aim.data.binning import Codes
-from causal_aim.data.rows import Floats, Integers
 from causal_aim.errors import InputError
 from causal_aim.inference import loops
 from causal_aim.inference.loops import Packs

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.compiled import kernel, part_of_kernels
 from causal_aim.data.binning import Codes
-from causal_aim.data.rows import Floats, Integers
 
 CERTAIN = 40.0  # as log odds
 TOLERANCE = 1e-5

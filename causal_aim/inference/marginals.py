@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from causal_aim.data.columns import Outcome
 from causal_aim.data.rows import Copy, Rows
 from causal_aim.errors import InputError
 from causal_aim.escaping import escaped
@@ -13,6 +12,7 @@ from causal_aim.inference.doubly_robust import TooFewRowsError, cross_fit, rando
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.pooling import pool
 from causal_aim.releases.release import Release
+from causal_aim.schema.columns import Outcome
 from causal_aim.synthesis.graphical import GraphicalModel
 
 _COPIES = 20

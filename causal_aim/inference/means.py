@@ -8,13 +8,13 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from scipy.special import logit, ndtri
 
-from causal_aim.data import limits
-from causal_aim.data.columns import Outcome
-from causal_aim.data.rows import Bools, Floats
+from causal_aim.arrays import Bools, Floats
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.inference.sensitivity import context
+from causal_aim.schema import limits
+from causal_aim.schema.columns import Outcome
 
 SCALES = ("difference", "ratio", "odds_ratio")
 MEAN = "mean"  # the scale of one arm alone

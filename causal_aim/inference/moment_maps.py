@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 
 
 def ridge_solve(gram: Floats, sides: Floats, ridge: float) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 
 _WIDENINGS = 2.0 ** np.arange(5)
 _ENOUGH_PAIRS = 5  # with fewer, rescaling the numbers one by one would undo their correlations

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.errors import InputError, brief, require_number
 from causal_aim.inference.coefficients import BETWEEN, Coefficients, by_copy, by_equation, lined_up, names_in
 from causal_aim.inference.effect import Effect

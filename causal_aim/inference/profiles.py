@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats
 from causal_aim.data.terms import Term
 from causal_aim.errors import InputError
+from causal_aim.schema.schema import Schema
 
 UNMEASURED = (
     "this release does not say how well it knows the covariates: that takes a new release by the method targeted, of "

@@ -1,14 +1,14 @@
 """An analyst's words for an estimand, a subgroup, an outcome and an arm, checked against the schema."""
 
-from causal_aim.data.columns import Label
-from causal_aim.data.declarations import label
-from causal_aim.data.schema import Schema
-from causal_aim.data.spelling import Labels
-from causal_aim.data.where import Where
 from causal_aim.errors import InputError, require_choice, require_number
 from causal_aim.escaping import escaped
 from causal_aim.inference.effect import ESTIMANDS, Question
 from causal_aim.inference.means import MEAN, SCALES
+from causal_aim.schema.columns import Label
+from causal_aim.schema.declarations import label
+from causal_aim.schema.schema import Schema
+from causal_aim.schema.spelling import Labels
+from causal_aim.schema.where import Where
 
 
 def asked_of(

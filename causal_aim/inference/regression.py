@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from causal_aim.data.rows import Bools, Floats
+from causal_aim.arrays import Bools, Floats
 from causal_aim.inference.indicators import Indicators
 from causal_aim.inference.loops import CERTAIN, MOST_STEPS, TOLERANCE, descend, weigh
 

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from causal_aim.data.rows import Copy, Floats, Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Copy, Rows
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.imputation import Imputation, impute
 from causal_aim.releases.release import Release

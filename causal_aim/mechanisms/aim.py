@@ -6,16 +6,16 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from causal_aim.data import limits
-from causal_aim.data.table import Table
 from causal_aim.errors import require_choice, require_count, require_flag
 from causal_aim.mechanisms.marginals import Survey, choose_attributes
 from causal_aim.mechanisms.preparation import Bins, Scale, require_share
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.marginals import MAX_CELLS
 from causal_aim.releases.release import Release
+from causal_aim.schema import limits
 from causal_aim.synthesis.junction import Clique, Elimination, JunctionTree, cell_count
 from causal_aim.synthesis.pgm import update
+from causal_aim.tables.table import Table
 
 WORKLOADS = ("pairs", "causal")
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import entr
 
 from causal_aim.data.features import OneHot
-from causal_aim.data.table import Table
 from causal_aim.errors import require_count
 from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, settle
 from causal_aim.mechanisms.workload import CausalWorkload, measure_marginals, moment_sensitivity
@@ -14,6 +13,7 @@ from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import Calibration, group_name
 from causal_aim.synthesis.evidence import as_distribution
+from causal_aim.tables.table import Table
 
 
 def release(

@@ -7,13 +7,13 @@ from typing import Any
 from causal_aim.data.binning import Binning
 from causal_aim.data.features import FeatureMap, OneHot
 from causal_aim.data.maps import from_design, from_request
-from causal_aim.data.table import Table
 from causal_aim.mechanisms.gram import measure_gram, require_gram_size
 from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, require_share, settle
 from causal_aim.mechanisms.workload import CausalWorkload, measure_marginals
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import MOMENTS, WorkloadDesign
+from causal_aim.tables.table import Table
 
 # One-hot moments show which covariates have blanks and how many rows count. Other features need the
 # marginals.

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from causal_aim.data.features import OneHot
-from causal_aim.data.table import Table
 from causal_aim.errors import require_count
 from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, settle
 from causal_aim.mechanisms.workload import CausalWorkload, moment_sensitivity
@@ -15,6 +14,7 @@ from causal_aim.releases.release import Release
 from causal_aim.releases.workload import LIPSCHITZ, group_name
 from causal_aim.synthesis.evidence import Evidence
 from causal_aim.synthesis.reconstruction import Reconstruction
+from causal_aim.tables.table import Table
 
 
 def release(

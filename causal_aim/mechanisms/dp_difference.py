@@ -3,12 +3,12 @@
 from dataclasses import asdict
 
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.table import Table
 from causal_aim.inference.difference import TREATED_SHARE
 from causal_aim.mechanisms.workload import arm_totals
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import ARM_SUMS
+from causal_aim.tables.table import Table
 
 
 def release(table: Table, budget: Budget) -> Release:

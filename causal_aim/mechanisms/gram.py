@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.features import FeatureMap
 from causal_aim.data.maps.smooth import MAX_DENSE_FEATURES
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import UNIT, Table
+from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError
 from causal_aim.inference.direct import GRAM
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.ledger import Measurement
+from causal_aim.tables.table import UNIT, Table
 
 _STEPS = math.isqrt(UNIT)
 

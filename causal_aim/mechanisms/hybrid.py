@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from causal_aim.data.features import OneHot
-from causal_aim.data.table import Table
 from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, require_share, settle
 from causal_aim.mechanisms.workload import CausalWorkload, measure_marginals
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import MOMENTS, Calibration
+from causal_aim.tables.table import Table
 
 
 def release(

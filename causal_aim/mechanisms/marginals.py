@@ -7,8 +7,8 @@ from importlib import import_module
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Integers, Rows
-from causal_aim.data.table import UNIT, Table, Totals
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.rows import Rows
 from causal_aim.mechanisms.preparation import Bins, Scale, settle
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.ledger import Measurement
@@ -18,6 +18,7 @@ from causal_aim.releases.workload import MARGINALS, WorkloadDesign
 from causal_aim.synthesis.junction import Clique, Elimination, JunctionTree, cell_count
 from causal_aim.synthesis.levels import Levels
 from causal_aim.synthesis.pgm import Targets, fit
+from causal_aim.tables.table import UNIT, Table, Totals
 
 
 def choose_attributes(

@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from causal_aim.data.table import Table
 from causal_aim.mechanisms.preparation import Bins, CalibrationSettings, Scale, publish, settle
 from causal_aim.mechanisms.workload import arm_totals, measure_marginals
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import ARM_SIZES, ARM_SUMS
+from causal_aim.tables.table import Table
 
 
 def release(

@@ -5,7 +5,6 @@ from typing import Any
 
 from causal_aim.data.binning import Binning
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.table import Table
 from causal_aim.errors import InputError, require_choice, require_number
 from causal_aim.mechanisms.quantiles import (
     cut_at_quantiles,
@@ -17,6 +16,7 @@ from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.ledger import Measurement
 from causal_aim.releases.release import Release
 from causal_aim.releases.workload import KIND, Calibration, WorkloadDesign
+from causal_aim.tables.table import Table
 
 Bins = int | Binning
 """A number of quantile bins for each numeric covariate without edges in the schema, or public bins."""

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Covariate, Numeric
-from causal_aim.data.rows import Floats, Integers, Rows
+from causal_aim.data.rows import Rows
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.table import UNIT, Table
 from causal_aim.errors import require_count, require_number
 from causal_aim.privacy.budget import Budget
+from causal_aim.schema.columns import Covariate, Numeric
+from causal_aim.tables.table import UNIT, Table
 
 GRID_CELLS = 512
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning
 from causal_aim.data.features import FeatureMap, OneHot
-from causal_aim.data.rows import Floats, Integers, Rows
+from causal_aim.data.rows import Rows
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.table import UNIT, Table, Totals, ticks
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.ledger import Measurement
 from causal_aim.releases.workload import MARGINALS
+from causal_aim.tables.table import UNIT, Table, Totals, ticks
 
 _DENSE_ENTRIES = 2**22
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.table import UNIT, Totals
+from causal_aim.arrays import Floats
 from causal_aim.errors import InputError, require_choice, require_number
 from causal_aim.privacy.accounting import classical_mu, gaussian_mu, selection_epsilon
 from causal_aim.privacy.ledger import ACCOUNTINGS, Charge, Ledger, Measurement
 from causal_aim.privacy.noise import Noise, SecureNoise
+from causal_aim.tables.table import UNIT, Totals
 
 # A float computation of a row's norm can overshoot its bound by a few ulps. Utilities are float functions of
 # means, whose rounding error of about 2⁻⁵² stands beside a sensitivity of about 1/n, with n up to 2³⁰.

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 
 ACCOUNTINGS = ("analytic", "classical", "pure")
 MECHANISMS = ("gaussian", "laplace", "exponential")

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Integers
+from causal_aim.arrays import Floats, Integers
 
 
 class Noise(Protocol):

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from causal_aim.atomic import write_or_rescue
-from causal_aim.data import limits
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
 from causal_aim.privacy.ledger import ACCOUNTINGS, MECHANISMS, Charge, Ledger, Measurement
 from causal_aim.releases.release import Release
+from causal_aim.schema import limits
+from causal_aim.schema.schema import Schema
 
 FORMAT = "causal-aim release"
 VERSION = 2

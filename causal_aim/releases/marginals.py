@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning, Codes
-from causal_aim.data.columns import Categorical, Covariate, Numeric
-from causal_aim.data.rows import Floats, Integers, Rows
+from causal_aim.data.rows import Rows
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, brief, require_count, require_number
 from causal_aim.releases.release import damaged_design
 from causal_aim.releases.workload import WorkloadDesign
+from causal_aim.schema.columns import Categorical, Covariate, Numeric
+from causal_aim.schema.schema import Schema
 
 KIND = "marginals"
 MAX_CELLS = 1_000_000

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from causal_aim.data.columns import Label
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError
 from causal_aim.privacy.ledger import NOT_PRIVATE, Ledger, Measurement
 from causal_aim.readable import Display, Displayed
 from causal_aim.releases.summary import facts, spending
+from causal_aim.schema.columns import Label
+from causal_aim.schema.schema import Schema
 
 if TYPE_CHECKING:
     import pandas as pd

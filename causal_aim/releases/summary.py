@@ -1,9 +1,9 @@
 """A release in words, for a terminal and for the report."""
 
-from causal_aim.data.schema import Schema
 from causal_aim.privacy.ledger import NOT_PRIVATE, Ledger
 from causal_aim.readable import Display
 from causal_aim.releases.purposes import purposes
+from causal_aim.schema.schema import Schema
 
 AMONG = {
     "ate": "over everyone in the table",

@@ -6,9 +6,9 @@ from typing import Any
 
 from causal_aim.data.binning import Binning
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
 from causal_aim.releases.release import damaged_design
+from causal_aim.schema.schema import Schema
 
 KIND = "workload"
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Codes
-from causal_aim.data.columns import Categorical, Covariate
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.data.rows import Rows
 from causal_aim.inference.doubly_robust import cross_fit, random_folds
+from causal_aim.schema.columns import Categorical, Covariate
 
 BANDS = 20
 EXTREME = 0.1

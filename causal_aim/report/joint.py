@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.columns import Outcome
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.effect import Effect
 from causal_aim.inference.means import MEAN, SCALES, has_scale
@@ -13,6 +12,7 @@ from causal_aim.methods.joint.models import listed_estimands
 from causal_aim.releases.release import Release
 from causal_aim.report.axis import Axis
 from causal_aim.report.templates import POPULATIONS
+from causal_aim.schema.columns import Outcome
 
 
 @dataclass(frozen=True, kw_only=True)

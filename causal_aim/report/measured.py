@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.inference.analysis import analysis_of
 from causal_aim.inference.description import balance, heterogeneity, treatment_chances
 from causal_aim.inference.profiles import Profiled

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.errors import InputError
 from causal_aim.synthesis.changes import LEAST_CHANCE, find_changes, log_ratios, move, subtract_moments
 from causal_aim.synthesis.model import ProductModel

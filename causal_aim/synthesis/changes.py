@@ -5,8 +5,8 @@ Arrays hold a batch of `ProductModel`s: (model, arm, outcome) for cells, and (mo
 
 import numpy as np
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.compiled import kernel, part_of_kernels
-from causal_aim.data.rows import Floats, Integers
 
 LEAST_CHANCE = 1e-40
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 
 _MOST_STEPS, _NEWTON_DECREMENT = 200, 1e-10
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.columns import Outcome
+from causal_aim.arrays import Floats
 from causal_aim.data.features import FeatureMap, OneHot
 from causal_aim.data.maps import from_design
-from causal_aim.data.rows import Floats
 from causal_aim.errors import InputError
 from causal_aim.privacy.ledger import Measurement
 from causal_aim.releases.workload import ARM_SIZES, ARM_SUMS, MARGINALS, MOMENTS, WorkloadDesign, group_name
+from causal_aim.schema.columns import Outcome
 
 GRID_POINTS = 21
 

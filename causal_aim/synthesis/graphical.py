@@ -6,7 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from causal_aim.data.rows import Copy, Floats, Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Copy, Rows
 from causal_aim.errors import InputError
 from causal_aim.releases.marginals import MAX_CELLS, MarginalDesign
 from causal_aim.releases.release import Release

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from causal_aim.data.rows import Floats, Integers
+from causal_aim.arrays import Floats, Integers
 
 Clique = tuple[int, ...]
 """Positions of attributes. A clique's table is flat, with its last attribute varying fastest."""

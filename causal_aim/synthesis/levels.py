@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning, Codes
-from causal_aim.data.rows import Floats, Integers
 from causal_aim.privacy.ledger import Measurement
 from causal_aim.synthesis.junction import Clique
 from causal_aim.synthesis.pgm import NoisyMarginal, usable_share

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.synthesis.junction import JunctionTree
 
 with warnings.catch_warnings():

@@ -7,9 +7,9 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.compiled import kernel
 from causal_aim.data.binning import Codes
-from causal_aim.data.rows import Bools, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

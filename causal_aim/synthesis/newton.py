@@ -10,8 +10,8 @@ the covariance between cells, whose rank is below the number of cells, so Woodbu
 
 import numpy as np
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.compiled import kernel
-from causal_aim.data.rows import Floats, Integers
 
 _WIDE = 24
 """A covariate with more levels than this has its own block solved by Woodbury's identity too."""

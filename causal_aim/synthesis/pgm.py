@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.synthesis.junction import Clique, JunctionTree
 
 _MOMENTUM = 0.9

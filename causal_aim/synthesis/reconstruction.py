@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.data.rows import Floats
 from causal_aim.synthesis.calibration import calibrate
 from causal_aim.synthesis.evidence import Evidence, as_distribution
 from causal_aim.synthesis.model import CodedRows, ProductModel

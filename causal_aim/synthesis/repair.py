@@ -6,10 +6,10 @@ both can then keep the rules. If no swap serves, it copies one of another row's 
 
 import numpy as np
 
-from causal_aim.data.columns import Numeric
-from causal_aim.data.rows import Bools, Floats, Integers
-from causal_aim.data.rules import LinkedRules, breaks, linked
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Bools, Floats, Integers
+from causal_aim.schema.columns import Numeric
+from causal_aim.schema.rules import LinkedRules, breaks, linked
+from causal_aim.schema.schema import Schema
 
 _ROUNDS, _IDLE_ROUNDS = 200, 20
 _OUTCOME_BANDS = 5

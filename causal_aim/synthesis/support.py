@@ -11,10 +11,11 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.data.binning import Binning
 from causal_aim.data.features import FeatureMap
 from causal_aim.data.maps import Partition
-from causal_aim.data.rows import Bools, Floats, Integers, Rows
+from causal_aim.data.rows import Rows
 from causal_aim.synthesis.dual import maximise
 
 SAMPLE_POINTS = 2048

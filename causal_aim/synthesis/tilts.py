@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Integers
+from causal_aim.arrays import Floats, Integers
 from causal_aim.synthesis.dual import maximise
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from scipy.special import ndtri
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from experiments.kit.labels import METHODS, METRICS, WITHOUT_BUDGET
 from experiments.kit.output import counts
 

@@ -13,8 +13,8 @@ import yaml
 
 import causal_aim as ca
 from causal_aim import api
-from causal_aim.data.reading.tally import WARNING
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.tables.reading.tally import WARNING
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
 RELEASE = "release lalonde.csv --schema schema.yaml --epsilon 1"

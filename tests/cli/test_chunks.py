@@ -11,10 +11,10 @@ import pytest
 
 import causal_aim as ca
 from causal_aim import threads
-from causal_aim.data import limits
-from causal_aim.data.reading import store
-from causal_aim.data.reading.formats import delimited
 from causal_aim.inference import copies
+from causal_aim.schema import limits
+from causal_aim.tables.reading import store
+from causal_aim.tables.reading.formats import delimited
 
 SPEC = {
     "treatment": {"column": "t"},

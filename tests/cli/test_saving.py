@@ -13,8 +13,8 @@ import pytest
 
 import causal_aim as ca
 from causal_aim import api
-from causal_aim.data.reading import store
 from causal_aim.release_size import likely_bytes
+from causal_aim.tables.reading import store
 
 RELEASE = "release lalonde.csv --schema schema.yaml --epsilon 1 --seed 0 --account account -o study"
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals, or limits on a file's size")

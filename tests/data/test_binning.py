@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Categorical, Numeric
+from causal_aim.schema.columns import Categorical, Numeric
 
 
 @pytest.mark.parametrize("rows", [100, 5000])

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from causal_aim.data.where import Where
 from causal_aim.inference.approximation import score_moments
 from causal_aim.inference.effect import Question
 from causal_aim.inference.imputation import Imputation, impute
 from causal_aim.inference.pooling import pool
 from causal_aim.inference.workload import read
 from causal_aim.mechanisms import causal
+from causal_aim.schema.where import Where
 from tests import plain
 from tests.wards import budget, wards
 

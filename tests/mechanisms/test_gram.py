@@ -5,9 +5,9 @@ from causal_aim import Budget
 from causal_aim.data.binning import Binning
 from causal_aim.data.maps import from_request
 from causal_aim.data.rows import Rows
-from causal_aim.data.table import MemoryTable
 from causal_aim.mechanisms.gram import measure_gram
 from causal_aim.privacy.noise import SeededNoise
+from causal_aim.tables.table import MemoryTable
 from tests.theory.clinic import SCHEMA
 
 BINNING = Binning.from_edges(SCHEMA.covariates, [(35, 50, 65), (), ()])

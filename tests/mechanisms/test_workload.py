@@ -8,9 +8,9 @@ from causal_aim.data.binning import Binning
 from causal_aim.data.features import OneHot
 from causal_aim.data.rows import Rows
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.table import UNIT
 from causal_aim.mechanisms import causal, hybrid
 from causal_aim.mechanisms.workload import CausalWorkload, moment_sensitivity
+from causal_aim.tables.table import UNIT
 from tests.wards import budget, wards
 
 TABLE = wards(500)

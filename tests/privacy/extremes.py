@@ -11,10 +11,10 @@ from itertools import combinations, product
 
 import numpy as np
 
-from causal_aim.data.columns import Categorical
 from causal_aim.data.rows import Rows
-from causal_aim.data.table import MemoryTable
 from causal_aim.harness.replay import movements
+from causal_aim.schema.columns import Categorical
+from causal_aim.tables.table import MemoryTable
 
 
 def kind_of(charge):

@@ -17,9 +17,9 @@ from dp_accounting.pld import privacy_loss_distribution
 
 import causal_aim as ca
 from causal_aim import api
-from causal_aim.data.table import Totals
 from causal_aim.privacy.account import charge
 from causal_aim.privacy.accounting import gaussian_mu
+from causal_aim.tables.table import Totals
 from tests.surveys import survey
 
 SCHEMA = ca.Schema.from_dict(

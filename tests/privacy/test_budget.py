@@ -4,9 +4,9 @@ from scipy import stats
 from scipy.special import softmax
 
 from causal_aim import Budget, InputError
-from causal_aim.data.table import UNIT, Totals
 from causal_aim.privacy.budget import OverspendError
 from causal_aim.privacy.noise import SecureNoise, SeededNoise
+from causal_aim.tables.table import UNIT, Totals
 
 TOTALS = Totals(np.array([30 * UNIT, 70 * UNIT]), 100)
 

@@ -15,9 +15,6 @@ from dp_accounting.pld import common, privacy_loss_distribution
 from scipy import stats
 
 from causal_aim.api import METHODS, checked_table, mechanism_of
-from causal_aim.data.reading.formats import pandas_frame
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import UNIT
 from causal_aim.harness.replay import DivergenceError, Run, movements
 from causal_aim.mechanisms import aim, marginals
 from causal_aim.methods.targeted import measure as targeted
@@ -25,6 +22,9 @@ from causal_aim.methods.targeted.measure.emphasis import EFFECT, emphasis_of
 from causal_aim.privacy.accounting import selection_mu
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SecureNoise, SeededNoise
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.reading.formats import pandas_frame
+from causal_aim.tables.table import UNIT
 from tests.privacy.extremes import Search, kind_of
 
 SPEC = {

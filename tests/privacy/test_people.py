@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 from causal_aim.api import checked_table, mechanism_of
-from causal_aim.data.table import UNIT
 from causal_aim.harness.replay import Run, movements
 from causal_aim.methods.joint.measure.people import Weigher
 from causal_aim.privacy.noise import SecureNoise
+from causal_aim.tables.table import UNIT
 from tests.privacy.extremes import kind_of
 from tests.privacy.test_methods import composed_epsilon, seeded
 from tests.surveys import SPEC, schema, survey
@@ -93,8 +93,8 @@ def test_weights_that_bound_a_row_and_not_a_person_are_caught(monkeypatch):
 def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(monkeypatch):
     case = CASES["everything"]
     first = case.run(case.table(), seeded())
-    monkeypatch.setattr("causal_aim.data.reading.people.BLOCK_ROWS", 290)
-    monkeypatch.setattr("causal_aim.data.reading.people.BUCKETS", 1)
+    monkeypatch.setattr("causal_aim.tables.reading.people.BLOCK_ROWS", 290)
+    monkeypatch.setattr("causal_aim.tables.reading.people.BUCKETS", 1)
     assert {moved for _, moved in movements(first, case.run(case.table(shuffle=1), first.calls))} == {0}
 
 

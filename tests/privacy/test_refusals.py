@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import causal_aim as ca
-from causal_aim.data import limits
 from causal_aim.data.binning import Binning
 from causal_aim.data.maps.cells import JointCells
 from causal_aim.mechanisms import aim
 from causal_aim.privacy.noise import SecureNoise
+from causal_aim.schema import limits
 from tests.surveys import SPEC, survey
 
 PAPERS = ["causal", "causal_aim", "hybrid", "mst", "aim"]

@@ -8,8 +8,8 @@ import pytest
 
 import causal_aim as ca
 from causal_aim.api import METHODS
-from causal_aim.data import limits
 from causal_aim.releases.file import VERSION, checksum
+from causal_aim.schema import limits
 
 KEPT = Path(__file__).parent
 LALONDE_EFFECT = 1794.34

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from causal_aim.data.columns import Categorical, Numeric
 from causal_aim.data.rows import Rows
 from causal_aim.report import arms
+from causal_aim.schema.columns import Categorical, Numeric
 
 COVARIATES = (
     Numeric(name="blank", bounds=(0, 1)),

@@ -1,8 +1,8 @@
 import numpy as np
 
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Categorical
 from causal_aim.privacy.ledger import Measurement
+from causal_aim.schema.columns import Categorical
 from causal_aim.synthesis.levels import Levels
 
 COLUMN = Binning.from_edges([Categorical(name="c", categories=tuple("abcd"))], [()])

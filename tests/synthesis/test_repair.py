@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import causal_aim as ca
 from causal_aim.api import METHODS
-from causal_aim.data.rules import breaks
+from causal_aim.schema.rules import breaks
 from causal_aim.synthesis.repair import keep_rules, like_rows
 
 SPEC = {

@@ -10,13 +10,13 @@ from causal_aim.data.binning import Binning
 from causal_aim.data.features import OneHot
 from causal_aim.data.rows import Rows
 from causal_aim.data.scale import OutcomeScale
-from causal_aim.data.table import UNIT
 from causal_aim.harness.decomposition import TERMS, Simulation
 from causal_aim.inference.design_rule import design_rule
 from causal_aim.inference.moment_maps import ipw_effect, noise_calibrated_ridge, ridge_effect, ridge_solve
 from causal_aim.mechanisms.workload import CausalWorkload
 from causal_aim.privacy.accounting import gaussian_delta
 from causal_aim.synthesis.support import calibrate_support
+from causal_aim.tables.table import UNIT
 
 SIMULATION = Simulation(bins=2)
 BOUND = 5.0

@@ -5,12 +5,12 @@ from inspect import signature
 from typing import Any
 
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Covariate
 from causal_aim.data.features import FeatureMap, OneHot
 from causal_aim.data.maps.cells import JointCells
 from causal_aim.data.maps.smooth import RandomFourier, Splines
 from causal_aim.data.maps.tree import TreeLeaves
 from causal_aim.errors import InputError, require_choice
+from causal_aim.schema.columns import Covariate
 
 Partition = JointCells | TreeLeaves
 """The maps under which each row has exactly one feature, equal to 1."""

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Covariate
-from causal_aim.data.rows import Bools, Floats, Integers
 from causal_aim.errors import InputError, brief, require_choice, require_number
+from causal_aim.schema.columns import Covariate
 
 MAX_CELLS = 2500
 

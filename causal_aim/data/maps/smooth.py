@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Categorical, Covariate, Numeric
 from causal_aim.data.maps.cells import OnBins, indicators, positions
-from causal_aim.data.rows import Floats
 from causal_aim.errors import InputError, require_count, require_number
+from causal_aim.schema.columns import Categorical, Covariate, Numeric
 
 MAX_DENSE_FEATURES = 400
 """Calibration and Gram blocks take time and space that grow with the square of this, or faster."""

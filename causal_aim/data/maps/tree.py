@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Categorical, Covariate
 from causal_aim.data.maps.cells import MAX_CELLS, indicators, positions
-from causal_aim.data.rows import Bools, Floats, Integers
 from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
+from causal_aim.schema.columns import Categorical, Covariate
 
 _MAX_DEPTH = 32
 

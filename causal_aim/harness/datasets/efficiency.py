@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 
 _LEAST_CHANCE = 0.01  # of being a control; of treatment, this part of the share treated
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pooch
 
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError
+from causal_aim.schema.schema import Schema
 
 BUNDLED = Path(__file__).parent / "bundled"
 DATA_VARIABLE = "CAUSAL_AIM_DATA"

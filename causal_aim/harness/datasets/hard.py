@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtr
 
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.data.rows import Rows
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.datasets.benchmark import known_effects
 from causal_aim.harness.datasets.efficiency import std_errors
 from causal_aim.harness.trial import Draw
+from causal_aim.schema.schema import Schema
 
 Generator = np.random.Generator
 _SITES = 200

@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from causal_aim.data.rows import Bools, Floats, Rows
+from causal_aim.arrays import Bools, Floats
+from causal_aim.data.rows import Rows
 from causal_aim.harness.datasets.benchmark import encode, known_effects, standardise
 from causal_aim.harness.datasets.files import BUNDLED, RemoteFile, checksums, github, public_schema
 from causal_aim.harness.trial import Draw

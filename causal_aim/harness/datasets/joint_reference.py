@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Bools, Floats, Integers
-from causal_aim.data.schema import Schema
 from causal_aim.harness.datasets.worlds import tree_settings
 from causal_aim.harness.nuisances.stacking import FOLDS
 from causal_aim.methods.joint.models import membership, tilt
+from causal_aim.schema.schema import Schema
 
 _CLIP = 0.01
 

@@ -8,16 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from causal_aim.data.declarations import ESTIMANDS
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.reading import people
-from causal_aim.data.reading.reader import read_table
-from causal_aim.data.reading.source import ReadOptions
-from causal_aim.data.reading.tally import Tally
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import Table, rows_of
-from causal_aim.data.where import Where
+from causal_aim.data.rows import Rows
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.datasets.census import EXCERPT
 from causal_aim.harness.datasets.files import public_schema
@@ -30,6 +23,14 @@ from causal_aim.harness.datasets.study_sources import (
     from_r,
 )
 from causal_aim.harness.trial import Draw
+from causal_aim.schema.declarations import ESTIMANDS
+from causal_aim.schema.schema import Schema
+from causal_aim.schema.where import Where
+from causal_aim.tables.reading import people
+from causal_aim.tables.reading.reader import read_table
+from causal_aim.tables.reading.source import ReadOptions
+from causal_aim.tables.reading.tally import Tally
+from causal_aim.tables.table import Table, rows_of
 
 _OVERSAMPLING, _UNDERSAMPLING = 4, 10
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Bools, Floats, Integers
-from causal_aim.data.schema import Schema
 from causal_aim.harness.datasets.worlds import nearest_runs, tree_settings
 from causal_aim.methods.joint.models import arms_at, tilt
+from causal_aim.schema.schema import Schema
 
 # Of the normal variables behind one person's arms, and behind their outcomes.
 _CORRELATION = 0.8

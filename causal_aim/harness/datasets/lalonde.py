@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from causal_aim.data.rows import Rows
-from causal_aim.data.where import Where
 from causal_aim.harness.datasets.benchmark import encode
 from causal_aim.harness.datasets.files import BUNDLED, public_schema
 from causal_aim.harness.trial import Draw
+from causal_aim.schema.where import Where
 
 
 @dataclass(frozen=True)

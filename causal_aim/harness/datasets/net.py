@@ -10,14 +10,15 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from causal_aim.data.columns import Categorical, Covariate, Numeric, Outcome, Treatment
-from causal_aim.data.rows import Bools, Floats, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Bools, Floats
+from causal_aim.data.rows import Rows
 from causal_aim.errors import require_choice, require_count, require_number
 from causal_aim.harness.datasets.benchmark import known_effects, standardise
 from causal_aim.harness.datasets.efficiency import std_errors
 from causal_aim.harness.datasets.study_sources import StudySource, from_r, require_package
 from causal_aim.harness.trial import Draw
+from causal_aim.schema.columns import Categorical, Covariate, Numeric, Outcome, Treatment
+from causal_aim.schema.schema import Schema
 
 LIST = Path(__file__).with_name("net_tables.txt")
 SHAPES = ("linear", "curved", "steps", "product")

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from causal_aim.data.columns import Covariate, Numeric, Outcome
-from causal_aim.data.rows import Floats, Integers, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError, require_choice, require_count, require_number
 from causal_aim.harness.datasets.acic import Acic
 from causal_aim.harness.datasets.acs import Acs
@@ -18,6 +17,8 @@ from causal_aim.harness.datasets.census import Population, population
 from causal_aim.harness.datasets.ihdp import Ihdp
 from causal_aim.harness.datasets.twins import Twins
 from causal_aim.harness.trial import Draw
+from causal_aim.schema.columns import Covariate, Numeric, Outcome
+from causal_aim.schema.schema import Schema
 
 _PEOPLE: dict[str, Dataset] = {"acs": Acs(), "acic": Acic(), "twins": Twins(), "ihdp": Ihdp()}
 _SHAPES = ("linear", "u_shaped", "threshold", "interaction", "nominal")

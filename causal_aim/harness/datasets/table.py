@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from causal_aim.data.columns import Categorical
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.reading.reader import read_table
-from causal_aim.data.reading.source import ReadOptions
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import rows_of
-from causal_aim.data.where import Where
 from causal_aim.errors import InputError
 from causal_aim.harness.datasets.joint_studies import RealJointStudy
 from causal_aim.harness.datasets.studies import RealStudy, require_world_or_real, truth_source
 from causal_aim.harness.inputs import checksum
 from causal_aim.harness.trial import Draw
+from causal_aim.schema.columns import Categorical
+from causal_aim.schema.schema import Schema
+from causal_aim.schema.where import Where
+from causal_aim.tables.reading.reader import read_table
+from causal_aim.tables.reading.source import ReadOptions
+from causal_aim.tables.table import rows_of
 
 _LEAST_IN_ARM = 10  # each fold of the non-private analysis needs every arm
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from causal_aim.data.rows import Rows
-from causal_aim.data.schema import Schema
 from causal_aim.errors import require_count, require_number
 from causal_aim.harness.datasets.benchmark import known_effects
 from causal_aim.harness.trial import Draw
+from causal_aim.schema.schema import Schema
 
 _SPEC = {
     "treatment": {"column": "t"},

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from causal_aim.data.columns import Categorical
-from causal_aim.data.rows import Bools, Floats, Integers, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Bools, Floats, Integers
+from causal_aim.data.rows import Rows
+from causal_aim.schema.columns import Categorical
+from causal_aim.schema.schema import Schema
 
 _LEAST_POOL, _POOL_SHARE = 80, 0.04
 _MOST_LABELS = 255

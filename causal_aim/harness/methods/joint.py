@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_choice
 from causal_aim.harness.datasets.joint_studies import JointDraw, effect_name, with_blanks_at_random
 from causal_aim.harness.trial import Result, Trial
@@ -13,6 +12,7 @@ from causal_aim.inference.means import has_scale
 from causal_aim.methods.targeted.measure import release
 from causal_aim.privacy.accounting import gaussian_epsilon, gaussian_mu
 from causal_aim.releases.release import Release
+from causal_aim.schema.schema import Schema
 
 IGNORED = ("weights", "person", "blanks")
 SPLITS = ("sum", "account")

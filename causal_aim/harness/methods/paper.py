@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
 from causal_aim.data.maps import from_request
-from causal_aim.data.rows import Floats
 from causal_aim.data.scale import OutcomeScale
 from causal_aim.errors import InputError, require_choice, require_count, require_number
 from causal_aim.harness.trial import Draw, Result, Trial

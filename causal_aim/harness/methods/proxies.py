@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.errors import require_choice, require_count, require_number
 from causal_aim.harness.methods.paper import public_design
 from causal_aim.harness.trial import Result, Trial

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 from causal_aim.api import DEFAULT_METHOD, Request
 from causal_aim.data.frames import to_frame
-from causal_aim.data.reading.reader import read_table
-from causal_aim.data.reading.source import ReadOptions
-from causal_aim.data.schema import Schema
 from causal_aim.errors import require_choice
 from causal_aim.harness.methods.paper import check_estimands
 from causal_aim.harness.trial import Result, Trial
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.reading.reader import read_table
+from causal_aim.tables.reading.source import ReadOptions
 
 UNKNOWN, NOTES = "unknown_{}", "notes"  # among the extras
 DECLARATIONS = ("weights", "person", "strata")

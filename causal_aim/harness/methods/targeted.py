@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from causal_aim.data import declarations
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.methods.paper import check_estimands, marginal_tvd, public_design, question
 from causal_aim.harness.trial import Result, Trial
@@ -15,6 +14,7 @@ from causal_aim.methods.targeted.measure.emphasis import emphasis_of
 from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.methods.targeted.synthesise.covariates import draw_covariates
 from causal_aim.releases.release import Release
+from causal_aim.schema import declarations
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,10 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, lasso_path
 
-from causal_aim.data.columns import Covariate
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.harness.nuisances.terms import Terms, promising_pairs
+from causal_aim.schema.columns import Covariate
 
 CANDIDATES = 4
 

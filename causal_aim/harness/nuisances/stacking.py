@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import nnls
 
-from causal_aim.data.columns import Covariate
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.inference.doubly_robust import Scores, TooFewRowsError
+from causal_aim.schema.columns import Covariate
 
 FOLDS = 5
 _MOST_ROWS = 50_000  # that are fitted or predicted at once, which bounds the memory

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from causal_aim.data.columns import Categorical, Covariate
-from causal_aim.data.rows import Floats, Integers
+from causal_aim.arrays import Floats, Integers
+from causal_aim.schema.columns import Categorical, Covariate
 
 _MOST_LABELS = 500  # of one covariate; the rarest share the intercept
 _WAVES = 6

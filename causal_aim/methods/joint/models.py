@@ -5,10 +5,10 @@ Sums over arms are taken one arm after another, so that a row's value does not d
 
 import numpy as np
 
-from causal_aim.data.columns import Categorical, Covariate, Numeric
-from causal_aim.data.rows import Floats, Integers
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats, Integers
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
+from causal_aim.schema.columns import Categorical, Covariate, Numeric
+from causal_aim.schema.schema import Schema
 
 
 def columns_of(schema: Schema) -> tuple[Covariate, ...]:

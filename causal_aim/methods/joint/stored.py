@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from causal_aim.data.declarations import ESTIMANDS
-from causal_aim.data.schema import Schema
 from causal_aim.methods.joint.models import columns_of
 from causal_aim.methods.joint.record import Coefficients, Means, Record
 from causal_aim.methods.targeted.estimate import SAMPLING
@@ -21,6 +19,8 @@ from causal_aim.methods.targeted.stored import (
     probabilities,
     require,
 )
+from causal_aim.schema.declarations import ESTIMANDS
+from causal_aim.schema.schema import Schema
 
 VERSION = 1
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.columns import Numeric
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Copy, Floats, Integers, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.data.rows import Copy, Rows
 from causal_aim.inference.normal import Normal, symmetric_power
 from causal_aim.methods.joint.models import chances, columns_of, in_each_arm
 from causal_aim.methods.joint.record import Coefficients, Means, Record
@@ -23,6 +22,8 @@ from causal_aim.methods.targeted.synthesise.variations import (
     varied_marginals,
     with_hidden_labels,
 )
+from causal_aim.schema.columns import Numeric
+from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.tilts import draw_cells
 
 _LEAST_CHANCE = 1 / 20  # of an arm's share: an analysis of a copy needs every arm throughout

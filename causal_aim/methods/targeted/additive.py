@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.compiled import kernel, ordered_kernel
 from causal_aim.data.binning import Binning, Codes
-from causal_aim.data.rows import Floats, Integers
 from causal_aim.methods.targeted.record import Factor, Shape
 
 Positions = NDArray[np.int32]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Covariate, Numeric
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
 from causal_aim.methods.targeted.record import Marginal
+from causal_aim.schema.columns import Covariate, Numeric
+from causal_aim.schema.schema import Schema
 
 
 def columns_of(schema: Schema, window: tuple[float, float]) -> tuple[Covariate, ...]:

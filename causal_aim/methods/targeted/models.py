@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.additive import Layout, Positions, look_up
 
 LARGEST_LOG_ODDS = 16.0  # so that e(1 − e) can be divided by

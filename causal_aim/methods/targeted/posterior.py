@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.inference.normal import Normal, widening
 from causal_aim.methods.targeted.additive import Functions, look_up
 from causal_aim.methods.targeted.models import Models

@@ -6,7 +6,7 @@ Arms are an axis of every array that has a value for each, with the control firs
 import math
 from dataclasses import dataclass
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.data.terms import Term
 
 

@@ -7,11 +7,8 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Covariate
-from causal_aim.data.declarations import ESTIMANDS
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
 from causal_aim.data.terms import MOST_TERMS
 from causal_aim.errors import InputError
 from causal_aim.methods.targeted.additive import Layout
@@ -29,6 +26,9 @@ from causal_aim.methods.targeted.record import (
     Regression,
     Shape,
 )
+from causal_aim.schema.columns import Covariate
+from causal_aim.schema.declarations import ESTIMANDS
+from causal_aim.schema.schema import Schema
 
 VERSION = 2
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.errors import InputError
 from causal_aim.escaping import escaped
 from causal_aim.inference.effect import Question

@@ -5,8 +5,8 @@ import pytest
 
 from causal_aim import InputError
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Categorical, Numeric
 from causal_aim.data.maps import from_design, from_request
+from causal_aim.schema.columns import Categorical, Numeric
 
 COVARIATES = (
     Numeric(name="dose", bounds=(-1.0, 3.0)),

@@ -6,9 +6,9 @@ import pytest
 
 from causal_aim.api import checked_table
 from causal_aim.data.joint import JointRows
-from causal_aim.data.table import rows_of
 from causal_aim.harness.datasets.joint_studies import JointStudy, stratified, truths
 from causal_aim.harness.datasets.joint_worlds import JointWorld
+from causal_aim.tables.table import rows_of
 from tests.surveys import MEANS, schema, survey
 
 

@@ -6,13 +6,13 @@ import pytest
 from scipy.special import expit
 
 from causal_aim.data.rows import Rows
-from causal_aim.data.schema import Schema
 from causal_aim.harness import log
 from causal_aim.harness.catalogue import Variant
 from causal_aim.harness.datasets.benchmark import known_effects
 from causal_aim.harness.nuisances import stacking
 from causal_aim.harness.trial import Trial
 from causal_aim.inference.doubly_robust import TooFewRowsError
+from causal_aim.schema.schema import Schema
 from experiments.kit.logs import Logs
 
 NUMBER = {"bounds": [-1e6, 1e6]}

@@ -9,9 +9,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 
 from causal_aim import InputError, Schema
 from causal_aim.api import checked_table
-from causal_aim.data.columns import Outcome
 from causal_aim.data.rows import Rows
-from causal_aim.data.table import MemoryTable, rows_of
 from causal_aim.harness.methods.rivals.difference import WindowedDifference
 from causal_aim.harness.methods.rivals.folds import Folds
 from causal_aim.harness.methods.rivals.guha_reiter import GuhaReiter
@@ -19,6 +17,8 @@ from causal_aim.harness.methods.rivals.lebeda import Lebeda
 from causal_aim.harness.replay import Tape
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
+from causal_aim.schema.columns import Outcome
+from causal_aim.tables.table import MemoryTable, rows_of
 from tests.privacy.test_methods import composed_epsilon
 
 SCHEMA = Schema.from_dict(

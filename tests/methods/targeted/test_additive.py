@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Categorical
 from causal_aim.methods.targeted.additive import PRODUCT_VALUES, Layout, look_up, tally
 from causal_aim.methods.targeted.record import Factor
+from causal_aim.schema.columns import Categorical
 
 
 @pytest.mark.parametrize("columns", [1, 4, 11])

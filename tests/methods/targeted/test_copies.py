@@ -6,8 +6,8 @@ from doubleml import DoubleMLData, DoubleMLIRM
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import causal_aim as ca
-from causal_aim.data.columns import Outcome
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
+from causal_aim.schema.columns import Outcome
 from tests.clinics import clinics, released
 
 

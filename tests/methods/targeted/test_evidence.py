@@ -14,9 +14,7 @@ from causal_aim.cli.app import main
 from causal_aim.comparison.analyses import Analyses
 from causal_aim.comparison.side_by_side import compare
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Categorical, Numeric
 from causal_aim.data.rows import Rows
-from causal_aim.data.table import MemoryTable
 from causal_aim.data.terms import terms_of
 from causal_aim.inference.analysis import analysis_of
 from causal_aim.inference.copies import lawful_rows
@@ -25,6 +23,8 @@ from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.synthesise.tails import unclipped_response, with_tails
 from causal_aim.methods.targeted.synthesise.variations import varied_correlations, with_hidden_labels
 from causal_aim.report.page import render
+from causal_aim.schema.columns import Categorical, Numeric
+from causal_aim.tables.table import MemoryTable
 from tests.clinics import clinics, released, towns
 
 

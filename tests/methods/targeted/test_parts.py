@@ -7,7 +7,6 @@ from scipy.spatial.distance import pdist
 from scipy.stats import truncnorm
 
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Numeric
 from causal_aim.methods.targeted.measure.distribution import Distribution, onto_simplex
 from causal_aim.methods.targeted.measure.moments import _denoised
 from causal_aim.methods.targeted.measure.norms import mean_square
@@ -16,6 +15,7 @@ from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.methods.targeted.measure.windows import outcome_window
 from causal_aim.methods.targeted.weights import multiplier, tilt
 from causal_aim.privacy.ledger import Measurement
+from causal_aim.schema.columns import Numeric
 from tests.clinics import clinics, released
 from tests.wards import budget
 

@@ -7,8 +7,6 @@ import pytest
 from scipy.special import expit
 
 from causal_aim.data.rows import Rows
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import MemoryTable
 from causal_aim.harness.catalogue import draw
 from causal_aim.harness.methods.targeted import Targeted
 from causal_aim.harness.trial import Trial
@@ -24,6 +22,8 @@ from causal_aim.methods.targeted.measure.steps import Solver
 from causal_aim.methods.targeted.record import NOTHING, Noisy
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.table import MemoryTable
 from tests.clinics import clinics, released
 
 pytestmark = pytest.mark.slow

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from causal_aim.data.table import Table
 from causal_aim.harness.methods.rivals.window import private_window
 from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.effect import Effect
@@ -10,6 +9,7 @@ from causal_aim.methods.targeted.analyse.unadjusted import Unadjusted
 from causal_aim.methods.targeted.measure.arms import measure_arms
 from causal_aim.methods.targeted.record import OutcomeRecord
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Table
 
 
 @dataclass(frozen=True)

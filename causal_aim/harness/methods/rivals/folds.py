@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.columns import Categorical
-from causal_aim.data.rows import Bools, Floats, Integers
-from causal_aim.data.table import UNIT, MemoryTable, Totals
+from causal_aim.arrays import Bools, Floats, Integers
+from causal_aim.schema.columns import Categorical
+from causal_aim.tables.table import UNIT, MemoryTable, Totals
 
 _NEWTON_STEPS = 8
 # The penalty on a constant and on the treatment, which keeps them finite where a fold lacks an arm.

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import expit
 from scipy.stats import laplace
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.table import MemoryTable
+from causal_aim.arrays import Floats
 from causal_aim.errors import require_number
 from causal_aim.harness.methods.rivals.folds import Folds, fold_count, totals
 from causal_aim.harness.methods.rivals.window import private_window
@@ -18,6 +17,7 @@ from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.effect import Effect
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.ledger import Measurement
+from causal_aim.tables.table import MemoryTable
 
 _DRAWS = 10_000
 

@@ -11,8 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.table import MemoryTable
+from causal_aim.arrays import Floats
 from causal_aim.errors import require_choice, require_number
 from causal_aim.harness.methods.rivals.folds import Folds, fold_count, totals
 from causal_aim.harness.methods.rivals.window import private_window
@@ -20,6 +19,7 @@ from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.effect import Effect
 from causal_aim.inference.pooling import normal_effect
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import MemoryTable
 
 _FOR_VARIANCE = 0.1
 _CELLS_AT_ONCE = 2**18

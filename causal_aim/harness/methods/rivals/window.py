@@ -1,9 +1,9 @@
 """Where every rival clips the outcome: the private window of `targeted`, so that loose bounds handicap none."""
 
-from causal_aim.data.table import Table
 from causal_aim.methods.targeted.measure.windows import outcome_window
 from causal_aim.privacy.accounting import selection_mu
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Table
 
 # The choice leaves out a few selection scales of rows. At this n · ε or more for it, that is a small part of them.
 _ENOUGH = 600

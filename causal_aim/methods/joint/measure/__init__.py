@@ -5,10 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.columns import Outcome
-from causal_aim.data.declarations import ESTIMANDS
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import Table
 from causal_aim.methods.joint.measure.cap import capped
 from causal_aim.methods.joint.measure.nuisance import Fitter, Nuisance
 from causal_aim.methods.joint.measure.people import Arms, People, View, measure_arms
@@ -27,6 +23,10 @@ from causal_aim.methods.targeted.record import Shape
 from causal_aim.privacy.accounting import gaussian_mu
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
+from causal_aim.schema.columns import Outcome
+from causal_aim.schema.declarations import ESTIMANDS
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.table import Table
 
 _FOR_CAP, _FOR_ARMS = 0.05, 0.025
 _MOST_COEFFICIENTS = 900  # of one model, beyond its lines

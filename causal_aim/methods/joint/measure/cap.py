@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import Table, ticks
+from causal_aim.data.rows import Rows
 from causal_aim.methods.joint.measure.people import Heavy, People, Weigher
 from causal_aim.methods.joint.models import heaviest
 from causal_aim.methods.joint.record import BEYOND_CAP
 from causal_aim.methods.targeted.measure.radius import choose_radius
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Table, ticks
 
 _CAPS = 64
 _BEYOND = 40  # people, in scales of the selection's noise

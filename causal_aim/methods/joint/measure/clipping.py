@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats
 from causal_aim.methods.joint.measure.score_rule import ScoreRule
+from causal_aim.schema.schema import Schema
 
 COHERENCE = 0.7  # the length of the error in the excess's direction, which is itself 1 at most
 _PASSES = 4  # over the public rows

@@ -6,8 +6,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 from scipy.special import expit
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Integers
 from causal_aim.methods.joint.models import added, chances, in_each_arm
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
 

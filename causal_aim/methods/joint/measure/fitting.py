@@ -5,9 +5,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats
-from causal_aim.data.table import UNIT, ticks
 from causal_aim.inference.normal import Normal
 from causal_aim.methods.joint.measure.families import Family, Propensity
 from causal_aim.methods.joint.measure.people import People
@@ -20,6 +19,7 @@ from causal_aim.methods.targeted.measure.shrinkage import posterior_mean, prior_
 from causal_aim.methods.targeted.measure.signals import damping
 from causal_aim.methods.targeted.measure.steps import settled
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, ticks
 
 _FINER = 32  # a weighted row's terms are scaled up, so that the grid takes little from them
 _OWN_WEIGHT = 0.5  # in a gradient, of an arm's own slopes beside the shared ones

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logit
 
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import ticks
+from causal_aim.data.rows import Rows
 from causal_aim.methods.joint.measure.families import Outcome, Propensity, Response
 from causal_aim.methods.joint.measure.fitting import Fit
 from causal_aim.methods.joint.measure.people import Arms, People, View
@@ -22,6 +22,7 @@ from causal_aim.methods.targeted.measure.basis import Basis
 from causal_aim.methods.targeted.measure.picks import Probe, Searcher
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import ticks
 
 _DRAWS = 32
 _MORE_ROUNDS, _ROUND_ROWS = 8, 400_000

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats, WeightedRows
-from causal_aim.data.schema import Schema
-from causal_aim.data.table import Summand, Table, Totals, ticks
+from causal_aim.data.rows import WeightedRows
 from causal_aim.privacy.budget import Budget
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.table import Summand, Table, Totals, ticks
 
 _STEP = 2.0**-16
 

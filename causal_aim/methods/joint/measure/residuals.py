@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.marginals import Marginals
 
 # A number's residuals are sized by their bulk: cut at twice that size and set to 1 there, they have this mean square.

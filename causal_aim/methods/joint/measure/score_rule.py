@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Bools, Floats, Integers
-from causal_aim.data.where import Where
 from causal_aim.methods.joint.measure.families import Response, own
 from causal_aim.methods.joint.measure.nuisance import Nuisance, OutcomeModel
 from causal_aim.methods.joint.models import added, arms_at, chances, in_each_arm, membership
 from causal_aim.methods.targeted.additive import Positions, look_up
 from causal_aim.methods.targeted.measure.population import Population
+from causal_aim.schema.where import Where
 
 _BIAS_ROWS, _BIAS_DRAWS = slice(2000), slice(12)
 

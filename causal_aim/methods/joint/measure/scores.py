@@ -6,9 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Floats
-from causal_aim.data.table import UNIT, ticks
 from causal_aim.methods.joint.measure.clipping import COHERENCE, Clipping, Simulated
 from causal_aim.methods.joint.measure.people import Heavy, People, Weigher, on_fine_grid
 from causal_aim.methods.joint.measure.score_rule import ScoreRule
@@ -28,6 +27,7 @@ from causal_aim.methods.targeted.measure.signals import damping
 from causal_aim.methods.targeted.measure.tails import Tail
 from causal_aim.methods.targeted.record import Noisy
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, ticks
 
 _FOR_SIZES, _FOR_TAILS, _FOR_SQUARES = 0.03, 0.1, 0.12  # of a population's share
 _LOOKS = (15, 4, 2.5)  # how many standard deviations of its noise each look at the tail aims to count

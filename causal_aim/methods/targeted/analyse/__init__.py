@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.rows import Copy, Floats
-from causal_aim.data.where import Where
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Copy
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import ADJUSTED, Effect, Question
 from causal_aim.inference.means import ArmMeans
@@ -25,6 +25,7 @@ from causal_aim.methods.targeted.synthesise.draws import Draws
 from causal_aim.methods.targeted.synthesise.targets import draw_targets
 from causal_aim.methods.targeted.version1 import Version1Analysis
 from causal_aim.releases.release import Release
+from causal_aim.schema.where import Where
 
 _TAIL_DRAWS = 32
 _TOO_WIDE = "The error is so large that the interval would be all that the outcome's bounds allow."

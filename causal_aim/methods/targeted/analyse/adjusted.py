@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.analyse.unadjusted import confounding
 from causal_aim.methods.targeted.estimate import (
     CLIPPING,
@@ -19,6 +18,7 @@ from causal_aim.methods.targeted.estimate import (
 )
 from causal_aim.methods.targeted.record import OutcomeRecord, Score
 from causal_aim.methods.targeted.weights import Overlap
+from causal_aim.schema.schema import Schema
 
 _TREATED_LESS_CONTROL = np.array([-1.0, 1.0])
 _WEAK = 0.15  # overlap is called weak if an arm is scarce for more than this share of the population

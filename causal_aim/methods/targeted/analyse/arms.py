@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.inference.profiles import ArmSummary
 from causal_aim.methods.targeted.estimate import ratio_inflation, too_few
 from causal_aim.methods.targeted.record import OutcomeRecord, Strata

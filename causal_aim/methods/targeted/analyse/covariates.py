@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.data.terms import design_of
 from causal_aim.inference.profiles import Profile
 from causal_aim.methods.targeted.record import Arms

@@ -5,7 +5,7 @@ The outcome's own mean is E[Y(0)] + p · ATT, where p is the share treated. So i
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.estimate import CLIPPING, EXTRAPOLATION, NOISE, SAMPLING, Estimate
 from causal_aim.methods.targeted.record import Arms
 

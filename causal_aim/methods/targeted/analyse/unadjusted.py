@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from causal_aim.data.schema import Schema
 from causal_aim.methods.targeted.estimate import (
     CLIPPING,
     CONFOUNDING,
@@ -13,6 +12,7 @@ from causal_aim.methods.targeted.estimate import (
     too_few,
 )
 from causal_aim.methods.targeted.record import Arms, OutcomeRecord
+from causal_aim.schema.schema import Schema
 
 _NOTE = (
     "This estimate is unadjusted: n and epsilon are too small to adjust for the covariates. It is the difference of "

@@ -2,7 +2,6 @@
 
 import math
 
-from causal_aim.data.table import Table
 from causal_aim.methods.targeted.measure.adjusted import adjust
 from causal_aim.methods.targeted.measure.emphasis import Emphasis, emphasis_of
 from causal_aim.methods.targeted.measure.plan import Plan
@@ -11,6 +10,7 @@ from causal_aim.methods.targeted.stored import to_design
 from causal_aim.privacy.accounting import gaussian_mu
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
+from causal_aim.tables.table import Table
 
 
 def release(table: Table, budget: Budget, *, emphasis: str = "effect") -> Release:

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 from scipy.special import logit
 
-from causal_aim.data.table import Table, prepared
 from causal_aim.methods.targeted.additive import Layout
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.measure.arms import measure_arms, recounted
@@ -44,6 +43,7 @@ from causal_aim.methods.targeted.record import (
 )
 from causal_aim.methods.targeted.weights import Overlap
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Table, prepared
 
 
 def adjust(table: Table, sample: Table, budget: Budget, plan: Plan) -> Record:

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.rows import Bools, Floats, Rows
-from causal_aim.data.table import UNIT, Table, ticks
-from causal_aim.data.where import Where
+from causal_aim.arrays import Bools, Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.record import Arms
 from causal_aim.privacy.budget import Budget
+from causal_aim.schema.where import Where
+from causal_aim.tables.table import UNIT, Table, ticks
 
 
 def named(name: str, subgroup: str | None) -> str:

@@ -8,12 +8,12 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import csr_array
 
-from causal_aim.data.columns import Numeric
-from causal_aim.data.rows import Bools, Floats, Integers
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.methods.targeted.additive import PRODUCT_VALUES, Functions, Layout, Positions
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.record import Factor
+from causal_aim.schema.columns import Numeric
 
 CONSTANT, LINE, CURVE, PRODUCT, PICKED = range(5)
 

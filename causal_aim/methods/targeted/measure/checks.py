@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import Table, ticks
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.additive import look_up
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.signals import Signals
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Table, ticks
 
 
 def step_length(

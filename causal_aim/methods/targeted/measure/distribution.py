@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from causal_aim.data.columns import Numeric
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.marginals import walls
 from causal_aim.methods.targeted.measure.spikes import with_lost_tails
+from causal_aim.schema.columns import Numeric
 
 # When a cell is split, its mass is shared by width, give or take as in a Dirichlet distribution of total weight 2.
 _ROUGHNESS = 1 / 3

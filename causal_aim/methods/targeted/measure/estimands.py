@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.declarations import ESTIMANDS
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.measure.signals import Signals
 from causal_aim.methods.targeted.measure.tuning import Tuning
 from causal_aim.methods.targeted.record import Noisy
 from causal_aim.methods.targeted.weights import Overlap, multiplier
+from causal_aim.schema.declarations import ESTIMANDS
 
 _BOUNDS = 40
 

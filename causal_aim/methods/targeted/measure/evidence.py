@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.data.columns import Categorical
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.measure.basis import LINE, Basis
 from causal_aim.methods.targeted.measure.fitting import Fitter
 from causal_aim.methods.targeted.measure.links import links_of
 from causal_aim.methods.targeted.record import Evidence, Fit, OutcomeEvidence, Regression, Shape
+from causal_aim.schema.columns import Categorical
 
 _UNMEASURED = 0.5  # the most that the other features are expected to explain, beside the lines
 

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.table import Table
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.measure.basis import LINE, Basis
 from causal_aim.methods.targeted.measure.checks import calibrated, rescaled, step_length
 from causal_aim.methods.targeted.measure.gradients import NAMES, Gradients
@@ -21,6 +20,7 @@ from causal_aim.methods.targeted.measure.steps import BASELINE, LOG_ODDS, Solver
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS, Predictions
 from causal_aim.methods.targeted.record import Fit
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Table
 
 
 class Fitter:

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import UNIT, Table
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.additive import look_up, tally
 from causal_aim.methods.targeted.measure.basis import CURVE, PRODUCT, Basis, on_grid
 from causal_aim.methods.targeted.measure.signals import Signals, damping
 from causal_aim.methods.targeted.models import Predictions
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, Table
 
 NAMES = ("propensity", "outcome", "effect")
 

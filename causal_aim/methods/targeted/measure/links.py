@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.measure.gradients import Gradients
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.record import Links

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Numeric
-from causal_aim.data.rows import Floats, Rows, WeightedRows
-from causal_aim.data.table import Table, ticks
+from causal_aim.data.rows import Rows, WeightedRows
 from causal_aim.methods.targeted.additive import Layout, tally
 from causal_aim.methods.targeted.marginals import Marginals, columns_of
 from causal_aim.methods.targeted.measure.distribution import Distribution, onto_simplex
 from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.privacy.budget import Budget
+from causal_aim.schema.columns import Numeric
+from causal_aim.tables.table import Table, ticks
 
 # A missing level is kept if it stands this many standard deviations above 0: by chance, 3 in 100,000 do.
 _CLEARLY_MISSING = 4.0

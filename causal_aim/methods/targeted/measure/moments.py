@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Codes
-from causal_aim.data.rows import Floats, Rows, WeightedRows
-from causal_aim.data.table import UNIT, Table, Totals
+from causal_aim.data.rows import Rows, WeightedRows
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.methods.targeted.measure.basis import Basis, on_grid
 from causal_aim.methods.targeted.record import Factor
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, Table, Totals
 
 MISFIT = 0.15  # the least error in the public population's curvatures, which a copula gives
 _CLEAR = 0.2  # an error in the correlations' eigenvalues that leaves a small one visible

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import erfcx
 
-from causal_aim.data.table import UNIT, Totals
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.ledger import Measurement
+from causal_aim.tables.table import UNIT, Totals
 
 # Float error, and rounding to a tick, add less than this part to a sensitivity.
 ROUNDING = 1 + 2.0**-16

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from causal_aim.data.rows import Bools, Floats, Rows
-from causal_aim.data.table import UNIT, Table, Totals, ticks
+from causal_aim.arrays import Bools, Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.measure.signals import Signals, damping
 from causal_aim.methods.targeted.models import Predictions
 from causal_aim.methods.targeted.record import NOTHING, Noisy, Strata
 from causal_aim.methods.targeted.weights import Overlap
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, Table, Totals, ticks
 
 _STRATA = 24
 

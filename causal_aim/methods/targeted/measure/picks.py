@@ -6,10 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Numeric
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import Table
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.additive import Layout, Positions
 from causal_aim.methods.targeted.measure.basis import Basis
 from causal_aim.methods.targeted.measure.norms import ROUNDING, mean_square, measure_size
@@ -17,6 +16,8 @@ from causal_aim.methods.targeted.measure.search import RESPONSE, SENSITIVITY, Sh
 from causal_aim.methods.targeted.measure.signals import Signals
 from causal_aim.methods.targeted.record import Arms
 from causal_aim.privacy.budget import Budget
+from causal_aim.schema.columns import Numeric
+from causal_aim.tables.table import Table
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

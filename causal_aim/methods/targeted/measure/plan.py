@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from causal_aim.data.schema import Schema
 from causal_aim.methods.targeted.measure.emphasis import Emphasis
 from causal_aim.methods.targeted.measure.tuning import Tuning
+from causal_aim.schema.schema import Schema
 
 
 @dataclass(frozen=True, kw_only=True)

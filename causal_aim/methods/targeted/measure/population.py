@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Codes
-from causal_aim.data.rows import Floats
 from causal_aim.methods.targeted.additive import Positions
 from causal_aim.methods.targeted.measure.basis import Basis
 from causal_aim.methods.targeted.measure.moments import Moments, latent_matrix, line_loadings, within_ball

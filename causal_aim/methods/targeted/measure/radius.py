@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import UNIT, Table
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, Table
 
 
 def choose_radius(

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import Table, ticks
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.data.terms import combined, design_of, terms_of
 from causal_aim.methods.targeted.measure.basis import on_grid
 from causal_aim.methods.targeted.measure.moments import MISFIT
@@ -19,6 +19,7 @@ from causal_aim.methods.targeted.measure.radius import choose_radius
 from causal_aim.methods.targeted.measure.signals import Signals, damping
 from causal_aim.methods.targeted.record import Regression, Regressor
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Table, ticks
 
 _FOR_RADIUS = 0.15
 _RADII = np.geomspace(1 / 2, 64, 29)  # over a typical row's norm

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import UNIT, Table
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.additive import tally
 from causal_aim.methods.targeted.measure.basis import on_grid
 from causal_aim.methods.targeted.measure.norms import mean_square, measure_size
@@ -20,6 +20,7 @@ from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.signals import Signals, damping
 from causal_aim.methods.targeted.models import Predictions
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, Table
 
 _ROWS_AT_ONCE = 4096  # with a value for each feature
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from causal_aim.arrays import Bools, Floats
 from causal_aim.compiled import ordered_kernel
-from causal_aim.data.rows import Bools, Floats, Rows
-from causal_aim.data.where import Where
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.additive import look_up
 from causal_aim.methods.targeted.models import Models
 from causal_aim.methods.targeted.weights import multiplier
+from causal_aim.schema.where import Where
 
 CONTRAST = np.array([-1.0, 1.0])
 _ESTIMANDS = ("ate", "att", "atc", "ato")

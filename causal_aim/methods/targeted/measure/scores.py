@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import UNIT, Summable, Totals, ticks
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.additive import look_up
 from causal_aim.methods.targeted.measure.arms import named
 from causal_aim.methods.targeted.measure.estimands import Forecast
@@ -26,6 +26,7 @@ from causal_aim.methods.targeted.models import Predictions
 from causal_aim.methods.targeted.record import Noisy, Score, Strata
 from causal_aim.methods.targeted.weights import Overlap
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, Summable, Totals, ticks
 
 # For u in [−1, 1], the points (u/2, c(1 − u²)) are within 1 of each other if 16c² ≤ (1 + d) / (d²(1 − d)) for all d
 # in (0, 1), where d is half the gap in u. The right side is at least 11. So the score's square is measured for free.

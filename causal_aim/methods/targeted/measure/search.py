@@ -13,12 +13,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from causal_aim.data.columns import Categorical
-from causal_aim.data.rows import Floats, Integers, Rows
-from causal_aim.data.table import UNIT, Table
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.additive import Functions, Layout, Positions, tally
 from causal_aim.methods.targeted.measure.basis import Basis, cells_at
 from causal_aim.methods.targeted.record import Factor
+from causal_aim.schema.columns import Categorical
+from causal_aim.tables.table import UNIT, Table
 
 SignalsOf = Callable[[Rows], tuple[Positions, Floats]]
 """Each row's positions, and its signals: (kinds, rows), which the search clips to [−1, 1]."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Integers
+from causal_aim.arrays import Floats, Integers
 
 _SCALES = 2.0 ** np.arange(-11, 0)
 _ITERATIONS = 10

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.models import Models, Predictions
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.marginals import spike_among
 
 _CLEARLY = 3.0  # standard deviations above 0

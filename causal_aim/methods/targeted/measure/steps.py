@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.measure.basis import CURVE, LINE, PRODUCT
 from causal_aim.methods.targeted.measure.population import Population
 from causal_aim.methods.targeted.measure.shrinkage import posterior_mean, prior_variances

@@ -11,11 +11,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri, softmax
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.table import Summable, ticks
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.measure.score_rule import Fitted, ScoreRule
 from causal_aim.methods.targeted.record import Noisy
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Summable, ticks
 
 # How many standard deviations of its noise each look aims to count, and whether it pools the arms.
 _LOOKS = ((15, True), (3.5, True), (2.5, False))

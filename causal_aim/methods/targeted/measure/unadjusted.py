@@ -6,7 +6,6 @@ column beside them, Gaussian noise is the smaller. An account needs Gaussian noi
 
 from dataclasses import replace
 
-from causal_aim.data.table import Table
 from causal_aim.methods.targeted.measure.arms import measure_arms
 from causal_aim.methods.targeted.measure.marginals import measure_marginals
 from causal_aim.methods.targeted.measure.picks import measure_imbalance
@@ -14,6 +13,7 @@ from causal_aim.methods.targeted.measure.plan import Plan
 from causal_aim.methods.targeted.measure.windows import outcome_window
 from causal_aim.methods.targeted.record import Histograms, OutcomeRecord, Record
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import Table
 
 _LEAST_FOR_WINDOW = 150  # below this nε, the choice of a window would be little better than chance
 

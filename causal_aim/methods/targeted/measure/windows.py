@@ -4,9 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from causal_aim.data.rows import Floats, Integers, Rows
-from causal_aim.data.table import UNIT, Table
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.rows import Rows
 from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, Table
 
 # Noise grows with the width w, so the prior falls as a power of w. The choice lands where a few selection
 # scales of rows are left out.

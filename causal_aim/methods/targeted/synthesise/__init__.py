@@ -5,8 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from causal_aim.data.rows import Copy, Floats, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Copy, Rows
 from causal_aim.methods.targeted.additive import Layout
 from causal_aim.methods.targeted.marginals import Marginals, columns_of
 from causal_aim.methods.targeted.models import Models
@@ -17,6 +17,7 @@ from causal_aim.methods.targeted.synthesise.draws import Draws
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.targets import Target
 from causal_aim.methods.targeted.synthesise.variations import varied_marginals
+from causal_aim.schema.schema import Schema
 
 
 class Synthesiser:

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats, Rows
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.data.terms import Term, centred_design, combined, design_of, terms_of
 from causal_aim.methods.targeted.models import LARGEST_LOG_ODDS
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.slopes import Slopes
 from causal_aim.methods.targeted.synthesise.targets import Target, correction
+from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.tilts import Tilt
 
 _LARGEST_WEIGHT = 20  # times its arm's mean

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning, Codes
-from causal_aim.data.columns import Numeric
 from causal_aim.data.edges import Edges
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.methods.targeted.marginals import Marginals
+from causal_aim.schema.columns import Numeric
+from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.repair import keep_rules
 
 

@@ -6,8 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
+from causal_aim.arrays import Floats
 from causal_aim.data.terms import design_of, terms_of
 from causal_aim.inference.normal import Normal
 from causal_aim.methods.targeted.marginals import Marginals, columns_of
@@ -24,6 +23,7 @@ from causal_aim.methods.targeted.synthesise.variations import (
     varied_marginals,
     with_hidden_labels,
 )
+from causal_aim.schema.schema import Schema
 
 _POPULATION_ROWS = 10_000
 

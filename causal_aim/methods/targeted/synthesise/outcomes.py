@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainc, softmax
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Numeric, Outcome
-from causal_aim.data.rows import Floats, Integers
 from causal_aim.methods.targeted.marginals import Marginals, walls
+from causal_aim.schema.columns import Numeric, Outcome
 
 _TILTS = np.sinh(np.linspace(-7, 7, 113))
 _SCALINGS, _MOST_SCALINGS, _QUANTILES = 15, 100, 2000

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.data.terms import Term, centred_design, combined
 from causal_aim.inference.normal import Normal
 from causal_aim.methods.targeted.posterior import Posterior

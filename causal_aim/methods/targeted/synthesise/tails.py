@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import exprel, softmax
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Numeric
-from causal_aim.data.rows import Floats
 from causal_aim.methods.targeted.marginals import spike_among, walls
+from causal_aim.schema.columns import Numeric
 
 _TAILS = (0.002, 0.1)  # of the rows: four times the noise in a quantile's level, within these limits
 # A normal tail has a shape of about −0.1 at such levels, an exponential one 0, and a lognormal one about 0.3.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
-from causal_aim.data.where import Where
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.estimate import SAMPLING, Estimate
+from causal_aim.schema.where import Where
 
 
 @dataclass(frozen=True, kw_only=True)

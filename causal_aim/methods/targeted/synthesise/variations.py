@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning, Codes
-from causal_aim.data.columns import Categorical, Covariate, Numeric
-from causal_aim.data.rows import Floats, Integers
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.methods.targeted.synthesise.covariates import draw_codes
 from causal_aim.methods.targeted.synthesise.tails import with_tails
+from causal_aim.schema.columns import Categorical, Covariate, Numeric
 from causal_aim.synthesis.tilts import Tilt, draw_cells
 
 _FITTING_ROWS, _BLOCK_ROWS = 5000, 20_000

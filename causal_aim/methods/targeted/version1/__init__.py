@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from causal_aim.data.rows import Copy, Floats, Rows
-from causal_aim.data.where import Where
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Copy, Rows
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import ADJUSTED, Effect, Question
 from causal_aim.methods.targeted.estimate import Estimate
@@ -21,6 +21,7 @@ from causal_aim.methods.targeted.version1.design import Design
 from causal_aim.methods.targeted.version1.model import Predictions
 from causal_aim.methods.targeted.version1.unadjusted import Unadjusted
 from causal_aim.releases.release import Release
+from causal_aim.schema.where import Where
 
 
 class Version1Analysis:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.estimate import (
     CLIPPING,
     CONFOUNDING,

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from causal_aim.data.rows import Floats, Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
 from causal_aim.methods.targeted.synthesise.outcomes import Outcomes
 from causal_aim.methods.targeted.synthesise.targets import Target, correction
 

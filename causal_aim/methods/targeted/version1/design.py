@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.data.columns import Covariate
-from causal_aim.data.rows import Floats
-from causal_aim.data.schema import Schema
 from causal_aim.errors import InputError, require_count, require_number
 from causal_aim.methods.targeted.additive import Layout
 from causal_aim.methods.targeted.marginals import Marginals, columns_of
 from causal_aim.methods.targeted.record import Factor
 from causal_aim.methods.targeted.version1.model import Model
+from causal_aim.schema.columns import Covariate
+from causal_aim.schema.schema import Schema
 
 _MOST_EDGES, _MOST_PRODUCTS, _LARGEST = 6_000, 200, 1e20
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from causal_aim.data.rows import Floats
+from causal_aim.arrays import Floats
 from causal_aim.methods.targeted.additive import Layout, Positions, look_up
 
 

@@ -1,0 +1,275 @@
+"""Checks each entry of a schema's plain form, and builds the column that it declares."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+
+from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
+from causal_aim.schema import limits
+from causal_aim.schema.columns import (
+    Categorical,
+    Covariate,
+    Label,
+    Numeric,
+    Outcome,
+    Person,
+    Treatment,
+    Weights,
+)
+from causal_aim.schema.spelling import Labels, fold, truth_of
+
+ESTIMANDS = ("ate", "att", "atc", "ato")
+
+ROW = "row"  # as the person
+
+_PUBLIC = "from public knowledge, not from the data"
+
+
+class UnfilledError(InputError):
+    """An entry is as a template leaves it."""
+
+
+def mapping(place: str, entry: object, example: str) -> Mapping[Any, Any]:
+    if not isinstance(entry, Mapping):
+        raise InputError(f"{place} must be a mapping such as {example}, not {brief(entry)}")
+    return entry
+
+
+def check_keys(
+    place: str, entry: Mapping[Any, Any], required: Sequence[str], optional: Sequence[str]
+) -> None:
+    for key in entry:
+        require_choice(f"key in {place}:", key, (*required, *optional))
+    for key in required:
+        if entry.get(key) is None:
+            raise InputError(f"{place} has no {key!r}; add it to the schema")
+
+
+def name(place: str, value: object) -> str:
+    return str(label(place, value))
+
+
+def label(place: str, value: object) -> Label:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str) and fold(value) and len(value) <= limits.TEXT_CHARACTERS:
+        if not any(c == "\x1b" or "\ud800" <= c <= "\udfff" for c in value):
+            return value
+    elif isinstance(value, int | float) and abs(value) < 2**63:
+        return value
+    raise InputError(
+        f"{place} must be a number or a printable text of 1 to {limits.TEXT_CHARACTERS} characters, not "
+        f"{brief(value)}; fill it in, in quotes if it has symbols (blank cells need no entry)"
+    )
+
+
+def missing(place: str, value: object) -> tuple[Label, ...]:
+    """The values that mean "missing". A blank always does, so listing it changes nothing."""
+    place = f"missing: in {place}"
+    listed = (
+        [value] if isinstance(value, str | int | float) else _items(place, [] if value is None else value)
+    )
+    stated = (item for item in listed if not (item is None or (isinstance(item, str) and not item.strip())))
+    return tuple(label(f"each value of {place}", item) for item in stated)
+
+
+def treatment(entry: Any) -> Treatment:
+    entry = mapping("treatment", entry, "{column: treat, treated: 1, control: 0}")
+    check_keys("treatment", entry, ("column",), ("treated", "control", "randomised", "missing"))
+    given = {"treated": 1, "control": 0} | dict(entry)
+    if given["treated"] is None or given["control"] is None:
+        raise UnfilledError("the treatment's treated and control values are not filled in")
+    several = not isinstance(given["treated"], str | bytes) and hasattr(given["treated"], "__len__")
+    listed = _items("the treatment's treated values", given["treated"]) if several else [given["treated"]]
+    if not 1 <= len(listed) < limits.ARMS:
+        raise InputError(
+            f"the treatment has {len(listed) + 1} arms with its control; it may have 2 to {limits.ARMS}"
+        )
+    treated, *others = (label("the treatment's treated value", value) for value in listed)
+    control = label("the treatment's control value", given["control"])
+    if ("treated" in entry) != ("control" in entry) and (treated, control, others) != (1, 0, []):
+        raise InputError("treatment states only one of treated: and control:; state both")
+    for one, other in combinations([treated, control, *others], 2):
+        if Labels([one]).find(other) or truth_of(one) is truth_of(other) is not None:
+            which = "two of treatment's values" if others else "treatment's treated and control values"
+            raise InputError(f"{which} are both {one!r}; they must differ")
+    return Treatment(
+        column=name("the treatment's column", entry["column"]),
+        treated=treated,
+        control=control,
+        also_treated=tuple(others),
+        randomised=_flag("treatment", entry, "randomised"),
+        missing=missing("treatment", entry.get("missing")),
+    )
+
+
+def outcome(entry: Any) -> Outcome:
+    entry = mapping("outcome", entry, "{column: income, bounds: [0, 65000]}")
+    check_keys(
+        "outcome", entry, ("column",), ("bounds", "categories", "integer", "missing", "missing_at_random")
+    )
+    column = name("the outcome's column", entry["column"])
+    place = f"outcome {column!r}"
+    shared: dict[str, Any] = {
+        "column": column,
+        "missing": missing(place, entry.get("missing")),
+        "missing_at_random": _flag(place, entry, "missing_at_random"),
+    }
+    if not _is_categorical(place, entry):
+        integer = _flag(place, entry, "integer")
+        return Outcome(bounds=_bounds(place, entry, integer), integer=integer, **shared)
+    check_keys(place, entry, (), ("column", "categories", "missing", "missing_at_random"))
+    pair = _categories(place, entry["categories"])
+    if len(pair) != 2:
+        raise InputError(f"{place} must have two categories, [no, yes], not {len(pair)}; or give it bounds")
+    # Taking [yes, no] at its word would silently reverse the sign of every effect.
+    no, yes = pair[::-1] if (truth_of(pair[0]), truth_of(pair[1])) == (True, False) else pair
+    return Outcome(categories=(no, yes), **shared)
+
+
+def outcome_entries(spec: Mapping[str, Any]) -> list[Any]:
+    if spec.get("outcomes") is None:
+        if spec.get("outcome") is None:
+            raise InputError("the schema has no 'outcome'; add it to the schema")
+        return [spec["outcome"]]
+    if spec.get("outcome") is not None:
+        raise InputError("the schema has both outcome and outcomes; list them all under outcomes")
+    entries = spec["outcomes"]
+    if not isinstance(entries, list | tuple) or not 1 <= len(entries) <= limits.OUTCOMES:
+        raise InputError(
+            f"outcomes must be a list of 1 to {limits.OUTCOMES} entries, such as [{{column: pay, bounds: [0, 90]}}]"
+        )
+    return list(entries)
+
+
+def weights(entry: Any) -> Weights:
+    entry = mapping("weights", entry, "{column: weight, bounds: [1, 500]}")
+    check_keys("weights", entry, ("column", "bounds"), ("missing",))
+    bounds = _bounds("the weights", entry, integer=False)
+    if bounds[0] < 0:
+        raise InputError(f"the bounds of the weights must not be negative, as {list(bounds)} are")
+    return Weights(
+        column=name("the weights' column", entry["column"]),
+        bounds=bounds,
+        missing=missing("weights", entry.get("missing")),
+    )
+
+
+def person(entry: Any) -> Person | None:
+    """None for the statement that every row is another person."""
+    if isinstance(entry, str) and fold(entry) == ROW:
+        return None
+    entry = mapping("person", entry, "{column: id, max_rows: 5}, or the word row")
+    check_keys("person", entry, ("column", "max_rows"), ())
+    return Person(
+        column=name("the person's column", entry["column"]),
+        max_rows=require_count("max_rows", entry["max_rows"], most=limits.PERSON_ROWS),
+    )
+
+
+def estimands(entry: object) -> tuple[str, ...]:
+    listed = [entry] if isinstance(entry, str) else _items("estimands", [] if entry is None else entry)
+    names = (item.lower() if isinstance(item, str) else item for item in listed)
+    return tuple(dict.fromkeys(require_choice("estimand", name, ESTIMANDS) for name in names))
+
+
+def covariate(key: object, entry: Any) -> Covariate:
+    column = name("a covariate's name", key)
+    place = f"covariate {column!r}"
+    entry = mapping(place, {} if entry is None else entry, "{bounds: [16, 60]} or {categories: [a, b]}")
+    check_keys(place, entry, (), ("bounds", "categories", "edges", "integer", "other", "complete", "missing"))
+    shared: dict[str, Any] = {
+        "name": column,
+        "complete": _flag(place, entry, "complete"),
+        "missing": missing(place, entry.get("missing")),
+    }
+    if _is_categorical(place, entry):
+        check_keys(f"categorical {place}", entry, (), ("categories", "other", "complete", "missing"))
+        categories = _categories(place, entry["categories"])
+        return Categorical(categories=categories, other=_flag(place, entry, "other"), **shared)
+    check_keys(f"numeric {place}", entry, (), ("bounds", "edges", "integer", "complete", "missing"))
+    integer = _flag(place, entry, "integer")
+    bounds = _bounds(place, entry, integer)
+    return Numeric(bounds=bounds, edges=_edges(place, entry.get("edges"), bounds), integer=integer, **shared)
+
+
+def _is_categorical(place: str, entry: Mapping[str, Any]) -> bool:
+    if "bounds" in entry and "categories" in entry:
+        raise InputError(f"{place} has both bounds and categories; keep one of the two")
+    if "bounds" not in entry and "categories" not in entry:
+        raise InputError(f"{place} has no bounds; add bounds: [low, high] or categories: [...] {_PUBLIC}")
+    return "categories" in entry
+
+
+def _items(place: str, value: Any) -> list[Any]:
+    ordered = hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping | set | frozenset)
+    if not ordered or getattr(value, "ndim", 1) != 1:
+        raise InputError(f"{place} must be a list in square brackets, not {brief(value)}")
+    if len(value) > limits.CATEGORIES:
+        raise InputError(f"{place} are {len(value):,} values; the limit is {limits.CATEGORIES:,}: merge some")
+    items = list(value)
+    if any(isinstance(item, list | tuple | Mapping) for item in items):
+        raise InputError(f"{place} must be plain values, not {brief(value)}; put labels in quotes")
+    return items
+
+
+def _flag(place: str, entry: Mapping[str, Any], key: str) -> bool:
+    value = entry.get(key, False)
+    if not isinstance(value, str | bool | np.bool_) or (truth := truth_of(str(value))) is None:
+        raise InputError(f"{key}: in {place} must be true or false, not {brief(value)}")
+    return truth
+
+
+def _bounds(place: str, entry: Mapping[str, Any], integer: bool) -> tuple[float, float]:
+    pair = [] if entry["bounds"] is None else _items(f"the bounds of {place}", entry["bounds"])
+    if not pair or any(bound is None for bound in pair):
+        raise UnfilledError(f"the bounds of {place} are not filled in")
+    if len(pair) != 2:
+        raise InputError(
+            f"the bounds of {place} must be two numbers, [low, high], without thousands separators or "
+            f"decimal commas, not {brief(pair)}"
+        )
+    low, high = (
+        require_number(
+            f"each of the bounds of {place}", bound, above=-limits.MAGNITUDE, below=limits.MAGNITUDE
+        )
+        for bound in pair
+    )
+    if high - low < 1 / limits.MAGNITUDE:
+        raise InputError(f"the bounds of {place} must be [low, high] with low below high, not {pair}")
+    if integer and math.ceil(low) >= math.floor(high):
+        raise InputError(
+            f"the bounds of {place} hold fewer than two whole numbers; widen them or drop integer:"
+        )
+    return low, high
+
+
+def _edges(place: str, value: object, bounds: tuple[float, float]) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    place = f"the edges of {place}"
+    edges = tuple(require_number(f"each of {place}", edge) for edge in _items(place, value))
+    if any(left >= right for left, right in pairwise(edges)):
+        raise InputError(f"{place} must rise from each to the next, not {brief(value)}")
+    if edges and (edges[0] < bounds[0] or edges[-1] > bounds[1]):
+        raise InputError(f"{place} must lie within its bounds {list(bounds)}, not {brief(value)}")
+    return edges
+
+
+def _categories(place: str, value: object) -> tuple[Label, ...]:
+    items = [] if value is None else _items(f"the categories of {place}", value)
+    if not items:
+        raise UnfilledError(f"the categories of {place} are not filled in")
+    labels = tuple(label(f"each of the categories of {place}", item) for item in items)
+    listed, seen = Labels(labels), set()
+    for item in labels:
+        if item in seen or len(listed.find(item)) > 1:
+            raise InputError(
+                f"the categories of {place} have the duplicate {item!r}; list it once, or put labels that "
+                "only look like one number in quotes"
+            )
+        seen.add(item)
+    return labels

@@ -1,0 +1,255 @@
+"""What is public about a table. Nothing in a schema is read off the data."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from causal_aim.errors import InputError, in_words
+from causal_aim.schema import declarations, limits
+from causal_aim.schema.columns import Categorical, Covariate, Label, Outcome, Person, Treatment, Weights
+from causal_aim.schema.rules import linked
+from causal_aim.schema.schema_file import read_yaml
+from causal_aim.schema.where import Where
+
+_FAULTS_SHOWN = 10
+_HOW_TO_FILL = (
+    "Fill each in from public knowledge, not from the data, or delete a covariate that you do not need. A number takes "
+    "bounds: [low, high], and labels or codes take a list, such as categories: [0, 1]."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schema:
+    """What is public about a table: each column's role and range, the questions of interest, and the rules.
+
+    It is published inside the release, so write it from a codebook and never from the rows. Make one with `load`
+    or `from_dict`.
+    """
+
+    treatment: Treatment
+    outcome: Outcome
+    covariates: tuple[Covariate, ...]
+    missing: tuple[Label, ...] = ()
+    subgroups: Mapping[str, Where] = field(default_factory=dict)
+    estimands: tuple[str, ...] = ()
+    rules: tuple[Where, ...] = ()
+    more_outcomes: tuple[Outcome, ...] = ()
+    weights: Weights | None = None
+    person: Person | None = None
+    rows_are_people: bool = False  # stated by person: row
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Schema":
+        """Read a schema's YAML file.
+
+        Args:
+            path: The file. `causal-aim schema` writes a template of one.
+
+        Raises:
+            InputError: The file cannot be read, or a key is unknown, missing or impossible.
+
+        Example:
+            >>> ca.example().save("example")
+            >>> ca.Schema.load("example/schema.yaml").outcome.bounds
+            (-100000.0, 500000.0)
+        """
+        spec = read_yaml(path)
+        try:
+            return cls.from_dict(spec)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @classmethod
+    def from_dict(cls, spec: Mapping[str, Any]) -> "Schema":
+        """Make a schema from the same keys as its file has.
+
+        Args:
+            spec: `treatment`, `outcome` and `covariates`, and any of the optional keys.
+
+        Raises:
+            InputError: A key is unknown, missing or impossible.
+
+        Example:
+            >>> schema = ca.Schema.from_dict({
+            ...     "treatment": {"column": "drug", "treated": "new", "control": "usual"},
+            ...     "outcome": {"column": "died", "categories": ["no", "yes"]},
+            ...     "covariates": {"age": {"bounds": [18, 100], "integer": True}},
+            ... })
+            >>> schema.names
+            ('age', 'drug', 'died')
+        """
+        if spec is None:
+            raise InputError("the schema is empty; `causal-aim schema` writes a template")
+        declarations.mapping("the schema", spec, "{treatment: ..., outcome: ..., covariates: ...}")
+        declarations.check_keys(
+            "the schema",
+            spec,
+            ("treatment", "covariates"),
+            ("outcome", "outcomes", "missing", "subgroups", "estimands", "rules", "weights", "person"),
+        )
+        treatment, outcomes, covariates, weights, person = _columns(spec)
+        schema = cls(
+            treatment=treatment,
+            outcome=outcomes[0],
+            more_outcomes=outcomes[1:],
+            weights=weights,
+            person=person,
+            rows_are_people=person is None and spec.get("person") is not None,
+            covariates=covariates,
+            missing=declarations.missing("the schema", spec.get("missing")),
+            subgroups=_subgroups(spec.get("subgroups"), covariates),
+            estimands=declarations.estimands(spec.get("estimands")),
+            rules=_rules(spec.get("rules"), covariates, [treatment.column, *(o.column for o in outcomes)]),
+        )
+        for name, count in Counter(name.strip() for name in schema.names).items():
+            if count > 1:
+                raise InputError(f"column {name!r} appears twice in the schema; give each column one role")
+        if schema.joint and len(treatment.arms) * len(covariates) > limits.JOINT_TERMS:
+            raise InputError(
+                f"the schema has {len(treatment.arms)} arms and {len(covariates):,} covariates; in a joint study, the "
+                f"limit of their product is {limits.JOINT_TERMS:,}"
+            )
+        return schema
+
+    @property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        return (self.outcome, *self.more_outcomes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every column: the covariates, the treatment, the outcomes, and then any weights and person."""
+        others = (self.treatment, *self.outcomes, self.weights, self.person)
+        return (*(covariate.name for covariate in self.covariates), *(c.column for c in others if c))
+
+    @property
+    def joint(self) -> tuple[str, ...]:
+        """What the study has beyond two arms, one outcome and one plain row a person, in words."""
+        has = {
+            "more than two arms": self.treatment.also_treated,
+            "several outcomes": self.more_outcomes,
+            "an outcome that is missing at random": any(o.missing_at_random for o in self.outcomes),
+            "weights": self.weights,
+            "several rows a person": self.person,
+        }
+        return tuple(words for words, it in has.items() if it)
+
+    @property
+    def units(self) -> str:
+        """What n counts."""
+        return "people" if self.person else "rows"
+
+    def require_simple(self, what: str, remedy: str = "use the method targeted") -> None:
+        if self.joint:
+            raise InputError(f"{what} cannot take a schema with {in_words(self.joint)}; {remedy}")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plain form that `from_dict` reads."""
+        treatment, outcomes = _stated(self.treatment), [_stated(outcome) for outcome in self.outcomes]
+        if treatment.pop("also_treated", None):
+            treatment["treated"] = list(self.treatment.arms[1:])
+        for outcome in outcomes:
+            if "categories" in outcome:
+                del outcome["bounds"]
+        spec = {
+            "treatment": treatment,
+            **({"outcomes": outcomes} if self.more_outcomes else {"outcome": outcomes[0]}),
+            "weights": self.weights and _stated(self.weights),
+            "person": declarations.ROW if self.rows_are_people else self.person and _stated(self.person),
+            "covariates": {covariate.name: _stated(covariate) for covariate in self.covariates},
+            "missing": list(self.missing),
+            "subgroups": {name: where.text for name, where in self.subgroups.items()},
+            "estimands": list(self.estimands),
+            "rules": [rule.text for rule in self.rules],
+        }
+        return {key: value for key, value in spec.items() if value or key == "covariates"}
+
+
+def _stated(column: Covariate | Outcome | Treatment | Weights | Person) -> dict[str, Any]:
+    """The column's fields that differ from their defaults. Only a label can be a meaningful False."""
+    return {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value in vars(column).items()
+        if key in ("treated", "control")
+        or not (
+            key == "name"
+            or value is None
+            or value is False
+            or (key in ("missing", "also_treated") and not value)
+        )
+    }
+
+
+def _columns(
+    spec: Mapping[str, Any],
+) -> tuple[Treatment, tuple[Outcome, ...], tuple[Covariate, ...], Weights | None, Person | None]:
+    """Reports every entry that is left to fill in, and the first few other faults, at once."""
+    entries = declarations.mapping("covariates", spec["covariates"], "{age: {bounds: [16, 60]}}")
+    if not 1 <= len(entries) <= limits.COVARIATES:
+        raise InputError(
+            f"the schema has {len(entries):,} covariates; it needs at least 1, and the limit is "
+            f"{limits.COVARIATES:,}"
+        )
+    faults: list[str] = []
+    unfilled: list[str] = []
+
+    def declared(build: Any, *entry: object) -> Any:
+        try:
+            return build(*entry)
+        except declarations.UnfilledError as error:
+            unfilled.append(str(error))
+        except InputError as error:
+            faults.append(str(error))
+
+    treatment = declared(declarations.treatment, spec["treatment"])
+    outcomes = tuple(declared(declarations.outcome, entry) for entry in declarations.outcome_entries(spec))
+    covariates, levels = [], 0
+    for entry in entries.items():  # counted on the way, since checking a million labels would take long
+        covariates.append(c := declared(declarations.covariate, *entry))
+        levels += len(c.labels if isinstance(c, Categorical) else c.edges or ()) if c else 0
+        if levels > limits.LEVELS:
+            raise InputError(f"the schema has too many categories and edges; the limit is {limits.LEVELS:,}")
+    weights, person = (
+        None if spec.get(key) is None else declared(build, spec[key])
+        for key, build in (("weights", declarations.weights), ("person", declarations.person))
+    )
+    if faults or unfilled:
+        raise InputError("\n".join([*faults[:_FAULTS_SHOWN], *unfilled, *[_HOW_TO_FILL] * bool(unfilled)]))
+    return treatment, outcomes, tuple(covariates), weights, person
+
+
+def _subgroups(entry: object, covariates: tuple[Covariate, ...]) -> dict[str, Where]:
+    conditions = declarations.mapping("subgroups", {} if entry is None else entry, "{older: age >= 30}")
+    if len(conditions) > limits.SUBGROUPS:
+        raise InputError(f"the schema has {len(conditions):,} subgroups; the limit is {limits.SUBGROUPS}")
+    subgroups: dict[str, Where] = {}
+    for key, text in conditions.items():
+        name = declarations.name("a subgroup's name", key)
+        try:
+            where = Where.parse(text, covariates)
+        except InputError as error:
+            raise InputError(f"subgroup {name!r}: {error}") from None
+        if where in subgroups.values():
+            raise InputError(f"subgroup {name!r} is a duplicate of an earlier one, and would waste budget")
+        subgroups[name] = where
+    return subgroups
+
+
+def _rules(entry: object, covariates: tuple[Covariate, ...], others: Sequence[str]) -> tuple[Where, ...]:
+    texts = [] if entry is None else [entry] if isinstance(entry, str) else entry
+    if not isinstance(texts, list | tuple) or len(texts) > limits.RULES:
+        raise InputError(
+            f'rules must be a list of at most {limits.RULES} conditions, such as ["age >= 16 or married == no"]'
+        )
+    rules = []
+    for number, text in enumerate(texts, 1):
+        try:
+            rules.append(Where.parse(text, covariates))
+        except InputError as error:
+            barred = any(f"unknown covariate {name!r}" in str(error) for name in others)
+            why = ". A rule on the treatment or the outcome would change the copies' effects" * barred
+            raise InputError(f"rule {number}: {error}{why}") from None
+    for group in linked(rules):
+        group.example(covariates)
+    return tuple(dict.fromkeys(rules))

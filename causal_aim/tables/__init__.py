@@ -1,0 +1,1 @@
+"""What is confidential: reading files, holding their rows, and exact sums over them."""

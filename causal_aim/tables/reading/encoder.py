@@ -1,0 +1,254 @@
+"""Turns blocks of cells into `Rows`, and counts for the holder what had to be changed on the way."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+
+from causal_aim.arrays import Bools, Floats
+from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Rows
+from causal_aim.errors import InputError
+from causal_aim.schema import limits
+from causal_aim.schema.columns import OTHER, Categorical, Covariate, Label, Numeric, Outcome, Weights
+from causal_aim.schema.rules import breaks
+from causal_aim.schema.schema import Schema
+from causal_aim.schema.spelling import OTHER_MARK
+from causal_aim.tables.reading.cells import OR_MISSING, Place, quote
+from causal_aim.tables.reading.codebook import Codebook
+from causal_aim.tables.reading.header import locate
+from causal_aim.tables.reading.identifiers import hashed_ids, require_distinct, unlisted_ids
+from causal_aim.tables.reading.label_column import UNLISTED, LabelColumn
+from causal_aim.tables.reading.marks import DecimalMark
+from causal_aim.tables.reading.number_column import NumberColumn
+from causal_aim.tables.reading.numbering import Holders
+from causal_aim.tables.reading.people import NO_ARM, PersonColumn
+from causal_aim.tables.reading.source import Block, Cells, Coded, Source, Wanted, places
+from causal_aim.tables.reading.tally import Tally
+from causal_aim.tables.sampling import Hashes
+from causal_aim.threads import in_order
+
+Column = LabelColumn | NumberColumn
+UNUSABLE = "missing, so the row contributes nothing"
+
+
+class Encoder:
+    """One pass over a source. A cell is read from itself, its own value label, the schema and the options.
+
+    `ids` collects the hashes of each column that may not repeat, by its position in the header.
+    """
+
+    def __init__(self, schema: Schema, source: Source, mark: DecimalMark) -> None:
+        self._schema, self._source, self._mark = schema, source, mark
+        self._positions = locate(source.header, schema.names)
+        codebooks = {
+            name: source.codebooks[position]
+            for name, position in zip(schema.names, self._positions, strict=True)
+            if position in source.codebooks
+        }
+        self._columns = _columns(schema, mark, codebooks)
+        count = len(schema.covariates)
+        self._covariates, self._roles = self._columns[:count], self._columns[count:]
+        notes = [note for column in self._columns if isinstance(column, LabelColumn) for note in column.notes]
+        self.tally = Tally(notes=[*source.notes, *notes])
+        self._holders = {
+            j: Holders(column.name, codebook)
+            for j, column in enumerate(self._columns)
+            if (codebook := codebooks.get(column.name, Codebook())).numbered and column.reads_codes
+        }
+        self.ids: dict[int, list[Hashes]] = {
+            j: [] for j in unlisted_ids(source.header, schema) if j not in source.nested
+        }
+
+    def encode(self) -> Iterator[Rows]:
+        """Each block's usable rows."""
+        for rows, tally in in_order(self._encode, self._placed()):
+            self.tally.add(tally)
+            yield rows
+        self._mark.confirm()
+        for holders in self._holders.values():
+            holders.confirm()
+        for j, hashes in self.ids.items():
+            require_distinct(self._source.header[j], hashes)
+
+    def _placed(self) -> Iterator[tuple[Block, Place]]:
+        start = 0
+        for block in self._source.blocks([*self._positions, *self.ids]):
+            require_rows(start + block.rows)
+            if block.rows:
+                yield block, Place(start, block.place)
+            start += block.rows
+
+    def _encode(self, placed: tuple[Block, Place]) -> tuple[Rows, Tally]:
+        (block, place), schema, count = placed, self._schema, len(self._covariates)
+        tally = Tally(rows=block.rows)
+        roles = [_read(tally, *pair, place) for pair in zip(self._roles, block.columns[count:], strict=False)]
+        (t, *ys), blanks = roles[: 1 + len(schema.outcomes)], np.isnan(roles)
+        weight = self._weights(tally, roles[-1], place) if schema.weights else np.ones(block.rows)
+        for column, blank, fate in zip(self._roles, blanks, _fates(schema), strict=False):
+            tally.count(column.name, fate, blank)
+        has_outcome = ~blanks[1 : 1 + len(ys)].all(axis=0)
+        usable = ~np.isnan(t + weight) & (has_outcome | any(o.missing_at_random for o in schema.outcomes))
+        # A person counts in n even if no row of theirs is usable, so such rows stay until people are counted.
+        kept = slice(None) if usable.all() or schema.person else usable
+        x, empty = self._encode_covariates(tally, block, place, usable, kept)
+        y = np.array(
+            [
+                _conformed(tally, o.column, o, values[kept])
+                for o, values in zip(schema.outcomes, ys, strict=True)
+            ]
+        )
+        empty &= blanks.all(axis=0)
+        treated, controls = (int(np.sum(usable & has_outcome & arm)) for arm in (t > 0, t == 0))
+        tally.add(Tally(treated=treated, controls=controls, blank=int(empty.sum())))
+        person = self._people(block, place, empty) if schema.person else None
+        for j, holders in self._holders.items():
+            holders.note(
+                block.columns[j], place.start + np.arange(float(block.rows)) if person is None else person[0]
+            )
+        for hashes, cells in zip(self.ids.values(), block.columns[len(self._positions) :], strict=True):
+            hashes.append(hashed_ids(cells, schema))
+        if not schema.joint:
+            return Rows(x, t[kept] == 1, y[0]), tally
+        if schema.weights:
+            weight = _conformed(
+                tally, schema.weights.column, Numeric(name="", bounds=schema.weights.bounds), weight
+            )
+        arm, first = np.where(usable, t, NO_ARM)[kept].astype(np.int64), np.ones(x.shape[1], dtype=bool)
+        rows = JointRows(x=x, arm=arm, y=y, weight=weight[kept], first=first, person=person).packed()
+        return rows if person is None else rows[~np.isnan(person[0])], tally
+
+    def _encode_covariates(
+        self, tally: Tally, block: Block, place: Place, usable: Bools, kept: Bools | slice
+    ) -> tuple[Floats, Bools]:
+        """The `kept` rows' covariates, and which of all the rows have none."""
+        x, empty = np.empty((len(self._covariates), len(usable[kept]))), np.ones(block.rows, dtype=bool)
+        for j, covariate in enumerate(self._schema.covariates):
+            values = _read(tally, self._covariates[j], block.columns[j], place)
+            blank = np.isnan(values)
+            empty &= blank
+            blank &= usable
+            if covariate.complete and blank.any():
+                raise InputError(
+                    f"column {covariate.name!r}, {block.place(int(blank.argmax()))}: the value is missing, "
+                    "but the schema declares the column complete; fill it in, or remove complete: true"
+                )
+            tally.count(covariate.name, "missing, kept as a category of its own", blank)
+            x[j] = _conformed(tally, covariate.name, covariate, values[kept])
+        for rule in self._schema.rules:
+            name = self._schema.covariates[min(rule.columns)].name
+            tally.count(name, f"against the rule {rule.text!r}, kept as it is", breaks(rule, x))
+        return x, empty
+
+    def _weights(self, tally: Tally, weights: Floats, place: Place) -> Floats:
+        """A weight of 0 stands for nobody, so it is a blank. Clipping would raise it to the lower bound."""
+        name = self._roles[-1].name
+        if (negative := np.flatnonzero(weights < 0)).size:
+            raise InputError(
+                f"column {name!r}, {place.row(negative[0])}: {weights[negative[0]]:g} is negative, which no weight "
+                f"can be; correct it, {OR_MISSING}"
+            )
+        tally.count(name, "of weight 0, so the row contributes nothing", weights == 0)
+        return np.where(weights == 0, np.nan, weights)
+
+    def _people(self, block: Block, place: Place, empty: Bools) -> Floats:
+        assert self._schema.person
+        name = self._schema.person.column
+        keys = PersonColumn(name, self._schema.missing).read(block.columns[-1], place)
+        if (nameless := np.isnan(keys[0]) & ~empty).any():
+            raise InputError(
+                f"column {name!r}, {block.place(int(nameless.argmax()))}: the value is missing, so the row could be "
+                "anyone's; fill it in, or delete the row"
+            )
+        return keys
+
+
+def _read(tally: Tally, column: Column, cells: Cells, place: Place) -> Floats:
+    values = column.read(cells, place)
+    for code, label in column.labelled.items() if isinstance(column, NumberColumn) else ():
+        tally.count(column.name, f"labelled {quote(label)}, read as the number {code:,.15g}", values == code)
+    return values
+
+
+def _conformed(tally: Tally, name: str, column: Covariate | Outcome, values: Floats) -> Floats:
+    if isinstance(column, Categorical):
+        if not column.other:
+            return values
+        tally.count(name, f"unknown, counted as {OTHER!r}", values == UNLISTED)
+        other = [str(label).casefold() for label in column.labels].index(OTHER)
+        return np.where(values == UNLISTED, other, values)
+    low, high = column.bounds
+    if not column.integer and len(values) and low <= values.min() and values.max() <= high:
+        return values + 0.0
+    tally.count(name, f"below {low:,.15g}, clipped", values < low)
+    tally.count(name, f"above {high:,.15g}, clipped", values > high)
+    if column.integer:
+        whole = np.rint(values)
+        tally.count(name, "not whole, rounded", np.abs(values - whole) > 0)
+        values, low, high = whole, math.ceil(low), math.floor(high)
+    return np.clip(values, low, high) + 0.0  # adding zero turns -0.0 into 0.0
+
+
+def _fates(schema: Schema) -> list[str]:
+    """What a blank does, in the treatment, each outcome and the weights."""
+    alone = UNUSABLE if len(schema.outcomes) == 1 else "missing, so the row is left out of that outcome"
+    outcomes = ("missing, and adjusted for" if o.missing_at_random else alone for o in schema.outcomes)
+    return [UNUSABLE, *outcomes, UNUSABLE]
+
+
+def require_rows(n: int) -> None:
+    if n > limits.ROWS:
+        raise InputError(f"the table has more than {limits.ROWS:,} rows, which is the limit")
+
+
+def wanted(schema: Schema) -> Wanted:
+    readers = [_columns(schema, DecimalMark(mark, stated=True), {}) for mark in OTHER_MARK]
+    labels_first = sorted(range(len(readers[0])), key=lambda j: isinstance(readers[0][j], NumberColumn))
+
+    @lru_cache(maxsize=2**12, typed=True)
+    def fits(j: int, cell: Hashable) -> bool:
+        for columns in readers:
+            with suppress(InputError):
+                columns[j].read(Coded.of([cell]), Place(0, places(0)))
+                return True
+        return False
+
+    return Wanted(schema.names, lambda cells: all(fits(j, cells[j]) for j in labels_first))
+
+
+def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook]) -> list[Column]:
+    """A reader for each of the schema's names but the person's."""
+
+    def numbers(name: str, column: Numeric | Outcome | Weights) -> Column:
+        missing = schema.missing + column.missing
+        return NumberColumn(name, column.bounds, missing, mark, codebooks.get(name, Codebook()))
+
+    def labels(name: str, listed: Sequence[Label], missing: tuple[Label, ...], remedy: str | None) -> Column:
+        return LabelColumn(name, listed, schema.missing + missing, remedy, codebooks.get(name, Codebook()))
+
+    def one_of(name: str, listed: Sequence[Label], missing: tuple[Label, ...], role: str) -> Column:
+        fault = f"is neither {' nor '.join(map(repr, listed))}, the schema's {role} values"
+        return labels(name, listed, missing, f"{fault}; correct the cell or those values, {OR_MISSING}")
+
+    unknown = f"is an unknown category; add it to the categories if public, set other: true, {OR_MISSING}"
+    treatment = schema.treatment
+    return [
+        *(
+            numbers(covariate.name, covariate)
+            if isinstance(covariate, Numeric)
+            else labels(
+                covariate.name, covariate.labels, covariate.missing, None if covariate.other else unknown
+            )
+            for covariate in schema.covariates
+        ),
+        one_of(treatment.column, treatment.arms, treatment.missing, "control and treated"),
+        *(
+            one_of(outcome.column, outcome.categories, outcome.missing, "outcome")
+            if outcome.categories
+            else numbers(outcome.column, outcome)
+            for outcome in schema.outcomes
+        ),
+        *([numbers(schema.weights.column, schema.weights)] if schema.weights else []),
+    ]

@@ -1,0 +1,174 @@
+"""Brings each person's rows together, and drops those past the cap.
+
+Rows are dealt into buckets by their person, so that one bucket at a time need be in memory. A person keeps the rows
+whose values have the least hashes, and like rows are numbered so that each has its own. That is as good as a random
+choice, and depends on no other person and on no order.
+"""
+
+import hashlib
+import re
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+
+import numpy as np
+
+from causal_aim.arrays import Bools, Floats, Integers
+from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Rows
+from causal_aim.schema.columns import Label
+from causal_aim.schema.schema import Schema
+from causal_aim.schema.spelling import fold
+from causal_aim.tables.reading import store
+from causal_aim.tables.reading.cells import ALWAYS_MISSING, Place, plain_value
+from causal_aim.tables.reading.source import Cells, Coded
+from causal_aim.tables.reading.store import Layout, Packed, Raw, StoredTable, no_rows, pack
+from causal_aim.tables.reading.tally import Tally
+from causal_aim.tables.sampling import Hashes, fingerprints
+from causal_aim.tables.table import BLOCK_ROWS
+from causal_aim.threads import in_order
+
+BUCKETS = 256
+NO_ARM = -1  # such a row adds nothing, but its person counts
+
+_MOST_HELD = 2**15  # of one person's rows. Past that, like rows stay or go together before they are numbered.
+_DEALT_BLOCKS = 8  # at once, since packing a few rows for each bucket costs as much as packing many
+_KEY_BITS = 52  # in each of two floats. Two of 2³⁰ people then share a key with a chance of 2⁻⁴⁵.
+_WHOLE = re.compile(r"\+?0*(\d+)(?:[.,]0*)?")
+
+
+@dataclass(frozen=True)
+class PersonColumn:
+    """Reads a column's cells as keys. Spellings that may be one person's are: 7, 7.0 and 007, or Ann and ann."""
+
+    name: str
+    missing: Sequence[Label]
+
+    def read(self, cells: Cells, place: Place) -> Floats:
+        """(2, rows), with NaN for a blank."""
+        coded, absent = Coded.of(cells), ALWAYS_MISSING | {_spelling(value) for value in self.missing}
+        texts = [_spelling(cell) for cell in coded.values]
+        digests = (hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=16) for text in texts)
+        keys = np.frombuffer(b"".join(digest.digest() for digest in digests), "<u8").reshape(-1, 2).T
+        blank = np.array([text in absent for text in texts], dtype=bool)
+        return np.where(blank, np.nan, keys >> np.uint64(64 - _KEY_BITS))[:, coded.positions]
+
+
+def _spelling(cell: object) -> str:
+    # Nearly every cell is a new ID, so the commonest sorts take a short cut.
+    if type(cell) is int:
+        return str(cell)
+    if type(cell) is str and cell.isascii() and cell.isdigit():
+        return cell.lstrip("0") or "0"
+    text = "" if (value := plain_value(cell)) is None else fold(str(value))
+    return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
+
+
+def dealt(rows: Rows, buckets: int) -> Iterator[tuple[int, Packed]]:
+    """Packed joint rows, by their person's bucket."""
+    numbers = (rows.x[-1] % buckets).astype(np.int64)
+    order = np.argsort(numbers, kind="stable")
+    found, starts = np.unique(numbers[order], return_index=True)
+    for number, members in zip(found, np.split(order, starts[1:]), strict=False):
+        yield int(number), pack(rows[members])
+
+
+def gathered(parts: Iterable[Packed], schema: Schema) -> tuple[list[Packed], Tally]:
+    """One bucket's people, in blocks that split no one, and their counts."""
+    assert schema.person
+    most, kept, waiting, dropped = schema.person.max_rows, [], 0, 0
+    for layout, raw in parts:
+        kept.append(layout.unpack(raw))
+        waiting += layout.rows
+        # Capping on the way means that one person with very many rows cannot fill the memory.
+        if waiting > max(len(kept[0]), BLOCK_ROWS) * 2:
+            rows, more = _capped(Rows.joined(kept), schema, _MOST_HELD)
+            kept, waiting, dropped = [rows], 0, dropped + more
+    if not kept:
+        return [], Tally()
+    rows, unheld = _capped(Rows.joined(kept), schema, _MOST_HELD)
+    rows, more = _capped(rows, schema, most, _numbered(rows))
+    tally, dropped = Tally(people=int(rows.t.sum())), dropped + unheld + more
+    if dropped:
+        tally.events[schema.person.column, f"past a person's {most:,} rows, dropped"] = dropped
+    usable = JointRows.of(rows[JointRows.of(rows, schema).arm != NO_ARM], schema)
+    rows, starts = replace(usable, person=None).packed(), np.r_[np.flatnonzero(usable.first), len(usable)]
+    cuts = np.unique(
+        [*starts[np.searchsorted(starts, np.arange(0, len(rows), BLOCK_ROWS - most))], len(rows)]
+    )
+    return [pack(rows[start:stop]) for start, stop in pairwise(cuts)], tally
+
+
+def _capped(rows: Rows, schema: Schema, most: int, hashes: Hashes | None = None) -> tuple[Rows, int]:
+    """Sorted by person, with rows that have an arm first. Also how many of those were dropped."""
+    armless = JointRows.of(rows, schema).arm == NO_ARM
+    order = np.lexsort([_hashes(rows, 0) if hashes is None else hashes, armless, *rows.x[-2:]])
+    rows, first = rows[order], np.r_[True, np.diff(rows.x[-2:, order]).any(axis=0)]
+    within = _places(first) < most
+    return replace(rows, t=first)[within], int(np.sum(~within & ~armless[order]))
+
+
+def _hashes(rows: Rows, numbers: Integers | int) -> Hashes:
+    return fingerprints(
+        Rows(np.vstack([np.zeros(len(rows)) + numbers, rows.x]), np.ones_like(rows.t), rows.y)
+    )
+
+
+def _numbered(rows: Rows) -> Hashes:
+    """Of rows that are sorted, so that like ones stand together."""
+    hashes = _hashes(rows, 0)
+    return _hashes(rows, _places(np.r_[True, hashes[1:] != hashes[:-1]]))
+
+
+def _places(first: Bools) -> Integers:
+    """How far each row is from the last that is marked."""
+    places = np.arange(len(first))
+    return places - np.maximum.accumulate(places * first)
+
+
+def stored(blocks: Iterable[Rows], schema: Schema, tally: Tally) -> StoredTable:
+    """The table of an encoder's blocks. Its `tally` must be complete once they are, and gains the people's counts."""
+    table = StoredTable(schema)
+    if not schema.person:
+        for block in in_order(pack, blocks):
+            table.add(block)
+        table.n = tally.rows
+        return table
+    waiting = [no_rows(schema)]
+    for parts, counts in _buckets(blocks, schema):
+        tally.add(counts)
+        for layout, raw in parts:
+            if sum(map(len, waiting)) + layout.rows > BLOCK_ROWS:
+                table.add(pack(Rows.joined(waiting)))
+                waiting = []
+            waiting.append(layout.unpack(raw))
+    table.add(pack(Rows.joined(waiting)))
+    table.n = tally.people
+    return table
+
+
+def _buckets(blocks: Iterable[Rows], schema: Schema) -> Iterator[tuple[list[Packed], Tally]]:
+    """Each bucket in turn. Past a quarter of the store's memory, they wait in a temporary file that has no name."""
+    held: dict[int, list[tuple[Layout, Raw | tuple[int, int]]]] = defaultdict(list)
+    try:
+        with tempfile.TemporaryFile() as spool:
+
+            def fetched(place: Raw | tuple[int, int]) -> Raw:
+                if not isinstance(place, tuple):
+                    return place
+                spool.seek(place[0])
+                return spool.read(place[1])
+
+            size = 0
+            blocks = iter(blocks)
+            while some := list(islice(blocks, _DEALT_BLOCKS)):
+                for number, (layout, raw) in dealt(Rows.joined(some), BUCKETS):
+                    size += len(raw)
+                    fits = size <= store.MEMORY_BYTES // 4
+                    held[number].append((layout, raw if fits else (spool.tell(), spool.write(raw))))
+            while held:
+                yield gathered(((layout, fetched(place)) for layout, place in held.popitem()[1]), schema)
+    except OSError as error:
+        raise store.no_room(error) from None

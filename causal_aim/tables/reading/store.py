@@ -1,0 +1,158 @@
+"""Keeps encoded rows between a mechanism's passes, so that a file is parsed once."""
+
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import IO
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.errors import InputError
+from causal_aim.schema.schema import Schema
+from causal_aim.tables.reading.source import block_rows
+from causal_aim.tables.sampling import Counted, Hashes, Occupancy, Sampler, fingerprints
+from causal_aim.tables.table import Summable, Summand, Totals, sum_blocks
+from causal_aim.threads import Result, in_order
+
+MEMORY_BYTES = 7 * 2**27
+_SLAB_BYTES = 2**26
+_GLANCE = 64  # rows, which usually show that a column needs all its bits
+
+Raw = bytes | memoryview
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a block was packed: its columns one after another, each in the smallest type that loses nothing."""
+
+    rows: int
+    types: str
+
+    def unpack(self, raw: Raw) -> Rows:
+        columns, start, offset = np.empty((len(self.types), self.rows)), 0, 0
+        for kind, alike in groupby(self.types):
+            count = len(list(alike))
+            stored = np.frombuffer(raw, kind, count * self.rows, offset)
+            columns[start : start + count] = stored.reshape(count, self.rows)
+            start, offset = start + count, offset + stored.nbytes
+        return Rows(columns[:-2], columns[-2] == 1, columns[-1])
+
+
+Packed = tuple[Layout, Raw]
+
+
+def pack(rows: Rows) -> Packed:
+    columns = [*map(_narrowed, rows.x), rows.t.astype(np.uint8), _narrowed(rows.y)]
+    types = "".join(column.dtype.char for column in columns)
+    return Layout(len(rows), types), b"".join(np.ascontiguousarray(column).data for column in columns)
+
+
+def _narrowed(values: Floats) -> np.ndarray:
+    if len(values) > _GLANCE and _narrowed(values[:_GLANCE]).itemsize == 8:
+        return values
+    with np.errstate(invalid="ignore"):
+        small = values.astype(np.uint8)
+    if (small == values).all():
+        return small
+    single = values.astype(np.float32)
+    return single if ((single == values) | np.isnan(values)).all() else values
+
+
+def thin(
+    blocks: Iterable[Packed], sampler: Sampler, occupancy: Occupancy, keep: Callable[[Packed], None]
+) -> Iterator[Counted]:
+    """Hands the rows that are surely in the sample to `keep`, in full blocks again, and yields the open ones."""
+    gathered: list[Rows] = []
+    for sure, open_ in each(lambda rows: sampler.sift(rows, occupancy), blocks):
+        if gathered and sum(map(len, gathered)) + len(sure) > block_rows(len(sure.x) + 2):
+            keep(pack(Rows.joined(gathered)))
+            gathered = []
+        gathered.append(sure)
+        yield open_
+    keep(pack(Rows.joined(gathered)))
+
+
+def hashes_of(blocks: Iterable[Packed]) -> Iterator[Hashes]:
+    return each(fingerprints, blocks)
+
+
+def each(work: Callable[[Rows], Result], blocks: Iterable[Packed]) -> Iterator[Result]:
+    return in_order(lambda block: work(block[0].unpack(block[1])), blocks)
+
+
+def no_rows(schema: Schema) -> Rows:
+    columns = len(schema.covariates) + (1 + len(schema.outcomes)) * bool(schema.joint)
+    return Rows(np.empty((columns, 0)), np.empty(0, dtype=bool), np.empty(0))
+
+
+def no_room(error: OSError) -> InputError:
+    return InputError(
+        f"the rows do not fit in memory or in {tempfile.gettempdir()} ({error.strerror}); "
+        "set TMPDIR to a folder with more room"
+    )
+
+
+class StoredTable:
+    """Blocks stay in memory up to `room` bytes. Later ones go to a temporary file that has no name."""
+
+    def __init__(self, schema: Schema, room: int | None = None) -> None:
+        self.schema = schema
+        self.n = 0
+        self._held: list[Packed] = []
+        self._slab = np.empty(0, np.uint8)
+        self._spooled: list[tuple[Layout, int]] = []
+        self._spool: IO[bytes] | None = None
+        self._room = MEMORY_BYTES if room is None else room
+
+    def add(self, block: Packed) -> None:
+        layout, raw = block
+        self._room -= len(raw)
+        if self._room >= 0:
+            self._held.append((layout, self._in_slab(raw)))
+            return
+        try:
+            if self._spool is None:
+                self._spool = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the table)
+                weakref.finalize(self, self._spool.close)
+            self._spool.write(raw)
+            self._spool.flush()
+        except OSError as error:
+            raise no_room(error) from None
+        self._spooled.append((layout, len(raw)))
+
+    def _in_slab(self, raw: Raw) -> Raw:
+        """NumPy asks for huge pages for a large array, which the system hands out several times as fast."""
+        if len(raw) > len(self._slab):
+            self._slab = np.empty(max(len(raw), min(_SLAB_BYTES, len(raw) * len(self._held))), np.uint8)
+        place, self._slab = np.split(self._slab, [len(raw)])
+        place[:] = np.frombuffer(raw, np.uint8)
+        return place.data
+
+    def total(self, summand: Summand) -> Totals:
+        sums = each(lambda rows: sum_blocks(rows, summand), self._blocks())
+        return Totals(sum(sums, next(sums)), self.n)
+
+    def kept(self, prepare: Callable[[Rows], Rows]) -> Summable:
+        table = StoredTable(self.schema, MEMORY_BYTES // 4)
+        table.n = self.n
+        for block in each(lambda rows: pack(prepare(rows)), self._blocks()):
+            table.add(block)
+        return table
+
+    def thinned(self, fraction: float) -> "StoredTable":
+        sampler, sample = Sampler(self.n, fraction), StoredTable(self.schema)
+        sample.n = sampler.size
+        occupancy = sampler.occupancy(hashes_of(self._blocks()))
+        for rows in sampler.settle(Counted.merged(thin(self._blocks(), sampler, occupancy, sample.add))):
+            sample.add(pack(rows))
+        return sample
+
+    def _blocks(self) -> Iterator[Packed]:
+        yield from self._held
+        if self._spool is not None:
+            self._spool.seek(0)
+            yield from ((layout, self._spool.read(size)) for layout, size in self._spooled)

@@ -1,0 +1,28 @@
+import tempfile
+
+import numpy as np
+import pytest
+
+from causal_aim import InputError
+from causal_aim.data.rows import Rows
+from causal_aim.tables.reading import store
+from causal_aim.tables.reading.formats import pandas_frame
+
+
+def test_packing_is_compact_and_loses_nothing():
+    x = np.array([[0, 255, 7], [0, np.nan, 256], [-1, 0.5, 2], [0.1, np.nan, 1e15]])
+    rows = Rows(x, np.array([True, False, True]), np.array([1 / 3, 0, 1]))
+    layout, raw = store.pack(rows)
+    assert len(raw) == 3 * (1 + 4 + 4 + 8 + 1 + 8)
+    np.testing.assert_equal(vars(layout.unpack(raw)), vars(rows))
+
+
+def test_blocks_past_the_memory_limit_go_to_a_file_without_a_name(read, frame, clean, monkeypatch, tmp_path):
+    monkeypatch.setattr(pandas_frame, "block_rows", lambda columns: 2)
+    monkeypatch.setattr(store, "MEMORY_BYTES", 20)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert read(frame) == clean
+    assert not list(tmp_path.iterdir())
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    with pytest.raises(InputError, match="TMPDIR"):
+        read(frame)

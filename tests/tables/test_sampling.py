@@ -1,0 +1,92 @@
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from causal_aim import Schema
+from causal_aim.api import checked_table
+from causal_aim.data.rows import Rows
+from causal_aim.tables import sampling
+from causal_aim.tables.reading import store
+from causal_aim.tables.reading.formats import pandas_frame
+from causal_aim.tables.table import MemoryTable
+from tests.multisets import multiset
+
+SCHEMA = Schema.from_dict(
+    {
+        "treatment": {"column": "t"},
+        "outcome": {"column": "y", "bounds": [0, 1000]},
+        "covariates": {"age": {"bounds": [0, 100]}},
+    }
+)
+
+
+def people(n, outcomes, seed=0):
+    """Sorted by age. The fewer the `outcomes`, the more rows are copies of one another."""
+    rng = np.random.default_rng(seed)
+    age = np.where(rng.random(n) < 0.1, np.nan, rng.integers(20, 25, n))
+    y = rng.integers(outcomes, size=n) * 1000 / outcomes
+    return pd.DataFrame({"age": age, "t": rng.integers(2, size=n), "y": y}).sort_values("age")
+
+
+def in_memory(frame):
+    rows = Rows(frame[["age"]].to_numpy().T, frame.t.to_numpy() == 1, frame.y.to_numpy())
+    return MemoryTable(SCHEMA, len(frame), rows)
+
+
+def plain_sample(frame, fraction):
+    """The module's formula, with every distinct row counted."""
+    table, sample = in_memory(frame), Counter()
+    keys = np.nan_to_num(frame.to_numpy(), nan=-1).tolist()
+    uniform = dict(zip(map(tuple, keys), sampling.fingerprints(table.rows) / 2**64, strict=True))
+    for row, copies in multiset(table).items():
+        sample[row] = int(copies * fraction + uniform[row])
+    return +sample
+
+
+@pytest.mark.parametrize("outcomes", [2, 40, 10**6])
+@pytest.mark.parametrize("form", ["memory", "crowded slots", "small blocks", "spooled", "dask"])
+def test_a_sample_follows_the_formula_however_the_rows_are_ordered_and_split(monkeypatch, form, outcomes):
+    frame = people(600, outcomes)
+    data = frame.sample(frac=1, random_state=0)
+    if form == "dask":
+        data = pytest.importorskip("dask.dataframe").from_pandas(data, npartitions=20, sort=False)
+    if form == "crowded slots":
+        monkeypatch.setattr(sampling, "_MOST_SLOTS", 64)
+    if form in ("small blocks", "spooled"):
+        for module in (pandas_frame, store):
+            monkeypatch.setattr(module, "block_rows", lambda columns: 11)
+        monkeypatch.setattr(sampling, "_LEAST_MERGED", 5)
+        monkeypatch.setattr(store, "MEMORY_BYTES", 100 if form == "spooled" else 10**6)
+    sample = (in_memory(data) if form == "memory" else checked_table(data, SCHEMA)).thinned(0.3)
+    assert (sample.n, multiset(sample)) == (180, plain_sample(frame, 0.3))
+
+
+@pytest.mark.parametrize("outcomes", [2, 40, 10**6])
+@pytest.mark.parametrize("fraction", [0.07, 0.5, 0.999])
+def test_the_samples_of_sorted_neighbours_differ_in_one_row_at_most(outcomes, fraction):
+    frame, rng, changes = people(500, outcomes), np.random.default_rng(1), set()
+    sample = multiset(in_memory(frame).thinned(fraction))
+    for _ in range(60):
+        other = frame.copy()
+        other.iloc[rng.integers(500)] = [79, 1, 0] if rng.random() < 0.5 else frame.iloc[rng.integers(500)]
+        moved = multiset(in_memory(other.sort_values("age")).thinned(fraction))
+        changes |= {(sample - moved).total(), (moved - sample).total()}
+    assert max(changes) == 1
+
+
+@pytest.mark.parametrize("outcomes", [2, 10**6])
+def test_a_sample_has_its_share_of_each_kind_of_person(outcomes):
+    table = in_memory(people(100_000, outcomes))
+    whole, part = (
+        np.histogramdd(np.nan_to_num([rows.x[0], rows.t, rows.y], nan=19).T, (6, 2, 2))[0]
+        for rows in (table.rows, table.thinned(0.2).rows)
+    )
+    assert (np.abs(part - 0.2 * whole) < 4 * np.sqrt(0.16 * whole)).all()
+
+
+def test_a_blank_or_a_zero_is_one_value_whatever_its_bits():
+    x = np.array([[np.nan, -np.nan, 0.0, -0.0]])
+    hashes = sampling.fingerprints(Rows(x, np.ones(4, dtype=bool), np.ones(4)))
+    assert hashes[0] == hashes[1] != hashes[2] == hashes[3]
