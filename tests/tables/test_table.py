@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from causal_aim import InputError
-from causal_aim.data import table as tables
+from causal_aim.tables import table as tables
 from causal_aim.tables.table import UNIT, ticks
 from tests.wards import wards
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import causal_aim as ca
-from causal_aim.data import table as tables
 from causal_aim.data.frames import to_frame
+from causal_aim.tables import table as tables
 from tests.clinics import SHAPES, clinics, released
 
 
