@@ -1,0 +1,1 @@
+"""The default method. `docs/targeted.md` states it in equations."""

@@ -1,0 +1,140 @@
+"""All that a `targeted` release publishes, beside the noisy sums that it was worked out from.
+
+Arms are an axis of every array that has a value for each, with the control first. All is weighted, if the study is.
+"""
+
+from dataclasses import dataclass
+
+from causal_aim.arrays import Bools, Floats
+from causal_aim.data.terms import Term
+
+SAMPLING, NOISE, CLIPPING = "sampling", "privacy noise", "clipping"
+CONFOUNDING, EXTRAPOLATION = "confounding left over", "extrapolation"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimates:
+    """Values, and the standard error of each."""
+
+    values: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Marginal:
+    """A column's inner edges, none for labels, and each cell's share of the rows with its standard error.
+
+    The cells are those of `Binning`: unless the column is complete, the last is for blanks.
+    """
+
+    edges: Floats
+    masses: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Gap:
+    """About this `share` of the table has no row in this `arm`, and lies at these `codes` of one covariate.
+
+    The codes are positions among its labels, or cells of its marginal. No `column` means the schema's strata, of which
+    no value is published.
+    """
+
+    arm: int
+    column: int | None
+    codes: tuple[int, ...]
+    share: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Means:
+    """Each arm's adjusted mean of each outcome, (outcomes, arms), in one estimand's population.
+
+    `errors` has their covariance from each source, for the flattened `values`. For a bias, that is its expected square.
+    `unreached` is the share of the population that an arm's bounded weights leave to the outcome model. `size` is the
+    population's share of the table. A mean is not `known` if its arm cannot be told from empty there. Without `levels`,
+    only the differences between the arms were measured.
+    """
+
+    estimand: str
+    subgroup: str | None
+    values: Floats
+    errors: dict[str, Floats]
+    known: Bools
+    unreached: Floats
+    size: float
+    levels: bool = True
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OutcomeLinks:
+    """How one outcome goes with the terms, in its own units.
+
+    `slopes` are the coefficients of its linear regression on the terms and the arms, and `slope_covariance` is that of
+    their errors. `heterogeneity` is each treated arm's covariance of its effect with each term: (arms − 1, terms).
+    """
+
+    slopes: Floats
+    slope_covariance: Floats
+    heterogeneity: Estimates
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Links:
+    """How the covariates' standardised `terms` go with each other, with the arms and with the outcomes.
+
+    The terms are a line in each number, and an indicator of each label and of blanks, but for a reference label and
+    those that the noise hides. `correlations` are positive definite, and each is within about `correlation_error`.
+    `balance` is each term's mean in each arm, (arms, terms), and `adjusted` is the same with the score's weights.
+    None of the estimates is shrunk.
+    """
+
+    terms: tuple[Term, ...]
+    correlations: Floats
+    correlation_error: float
+    balance: Estimates
+    adjusted: Estimates
+    outcomes: tuple[OutcomeLinks, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OutcomeSummary:
+    """`means` are the arms' own, unadjusted, once clipped to the `window`. `seen` is each arm's share of the table that
+    has this outcome. `sd` is the outcome's, and `residual_sd` what the models leave of it.
+    """
+
+    means: Estimates
+    window: tuple[float, float]
+    seen: Floats
+    sd: float
+    residual_sd: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Overlap:
+    """Each cell's share of the table, between these `edges` of the fitted chance of not being a control."""
+
+    edges: Floats
+    masses: Estimates
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Record:
+    """`marginals` are the covariates' and then the outcomes', which have no cell for blanks. `shares` are the arms'.
+
+    `means` begin with the whole table's, for the estimand that had most of the budget. In a randomised study the
+    ATE's stand for every estimand. `mean_weight` is a row's. Without `links`, nothing is known of how the columns go
+    together. The `notes` are about every answer.
+    """
+
+    marginals: tuple[Marginal, ...]
+    shares: Estimates
+    mean_weight: float
+    outcomes: tuple[OutcomeSummary, ...]
+    means: tuple[Means, ...]
+    links: Links | None
+    overlap: Overlap | None
+    gaps: tuple[Gap, ...] = ()
+    adjusted: bool = True
+    notes: tuple[str, ...] = ()
