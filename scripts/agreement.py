@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_limits
 import causal_aim as ca
 from causal_aim.api import checked_table
 from causal_aim.arrays import Floats
-from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Rows
 from causal_aim.harness.datasets.files import public_schema
 from causal_aim.harness.datasets.joint_studies import SOURCES
 from causal_aim.harness.datasets.worlds import TREES
@@ -115,17 +115,17 @@ def features(release: ca.Release, x: Floats) -> Floats:
     return look_up(layout.positions(x), layout.tables(record.features, np.eye(len(record.features))[1:]))
 
 
-def least_squares(rows: JointRows, schema: ca.Schema, j: int, terms: Floats | None) -> Answer:
+def least_squares(rows: Rows, schema: ca.Schema, j: int, terms: Floats | None) -> Answer:
     """Lin's estimator for a randomised study, by statsmodels, or else one slope for each of the `terms`."""
     arms = len(schema.treatment.arms)
     x, dummies = (rows.x - rows.x.mean(axis=1, keepdims=True)).T, np.eye(arms)[rows.arm, 1:]
     more = np.vstack([x.T, *(x.T * dummy for dummy in dummies.T)]) if terms is None else terms
     design = np.column_stack([dummies, np.ones(len(x)), more.T])
-    fit = sm.OLS(rows.y[j], design).fit(cov_type="HC1")
+    fit = sm.OLS(rows.outcomes[j], design).fit(cov_type="HC1")
     return Answer(fit.params[: arms - 1], fit.bse[: arms - 1], 0.0)
 
 
-def doubly_robust(rows: JointRows, schema: ca.Schema, j: int, terms: Floats | None) -> Answer:
+def doubly_robust(rows: Rows, schema: ca.Schema, j: int, terms: Floats | None) -> Answer:
     """DoubleML's scores of each arm's mean, and statsmodels' weighted and clustered mean of their differences.
 
     The models are boosted trees, or else linear in the `terms`.
@@ -133,10 +133,10 @@ def doubly_robust(rows: JointRows, schema: ca.Schema, j: int, terms: Floats | No
     """
     from doubleml import DoubleMLAPO, DoubleMLData
 
-    blank, arms, linear = np.isnan(rows.y[j]), len(schema.treatment.arms), terms is not None
+    blank, arms, linear = np.isnan(rows.outcomes[j]), len(schema.treatment.arms), terms is not None
     kept = ~blank | schema.outcomes[j].missing_at_random
     x = (rows.x if terms is None else terms).T[kept]
-    y, arm = np.nan_to_num(rows.y[j])[kept], np.where(blank, arms, rows.arm)[kept]
+    y, arm = np.nan_to_num(rows.outcomes[j])[kept], np.where(blank, arms, rows.arm)[kept]
     person, weight = np.cumsum(rows.first)[kept], rows.weight[kept]
     splits = [
         list(GroupKFold(FOLDS, shuffle=True, random_state=k).split(x, groups=person)) for k in range(REFITS)
@@ -171,7 +171,7 @@ def lines(study: str, at_random: bool, few: bool) -> Iterator[str]:
     if few:
         yes_or_no = [c for c in schema.covariates if isinstance(c, Categorical) and len(c.categories) == 2]
         schema = replace(schema, covariates=tuple(yes_or_no[:3]))
-    rows = JointRows.of(rows_of(checked_table(frame, schema)), schema)
+    rows = rows_of(checked_table(frame, schema))
     releases = [ca.release(frame, schema, EPSILON, seed=seed) for seed in range(RELEASES)]
     ours, randomised = pd.concat([release.estimates() for release in releases]), schema.treatment.randomised
     answer, curves = least_squares if randomised else doubly_robust, expanded(rows.x)

@@ -4,8 +4,15 @@ from collections import Counter
 
 import numpy as np
 
-from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Rows
 from causal_aim.tables.table import rows_of
+
+
+def fetched(table):
+    """All the rows, also from a cluster's workers."""
+    if not hasattr(table, "parts"):
+        return rows_of(table)
+    return Rows.joined([layout.unpack(raw) for part in table.parts for layout, raw in part.compute()])
 
 
 def multiset(table):
@@ -17,6 +24,6 @@ def multiset(table):
 
 def persons(table):
     """Of a panel. Each is the bytes of a person's rows, which the reader puts in an order of their own."""
-    rows = JointRows.of(rows_of(table), table.schema)
-    values = np.nan_to_num(np.vstack([rows.x, rows.arm, rows.y, rows.weight]), nan=-9).T
+    rows = fetched(table)
+    values = np.nan_to_num(np.vstack([rows.x, rows.arm, rows.outcomes, rows.weight]), nan=-9).T
     return Counter(part.tobytes() for part in np.split(values, np.flatnonzero(rows.first)[1:]))

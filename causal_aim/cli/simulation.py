@@ -9,11 +9,10 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
 from causal_aim.arrays import Floats
-from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Rows
-from causal_aim.schema.columns import Categorical, Covariate, Outcome
+from causal_aim.schema.columns import Categorical, Covariate, Outcome, Weights
 from causal_aim.schema.schema import Schema
-from causal_aim.tables.table import BLOCK_ROWS, Summand, Totals, sum_blocks
+from causal_aim.tables.table import Summand, Totals, sum_blocks
 
 _MOST_ROWS = 250_000
 _SPREADS_IN_RANGE = 10  # bounds set from public knowledge are usually about this loose
@@ -21,29 +20,21 @@ _SPREADS_IN_RANGE = 10  # bounds set from public knowledge are usually about thi
 _SELECTION, _CONFOUNDING = 1.0, 0.4
 _PROGNOSIS = 0.5  # its correlation with as many other covariates, which do not bear on treatment
 _CONFOUNDERS = 3
-_WEIGHT_SPREAD, _WEIGHT_REACH = (
-    0.6,
-    4,
-)  # the sd of the weights' logs, and how many of those their upper bound is out
+# The sd of the weights' logs, and how many of those their upper bound is out.
+_WEIGHT_SPREAD, _WEIGHT_REACH = 0.6, 4
 _ALIKE = 0.5  # the correlation between the outcomes of one person's rows
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """Stands for n rows by scaling up its sums over fewer."""
+    """Stands for n people by scaling up its sums over fewer."""
 
     schema: Schema
     n: int
     rows: Rows
 
     def total(self, summand: Summand) -> Totals:
-        # Blocks of whole people, who all have as many rows.
-        each = self.schema.person.max_rows if self.schema.person else 1
-        size, people = BLOCK_ROWS // each * each, len(self.rows) // each
-        sums = sum(
-            sum_blocks(self.rows[start : start + size], summand) for start in range(0, len(self.rows), size)
-        )
-        scaled = sums * (self.n / people)
+        scaled = sum_blocks(self.rows, summand) * (self.n / self.rows.first.sum())
         return Totals(np.rint(scaled).astype(np.int64), self.n)
 
     def thinned(self, fraction: float) -> "Simulated":
@@ -55,48 +46,39 @@ def simulated(
 ) -> Simulated:
     """`spreads` are the outcomes' standard deviations, and `share` is that of all the treated."""
     people = min(n, _MOST_ROWS // (schema.person.max_rows if schema.person else 1))
-    return Simulated(
-        schema, n, (_simulate_joint if schema.joint else _simulate)(schema, people, spreads, share, rng)
-    )
+    return Simulated(schema, n, _simulate(schema, people, spreads, share, rng))
 
 
 def _simulate(
     schema: Schema, n: int, spreads: Sequence[float], share: float, rng: np.random.Generator
 ) -> Rows:
-    x = np.array([_values(covariate, n, rng) for covariate in schema.covariates])
+    """Every person has all the rows that they may, with the same covariates, arm and weight in each."""
+    x = np.array([_values(covariate, n, rng) for covariate in schema.covariates]).reshape(-1, n)
     index, others = _index(x[:_CONFOUNDERS]), _index(x[_CONFOUNDERS : 2 * _CONFOUNDERS])
     log_odds = _SELECTION * index * (not schema.treatment.randomised) + rng.logistic(size=n)
+    arm = (rankdata(-log_odds) <= share * n) * rng.integers(1, len(schema.treatment.arms), size=n)
     explained = _CONFOUNDING * index + _PROGNOSIS * others
-    latent = explained + math.sqrt(max(1 - explained.var(), 0)) * rng.standard_normal(n)
-    return Rows(x, rankdata(-log_odds) <= share * n, _outcomes(schema.outcome, latent, spreads[0]))
+    person = np.repeat(np.arange(n), schema.person.max_rows if schema.person else 1)
+    outcomes = np.empty((len(schema.outcomes), len(person)))
+    for y, outcome, spread in zip(outcomes, schema.outcomes, spreads, strict=True):
+        left = rng.standard_normal(n)[person]
+        if schema.person:
+            left = math.sqrt(_ALIKE) * left + math.sqrt(1 - _ALIKE) * rng.standard_normal(len(person))
+        y[:] = _outcomes(outcome, explained[person] + math.sqrt(max(1 - explained.var(), 0)) * left, spread)
+        if outcome.missing_at_random:
+            y[rng.logistic(size=len(y)) + index[person] / 2 > 1.5] = np.nan
+    return Rows(
+        x.take(person, axis=1),
+        arm[person],
+        outcomes,
+        weight=_weights(schema.weights, n, rng)[person] if schema.weights else None,
+        first=np.diff(person, prepend=-1) > 0,
+    )
 
 
-def _simulate_joint(
-    schema: Schema, n: int, spreads: Sequence[float], share: float, rng: np.random.Generator
-) -> Rows:
-    """Every person has all the rows that they may, with the same covariates and arm in each."""
-    plain, each = _simulate(schema, n, spreads, share, rng), schema.person.max_rows if schema.person else 1
-    index, others = _index(plain.x[:_CONFOUNDERS]), _index(plain.x[_CONFOUNDERS : 2 * _CONFOUNDERS])
-    explained, person = _CONFOUNDING * index + _PROGNOSIS * others, np.repeat(np.arange(n), each)
-    ys = []
-    for outcome, spread in zip(schema.outcomes, spreads, strict=True):
-        left = math.sqrt(_ALIKE) * rng.standard_normal(n)[person] + math.sqrt(
-            1 - _ALIKE
-        ) * rng.standard_normal(len(person))
-        latent = explained[person] + math.sqrt(max(1 - explained.var(), 0)) * left
-        y = _outcomes(outcome, latent, spread)
-        ys.append(
-            np.where(
-                outcome.missing_at_random & (rng.logistic(size=len(y)) + index[person] / 2 > 1.5), np.nan, y
-            )
-        )
-    low, high = schema.weights.bounds if schema.weights else (1, 1)
-    weight = np.clip(high * np.exp(_WEIGHT_SPREAD * (rng.standard_normal(n) - _WEIGHT_REACH)), low, high)
-    arm = plain.t * rng.integers(1, len(schema.treatment.arms), size=n)
-    first = np.diff(person, prepend=-1) > 0
-    return JointRows(
-        x=plain.x[:, person], arm=arm[person], y=np.array(ys), weight=weight[person], first=first
-    ).packed()
+def _weights(weights: Weights, n: int, rng: np.random.Generator) -> Floats:
+    low, high = weights.bounds
+    return np.clip(high * np.exp(_WEIGHT_SPREAD * (rng.standard_normal(n) - _WEIGHT_REACH)), low, high)
 
 
 def joint_assumptions(schema: Schema) -> list[str]:

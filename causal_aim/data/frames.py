@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from causal_aim.arrays import Floats
-from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Rows
 from causal_aim.schema import limits
 from causal_aim.schema.columns import Categorical, Label
@@ -32,26 +31,22 @@ def labels_of(schema: Schema) -> dict[str, tuple[Label, ...]]:
 
 
 def columns_in(rows: Rows, schema: Schema, first_person: int = 1) -> list[Column]:
-    joint = JointRows.of(rows, schema) if schema.joint else None
-    x, arm, ys = (joint.x, joint.arm, joint.y) if joint is not None else (rows.x, rows.t, rows.y[None])
     columns = [
         Column(c.name, values, c.labels)
         if isinstance(c, Categorical)
         else _numbers(c.name, values, c.bounds, c.integer)
-        for c, values in zip(schema.covariates, x, strict=True)
+        for c, values in zip(schema.covariates, rows.x, strict=True)
     ]
-    columns.append(Column(schema.treatment.column, arm.astype(np.float64), schema.treatment.arms))
-    for o, y in zip(schema.outcomes, ys, strict=True):
+    columns.append(Column(schema.treatment.column, rows.arm.astype(np.float64), schema.treatment.arms))
+    for o, y in zip(schema.outcomes, rows.outcomes, strict=True):
         columns.append(
             Column(o.column, y, o.categories) if o.categories else _numbers(o.column, y, o.bounds, o.integer)
         )
-    if joint is not None and schema.weights:
-        columns.append(_numbers(schema.weights.column, joint.weight, schema.weights.bounds, whole=False))
-    if joint is not None and schema.person:
+    if schema.weights:
+        columns.append(_numbers(schema.weights.column, rows.weight, schema.weights.bounds, whole=False))
+    if schema.person:
         columns.append(
-            _numbers(
-                schema.person.column, first_person + np.cumsum(joint.first) - 1.0, (1, limits.ROWS), True
-            )
+            _numbers(schema.person.column, first_person + np.cumsum(rows.first) - 1.0, (1, limits.ROWS), True)
         )
     return columns
 

@@ -1,7 +1,7 @@
 """The contract between a data set, a method and the runner."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -18,7 +18,7 @@ from causal_aim.tables.table import MemoryTable
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Draw:
-    """One replication's data. `rows.y` is not yet clipped to the schema's bounds.
+    """One replication's data. `rows.outcomes` are not yet clipped to the schema's bounds.
 
     `truth` maps `ate`, `att`, `atc` and `subgroup` (the ATE among `subgroup`) to true effects. `outcome_centre`,
     `outcome_spread` and `quantile_edges` are what the paper treats as public, for the paper's methods alone.
@@ -36,12 +36,14 @@ class Draw:
     @property
     def n(self) -> int:
         """As a release would count it."""
-        return len(self.rows)
+        return int(self.rows.first.sum())
 
     @property
     def table(self) -> MemoryTable:
-        clipped = Rows(self.rows.x, self.rows.t, np.clip(self.rows.y, *self.schema.outcome.bounds))
-        return MemoryTable(self.schema, len(clipped), clipped)
+        low, high = np.transpose([outcome.bounds for outcome in self.schema.outcomes])[:, :, None]
+        return MemoryTable(
+            self.schema, self.n, replace(self.rows, outcomes=np.clip(self.rows.outcomes, low, high))
+        )
 
     def quantile_edges(self, bins: int) -> Floats:
         """Each covariate's inner quantiles, for `Binning.from_edges`."""

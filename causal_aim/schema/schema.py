@@ -106,10 +106,10 @@ class Schema:
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
                 raise InputError(f"column {name!r} appears twice in the schema; give each column one role")
-        if schema.joint and len(treatment.arms) * len(covariates) > limits.JOINT_TERMS:
+        if len(treatment.arms) * len(covariates) > limits.ARM_TERMS:
             raise InputError(
-                f"the schema has {len(treatment.arms)} arms and {len(covariates):,} covariates; in a joint study, the "
-                f"limit of their product is {limits.JOINT_TERMS:,}"
+                f"the schema has {len(treatment.arms)} arms and {len(covariates):,} covariates; the "
+                f"limit of their product is {limits.ARM_TERMS:,}"
             )
         return schema
 
@@ -139,6 +139,11 @@ class Schema:
     def units(self) -> str:
         """What n counts."""
         return "people" if self.person else "rows"
+
+    @property
+    def simple(self) -> bool:
+        """Whether the paper's methods can take the study."""
+        return not self.joint
 
     def require_simple(self, what: str, remedy: str = "use the method targeted") -> None:
         if self.joint:

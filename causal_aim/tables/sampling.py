@@ -1,11 +1,12 @@
-"""A sample of a table that depends on what its rows hold, and not on where they stand.
+"""A sample of a table's people that depends on what their rows hold, and not on where they stand.
 
-Each distinct row gets a number u in [0, 1) from its own values. If the table has c copies of it, the sample has
-⌊c · fraction + u⌋. One copy more or less moves that by at most 1, and moves no other row's. So the samples of two
-neighbours differ by one row out and one row in, at most. That holds for any u: the hash only makes the sample fair.
+Two people are alike if their rows hold the same values, bit for bit. Each kind of person gets a number u in [0, 1)
+from those values. If the table has c of a kind, the sample has ⌊c · fraction + u⌋, each with all their rows. One
+person more or less moves that by at most 1, and moves no other kind's. So the samples of two neighbours differ by
+one person out and one person in, at most. That holds for any u: the hash only makes the sample fair.
 
-Counting every distinct row would take as much memory as the table. So a first pass counts the rows in each slot
-of a hash table, which bounds c from above. Only rows that the bound does not settle are then counted exactly.
+Counting every kind would take as much memory as the table. So a first pass counts the people in each slot of a hash
+table, which bounds c from above. Only those whom the bound does not settle are then counted exactly.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,22 +18,40 @@ from numpy.typing import NDArray
 
 from causal_aim.arrays import Integers
 from causal_aim.compiled import kernel
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import DEFAULTS, Rows, places
 
 Hashes = NDArray[np.uint64]
 Occupancy = NDArray[np.uint32]
 
 _MOST_SLOTS = 2**26
 _LEAST_MERGED = 2**16
+_SETTLED_ROWS = 2**15
+_VALUES = tuple(name for name in DEFAULTS if name != "first")  # of a row itself, and not of its place
 _SIGN, _INFINITY = np.uint64(1 << 63), np.uint64(0x7FF << 52)
 
 
-def fingerprints(rows: Rows) -> Hashes:
-    """A hash of each row's values. The mixing step is that of SplitMix64."""
-    hashes = rows.t + np.uint64(0x9E3779B97F4A7C15)
-    for columns in (rows.x, rows.y[None]):
-        _mix(hashes, np.ascontiguousarray(columns, dtype=np.float64).view(np.uint64))
+def fingerprints(rows: Rows, numbers: Integers | None = None) -> Hashes:
+    """A hash of each row's values, and of a number for each. The mixing step is that of SplitMix64."""
+    hashes = rows.arm.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for columns in (rows.x, rows.outcomes):
+        _mix(hashes, _bits(columns))
+    others = [(rows.given.get(name), DEFAULTS[name]) for name in _VALUES]
+    for values, default in (*others, (numbers, 0)):
+        if values is not None:
+            # A default leaves the hash alone, so it does not matter whether the row's block has the column.
+            mixed = hashes.copy()
+            _mix(mixed, _bits(values[None]))
+            hashes = np.where(values == default, hashes, mixed)
     return hashes
+
+
+def person_hashes(rows: Rows) -> Hashes:
+    """A hash of each person's rows, in their order."""
+    return rows.by_person(fingerprints(rows, places(rows.first) if "first" in rows.given else None))
+
+
+def _bits(columns: np.ndarray) -> Hashes:
+    return np.ascontiguousarray(columns, dtype=np.float64).view(np.uint64)
 
 
 @kernel
@@ -59,15 +78,21 @@ def _canonical(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    """Distinct rows as bytes, with the number of copies of each."""
+    """Each kind of person as bytes, with the number of its copies. A row has so many `columns` and `outcomes`."""
 
     table: pa.Table
+    columns: int
+    outcomes: int
 
     @classmethod
     def of(cls, rows: Rows) -> "Counted":
-        values = np.ascontiguousarray(_canonical(np.vstack([rows.x, rows.t, rows.y])).T)
-        keys = pa.Array.from_buffers(pa.binary(8 * values.shape[1]), len(rows), [None, pa.py_buffer(values)])
-        return cls._summed([pa.table({"row": keys, "copies": np.ones(len(rows), dtype=np.int64)})])
+        columns = [rows.x, rows.outcomes, rows.arm, *(getattr(rows, name) for name in _VALUES)]
+        values = np.ascontiguousarray(_canonical(np.vstack(columns)).T)
+        offsets = np.r_[np.flatnonzero(rows.first), len(rows)] * 8 * values.shape[1]
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(values)]
+        people = pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+        table = pa.table({"person": people, "copies": np.ones(len(people), dtype=np.int64)})
+        return cls(_summed([table]), len(rows.x), len(rows.outcomes))
 
     @classmethod
     def merged(cls, parts: Iterable["Counted"]) -> "Counted":
@@ -78,54 +103,71 @@ class Counted:
             tables.append(part.table)
             waiting += len(part.table)
             if waiting > max(2 * len(tables[0]), _LEAST_MERGED):
-                tables, waiting = [cls._summed(tables).table], 0
-        return cls._summed(tables)
-
-    @classmethod
-    def _summed(cls, tables: list[pa.Table]) -> "Counted":
-        sums = pa.concat_tables(tables).group_by("row", use_threads=False).aggregate([("copies", "sum")])
-        return cls(pa.table({"row": sums["row"], "copies": sums["copies_sum"]}))
+                tables, waiting = [_summed(tables)], 0
+        return cls(_summed(tables), part.columns, part.outcomes)
 
     def blocks(self) -> Iterator[tuple[Rows, Integers]]:
-        for batch in self.table.to_batches(2**15):
-            keys, width = batch["row"], batch["row"].type.byte_width
-            flat = np.frombuffer(keys.buffers()[1], np.float64, len(keys) * width // 8, keys.offset * width)
-            values = np.where(np.isinf(flat), np.nan, flat).reshape(len(keys), width // 8).T
-            yield Rows(values[:-2], values[-2] == 1, values[-1]), batch["copies"].to_numpy()
+        """One person of each kind, and the numbers of their copies."""
+        width = self.columns + self.outcomes + 1 + len(_VALUES)
+        for batch in self.table.to_batches(_SETTLED_ROWS):
+            people = batch["person"]
+            if not len(people):
+                continue
+            offsets = np.frombuffer(people.buffers()[1], np.int64, len(people) + 1, 8 * people.offset)
+            starts = (offsets - offsets[0]) // (8 * width)
+            flat = np.frombuffer(people.buffers()[2], np.float64, starts[-1] * width, offsets[0])
+            values = np.where(np.isinf(flat), np.nan, flat).reshape(-1, width).T
+            x, outcomes, (arm, *others) = np.split(values, [self.columns, self.columns + self.outcomes])
+            first = np.zeros(len(arm), dtype=bool)
+            first[starts[:-1]] = True
+            rows = Rows(x, arm, outcomes, first=first, **dict(zip(_VALUES, others, strict=True)))
+            yield rows, batch["copies"].to_numpy()
+
+
+def _summed(tables: list[pa.Table]) -> pa.Table:
+    sums = pa.concat_tables(tables).group_by("person", use_threads=False).aggregate([("copies", "sum")])
+    return pa.table({"person": sums["person"], "copies": sums["copies_sum"]})
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """The three steps of sampling a table of n rows. Each can run on the table's parts, in any order."""
+    """The three steps of sampling a table of n people. Each can run on the table's parts, in any order."""
 
     n: int
     fraction: float
 
     @property
     def size(self) -> int:
-        """The sample's public n. The number of rows that it really holds is close to this, and confidential."""
+        """The sample's public n. The number of people that it really holds is close to this, and confidential."""
         return round(self.n * self.fraction)
 
     def occupancy(self, hashes: Iterable[Hashes]) -> Occupancy:
-        """The rows in each slot."""
+        """The people in each slot."""
         counts = np.zeros(self._slots, dtype=np.uint32)
         for some in hashes:
             _count(self._slot(some), counts)
         return counts
 
     def sift(self, rows: Rows, occupancy: Occupancy) -> tuple[Rows, Counted]:
-        """The rows that are surely in the sample, and those that may be, depending on their number of copies."""
-        hashes = fingerprints(rows)
+        """The people who are surely in the sample, and those who may be, depending on their number of copies."""
+        hashes = person_hashes(rows)
         most = occupancy[self._slot(hashes)]
         possible = self._quota(most, hashes) > 0
-        sure, open_ = (np.flatnonzero(possible & which) for which in (most == 1, most > 1))
+        sure, open_ = (np.flatnonzero(rows.of_person(possible & which)) for which in (most == 1, most > 1))
         return rows[sure], Counted.of(rows[open_])
 
     def settle(self, counted: Counted) -> Iterator[Rows]:
-        """The rest of the sample, from the whole table's counts of the rows that `sift` left open."""
+        """The rest of the sample, from the whole table's counts of those whom `sift` left open."""
         for rows, copies in counted.blocks():
-            picks = np.repeat(np.arange(len(rows)), self._quota(copies, fingerprints(rows)))
-            yield from (rows[picks[start : start + 2**15]] for start in range(0, len(picks), 2**15))
+            starts = np.flatnonzero(rows.first)
+            sizes = np.diff(starts, append=len(rows))
+            people = np.repeat(np.arange(len(starts)), self._quota(copies, person_hashes(rows)))
+            step = max(_SETTLED_ROWS // int(sizes.max()), 1)
+            for some in (people[start : start + step] for start in range(0, len(people), step)):
+                counts = sizes[some]
+                yield rows[
+                    np.repeat(starts[some] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+                ]
 
     def _quota(self, copies: NDArray[np.integer], hashes: Hashes) -> Integers:
         """⌊c · fraction + u⌋ in 32-bit fixed point, so that rounding cannot make a step of 2."""
@@ -134,7 +176,7 @@ class Sampler:
 
     @property
     def _slots(self) -> int:
-        """The rows left open are about the sample's size times n, over this."""
+        """The people left open are about the sample's size times n, over this."""
         return min(2 ** (2 * self.n + 16 * self.size).bit_length(), _MOST_SLOTS)
 
     def _slot(self, hashes: Hashes) -> Integers:

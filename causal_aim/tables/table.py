@@ -4,7 +4,7 @@ Each row's contribution is cut to a multiple of 2⁻²⁰ and the sum is taken i
 does not depend on the rows' order or their blocks, and cannot be pushed past its sensitivity by rounding.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -23,8 +23,9 @@ BLOCK_ROWS = 2**16
 Summand = Callable[[Rows], Floats | Integers]
 """Maps a block, which may be empty, to the sum of its rows' contributions in ticks.
 
-A row's contribution must depend on that row alone, to the last bit (so no BLAS products across rows), and be
-at most 2¹² in size: then float sums of `ticks` over a block are exact, and 2³⁰ rows fit in 64 bits.
+A block never splits a person. A row's contribution must depend on that person's rows alone, to the last bit (so no
+BLAS products across people), and be at most 2¹² in size: then float sums of `ticks` over a block are exact, and
+2³⁰ rows fit in 64 bits.
 """
 
 
@@ -62,7 +63,7 @@ class Table(Summable, Protocol):
     def schema(self) -> Schema: ...
 
     def thinned(self, fraction: float) -> "Table":
-        """About that part of the rows, as `sampling` picks them, with n to match. It saves time, and no privacy."""
+        """About that part of the people, as `sampling` picks them, with n to match. It saves time, and no privacy."""
 
 
 @runtime_checkable
@@ -85,7 +86,7 @@ class _Prepared:
 
 
 def prepared(table: Summable, prepare: Callable[[Rows], Rows]) -> Summable:
-    """For several sums that begin with the same work. `prepare` makes each row into one other, from that row alone.
+    """For several sums that begin with the same work. `prepare` makes each row into one other, from its person's alone.
 
     The result is as confidential as the table, and its sums are those that repeating the work would give.
     """
@@ -97,12 +98,8 @@ def prepared(table: Summable, prepare: Callable[[Rows], Rows]) -> Summable:
 
 def sum_blocks(rows: Rows, summand: Summand) -> Integers:
     """The flat sum of `summand` over `rows`, taken a block at a time to bound memory."""
-    sums = (_exact(np.ravel(summand(block))) for block in _blocks(rows))
+    sums = (_exact(np.ravel(summand(block))) for block in rows.blocks(BLOCK_ROWS))
     return sum(sums, next(sums))
-
-
-def _blocks(rows: Rows) -> Iterator[Rows]:
-    return (rows[start : start + BLOCK_ROWS] for start in range(0, max(len(rows), 1), BLOCK_ROWS))
 
 
 def rows_of(table: Table) -> Rows:
@@ -130,7 +127,7 @@ def _exact(sums: np.ndarray) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class MemoryTable:
-    """`rows` are those of the n that have a treatment and an outcome."""
+    """`rows` are the usable ones of n people."""
 
     schema: Schema
     n: int
@@ -140,11 +137,13 @@ class MemoryTable:
         return Totals(sum_blocks(self.rows, summand), self.n)
 
     def kept(self, prepare: Callable[[Rows], Rows]) -> Summable:
-        return MemoryTable(self.schema, self.n, Rows.joined([prepare(block) for block in _blocks(self.rows)]))
+        return MemoryTable(
+            self.schema, self.n, Rows.joined([prepare(block) for block in self.rows.blocks(BLOCK_ROWS)])
+        )
 
     def thinned(self, fraction: float) -> "MemoryTable":
-        from causal_aim.tables.sampling import Sampler, fingerprints  # it loads Arrow, which few tables need
+        from causal_aim.tables.sampling import Sampler, person_hashes  # it loads Arrow, which few tables need
 
         sampler = Sampler(self.n, fraction)
-        sure, open_ = sampler.sift(self.rows, sampler.occupancy([fingerprints(self.rows)]))
+        sure, open_ = sampler.sift(self.rows, sampler.occupancy([person_hashes(self.rows)]))
         return MemoryTable(self.schema, sampler.size, Rows.joined([sure, *sampler.settle(open_)]))

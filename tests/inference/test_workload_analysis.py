@@ -35,7 +35,7 @@ def test_the_other_mechanisms_remove_the_confounding_too(mechanism):
 
 
 def test_the_stand_in_for_mst_gives_the_unadjusted_difference_and_says_so():
-    effect, (_, t, y) = mst_style.release(TABLE, budget(1e4)).estimate(seed=0), vars(TABLE.rows).values()
+    effect, t, y = mst_style.release(TABLE, budget(1e4)).estimate(seed=0), TABLE.rows.t, TABLE.rows.y
     assert effect.value == pytest.approx(y[t].mean() - y[~t].mean(), abs=0.05)
     assert any("adjusts for no covariate" in note for note in effect.notes)
 
@@ -64,12 +64,12 @@ def test_rows_without_an_outcome_do_not_shrink_the_effect():
 
 @pytest.mark.parametrize("epsilon", [1, 1000])
 def test_an_empty_arm_allows_any_effect(epsilon):
-    everyone = with_rows(TABLE, t=np.ones(TABLE.n, dtype=bool))
+    everyone = with_rows(TABLE, arm=np.ones(TABLE.n, dtype=bool))
     assert causal.release(everyone, budget(epsilon)).estimate(seed=0).ci == (-20, 20)
 
 
 def test_a_category_without_controls_allows_any_effect_there():
-    table = with_rows(TABLE, t=TABLE.rows.t | (TABLE.rows.x[2] == 2))
+    table = with_rows(TABLE, arm=TABLE.rows.t | (TABLE.rows.x[2] == 2))
     release = causal.release(table, budget(1))
     assert release.estimate(where="ward == c", seed=0).ci == (-20, 20)
     assert np.ptp(release.estimate(where="ward == a", seed=0).ci) < 3
@@ -90,7 +90,7 @@ def test_copies_have_blanks_only_where_the_table_clearly_has():
 
 def test_copies_are_shuffled_and_keep_the_mean_of_a_whole_number_outcome():
     table = wards(20_000, outcome={"column": "days", "bounds": [0, 3], "integer": True})
-    table = with_rows(table, y=np.floor(table.rows.y / 6))
+    table = with_rows(table, outcomes=np.floor(table.rows.y / 6))
     [copy] = causal.release(table, budget(1e4)).sample(1, 100_000, seed=0)
     assert copy["days"].mean() == pytest.approx(table.rows.y.mean(), abs=0.01)
     assert copy["treated"][:5000].mean() == pytest.approx(0.5, abs=0.04)

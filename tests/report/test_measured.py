@@ -26,7 +26,7 @@ def test_the_arms_intervals_hold_their_shares_and_clipped_means(n):
 
 def test_an_empty_arm_has_no_mean():
     table = towns(0, 500)
-    release = released(replace(table, rows=replace(table.rows, t=np.zeros(500, bool))))
+    release = released(replace(table, rows=replace(table.rows, arm=np.zeros(500, bool))))
     assert [line.mean is None for line in arm_lines(release, 0.95)[0]] == [False, True]
     assert "unknown</td>" in render(release, seed=0)
 

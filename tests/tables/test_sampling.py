@@ -1,8 +1,12 @@
 from collections import Counter
+from contextlib import ExitStack
+from dataclasses import replace
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client
 
 from causal_aim import Schema
 from causal_aim.api import checked_table
@@ -10,8 +14,8 @@ from causal_aim.data.rows import Rows
 from causal_aim.tables import sampling
 from causal_aim.tables.reading import store
 from causal_aim.tables.reading.formats import pandas_frame
-from causal_aim.tables.table import MemoryTable
-from tests.multisets import multiset
+from causal_aim.tables.table import MemoryTable, rows_of
+from tests.multisets import multiset, persons
 
 SCHEMA = Schema.from_dict(
     {
@@ -51,7 +55,7 @@ def test_a_sample_follows_the_formula_however_the_rows_are_ordered_and_split(mon
     frame = people(600, outcomes)
     data = frame.sample(frac=1, random_state=0)
     if form == "dask":
-        data = pytest.importorskip("dask.dataframe").from_pandas(data, npartitions=20, sort=False)
+        data = dd.from_pandas(data, npartitions=20, sort=False)
     if form == "crowded slots":
         monkeypatch.setattr(sampling, "_MOST_SLOTS", 64)
     if form in ("small blocks", "spooled"):
@@ -90,3 +94,62 @@ def test_a_blank_or_a_zero_is_one_value_whatever_its_bits():
     x = np.array([[np.nan, -np.nan, 0.0, -0.0]])
     hashes = sampling.fingerprints(Rows(x, np.ones(4, dtype=bool), np.ones(4)))
     assert hashes[0] == hashes[1] != hashes[2] == hashes[3]
+
+
+PANEL = Schema.from_dict(
+    SCHEMA.to_dict()
+    | {"person": {"column": "id", "max_rows": 3}, "weights": {"column": "w", "bounds": [1, 2]}}
+)
+
+
+def panel(n, outcomes, seed=0):
+    """With two `outcomes`, many people are copies of one another."""
+    rng = np.random.default_rng(seed)
+    ids = np.arange(n).repeat(rng.integers(1, 4, n))
+    y = rng.integers(outcomes, size=len(ids)) * 1000 / outcomes
+    return pd.DataFrame({"age": np.nan, "t": ids % 2, "y": y, "w": 1 + (ids % 3 == 0), "id": ids})
+
+
+@pytest.mark.parametrize("outcomes", [2, 10**6])
+@pytest.mark.parametrize("form", ["memory", "crowded slots", "spooled", "dask"])
+def test_a_panels_sample_is_of_whole_people_by_the_formula(monkeypatch, form, outcomes):
+    frame = panel(600, outcomes)
+    table = checked_table(frame, PANEL)
+    rows, expected = rows_of(table), Counter()
+    for person, hashed in zip(rows.blocks(1), sampling.person_hashes(rows), strict=True):
+        (kind,) = persons(MemoryTable(PANEL, 1, person))
+        expected[kind] = hashed / 2**64
+    expected = +Counter({kind: int(copies * 0.3 + expected[kind]) for kind, copies in persons(table).items()})
+    monkeypatch.setattr(sampling, "_SETTLED_ROWS", 10)
+    monkeypatch.setattr(sampling, "_MOST_SLOTS", 64 if form == "crowded slots" else 2**20)
+    monkeypatch.setattr(store, "MEMORY_BYTES", 100 if form == "spooled" else 10**6)
+    data = frame.sample(frac=1, random_state=0).reset_index(drop=True)
+    with ExitStack() as stack:
+        if form == "dask":
+            stack.enter_context(Client(processes=False, n_workers=1, dashboard_address=None))
+            data = dd.from_pandas(data, npartitions=3)
+        sample = (MemoryTable(PANEL, 600, rows) if form == "memory" else checked_table(data, PANEL)).thinned(
+            0.3
+        )
+        assert (sample.n, persons(sample)) == (180, expected)
+    assert expected.total() == pytest.approx(180, abs=35)
+
+
+@pytest.mark.parametrize("outcomes", [2, 10**6])
+def test_the_samples_of_neighbouring_panels_differ_in_one_person_at_most(outcomes):
+    frame, changes = panel(60, outcomes), set()
+    sample = persons(checked_table(frame, PANEL).thinned(0.5))
+    for person in range(25):
+        other = pd.concat(
+            [panel(1 + person % 3, outcomes, person).assign(id=-1), frame[frame["id"] != person]]
+        )
+        moved = persons(checked_table(other, PANEL).thinned(0.5))
+        changes |= {(sample - moved).total(), (moved - sample).total()}
+    assert max(changes) == 1
+
+
+def test_a_rows_hash_does_not_depend_on_which_columns_its_block_has():
+    plain = in_memory(people(5, 40)).rows
+    mixed = replace(plain, weight=[1, 1, 1, 2, 1], stratum=[0, 0, 3, 0, 0], first=[1, 1, 1, 1, 1])
+    same = sampling.person_hashes(plain) == sampling.person_hashes(mixed)
+    assert same.tolist() == [True, True, False, False, True]

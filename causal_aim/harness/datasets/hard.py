@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from causal_aim.arrays import Floats
-from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Rows
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.datasets.benchmark import known_effects
@@ -130,11 +129,9 @@ def _arm_at_one_site(x: Floats, rng: Generator) -> Draw:
     )
     draw = design.draw(rng)
     arm = np.where(draw.rows.t, 1, 2 * (rng.random(x.shape[1]) < 1 / 2))
-    rows = JointRows(
-        x=x, arm=arm, y=draw.rows.y[None], weight=np.ones(len(arm)), first=np.ones(len(arm), bool)
-    )
+    rows = Rows(x, arm, draw.rows.y)
     treatment = replace(draw.schema.treatment, also_treated=(2,))
-    return replace(draw, schema=replace(draw.schema, treatment=treatment), rows=rows.packed())
+    return replace(draw, schema=replace(draw.schema, treatment=treatment), rows=rows)
 
 
 def _panel(x: Floats, rng: Generator, visits: int = 4) -> Draw:
@@ -145,9 +142,9 @@ def _panel(x: Floats, rng: Generator, visits: int = 4) -> Draw:
     y = own[person] + rng.normal(0, 0.5**0.5, len(person))
     draw = design.drawn(t, own, {"bounds": [-100, 100]}, variances=(1 + 1 / visits) / 2)
     first = np.arange(len(person)) % visits == 0
-    rows = JointRows(x=x[:, person], arm=1 * t[person], y=y[None], weight=np.ones(len(y)), first=first)
+    rows = Rows(x[:, person], t[person], y, first=first)
     schema = Schema.from_dict(draw.schema.to_dict() | {"person": {"column": "id", "max_rows": visits}})
-    return replace(draw, schema=schema, rows=rows.packed())
+    return replace(draw, schema=schema, rows=rows)
 
 
 DESIGNS: dict[str, Callable[[Floats, Generator], Draw]] = {

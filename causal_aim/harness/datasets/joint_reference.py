@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from causal_aim.arrays import Bools, Floats, Integers
-from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Rows
+from causal_aim.harness.datasets.populations import membership, tilt
 from causal_aim.harness.datasets.worlds import tree_settings
 from causal_aim.harness.nuisances.stacking import FOLDS
-from causal_aim.methods.joint.models import membership, tilt
 from causal_aim.schema.schema import Schema
 
 _CLIP = 0.01
@@ -29,18 +29,18 @@ class _Models:
 
 @dataclass(frozen=True, eq=False)
 class JointReference:
-    real: JointRows
+    real: Rows
     models: tuple[_Models, ...]
 
     @classmethod
-    def fit(cls, schema: Schema, real: JointRows) -> "JointReference":
+    def fit(cls, schema: Schema, real: Rows) -> "JointReference":
         folds = (np.random.default_rng(0).permutation(real.first.sum()) % FOLDS)[np.cumsum(real.first) - 1]
         return cls(real, tuple(_fitted(schema, real, j, folds) for j in range(len(schema.outcomes))))
 
     def means(self, estimand: str, inside: Bools) -> Floats:
         """(outcomes, arms), among the rows `inside`."""
         found = []
-        for y, models in zip(self.real.y, self.models, strict=True):
+        for y, models in zip(self.real.outcomes, self.models, strict=True):
             e, weights = models.propensity, self.real.weight * models.counted * inside
             own = np.arange(len(e))[:, None] == self.real.arm
             members = np.sum(own * membership(estimand, e), axis=0)
@@ -51,10 +51,14 @@ class JointReference:
         return np.array(found)
 
 
-def _fitted(schema: Schema, real: JointRows, j: int, folds: Integers) -> _Models:
+def _fitted(schema: Schema, real: Rows, j: int, folds: Integers) -> _Models:
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
-    settings, arms, seen = tree_settings(schema), range(len(schema.treatment.arms)), ~np.isnan(real.y[j])
+    settings, arms, seen = (
+        tree_settings(schema),
+        range(len(schema.treatment.arms)),
+        ~np.isnan(real.outcomes[j]),
+    )
     counted, weights = seen | schema.outcomes[j].missing_at_random, real.weight / real.weight.mean()
     shares = np.bincount(real.arm, weights * counted)[:, None] / (weights @ counted)
     propensity = np.repeat(shares, len(real), axis=1)
@@ -77,7 +81,7 @@ def _fitted(schema: Schema, real: JointRows, j: int, folds: Integers) -> _Models
             response[:, held] = [having.predict_proba(x)[:, 1] for x in at]
         train &= seen
         outcome = HistGradientBoostingRegressor(**settings).fit(
-            with_arm[train], real.y[j][train], weights[train]
+            with_arm[train], real.outcomes[j][train], weights[train]
         )
         means[:, held] = [outcome.predict(x) for x in at]
     # Two small chances multiply, and trees that have met few like rows make them smaller still.

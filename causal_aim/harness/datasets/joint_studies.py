@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.special import expit
 
 from causal_aim.arrays import Floats
-from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Rows
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.datasets.census import EXCERPT
@@ -26,11 +25,9 @@ from causal_aim.harness.trial import Draw
 from causal_aim.schema.declarations import ESTIMANDS
 from causal_aim.schema.schema import Schema
 from causal_aim.schema.where import Where
-from causal_aim.tables.reading import people
 from causal_aim.tables.reading.reader import read_table
 from causal_aim.tables.reading.source import ReadOptions
-from causal_aim.tables.reading.tally import Tally
-from causal_aim.tables.table import Table, rows_of
+from causal_aim.tables.table import MemoryTable, Table, rows_of
 
 _OVERSAMPLING, _UNDERSAMPLING = 4, 10
 
@@ -63,32 +60,18 @@ SOURCES = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class JointDraw(Draw):
-    """`rows` are packed joint rows. `means` are the true (outcomes, arms) of each estimand, and of the `subgroup`."""
+    """`means` are the true (outcomes, arms) of each estimand, and of the `subgroup`."""
 
     means: dict[str, Floats]
 
-    @cached_property
-    def joint(self) -> JointRows:
-        return JointRows.of(self.rows, self.schema)
-
-    @property
-    def n(self) -> int:
-        return int(self.joint.first.sum()) if self.schema.person else len(self.rows)
-
     def table_for(self, schema: Schema) -> Table:
         """As the reader would give it under a schema that may lack the weights, the person or some outcomes."""
-        rows, names = self.joint, [outcome.column for outcome in self.schema.outcomes]
-        y = rows.y[[names.index(outcome.column) for outcome in schema.outcomes]]
+        rows, names = self.rows, [outcome.column for outcome in self.schema.outcomes]
+        y = rows.outcomes[[names.index(outcome.column) for outcome in schema.outcomes]]
         usable = np.logical_or(~np.isnan(y).all(axis=0), any(o.missing_at_random for o in schema.outcomes))
-        weight = np.clip(rows.weight, *schema.weights.bounds) if schema.weights else np.ones(len(rows))
-        kept = replace(rows, y=y, weight=weight, first=np.ones(len(rows), dtype=bool), person=None).packed()[
-            usable
-        ]
-        if schema.person:
-            kept = replace(rows, y=y, weight=weight, arm=np.where(usable, rows.arm, people.NO_ARM)).packed()
-        elif not schema.joint:
-            kept = Rows(rows.x, rows.arm > 0, y[0])[usable]
-        return people.stored([kept], schema, Tally(rows=len(rows)))
+        weight = np.clip(rows.weight, *schema.weights.bounds) if schema.weights else None
+        rows = Rows(rows.x, rows.arm, y, weight=weight, first=rows.first if schema.person else None)
+        return MemoryTable(schema, int(rows.first.sum()), rows[usable])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,12 +123,12 @@ class JointStudy:
             )
         if self.blanks:
             schema = with_blanks_at_random(schema, True)
-            for values, pools in zip(rows.y, world.pools, strict=True):
+            for values, pools in zip(rows.outcomes, world.pools, strict=True):
                 values[rng.random(len(rows)) > _response(world.real, pools[0].means, rows)] = np.nan
         return study.drawn(schema, rows, world)
 
-    def _chances(self, study: "RealJointStudy", rows: JointRows) -> Floats:
-        rest = self.oversampled & ~(rows.y[0] >= np.nanquantile(study.real.y[0], 0.9))
+    def _chances(self, study: "RealJointStudy", rows: Rows) -> Floats:
+        rest = self.oversampled & ~(rows.y >= np.nanquantile(study.real.y, 0.9))
         few = self.undersampled & study.subgroup.mask(rows.x)
         return 1 / _OVERSAMPLING**rest / _UNDERSAMPLING**few
 
@@ -155,7 +138,7 @@ class RealJointStudy:
     """Its models are fitted when they are first needed."""
 
     schema: Schema
-    real: JointRows
+    real: Rows
     subgroup: Where
 
     @cached_property
@@ -171,16 +154,15 @@ class RealJointStudy:
             return self.drawn(
                 self.schema, self.world.sample(n or int(self.real.first.sum()), rng), self.world
             )
-        keys = np.tile(np.cumsum(self.real.first, dtype=np.float64), (2, 1))
-        return self.drawn(self.schema, replace(self.real, person=keys), self._reference)
+        return self.drawn(self.schema, self.real, self._reference)
 
-    def drawn(self, schema: Schema, rows: JointRows, known: JointWorld | JointReference) -> JointDraw:
-        everyone, first = np.ones(len(self.real), dtype=bool), self.real.y[0]
+    def drawn(self, schema: Schema, rows: Rows, known: JointWorld | JointReference) -> JointDraw:
+        everyone, first = np.ones(len(self.real), dtype=bool), self.real.y
         means = {name: known.means(name, everyone) for name in ESTIMANDS}
         means["subgroup"] = known.means("ate", self.subgroup.mask(self.real.x))
         return JointDraw(
             schema=schema,
-            rows=rows.packed(),
+            rows=rows,
             means=means,
             truth=truths(means),
             subgroup=self.subgroup,
@@ -206,8 +188,8 @@ def truths(means: dict[str, Floats]) -> dict[str, float]:
 
 
 def stratified(
-    world: JointWorld, n: int, rng: np.random.Generator, chances: Callable[[JointRows], Floats]
-) -> JointRows:
+    world: JointWorld, n: int, rng: np.random.Generator, chances: Callable[[Rows], Floats]
+) -> Rows:
     """People of one row each, kept with those chances. The weights undo that, and none of them grows."""
     real = chances(world.real)
     rows = world.sample(round(2 * n / real.mean()), rng)
@@ -221,7 +203,7 @@ def with_blanks_at_random(schema: Schema, at_random: bool) -> Schema:
     return replace(schema, outcome=first, more_outcomes=tuple(others))
 
 
-def _response(real: JointRows, means: Floats, rows: JointRows) -> Floats:
+def _response(real: Rows, means: Floats, rows: Rows) -> Floats:
     """Each row's chance of having an outcome, which is logistic in a linear prediction of the real rows' `means`."""
     design, drawn = (np.vstack([np.ones(len(one)), np.nan_to_num(one.x)]).T for one in (real, rows))
     slopes = np.linalg.lstsq(design, means)[0]
@@ -232,5 +214,5 @@ def _response(real: JointRows, means: Floats, rows: JointRows) -> Floats:
 @cache
 def _study(name: str) -> RealJointStudy:
     schema, source = public_schema(name), SOURCES[name]
-    rows = JointRows.of(rows_of(read_table(source.frame(), schema, ReadOptions())[0]), schema)
+    rows = rows_of(read_table(source.frame(), schema, ReadOptions())[0])
     return RealJointStudy(schema, rows, Where.parse(source.subgroup, schema.covariates))

@@ -1,14 +1,14 @@
 """A world fitted to a real joint study: its people, weights and outcomes, with means that are known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from causal_aim.arrays import Bools, Floats, Integers
-from causal_aim.data.joint import JointRows
+from causal_aim.data.rows import Rows
+from causal_aim.harness.datasets.populations import tilt
 from causal_aim.harness.datasets.worlds import nearest_runs, tree_settings
-from causal_aim.methods.joint.models import arms_at, tilt
 from causal_aim.schema.schema import Schema
 
 # Of the normal variables behind one person's arms, and behind their outcomes.
@@ -39,12 +39,12 @@ class Pool:
 class JointWorld:
     """`pools` are by outcome and then by arm."""
 
-    real: JointRows
+    real: Rows
     propensity: Floats
     pools: tuple[tuple[Pool, ...], ...]
 
     @classmethod
-    def fit(cls, schema: Schema, real: JointRows) -> "JointWorld":
+    def fit(cls, schema: Schema, real: Rows) -> "JointWorld":
         from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
         settings = tree_settings(schema)
@@ -56,7 +56,7 @@ class JointWorld:
                 HistGradientBoostingClassifier(**settings).fit(real.x.T, real.arm).predict_proba(real.x.T).T
             )
         pools = []
-        for y in real.y:
+        for y in real.outcomes:
             seen = order[~np.isnan(y[order])]
             model = HistGradientBoostingRegressor(**settings).fit(
                 np.vstack([real.x, real.arm]).T[seen], y[seen]
@@ -66,7 +66,7 @@ class JointWorld:
             pools.append(tuple(Pool(y[members], starts, size) for members, starts, size in runs))
         return cls(real, propensity, tuple(pools))
 
-    def sample(self, n: int, rng: np.random.Generator, repeats: int = 1) -> JointRows:
+    def sample(self, n: int, rng: np.random.Generator, repeats: int = 1) -> Rows:
         """n people, with each of their real rows so many times."""
         real = self.real
         starts = np.flatnonzero(real.first)
@@ -81,14 +81,13 @@ class JointWorld:
             own, shared = rng.standard_normal(len(rows)), rng.standard_normal(n)[person]
             return ndtr(_CORRELATION**0.5 * shared + (1 - _CORRELATION) ** 0.5 * own)
 
-        arm = arms_at(self.propensity[:, rows], levels())
+        arm = np.sum(levels() > np.cumsum(self.propensity[:-1, rows], axis=0), axis=0)
         y = np.empty((len(self.pools), len(rows)))
         for values, pools in zip(y, self.pools, strict=True):
             drawn = levels()
             for k, pool in enumerate(pools):
                 values[arm == k] = pool.at(rows[arm == k], drawn[arm == k])
-        weight, keys = real.weight[rows], np.tile(1.0 * person, (2, 1))
-        return JointRows(x=real.x[:, rows], arm=arm, y=y, weight=weight, first=within == 0, person=keys)
+        return replace(real[rows], arm=arm, outcomes=y, first=within == 0)
 
     def means(self, estimand: str, inside: Bools) -> Floats:
         """(outcomes, arms), among the rows `inside`."""

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from causal_aim.arrays import Floats
-from causal_aim.data.joint import JointRows
 from causal_aim.errors import InputError
 from causal_aim.harness.datasets.joint_studies import RealJointStudy
 from causal_aim.harness.datasets.studies import RealStudy, require_world_or_real, truth_source
@@ -68,17 +67,16 @@ def _read(own: OwnTable, stamps: object) -> RealStudy | RealJointStudy:
         encoding=own.encoding, delimiter=own.delimiter, decimal=own.decimal, sheet=own.sheet
     )
     rows = rows_of(read_table(path, schema, options)[0])
-    joint = JointRows.of(rows, schema) if schema.joint else None
-    x, arm, ys = (joint.x, joint.arm, joint.y) if joint else (rows.x, rows.t.astype(np.int64), rows.y[None])
-    for outcome, y in zip(schema.outcomes, ys, strict=True):
-        counts = np.bincount(arm[~np.isnan(y)], minlength=len(schema.treatment.arms))
+    for outcome, y in zip(schema.outcomes, rows.outcomes, strict=True):
+        counts = np.bincount(rows.arm[~np.isnan(y)], minlength=len(schema.treatment.arms))
         if counts.min() < _LEAST_IN_ARM:
             raise InputError(
                 f"the arm {schema.treatment.arms[counts.argmin()]!r} has {counts.min()} rows with {outcome.column!r}; "
                 f"the harness needs {_LEAST_IN_ARM} in each"
             )
-    subgroup = _subgroup(own.subgroup, schema, x)
-    return RealJointStudy(schema, joint, subgroup) if joint else RealStudy(schema, rows, subgroup)
+    subgroup = _subgroup(own.subgroup, schema, rows.x)
+    # The paper's methods, and the yardsticks beside them, need the truths of a `RealStudy`.
+    return (RealStudy if schema.simple else RealJointStudy)(schema, rows, subgroup)
 
 
 def _subgroup(text: str | None, schema: Schema, x: Floats) -> Where:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from causal_aim.arrays import Bools, Floats
-from causal_aim.data.joint import JointRows
 from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError
 from causal_aim.schema import limits
@@ -24,7 +24,7 @@ from causal_aim.tables.reading.label_column import UNLISTED, LabelColumn
 from causal_aim.tables.reading.marks import DecimalMark
 from causal_aim.tables.reading.number_column import NumberColumn
 from causal_aim.tables.reading.numbering import Holders
-from causal_aim.tables.reading.people import NO_ARM, PersonColumn
+from causal_aim.tables.reading.people import NO_ARM, PersonColumn, keyed
 from causal_aim.tables.reading.source import Block, Cells, Coded, Source, Wanted, places
 from causal_aim.tables.reading.tally import Tally
 from causal_aim.tables.sampling import Hashes
@@ -63,7 +63,7 @@ class Encoder:
         }
 
     def encode(self) -> Iterator[Rows]:
-        """Each block's usable rows."""
+        """Each block's usable rows. With a person, they are all those that name one, and are `keyed`."""
         for rows, tally in in_order(self._encode, self._placed()):
             self.tally.add(tally)
             yield rows
@@ -110,15 +110,11 @@ class Encoder:
             )
         for hashes, cells in zip(self.ids.values(), block.columns[len(self._positions) :], strict=True):
             hashes.append(hashed_ids(cells, schema))
-        if not schema.joint:
-            return Rows(x, t[kept] == 1, y[0]), tally
+        rows = Rows(x, np.where(usable, t, NO_ARM)[kept], y)
         if schema.weights:
-            weight = _conformed(
-                tally, schema.weights.column, Numeric(name="", bounds=schema.weights.bounds), weight
-            )
-        arm, first = np.where(usable, t, NO_ARM)[kept].astype(np.int64), np.ones(x.shape[1], dtype=bool)
-        rows = JointRows(x=x, arm=arm, y=y, weight=weight[kept], first=first, person=person).packed()
-        return rows if person is None else rows[~np.isnan(person[0])], tally
+            bounded = Numeric(name="", bounds=schema.weights.bounds)
+            rows = replace(rows, weight=_conformed(tally, schema.weights.column, bounded, weight)[kept])
+        return rows if person is None else keyed(rows, person), tally
 
     def _encode_covariates(
         self, tally: Tally, block: Block, place: Place, usable: Bools, kept: Bools | slice

@@ -11,13 +11,12 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
-from causal_aim.arrays import Bools, Floats, Integers
-from causal_aim.data.joint import JointRows
-from causal_aim.data.rows import Rows
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows, places
 from causal_aim.schema.columns import Label
 from causal_aim.schema.schema import Schema
 from causal_aim.schema.spelling import fold
@@ -66,8 +65,15 @@ def _spelling(cell: object) -> str:
     return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
 
 
+def keyed(rows: Rows, keys: Floats) -> Rows:
+    """The rows that name a person, with that key as the last two columns of `x` until they are `gathered`."""
+    return rows.with_x(np.vstack([rows.x, keys]))[~np.isnan(keys[0])]
+
+
 def dealt(rows: Rows, buckets: int) -> Iterator[tuple[int, Packed]]:
-    """Packed joint rows, by their person's bucket."""
+    """Keyed rows, by their person's bucket."""
+    if not len(rows):
+        return
     numbers = (rows.x[-1] % buckets).astype(np.int64)
     order = np.argsort(numbers, kind="stable")
     found, starts = np.unique(numbers[order], return_index=True)
@@ -84,48 +90,32 @@ def gathered(parts: Iterable[Packed], schema: Schema) -> tuple[list[Packed], Tal
         waiting += layout.rows
         # Capping on the way means that one person with very many rows cannot fill the memory.
         if waiting > max(len(kept[0]), BLOCK_ROWS) * 2:
-            rows, more = _capped(Rows.joined(kept), schema, _MOST_HELD)
+            rows, more = _capped(Rows.joined(kept), _MOST_HELD)
             kept, waiting, dropped = [rows], 0, dropped + more
     if not kept:
         return [], Tally()
-    rows, unheld = _capped(Rows.joined(kept), schema, _MOST_HELD)
-    rows, more = _capped(rows, schema, most, _numbered(rows))
-    tally, dropped = Tally(people=int(rows.t.sum())), dropped + unheld + more
+    rows, unheld = _capped(Rows.joined(kept), _MOST_HELD)
+    rows, more = _capped(rows, most, _numbered(rows))
+    tally, dropped = Tally(people=int(rows.first.sum())), dropped + unheld + more
     if dropped:
         tally.events[schema.person.column, f"past a person's {most:,} rows, dropped"] = dropped
-    usable = JointRows.of(rows[JointRows.of(rows, schema).arm != NO_ARM], schema)
-    rows, starts = replace(usable, person=None).packed(), np.r_[np.flatnonzero(usable.first), len(usable)]
-    cuts = np.unique(
-        [*starts[np.searchsorted(starts, np.arange(0, len(rows), BLOCK_ROWS - most))], len(rows)]
-    )
-    return [pack(rows[start:stop]) for start, stop in pairwise(cuts)], tally
+    usable = rows.with_x(rows.x[:-2])[rows.arm != NO_ARM]
+    return [pack(block) for block in usable.blocks(BLOCK_ROWS)], tally
 
 
-def _capped(rows: Rows, schema: Schema, most: int, hashes: Hashes | None = None) -> tuple[Rows, int]:
+def _capped(rows: Rows, most: int, hashes: Hashes | None = None) -> tuple[Rows, int]:
     """Sorted by person, with rows that have an arm first. Also how many of those were dropped."""
-    armless = JointRows.of(rows, schema).arm == NO_ARM
-    order = np.lexsort([_hashes(rows, 0) if hashes is None else hashes, armless, *rows.x[-2:]])
+    armless = rows.arm == NO_ARM
+    order = np.lexsort([fingerprints(rows) if hashes is None else hashes, armless, *rows.x[-2:]])
     rows, first = rows[order], np.r_[True, np.diff(rows.x[-2:, order]).any(axis=0)]
-    within = _places(first) < most
-    return replace(rows, t=first)[within], int(np.sum(~within & ~armless[order]))
-
-
-def _hashes(rows: Rows, numbers: Integers | int) -> Hashes:
-    return fingerprints(
-        Rows(np.vstack([np.zeros(len(rows)) + numbers, rows.x]), np.ones_like(rows.t), rows.y)
-    )
+    within = places(first) < most
+    return replace(rows, first=first)[within], int(np.sum(~within & ~armless[order]))
 
 
 def _numbered(rows: Rows) -> Hashes:
     """Of rows that are sorted, so that like ones stand together."""
-    hashes = _hashes(rows, 0)
-    return _hashes(rows, _places(np.r_[True, hashes[1:] != hashes[:-1]]))
-
-
-def _places(first: Bools) -> Integers:
-    """How far each row is from the last that is marked."""
-    places = np.arange(len(first))
-    return places - np.maximum.accumulate(places * first)
+    hashes = fingerprints(rows)
+    return fingerprints(rows, places(np.r_[True, hashes[1:] != hashes[:-1]]))
 
 
 def stored(blocks: Iterable[Rows], schema: Schema, tally: Tally) -> StoredTable:
@@ -162,7 +152,7 @@ def _buckets(blocks: Iterable[Rows], schema: Schema) -> Iterator[tuple[list[Pack
                 return spool.read(place[1])
 
             size = 0
-            blocks = iter(blocks)
+            blocks = filter(len, blocks)
             while some := list(islice(blocks, _DEALT_BLOCKS)):
                 for number, (layout, raw) in dealt(Rows.joined(some), BUCKETS):
                     size += len(raw)

@@ -10,7 +10,7 @@ from causal_aim.errors import InputError
 from causal_aim.progress import showing
 from causal_aim.schema.schema import Schema
 from causal_aim.schema.spelling import OTHER_MARK
-from causal_aim.tables.reading.encoder import UNUSABLE, Encoder, require_rows, wanted
+from causal_aim.tables.reading.encoder import Encoder, require_rows, wanted
 from causal_aim.tables.reading.files import opened
 from causal_aim.tables.reading.formats.arrow import arrow_frame
 from causal_aim.tables.reading.formats.pandas_frame import pandas_frame
@@ -57,17 +57,13 @@ def read_table(data: object, schema: Schema, options: ReadOptions) -> tuple[Tabl
 
 
 def _nothing_usable(schema: Schema, tally: Tally) -> str:
-    treatment, outcome = schema.treatment.column, schema.outcome.column
-    if schema.joint:
-        counts = "; ".join(
-            f"{name!r}: {count:,} {event}" for (name, event), count in sorted(tally.events.items())
-        )
-        return f"none of the {tally.rows:,} rows is usable ({counts}); check the schema's missing: lists"
+    counts = "; ".join(
+        f"{name!r}: {count:,} {event}" for (name, event), count in sorted(tally.events.items())
+    )
+    visits = "if a person's visits are on separate rows, join them into one, and " * (not schema.person)
     return (
-        f"none of the {tally.rows:,} rows is usable, since none has both a treatment and an outcome: "
-        f"{treatment!r} is missing in {tally.events[treatment, UNUSABLE]:,} and {outcome!r} in "
-        f"{tally.events[outcome, UNUSABLE]:,}; if a person's visits are on separate rows, join them into one, "
-        "and check the schema's missing: lists"
+        f"none of the {tally.rows:,} rows is usable, since none has both a treatment and an outcome that count "
+        f"({counts}); {visits}check the schema's missing: lists"
     )
 
 

@@ -9,12 +9,11 @@ from typing import IO
 
 import numpy as np
 
-from causal_aim.arrays import Floats
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import DEFAULTS, Rows
 from causal_aim.errors import InputError
 from causal_aim.schema.schema import Schema
 from causal_aim.tables.reading.source import block_rows
-from causal_aim.tables.sampling import Counted, Hashes, Occupancy, Sampler, fingerprints
+from causal_aim.tables.sampling import Counted, Hashes, Occupancy, Sampler, person_hashes
 from causal_aim.tables.table import Summable, Summand, Totals, sum_blocks
 from causal_aim.threads import Result, in_order
 
@@ -27,45 +26,62 @@ Raw = bytes | memoryview
 
 @dataclass(frozen=True)
 class Layout:
-    """How a block was packed: its columns one after another, each in the smallest type that loses nothing."""
+    """How a block was packed: its columns one after another, each in the smallest type that loses nothing.
+
+    They are so many `covariates`, the outcomes, the arm, and those `others` that differ from their defaults.
+    """
 
     rows: int
     types: str
+    covariates: int
+    others: tuple[str, ...]
 
     def unpack(self, raw: Raw) -> Rows:
-        columns, start, offset = np.empty((len(self.types), self.rows)), 0, 0
-        for kind, alike in groupby(self.types):
+        floats = len(self.types) - 1 - len(self.others)
+        columns, start, offset = np.empty((floats, self.rows)), 0, 0
+        for kind, alike in groupby(self.types[:floats]):
             count = len(list(alike))
             stored = np.frombuffer(raw, kind, count * self.rows, offset)
             columns[start : start + count] = stored.reshape(count, self.rows)
             start, offset = start + count, offset + stored.nbytes
-        return Rows(columns[:-2], columns[-2] == 1, columns[-1])
+        named = {}
+        for name, kind in zip(("arm", *self.others), self.types[floats:], strict=True):
+            stored = np.frombuffer(raw, kind, self.rows, offset)
+            named[name] = stored.astype(DEFAULTS[name].dtype if name in DEFAULTS else np.int64)
+            offset += stored.nbytes
+        return Rows(x=columns[: self.covariates], outcomes=columns[self.covariates :], **named)
 
 
 Packed = tuple[Layout, Raw]
 
 
 def pack(rows: Rows) -> Packed:
-    columns = [*map(_narrowed, rows.x), rows.t.astype(np.uint8), _narrowed(rows.y)]
-    types = "".join(column.dtype.char for column in columns)
-    return Layout(len(rows), types), b"".join(np.ascontiguousarray(column).data for column in columns)
+    others = {name: values for name, values in rows.given.items() if (values != DEFAULTS[name]).any()}
+    columns = [
+        *map(_narrowed, (*rows.x, *rows.outcomes)),
+        rows.arm.astype(np.int8),
+        *map(_narrowed, others.values()),
+    ]
+    layout = Layout(len(rows), "".join(column.dtype.char for column in columns), len(rows.x), tuple(others))
+    return layout, b"".join(np.ascontiguousarray(column).data for column in columns)
 
 
-def _narrowed(values: Floats) -> np.ndarray:
+def _narrowed(values: np.ndarray) -> np.ndarray:
     if len(values) > _GLANCE and _narrowed(values[:_GLANCE]).itemsize == 8:
         return values
     with np.errstate(invalid="ignore"):
         small = values.astype(np.uint8)
     if (small == values).all():
         return small
-    single = values.astype(np.float32)
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
     return single if ((single == values) | np.isnan(values)).all() else values
 
 
 def thin(
     blocks: Iterable[Packed], sampler: Sampler, occupancy: Occupancy, keep: Callable[[Packed], None]
 ) -> Iterator[Counted]:
-    """Hands the rows that are surely in the sample to `keep`, in full blocks again, and yields the open ones."""
+    """Hands the people who are surely in the sample to `keep`, in full blocks again, and yields the open ones."""
     gathered: list[Rows] = []
     for sure, open_ in each(lambda rows: sampler.sift(rows, occupancy), blocks):
         if gathered and sum(map(len, gathered)) + len(sure) > block_rows(len(sure.x) + 2):
@@ -77,7 +93,7 @@ def thin(
 
 
 def hashes_of(blocks: Iterable[Packed]) -> Iterator[Hashes]:
-    return each(fingerprints, blocks)
+    return each(person_hashes, blocks)
 
 
 def each(work: Callable[[Rows], Result], blocks: Iterable[Packed]) -> Iterator[Result]:
@@ -85,8 +101,9 @@ def each(work: Callable[[Rows], Result], blocks: Iterable[Packed]) -> Iterator[R
 
 
 def no_rows(schema: Schema) -> Rows:
-    columns = len(schema.covariates) + (1 + len(schema.outcomes)) * bool(schema.joint)
-    return Rows(np.empty((columns, 0)), np.empty(0, dtype=bool), np.empty(0))
+    return Rows(
+        np.empty((len(schema.covariates), 0)), np.empty(0, np.int64), np.empty((len(schema.outcomes), 0))
+    )
 
 
 def no_room(error: OSError) -> InputError:

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from causal_aim.api import checked_table
-from causal_aim.data.joint import JointRows
 from causal_aim.harness.datasets.joint_studies import JointStudy, stratified, truths
 from causal_aim.harness.datasets.joint_worlds import JointWorld
 from causal_aim.tables.table import rows_of
@@ -13,29 +12,29 @@ from tests.surveys import MEANS, schema, survey
 
 
 def test_a_worlds_true_means_are_those_of_its_draws():
-    real = JointRows.of(rows_of(checked_table(survey(1500), schema())), schema())
+    real = rows_of(checked_table(survey(1500), schema()))
     world = JointWorld.fit(schema(), real)
     means = world.means("ate", np.ones(len(real), dtype=bool))
     assert means[0] == pytest.approx(MEANS, abs=0.3)
     flat = replace(world, propensity=np.full((3, len(real)), 1 / 3))
     rows = flat.sample(60_000, np.random.default_rng(0), repeats=2)
-    drawn = [np.average(rows.y, axis=1, weights=rows.weight * (rows.arm == arm)) for arm in range(3)]
+    drawn = [np.average(rows.outcomes, axis=1, weights=rows.weight * (rows.arm == arm)) for arm in range(3)]
     assert np.transpose(drawn) == pytest.approx(means, abs=0.04)
     same = ~rows.first[1:] & (rows.arm[1:] == rows.arm[:-1])
-    assert np.corrcoef(rows.y[1, 1:][same], rows.y[1, :-1][same])[0, 1] > 0.4
+    assert np.corrcoef(rows.outcomes[1, 1:][same], rows.outcomes[1, :-1][same])[0, 1] > 0.4
 
 
 def test_the_weights_undo_the_oversampling_of_high_outcomes():
     spec = schema("person")
-    world = JointWorld.fit(spec, JointRows.of(rows_of(checked_table(survey(1500), spec)), spec))
-    plain, high = world.sample(30_000, np.random.default_rng(0)), np.nanquantile(world.real.y[0], 0.9)
+    world = JointWorld.fit(spec, rows_of(checked_table(survey(1500), spec)))
+    plain, high = world.sample(30_000, np.random.default_rng(0)), np.nanquantile(world.real.outcomes[0], 0.9)
     rows = stratified(
-        world, 30_000, np.random.default_rng(1), lambda rows: np.where(rows.y[0] > high, 1, 0.25)
+        world, 30_000, np.random.default_rng(1), lambda rows: np.where(rows.outcomes[0] > high, 1, 0.25)
     )
     assert len(rows) == 30_000
-    assert rows.y[0].mean() > plain.y[0].mean() + 0.3
-    assert np.average(rows.y[0], weights=rows.weight) == pytest.approx(
-        np.average(plain.y[0], weights=plain.weight), abs=0.05
+    assert rows.outcomes[0].mean() > plain.outcomes[0].mean() + 0.3
+    assert np.average(rows.outcomes[0], weights=rows.weight) == pytest.approx(
+        np.average(plain.outcomes[0], weights=plain.weight), abs=0.05
     )
 
 
@@ -50,8 +49,8 @@ def test_the_truths_are_contrasts_of_the_means():
 def test_an_undersampled_subgroup_is_a_few_people_with_its_own_share_of_the_weight():
     def shares(**settings):
         draw = JointStudy(study="acs_weighted", **settings).draw(0, np.random.default_rng(0))
-        old = draw.subgroup.mask(draw.joint.x)
-        return old.mean(), np.average(old, weights=draw.joint.weight)
+        old = draw.subgroup.mask(draw.rows.x)
+        return old.mean(), np.average(old, weights=draw.rows.weight)
 
     (people, weight), (few, their_weight) = shares(), shares(undersampled=True)
     assert few / (1 - few) == pytest.approx(people / (1 - people) / 10, rel=0.15)

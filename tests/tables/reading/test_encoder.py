@@ -44,7 +44,7 @@ def test_a_row_without_treatment_or_outcome_adds_nothing_but_counts_in_n(read, f
 def test_a_table_with_no_usable_row_is_refused_with_the_counts(read, frame):
     long = frame.assign(treat=[1, 0, None, None, None], pay=[None, None, 1, 2, 3])
     with pytest.raises(
-        InputError, match=r"none of the 5 rows is usable.*'treat' is missing in 3 and 'pay' in 2"
+        InputError, match=r"none of the 5 rows is usable.*'pay': 2 missing.*'treat': 3 missing"
     ):
         read(long)
 

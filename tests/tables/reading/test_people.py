@@ -5,7 +5,6 @@ import pytest
 from distributed import Client
 
 import causal_aim as ca
-from causal_aim.data.joint import JointRows
 from causal_aim.tables.reading import people, store
 from causal_aim.tables.reading.formats import pandas_frame
 from causal_aim.tables.reading.reader import read_table
@@ -40,13 +39,13 @@ def test_replacing_a_person_changes_no_one_elses_rows_in_any_order(seed):
 
 def test_the_rows_that_stay_are_not_the_first_or_the_least():
     frame = survey(1).loc[[0] * 6000].assign(x=np.tile([1, 2, 3], 2000), id=np.arange(6000) // 3)
-    assert JointRows.of(rows_of(read(frame)[0]), SCHEMA).x[0].mean() == pytest.approx(2, abs=0.05)
+    assert rows_of(read(frame)[0]).x[0].mean() == pytest.approx(2, abs=0.05)
 
 
 def test_a_persons_like_rows_each_have_their_own_chance_to_stay():
     ill = np.tile(["yes", *["no"] * 9], 2000)
     frame = survey(1).loc[[0] * len(ill)].assign(ill=ill, id=np.arange(len(ill)) // 10)
-    assert JointRows.of(rows_of(read(frame)[0]), SCHEMA).y[1].mean() == pytest.approx(0.1, abs=0.015)
+    assert rows_of(read(frame)[0]).outcomes[1].mean() == pytest.approx(0.1, abs=0.015)
 
 
 def test_a_table_that_spills_to_disk_is_the_same(monkeypatch, tmp_path):
@@ -61,12 +60,20 @@ def test_a_table_that_spills_to_disk_is_the_same(monkeypatch, tmp_path):
     assert persons(read(frame)[0]) == expected
 
 
-def test_dask_gives_the_same_release_with_a_persons_rows_in_several_partitions():
+def test_dask_gives_the_same_people_with_a_persons_rows_in_several_partitions():
     frame = survey(300).sample(frac=1, random_state=0).reset_index(drop=True)
-    expected, parts = ca.release(frame, SCHEMA, 1, seed=0), dd.from_pandas(frame, npartitions=3)
-    assert ca.release(parts, SCHEMA, 1, seed=0) == expected
+    expected, parts = persons(read(frame)[0]), dd.from_pandas(frame, npartitions=3)
+    assert persons(read(parts)[0]) == expected
     with Client(processes=False, n_workers=1, dashboard_address=None):
-        assert ca.release(parts, SCHEMA, 1, seed=0) == expected
+        assert persons(read(parts)[0]) == expected
+
+
+def test_a_partition_without_rows_changes_nothing():
+    frame = survey(60)
+    parts, expected = dd.from_pandas(frame, npartitions=3), persons(read(frame[frame["id"] > 30])[0])
+    assert persons(read(parts[parts["id"] > 30])[0]) == expected
+    with Client(processes=False, n_workers=1, dashboard_address=None):
+        assert persons(read(parts[parts["id"] > 30])[0]) == expected
 
 
 def test_a_row_of_weight_0_counts_for_nothing_and_takes_no_place_under_the_cap():

@@ -1,4 +1,5 @@
 import tempfile
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,18 @@ def test_packing_is_compact_and_loses_nothing():
     rows = Rows(x, np.array([True, False, True]), np.array([1 / 3, 0, 1]))
     layout, raw = store.pack(rows)
     assert len(raw) == 3 * (1 + 4 + 4 + 8 + 1 + 8)
-    np.testing.assert_equal(vars(layout.unpack(raw)), vars(rows))
+    np.testing.assert_equal(astuple(layout.unpack(raw)), astuple(rows))
+
+
+def test_a_column_is_stored_only_if_it_differs_from_its_default():
+    plain = Rows(
+        np.empty((0, 3)), [0, 2, 1], [[1, 0, 1], [0, 0, 1]], weight=np.ones(3), first=np.ones(3, bool)
+    )
+    full = replace(plain, weight=[1, 0.1, 2], first=[True, False, True])
+    assert [len(store.pack(rows)[1]) for rows in (plain, full)] == [3 * 3, 3 * (3 + 8 + 1)]
+    for rows in (plain, full):
+        layout, raw = store.pack(rows)
+        np.testing.assert_equal(astuple(layout.unpack(raw)), astuple(rows))
 
 
 def test_blocks_past_the_memory_limit_go_to_a_file_without_a_name(read, frame, clean, monkeypatch, tmp_path):
