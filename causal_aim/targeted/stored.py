@@ -1,0 +1,157 @@
+"""A record as the plain values of a release's `design`, and back. No file is trusted."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.binning import Binning
+from causal_aim.data.terms import Term
+from causal_aim.releases.plain import from_plain, require, symmetric, to_plain
+from causal_aim.schema.columns import Categorical, Covariate, Numeric, Outcome
+from causal_aim.schema.declarations import ESTIMANDS
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.record import Estimates, Gap, Links, Marginal, Means, OutcomeSummary, Overlap, Record
+
+VERSION = 3
+
+_SMALLEST = 1e-100  # of what an analysis divides by
+_UNITLESS = 1e9  # the limit of a share, or of a number in standard units, however noisy
+_ROUNDING = 1e-6
+_MOST_EDGES, _MOST_TERMS = 6_000, 2_000
+
+
+def to_design(record: Record) -> dict[str, Any]:
+    return {"version": VERSION, **to_plain(record)}
+
+
+def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
+    require(design.get("version") == VERSION, "version")
+    record = from_plain({key: item for key, item in design.items() if key != "version"}, Record, nan="code")
+    arms, columns = len(schema.treatment.arms), (*schema.covariates, *map(_column, schema.outcomes))
+    require(
+        len(record.marginals) == len(columns) and all(map(_sound_marginal, record.marginals, columns)),
+        "marginals",
+    )
+    require(_sound(record.shares, (arms,), _UNITLESS) and record.shares.values.min() > _SMALLEST, "shares")
+    require(record.mean_weight > _SMALLEST, "mean weight")
+    require(len(record.outcomes) == len(schema.outcomes), "outcomes")
+    for summary, outcome in zip(record.outcomes, schema.outcomes, strict=True):
+        require(_sound_summary(summary, outcome, arms), "outcomes")
+    asked = {(means.estimand, means.subgroup) for means in record.means}
+    require(0 < len(asked) == len(record.means) and record.means[0].subgroup is None, "means")
+    require(all(_sound_means(means, schema) for means in record.means), "means")
+    if record.links:
+        _check_links(record.links, schema)
+    require(record.overlap is None or _sound_overlap(record.overlap), "overlap")
+    require(all(_sound_gap(gap, record, schema) for gap in record.gaps), "gaps")
+    return record
+
+
+def _column(outcome: Outcome) -> Covariate:
+    if outcome.binary:
+        return Categorical(name=outcome.column, categories=(0, 1), complete=True)
+    return Numeric(name=outcome.column, bounds=outcome.bounds, integer=outcome.integer, complete=True)
+
+
+def _within(values: Floats, shape: tuple[int, ...], low: float, high: float) -> bool:
+    return values.shape == shape and bool(((low <= values) & (values <= high)).all())
+
+
+def _sound(estimates: Estimates, shape: tuple[int, ...], most: float = math.inf) -> bool:
+    return _within(estimates.values, shape, -most, most) and _within(estimates.errors, shape, 0, most)
+
+
+def _covariance(matrix: Floats, size: int) -> bool:
+    if matrix.shape != (size, size) or not symmetric(matrix):
+        return False
+    return not matrix.any() or bool(np.linalg.eigvalsh(matrix)[0] >= -_ROUNDING * np.abs(matrix).max())
+
+
+def _sound_marginal(marginal: Marginal, column: Covariate) -> bool:
+    if marginal.edges.ndim != 1 or len(marginal.edges) > _MOST_EDGES:
+        return False
+    binning = Binning.from_edges([column], [marginal.edges.tolist()])
+    return (
+        len(binning.edges[0]) == len(marginal.edges)
+        and bool((np.diff(marginal.edges) > 0).all())
+        and _within(marginal.masses, binning.sizes, 0, 1 + _ROUNDING)
+        and abs(marginal.masses.sum() - 1) < _ROUNDING
+        and _within(marginal.errors, binning.sizes, 0, _UNITLESS)
+    )
+
+
+def _sound_summary(summary: OutcomeSummary, outcome: Outcome, arms: int) -> bool:
+    return (
+        _sound(summary.means, (arms,))
+        and outcome.bounds[0] <= summary.window[0] < summary.window[1] <= outcome.bounds[1]
+        and _within(summary.seen, (arms,), -_UNITLESS, _UNITLESS)
+        and min(summary.sd, summary.residual_sd) > _SMALLEST
+    )
+
+
+def _sound_means(means: Means, schema: Schema) -> bool:
+    shape = (len(schema.outcomes), len(schema.treatment.arms))
+    return (
+        means.estimand in ESTIMANDS
+        and means.subgroup in (None, *schema.subgroups)
+        and means.values.shape == means.known.shape == shape
+        and _within(means.unreached, shape, -_UNITLESS, _UNITLESS)
+        and 0 <= means.size < _UNITLESS
+        and bool(means.errors)
+        and all(_covariance(errors, means.values.size) for errors in means.errors.values())
+    )
+
+
+def _check_links(links: Links, schema: Schema) -> None:
+    count, arms = len(links.terms), len(schema.treatment.arms)
+    require(count <= _MOST_TERMS and all(_sound_term(term, schema) for term in links.terms), "terms")
+    require(len({(term.column, str(term.code)) for term in links.terms}) == count, "terms")
+    require(
+        _within(links.correlations, (count, count), -1 - _ROUNDING, 1 + _ROUNDING)
+        and symmetric(links.correlations)
+        and np.allclose(np.diag(links.correlations), 1)
+        and (np.linalg.eigvalsh(links.correlations) > 1e-12).all()
+        and 0 <= links.correlation_error < _UNITLESS,
+        "correlations",
+    )
+    require(
+        all(_sound(each, (arms, count), _UNITLESS) for each in (links.balance, links.adjusted)), "balance"
+    )
+    require(len(links.outcomes) == len(schema.outcomes), "links")
+    for own in links.outcomes:
+        require(own.slopes.shape == (count,) and _covariance(own.slope_covariance, count), "slopes")
+        require(_sound(own.heterogeneity, (arms - 1, count)), "heterogeneity")
+
+
+def _sound_term(term: Term, schema: Schema) -> bool:
+    if not (0 <= term.column < len(schema.covariates) and term.sd > _SMALLEST):
+        return False
+    covariate = schema.covariates[term.column]
+    if term.code is None:
+        return True
+    labels = range(len(covariate.labels) if isinstance(covariate, Categorical) else 0)
+    return (math.isnan(term.code) or term.code in labels) and 0 <= term.mean <= 1
+
+
+def _sound_overlap(overlap: Overlap) -> bool:
+    cells = overlap.edges.size - 1
+    return (
+        0 < cells <= _MOST_EDGES
+        and _within(overlap.edges, (cells + 1,), 0, 1)
+        and bool((np.diff(overlap.edges) >= 0).all())
+        and _sound(overlap.masses, (cells,), _UNITLESS)
+    )
+
+
+def _sound_gap(gap: Gap, record: Record, schema: Schema) -> bool:
+    if gap.column is not None and not 0 <= gap.column < len(schema.covariates):
+        return False
+    cells = 0 if gap.column is None else len(record.marginals[gap.column].masses)
+    return (
+        0 <= gap.arm < len(schema.treatment.arms)
+        and all(0 <= code < cells for code in gap.codes)
+        and 0 <= gap.share < _UNITLESS
+    )
