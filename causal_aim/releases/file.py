@@ -13,12 +13,13 @@ import numpy as np
 from causal_aim.atomic import write_or_rescue
 from causal_aim.errors import InputError, brief, require_choice, require_count, require_number
 from causal_aim.privacy.ledger import ACCOUNTINGS, MECHANISMS, Charge, Ledger, Measurement
+from causal_aim.releases.migrations import migrated
 from causal_aim.releases.release import Release
 from causal_aim.schema import limits
 from causal_aim.schema.schema import Schema
 
 FORMAT = "causal-aim release"
-VERSION = 2
+VERSION = 3
 
 _FIELDS = ("format", "version", "method", "kind", "n", "schema", "privacy", "design", "measurements")
 _SMALLEST, _LARGEST = 1e-30, 1e30  # so that squares and products of a file's numbers stay finite
@@ -70,7 +71,7 @@ def read_release(path: Path) -> Release:
     except OSError as error:
         raise InputError(f"cannot read the release {path}: {error.strerror}") from None
     try:
-        return _release(_document(raw))
+        return migrated(_release(_document(raw)))
     except InputError as error:
         raise InputError(f"cannot use the release {path}: {error}") from None
 

@@ -18,16 +18,20 @@ if TYPE_CHECKING:
 
     from causal_aim.inference.analysis import Effect
 
+_DAMAGED = "the release's design is damaged"
+
 
 def damaged_design(error: Exception) -> InputError:
     """In words, what went wrong as a design was read."""
     if isinstance(error, KeyError):
         reason = f"it lacks the field {error}"
     elif isinstance(error, InputError):
+        if str(error).startswith(_DAMAGED):
+            return error
         reason = str(error)
     else:
         reason = f"a value has the wrong type or size ({error!s:.200})"
-    return InputError(f"the release's design is damaged: {reason}")
+    return InputError(f"{_DAMAGED}: {reason}")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
