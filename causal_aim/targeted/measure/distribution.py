@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from causal_aim.arrays import Floats
-from causal_aim.methods.targeted.marginals import walls
-from causal_aim.methods.targeted.measure.spikes import with_lost_tails
+from causal_aim.targeted.measure.spikes import spike_among, with_lost_tails
 from causal_aim.schema.columns import Numeric
 
 # When a cell is split, its mass is shared by width, give or take as in a Dirichlet distribution of total weight 2.
 _ROUGHNESS = 1 / 3
+_CROWDED = 0.8  # of the rows, in one bin
+_TOWARDS_ZERO = 6.0 ** -np.arange(1, 7)
 
 
 class Distribution:
@@ -18,9 +19,29 @@ class Distribution:
 
     def __init__(self, column: Numeric) -> None:
         self._column = column
-        self._cuts = np.array(walls(column))
+        low, high = column.bounds  # the whole number k takes up [k, k + 1)
+        self._cuts = np.array([np.ceil(low), np.floor(high) + 1] if column.integer else [low, high])
         self._mean, self._covariance = np.ones(1), np.zeros((1, 1))
         self._heights = np.array([0.0, 1.0])
+        self._crowded: Floats | None = None
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the last histogram told the rows apart, or found one value that most of them have."""
+        return self._crowded is None
+
+    @property
+    def spike(self) -> float | None:
+        """The value that most rows have, as far as the histograms could tell them apart."""
+        cell = spike_among(self._cuts, np.diff(self._heights), self._column.integer)
+        if cell is None:
+            return None if self.resolved else float(self.quantiles(np.array(0.5)))
+        return float(self._cuts[cell])
+
+    def values(self, count: int) -> Floats:
+        """So many evenly spaced quantiles."""
+        values = self.quantiles((np.arange(count) + 0.5) / count)
+        return np.floor(values) if self._column.integer else values
 
     def update(self, edges: tuple[float, ...], seen: Floats, sd: float) -> None:
         cuts = np.unique([*self._cuts, *edges])
@@ -43,22 +64,33 @@ class Distribution:
         )
         masses = with_lost_tails(self._trimmed(sd), cuts, self._column.integer, self._mean, self._covariance)
         self._heights = np.r_[0, np.cumsum(masses)]
+        # Two bins, since an edge may happen to part the rows.
+        shares, ends = self.masses(edges), np.r_[cuts[0], edges, cuts[-1]]
+        pairs = np.convolve(shares, [1, 1])
+        first = int(pairs.argmax())
+        crowded = pairs[first] > _CROWDED + 2 / len(shares) ** 2 and len(shares) > 4 or shares.max() > _CROWDED
+        alone = spike_among(ends, shares, self._column.integer) is not None
+        around = ends[[max(first - 1, 0), min(first + 1, len(shares))]]
+        self._crowded = around if crowded and not alone and np.ptp(around) > 2 * self._column.integer else None
 
     def edges(self, bins: int) -> Floats:
         """Equal-mass edges, the ends of the mass, and cells for spikes at 0 and at a bound that the mass reaches."""
         low, high = self._column.bounds
-        inner = self._quantiles(np.clip(np.linspace(0, 1, bins + 1), 1e-3, 1 - 1e-3))
+        inner = self.quantiles(np.clip(np.linspace(0, 1, bins + 1), 1e-3, 1 - 1e-3))
         near = 0.01 * np.ptp(inner)
         spikes = [spike for spike in (low, 0.0, high) if inner[0] - near <= spike <= inner[-1] + near]
         inner = inner[
             (inner > self._cuts[0] + near) & (inner < self._cuts[-1] - near)
             | (np.arange(bins + 1) % bins > 0)
         ]
+        if self._crowded is not None and np.abs(self._crowded).min() <= np.ptp(self._crowded):
+            # The rows are crowded near 0, so their scale is looked for on a log scale.
+            inner = np.r_[inner, np.outer(self._crowded, _TOWARDS_ZERO).ravel()]
         return self._inside([*inner, *spikes, *(math.nextafter(spike, math.inf) for spike in spikes)])
 
     def fine_edges(self, cells: int) -> Floats:
         """About so many cells, by mass and by width, which reach well past the bulk in case the noise hid a tail."""
-        low, middle, high = self._quantiles(np.array([0.1, 0.5, 0.9]))
+        low, middle, high = self.quantiles(np.array([0.1, 0.5, 0.9]))
         steps = np.array([*np.linspace(0, 3, cells // 4), 3.4, 4, 5, 7])
         unit = max(high - low, 2.0 * self._column.integer) / 2
         above, below = middle + steps * max(high - middle, unit), middle - steps * max(middle - low, unit / 2)
@@ -75,7 +107,7 @@ class Distribution:
         """An edge on the upper wall would make a cell of no width. One float below, it can hold a spike."""
         return np.minimum(edges, math.nextafter(self._cuts[-1], -math.inf))
 
-    def _quantiles(self, levels: Floats) -> Floats:
+    def quantiles(self, levels: Floats) -> Floats:
         return np.interp(levels, self._heights, self._cuts)
 
     def _trimmed(self, sd: float) -> Floats:

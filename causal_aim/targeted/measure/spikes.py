@@ -10,10 +10,16 @@ import numpy as np
 from scipy.special import softmax
 
 from causal_aim.arrays import Floats
-from causal_aim.methods.targeted.marginals import spike_among
 
 _CLEARLY = 3.0  # standard deviations above 0
 _SCALES = np.geomspace(1 / 256, 1, 33)[:, None]  # of the distance to the bound
+
+
+def spike_among(cuts: Floats, masses: Floats, whole: bool) -> int | None:
+    """The cell that is one value and holds most of the rows, if there is one."""
+    cell = int(masses.argmax())
+    narrow = cuts[cell + 1] - cuts[cell] <= (1 if whole else 4 * np.spacing(abs(cuts[cell])))
+    return cell if narrow and masses[cell] > 1 / 2 else None
 
 
 def with_lost_tails(masses: Floats, cuts: Floats, whole: bool, mean: Floats, covariance: Floats) -> Floats:

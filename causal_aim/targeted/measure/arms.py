@@ -1,0 +1,84 @@
+"""How much the people weigh, and how that is shared between the arms."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.measure.people import People, by_cell, on_grid
+
+_CAPS_PER_DOUBLING, _DOUBLINGS = 16, 30
+_BEYOND = 4  # people above the cap, in scales of the selection's noise
+_CLEARLY = 3  # standard deviations of the noise
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Arms:
+    """Each arm's share, its error, and the part of each arm that has each outcome: (outcomes, arms)."""
+
+    shares: Floats
+    sd: float
+    seen: Floats
+
+
+def heaviest(schema: Schema) -> float:
+    """The most that a person's rows can weigh."""
+    return (schema.weights.bounds[1] if schema.weights else 1) * (schema.person.max_rows if schema.person else 1)
+
+
+def with_cap(people: People, schema: Schema, share: float) -> People:
+    """All noise grows with the cap, and bounds may be loose. So it is the least that few people exceed."""
+    most = heaviest(schema)
+    least = max(schema.weights.bounds[0], most / 2**_DOUBLINGS) if schema.weights else 1
+    if least == most:
+        return replace(people, cap=most)
+    caps = np.geomspace(least, most, 1 + math.ceil(_CAPS_PER_DOUBLING * math.log2(most / least)))
+
+    def beyond(rows: Rows, _: Floats) -> Floats:
+        """A person adds from 0 to 1 for each cap: their excess over it, as a part of it."""
+        totals = rows.by_person(on_grid(rows.weight / most, 2.0**-40)) * most
+        return np.array([on_grid(np.clip(totals / cap - 1, 0, 1)).sum() for cap in caps])
+
+    scale = 2 / people.budget.selection_epsilon(share)
+    slope = min(_BEYOND, people.table.n / scale / 4)
+    choice = people.select(
+        "cap on a person's weight", -people.sums(beyond), sensitivity=1, share=share, log_prior=-slope * np.log(caps)
+    )
+    return replace(people, cap=float(caps[choice]))
+
+
+def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, Arms]:
+    count, outcomes = len(schema.treatment.arms), schema.outcomes
+    blank = (len(outcomes) > 1 or outcomes[0].missing_at_random) / math.sqrt(2 * len(outcomes))
+
+    def sums(rows: Rows, weights: Floats) -> Floats:
+        return by_cell(rows.arm, weights * np.vstack([np.ones(len(rows)), blank * np.isnan(rows.outcomes)]), count)
+
+    # A row adds no negative term, so two rows' vectors are no further apart than if they were orthogonal.
+    sensitivity = math.sqrt(2 * (1 + len(outcomes) * blank**2))
+    measured = people.measure("arms", sums, sensitivity=sensitivity, share=share)
+    (masses, *blanks), sd = measured.values.reshape(-1, count), measured.sd
+    if masses.min() < 4 * _CLEARLY * sd:  # all that is known of a rare arm is divided by its share
+        again = people.measure("arms again", sums, sensitivity=sensitivity, share=share)
+        (masses, *blanks), sd = (measured.values + again.values).reshape(-1, count) / 2, sd / math.sqrt(2)
+    masses = np.clip(masses, np.clip(sd, 1 / (4 * people.table.n), 1), 1)
+    lacking = np.array(blanks) / (blank or np.inf)
+    # Blanks that the noise hides are taken to be none, unless the schema expects some.
+    shown = lacking.sum(axis=1) * blank > _CLEARLY * sd * math.sqrt(count)
+    some = (shown | [outcome.missing_at_random for outcome in outcomes])[:, None]
+    total = float(masses.sum())
+    arms = Arms(shares=masses / total, sd=sd / total, seen=np.where(some, (1 - lacking / masses).clip(0.02, 0.98), 1))
+    return replace(people, present=min(total, 1)), arms
+
+
+def evened(people: People, share: float) -> People:
+    """For the models. Their noise is least if everyone counts alike, so a small table's cap is the mean weight."""
+    ratio = people.present * max(math.sqrt(people.precision / 500), 1)
+    if ratio > 0.8:
+        return people
+    even = replace(people, cap=people.cap * ratio, present=1.0)
+    measured = even.measure("even weights", lambda _, weights: on_grid(weights).sum(), sensitivity=1, share=share)
+    return replace(even, present=float(np.clip(measured.values[0], people.present, 1)))

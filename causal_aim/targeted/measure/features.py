@@ -1,0 +1,172 @@
+"""What the regressions are linear in: a line in each number and an indicator of each label, and what the search adds."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from causal_aim.arrays import Floats
+from causal_aim.data.terms import Term
+from causal_aim.schema.columns import Categorical
+from causal_aim.targeted.measure.partitions import Grid, Partition
+from causal_aim.targeted.measure.people import FEATURE_STEP
+
+MOST_FEATURES = 400
+_FURTHEST, _BULK = 250.0, 3.0  # in standard deviations
+_QUANTILES = 2000
+_ROWS_PER_LABEL = 15  # times 1/μ: with fewer, a label's coefficient would be all noise
+_CURVE_VARIANCE, _LEAST_CURVE = 0.5, 0.12
+
+Bins = NDArray[np.integer]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Block:
+    """Some features' `values`, from the covariates and their fine bins, and the `variances` that they should have.
+
+    Plain covariates have `terms`: one for each feature, or None for a reference label.
+    """
+
+    values: Callable[[Floats, Bins], Floats]
+    variances: Floats
+    terms: Sequence[Term | None] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The constant comes first. `precision` is nμ."""
+
+    grid: Grid
+    precision: float
+    blocks: tuple[Block, ...] = ()
+
+    @classmethod
+    def of(cls, grid: Grid, precision: float) -> "Features":
+        empty, count = cls(grid, precision), len(grid.columns)
+        lines = [_line(term) for term in empty.lines.values()]
+        labels = sorted((b for j in range(count) for b in empty._labels(j)), key=lambda b: len(b.variances))
+        return empty.extended([*lines, *labels])
+
+    @cached_property
+    def variances(self) -> Floats:
+        return np.concatenate([[1.0], *(block.variances for block in self.blocks)])
+
+    @cached_property
+    def lines(self) -> dict[int, Term]:
+        lines = {}
+        for j, column in enumerate(self.grid.columns):
+            if column.distribution and np.ptp(values := column.distribution.values(_QUANTILES)) > 1e-100:
+                mean, sd = float(values.mean()), float(values.std())
+                lines[j] = Term(name=column.declared.name, column=j, code=None, mean=mean, sd=sd)
+        return lines
+
+    def values(self, x: Floats) -> Floats:
+        """(features, rows), on their grid."""
+        bins = self.grid.binning.encode(x) if any(not block.terms for block in self.blocks) else x
+        values = np.vstack([np.ones(x.shape[1]), *(block.values(x, bins) for block in self.blocks)])
+        return np.rint(values.clip(-_FURTHEST, _FURTHEST) / FEATURE_STEP) * FEATURE_STEP
+
+    def extended(self, blocks: Sequence[Block]) -> "Features":
+        """With those that there is room for."""
+        kept, count = [], len(self.variances)
+        for block in blocks:
+            if 0 < len(block.variances) <= MOST_FEATURES - count:
+                kept.append(block)
+                count += len(block.variances)
+        return replace(self, blocks=(*self.blocks, *kept))
+
+    def holds(self, j: int) -> bool:
+        """Whether the models can follow this covariate: it has a line, or a feature for nearly all its rows' labels."""
+        own = [b for b in self.blocks if any(term and term.column == j for term in b.terms)]
+        count = len(self.grid.shares[j])
+        return bool(own) and (j in self.lines or count <= 3 or len(own[0].variances) >= count - 1)
+
+    def curves(self, j: int) -> Block:
+        """A number's square, cube and rank, less what its line and the earlier ones explain."""
+        line, distribution = self.lines[j], self.grid.columns[j].distribution
+        assert distribution
+        z = (distribution.values(_QUANTILES) - line.mean) / line.sd
+        knots = np.unique(z[:: _QUANTILES // 20])
+        ranks = np.searchsorted(z, knots) / len(z) + np.searchsorted(z, knots, "right") / len(z)
+
+        def shapes(z: Floats) -> Floats:
+            bulk = z.clip(-_BULK, _BULK)
+            return np.array([np.ones_like(z), z, bulk * bulk, np.interp(z, knots, ranks), bulk * bulk * bulk])
+
+        basis, rows = shapes(z), list(np.eye(5)[:2])
+        for row in np.eye(5)[2:]:
+            left = row - sum(np.mean(row @ basis * (other @ basis)) * other for other in rows)
+            if (sd := (left @ basis).std()) > _LEAST_CURVE * (row @ basis).std() + 1e-6:
+                rows.append(left / sd)
+        mixes = np.array(rows[2:]).reshape(-1, 5) * math.sqrt(_CURVE_VARIANCE)
+
+        def values(x: Floats, _: Bins) -> Floats:
+            own = shapes(line.standardised(x))
+            return np.array([sum(weight * shape for weight, shape in zip(mix, own, strict=True)) for mix in mixes])
+
+        return Block(values=values, variances=np.full(len(mixes), _CURVE_VARIANCE))
+
+    def product(self, columns: Sequence[int]) -> Block:
+        """Of the numbers' lines and the labels' commonest."""
+        factors = [self.lines.get(j) or self._term(j, int(self.grid.shares[j].argmax())) for j in columns]
+        return Block(
+            values=lambda x, _: math.prod(term.standardised(x).clip(-4, 4) for term in factors)[None] * 0.8,
+            variances=np.full(1, 0.64),
+        )
+
+    def cells(self, partition: Partition) -> Block:
+        kept, shares, scales, variances = self._indicators(partition.shares)
+        return Block(
+            values=lambda _, bins: ((partition.cells(bins) == kept[:, None]) - shares[:, None]) * scales[:, None],
+            variances=variances,
+        )
+
+    def affords(self, cells: int) -> bool:
+        return cells * _ROWS_PER_LABEL <= self.precision
+
+    def _labels(self, j: int) -> list[Block]:
+        column, all_shares = self.grid.columns[j], self.grid.shares[j]
+        blank = [self._term(j, len(all_shares) - 1)] if column.blank else []
+        blocks = [_line(term) for term in blank]
+        if not isinstance(column.declared, Categorical) or (count := len(column.shares)) < 2:
+            return blocks
+        if count == 2:
+            return [_line(self._term(j, 1)), *blocks]
+        kept, shares, scales, variances = self._indicators(all_shares[:count], column.noise)
+        reference = all_shares[:count].argmax()
+        labels = Block(
+            values=lambda x, _: ((x[j] == kept[:, None]) - shares[:, None]) * scales[:, None],
+            variances=variances,
+            terms=[None if k == reference else self._term(j, k) for k in kept],
+        )
+        return [labels, *blocks]
+
+    def _indicators(self, shares: Floats, noise: float = 0.0) -> tuple[NDArray[np.intp], Floats, Floats, Floats]:
+        """The labels kept, and their shares, scales and variances, which add up to about 1.
+
+        A scale of share^(−1/4) gives the least noise in the fitted values. With two labels, one serves.
+        """
+        least = _ROWS_PER_LABEL / self.precision
+        every = self.affords(len(shares)) and len(shares) <= MOST_FEATURES / 2
+        kept = np.flatnonzero(shares >= (0 if every else max(least + 2 * noise, 2 / MOST_FEATURES)))
+        kept = kept[1:] if len(shares) == 2 else kept
+        raised = np.clip(shares[kept], min(least, 1 / len(shares)), 1 - min(least, 1 / 2))
+        scales = raised**-0.25
+        scales /= math.sqrt(np.sum(raised * (1 - raised) * scales**2)) or 1
+        return kept, shares[kept], scales, raised * (1 - raised) * scales**2
+
+    def _term(self, j: int, code: int) -> Term:
+        column, share = self.grid.columns[j], float(self.grid.shares[j][code])
+        blank = code == self.grid.binning.levels[j]
+        labels = column.declared.labels if isinstance(column.declared, Categorical) else ()
+        name = f"{column.declared.name} " + ("is missing" if blank or not labels else f"= {labels[code]}")
+        least = min(column.noise, 1 / 2)
+        raised = min(max(share, least), 1 - least)
+        return Term(name=name, column=j, code=math.nan if blank else float(code), mean=share, sd=math.sqrt(raised * (1 - raised)))
+
+
+def _line(term: Term) -> Block:
+    return Block(values=lambda x, _: term.standardised(x)[None], variances=np.ones(1), terms=[term])

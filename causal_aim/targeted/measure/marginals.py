@@ -1,0 +1,108 @@
+"""Each column's distribution, found by zooming in: a holder's bounds may be far wider than the data."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.binning import Binning
+from causal_aim.data.rows import Rows
+from causal_aim.schema.columns import Categorical, Covariate, Numeric
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.measure.distribution import Distribution, onto_simplex
+from causal_aim.targeted.measure.people import People, by_cell
+from causal_aim.targeted.record import Marginal
+
+_ROUNDS, _EXTRA_ROUNDS, _EXTRA_SHARE = 3, 4, 0.008
+_BINS, _CELLS = (4, 40), 64
+_OUTCOME_WEIGHT = 2.0  # an outcome's scale matters more than a covariate's
+_CLEARLY = 4.0  # standard deviations above 0, for blanks: by chance, 3 in 100,000 are
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Column:
+    """A number's `distribution`, or else the labels' `shares`, among the rows that are not `blank`.
+
+    `noise` is that of one share.
+    """
+
+    declared: Covariate
+    distribution: Distribution | None
+    shares: Floats
+    blank: float
+    noise: float
+
+    def marginal(self) -> Marginal:
+        edges, shares = (), self.shares
+        if self.distribution:
+            (edges,) = Binning.from_edges([self.declared], [self.distribution.fine_edges(_CELLS).tolist()]).edges
+            shares = self.distribution.masses(edges)
+        masses = shares if self.declared.complete else np.append(shares * (1 - self.blank), self.blank)
+        # A number's cells share the noise of the bin that they are in.
+        in_bins = self.noise * np.sqrt(np.minimum(masses * _bins(self.noise), 1))
+        errors = in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
+        return Marginal(edges=np.array(edges), masses=masses, errors=errors * (masses > 0))
+
+
+def measure_columns(people: People, schema: Schema, share: float) -> list[Column]:
+    """The covariates, and then the outcomes. A number whose rows still sit in one bin gets more rounds."""
+    columns = [*schema.covariates, *(_declared(schema, j) for j in range(len(schema.outcomes)))]
+    numbers = {j: Distribution(c) for j, c in enumerate(columns) if isinstance(c, Numeric)}
+    weights = np.where(np.arange(len(columns)) < len(schema.covariates), 1, _OUTCOME_WEIGHT)
+    sums, precisions = [np.zeros(1) for _ in columns], np.zeros(len(columns))
+    for round_ in range(1, _ROUNDS + _EXTRA_ROUNDS + 1):
+        extra = round_ > _ROUNDS
+        chosen = [j for j, number in numbers.items() if not number.resolved] if extra else list(range(len(columns)))
+        if not chosen:
+            break
+        part, own = _EXTRA_SHARE if extra else share / _ROUNDS, weights[chosen]
+        sds = people.noise(math.sqrt(2 * own @ own), part) / own
+        edges = [numbers[j].edges(_bins(sd)).tolist() if j in numbers else [] for j, sd in zip(chosen, sds, strict=True)]
+        binning = Binning.from_edges([columns[j] for j in chosen], edges)
+        histograms = _histograms(people, f"histograms {round_}", chosen, binning, own, part)
+        for j, seen, sd, cuts in zip(chosen, histograms, sds, binning.edges, strict=True):
+            sums[j], precisions[j] = sums[j] + (seen[-1:] if j in numbers else seen) / sd**2, precisions[j] + sd**-2
+            if j in numbers:
+                known = 1 - _blank(columns[j], sums[j], precisions[j])
+                numbers[j].update(cuts, seen[: len(cuts) + 1] / known, sd / known)
+    return [_column(c, numbers.get(j), sums[j], precisions[j]) for j, c in enumerate(columns)]
+
+
+def _declared(schema: Schema, j: int) -> Covariate:
+    outcome = schema.outcomes[j]
+    complete = len(schema.outcomes) == 1 and not outcome.missing_at_random
+    if outcome.binary:
+        return Categorical(name=outcome.column, categories=(0, 1), complete=complete)
+    return Numeric(name=outcome.column, bounds=outcome.bounds, integer=outcome.integer, complete=complete)
+
+
+def _bins(noise: float) -> int:
+    return int(np.clip(1 / (4 * noise), *_BINS))
+
+
+def _histograms(
+    people: People, name: str, chosen: Sequence[int], binning: Binning, weights: Floats, share: float
+) -> list[Floats]:
+    def counts(rows: Rows, own: Floats) -> Floats:
+        codes = binning.encode(np.vstack([rows.x, rows.outcomes])[chosen])
+        return np.hstack([by_cell(c, own[None] * w, size) for c, w, size in zip(codes, weights, binning.sizes, strict=True)])
+
+    # In each column's histogram a row leaves one cell and enters another.
+    measured = people.measure(name, counts, sensitivity=math.sqrt(2 * weights @ weights), share=share)
+    return [seen / w for seen, w in zip(np.split(measured.values, np.cumsum(binning.sizes)), weights, strict=False)]
+
+
+def _blank(column: Covariate, sums: Floats, precision: float) -> float:
+    clearly = not column.complete and sums[-1] > _CLEARLY * math.sqrt(precision)
+    return float(min(sums[-1] / precision, 0.999) * clearly)
+
+
+def _column(declared: Covariate, number: Distribution | None, sums: Floats, precision: float) -> Column:
+    blank, noise, shares = _blank(declared, sums, precision), precision**-0.5, np.ones(0)
+    if isinstance(declared, Categorical):
+        count = len(declared.labels)
+        # A label that the noise hides may still be there.
+        shares = np.maximum(onto_simplex(sums[:count] / precision / (1 - blank)), noise * min(2 / count, 1) ** 2)
+    return Column(declared=declared, distribution=number, shares=shares / shares.sum(), blank=blank, noise=noise)

@@ -1,0 +1,85 @@
+"""The regressions' coefficients, and their values at some rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure.cells import Cells
+from causal_aim.targeted.measure.features import Features
+from causal_aim.targeted.measure.people import FEATURE_STEP, on_grid
+from causal_aim.targeted.questions.regressions import Choice, Regression
+
+_COEFFICIENT_STEP, _LARGEST = 2.0**-20, 250.0  # so that a row's index is exact, whatever adds it up
+_CHOICE_GAIN = 0.7
+
+
+def arm_features(arms: Choice) -> Floats:
+    """(arms − 1, arms): centred, uncorrelated, and of length 1 at most."""
+    return on_grid((arms.whitener - (arms.whitener @ arms.shares)[:, None]) / arms.peak, FEATURE_STEP)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Models:
+    """The `coefficients` have a row for each index of each regression, and columns for the features and then the arms.
+
+    The first regression is the propensity. `spreads` are the residuals' sizes.
+    """
+
+    regressions: Sequence[Regression]
+    features: Features
+    coefficients: Floats
+    spreads: Floats
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each regression's rows."""
+        return [slice(*ends) for ends in pairwise(np.cumsum([0, *(r.size for r in self.regressions)]))]
+
+    @cached_property
+    def arms(self) -> Floats:
+        assert isinstance(propensity := self.regressions[0], Choice)
+        return arm_features(propensity)
+
+    @property
+    def width(self) -> int:
+        return len(self.features.variances)
+
+    @cached_property
+    def radius(self) -> float:
+        """A typical row's length, with its arm's features."""
+        return float(np.sqrt(self.features.variances.sum() + 1))
+
+    @cached_property
+    def contrasts(self) -> list[Floats]:
+        """What each arm adds to each regression's indices."""
+        return [self.coefficients[span, self.width :] @ self.arms for span in self.spans]
+
+    @cached_property
+    def gains(self) -> Floats:
+        """What makes each residual about 1 long, or a little less. A rare value's counts, however rare it is."""
+        gains = [
+            np.full(r.size, _CHOICE_GAIN * min(r.size**0.5, 1.5) / r.peak)
+            if isinstance(r, Choice)
+            else 1 / np.maximum(self.spreads[span], r.least_window / r.sd / 2)
+            for r, span in zip(self.regressions, self.spans, strict=True)
+        ]
+        return np.concatenate([own * (not r.known) for own, r in zip(gains, self.regressions, strict=True)])
+
+    def columns(self, rows: Rows, cells: Cells | None) -> Floats:
+        """Each row's length, its cell, its features, and its arm's."""
+        values = self.features.values(rows.x)
+        lengths = np.sqrt(np.einsum("ij,ij->j", values, values) + 1)  # exact, on the features' grid
+        return np.vstack([lengths, cells.of(rows) if cells else np.zeros(len(rows)), values, self.arms[:, rows.arm]])
+
+    def indices(self, features: Floats, coefficients: Floats | None = None) -> Floats:
+        """Of the first so many features."""
+        own = (self.coefficients if coefficients is None else coefficients)[:, : len(features)]
+        return on_grid(own.clip(-_LARGEST, _LARGEST), _COEFFICIENT_STEP) @ features
+
+    def residuals(self, rows: Rows, indices: Floats) -> Floats:
+        return np.vstack([r.residuals(rows, indices[s]) for r, s in zip(self.regressions, self.spans, strict=True)])

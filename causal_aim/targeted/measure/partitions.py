@@ -1,0 +1,83 @@
+"""Ways to cut the table into cells: by one, two or three covariates, or by the strata."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.binning import Binning
+from causal_aim.targeted.measure.marginals import Column
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The cell of each of one covariate's fine bins, and the cells' shares of the rows."""
+
+    column: int
+    cells: Integers
+    shares: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    axes: tuple[Axis, ...]
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return tuple(axis.column for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(axis.shares) for axis in self.axes)
+
+    @property
+    def shares(self) -> Floats:
+        """If the covariates were independent."""
+        return np.ravel(math.prod(np.ix_(*(axis.shares for axis in self.axes))))
+
+    def cells(self, bins: NDArray[np.integer]) -> Integers:
+        cells = self.axes[0].cells[bins[self.axes[0].column]]
+        for axis in self.axes[1:]:
+            cells = cells * len(axis.shares) + axis.cells[bins[axis.column]]
+        return cells
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Each covariate's fine bins, and their shares: a number's quantiles or the labels, and then blanks."""
+
+    columns: Sequence[Column]
+    binning: Binning
+    shares: list[Floats]
+
+    @classmethod
+    def of(cls, columns: Sequence[Column], bins: int) -> "Grid":
+        levels = np.arange(1, bins) / bins
+        edges = [c.distribution.quantiles(levels).tolist() if c.distribution else [] for c in columns]
+        binning = Binning.from_edges([c.declared for c in columns], edges)
+        known = [c.distribution.masses(e) if c.distribution else c.shares for c, e in zip(columns, binning.edges, strict=True)]
+        shares = [
+            own if c.declared.complete else np.append(own * (1 - c.blank), c.blank)
+            for c, own in zip(columns, known, strict=True)
+        ]
+        return cls(columns, binning, shares)
+
+    def axis(self, j: int, count: int) -> Axis:
+        """With so many cells at most: a number's quantiles, or the commonest labels and the rest."""
+        shares = self.shares[j]
+        if self.columns[j].distribution:
+            cells = np.minimum((np.cumsum(shares) - shares / 2) * count, count - 1).astype(np.int64)
+        else:
+            cells = np.minimum(np.argsort(np.argsort(-shares, kind="stable")), count - 1)
+        return self.merged(j, cells)
+
+    def merged(self, j: int, cells: Integers) -> Axis:
+        cells = np.unique(cells, return_inverse=True)[1]
+        return Axis(j, cells, np.bincount(cells, self.shares[j]))
+
+    def partition(self, columns: Sequence[int], count: int) -> Partition:
+        """With so many cells on each axis."""
+        return Partition(tuple(self.axis(j, count) for j in columns))

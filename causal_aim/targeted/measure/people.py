@@ -1,0 +1,117 @@
+"""The table as the engine sees it: weighted people, of whom it asks queries that carry their own sensitivity.
+
+Each row has a weight, and a person's weights sum to 1 at most. So where a row adds a point of some set, a person adds a
+point of its convex hull with 0, which is no wider: a sensitivity that holds for a row holds for a whole person.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.rows import Rows
+from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import UNIT, Summable, Totals, prepared
+from causal_aim.targeted.questions.regressions import added
+
+FEATURE_STEP, STEP = 2.0**-8, 2.0**-26
+"""A sum is exact if its terms are multiples of `STEP`, such as a feature on its grid times a number on the rest."""
+_FINER = round(1 / (STEP * UNIT))
+_ROUNDING = 2.0**-10  # far more than floats lose in a function of exact sums over 2³⁰ rows
+
+Summand = Callable[[Rows, Floats], Floats]
+"""From a block and its rows' weights to an exact sum, to which no person adds more than 8 in any place."""
+
+
+def on_grid(values: Floats, step: float = STEP) -> Floats:
+    """Cut towards zero, so that no norm grows."""
+    return np.trunc(values * (1 / step)) * step
+
+
+def norms(values: Floats) -> Floats:
+    """Of each row's vector, which lies along the first axis."""
+    return np.sqrt(added(values * values))
+
+
+def shortened(values: Floats, radius: float = 1.0) -> Floats:
+    return values * (radius / np.maximum(norms(values), radius))
+
+
+def products(values: Floats, features: Floats) -> Floats:
+    """The exact sums over the rows of each value times each feature, which must be on its grid."""
+    return on_grid(values, STEP / FEATURE_STEP) @ features.T
+
+
+def by_cell(cells: Integers, values: Floats, count: int) -> Floats:
+    """The exact sums of each value in each cell."""
+    return np.array([np.bincount(cells, own, count) for own in on_grid(values)])
+
+
+@dataclass(frozen=True, eq=False)
+class Noisy:
+    """Measured numbers, and the standard deviation of the noise on each."""
+
+    values: Floats
+    sd: float
+
+    def __mul__(self, factor: float) -> "Noisy":
+        return Noisy(self.values * factor, self.sd * factor)
+
+    def given_prior(self, mean: Floats | float, sd: Floats | float) -> tuple[Floats, Floats]:
+        """The posterior's means and variances."""
+        trust = np.square(sd) / (np.square(sd) + self.sd**2)
+        return mean + trust * (self.values - mean), trust * self.sd**2 * np.ones_like(self.values)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class People:
+    """A person whose rows weigh more than the `cap` counts as 1. `present` is the people's mean weight, as measured."""
+
+    table: Summable
+    budget: Budget
+    cap: float = 1.0
+    present: float = 1.0
+
+    @property
+    def size(self) -> float:
+        """The number of people of full weight that they amount to. Every mean is a sum over this."""
+        return self.table.n * self.present
+
+    @property
+    def precision(self) -> float:
+        """nμ: with the whole budget, a mean of sensitivity 1 would get noise of 1 over this."""
+        return 1 / self.noise(1, 1)
+
+    def noise(self, sensitivity: float, share: float) -> float:
+        return sensitivity * self.budget.gaussian_scale(share) / self.size
+
+    def weights(self, rows: Rows) -> Floats:
+        parts = np.minimum(on_grid(rows.weight / self.cap, 2.0**-20), 2.0**20)
+        return parts / np.maximum(rows.of_person(rows.by_person(parts)), 1)
+
+    def with_columns(self, columns: Callable[[Rows], Floats]) -> "People":
+        """Each row's `x` is worked out once, for several sums."""
+        return replace(self, table=prepared(self.table, lambda rows: rows.with_x(columns(rows))))
+
+    def sums(self, summand: Summand) -> Floats:
+        """Flat, exact, and as confidential as the rows."""
+        return self.table.total(lambda rows: summand(rows, self.weights(rows)) / STEP).ticks * STEP
+
+    def measure(self, name: str, summand: Summand, *, sensitivity: float, share: float) -> Noisy:
+        return self.measure_sums(name, self.sums(summand), sensitivity=sensitivity, share=share)
+
+    def measure_sums(self, name: str, sums: Floats, *, sensitivity: float, share: float) -> Noisy:
+        """Of exact sums, or of a function of them that a person moves by the `sensitivity` at most, in ℓ₂."""
+        totals = Totals(np.rint(np.ravel(sums) / STEP).astype(np.int64), self.table.n * _FINER)
+        sensitivity += _ROUNDING * min(math.sqrt(len(totals.ticks)), 4)
+        measured = self.budget.gaussian(name, totals, sensitivity=sensitivity * _FINER, share=share)
+        return Noisy(measured.values, measured.sd) * (1 / self.present)
+
+    def select(self, name: str, sums: Floats, *, sensitivity: float, share: float, log_prior: Floats | float = 0.0) -> int:
+        """The position of a large one. The `log_prior` is public."""
+        sensitivity += _ROUNDING
+        scale = 2 * sensitivity / self.budget.selection_epsilon(share)
+        n = self.table.n
+        return self.budget.select(name, (sums + scale * log_prior) / n, sensitivity=sensitivity / n, share=share)

@@ -1,0 +1,76 @@
+"""Each row's score in some populations, from the fitted models."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.schema.where import Where
+from causal_aim.targeted.measure.cells import Cells
+from causal_aim.targeted.measure.models import Models
+from causal_aim.targeted.questions import Question, Score
+from causal_aim.targeted.questions.regressions import Mean
+
+_HEAD = 2  # a row's length and its cell
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scorer:
+    """It reads rows that hold its `columns`. No weight passes `bound` times the largest typical one."""
+
+    question: Question
+    models: Models
+    estimand: str
+    bound: float
+
+    @cached_property
+    def responses(self) -> list[Mean]:
+        return [r for r in self.models.regressions if isinstance(r, Mean)]
+
+    @cached_property
+    def residual_sds(self) -> Floats:
+        """In the responses' units."""
+        pairs = zip(self.models.regressions, self.models.spans, strict=True)
+        return np.array([r.sd / self.models.gains[span][0] for r, span in pairs if isinstance(r, Mean)])
+
+    @cached_property
+    def typical(self) -> Floats:
+        return self.question.typical_weights(self.estimand)
+
+    @property
+    def shares(self) -> Floats:
+        return self.models.regressions[0].shares
+
+    @property
+    def size(self) -> float:
+        """The population's share of the table, if nothing confounds."""
+        return float(self.typical[0] * self.shares[0])
+
+    @property
+    def weight(self) -> float:
+        """The root mean square of a row's weight, likewise."""
+        return math.sqrt(self.typical**2 @ self.shares)
+
+    @property
+    def largest(self) -> float:
+        return self.bound * float(self.typical.max())
+
+    def columns(self, rows: Rows, cells: Cells | None, subgroups: list[Where]) -> Floats:
+        """Each row's length, its cell, the regressions' indices, and whether it is in each subgroup."""
+        own = self.models.columns(rows, cells)
+        indices = self.models.indices(own[_HEAD : _HEAD + self.models.width])
+        return np.vstack([own[:_HEAD], indices, *(where.mask(rows.x) for where in subgroups)])
+
+    def score(self, rows: Rows, subgroup: int | None = None) -> Score:
+        models, count = self.models, len(self.models.coefficients)
+        indices = [rows.x[_HEAD:][span] for span in models.spans]
+        # A row that is far out counts for less, since a linear model may be far wrong there.
+        nearness = np.minimum(self.bound * (models.radius / rows.x[0]) ** 2, 1)
+        score = self.question.score(rows, indices, models.contrasts, self.estimand, self.largest, nearness)
+        if subgroup is None:
+            return score
+        inside = rows.x[_HEAD + count + subgroup]
+        return replace(score, members=score.members * inside, weights=score.weights * inside)

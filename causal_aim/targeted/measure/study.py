@@ -1,0 +1,57 @@
+"""The question that a schema asks, with its regressions on the measured scales."""
+
+from functools import partial
+
+import numpy as np
+
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.rows import Rows
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.measure.arms import Arms
+from causal_aim.targeted.measure.marginals import Column
+from causal_aim.targeted.questions.arm_means import ArmMeans, Blanks
+from causal_aim.targeted.questions.regressions import Choice, Mean
+
+_QUANTILES = 4000
+_HIDDEN = 1.5  # standard deviations of a share's noise
+
+
+def question_of(schema: Schema, arms: Arms, outcomes: list[Column]) -> ArmMeans:
+    blanks = {
+        j: Blanks(
+            regression=Choice(label=partial(_has, j), shares=np.array([1 - seen, seen]), on_arms=True),
+            at_random=schema.outcomes[j].missing_at_random,
+        )
+        for j, seen in enumerate(arms.seen @ arms.shares)
+        if arms.seen[j].min() < 1
+    }
+    return ArmMeans(
+        propensity=Choice(label=lambda rows: rows.arm, shares=arms.shares, known=schema.treatment.randomised),
+        outcomes=[_mean(j, schema.outcomes[j].bounds, column) for j, column in enumerate(outcomes)],
+        blanks=blanks,
+    )
+
+
+def _has(j: int, rows: Rows) -> Integers:
+    return 1 * ~np.isnan(rows.outcomes[j])
+
+
+def _outcome(j: int, rows: Rows) -> Floats:
+    return rows.outcomes[j]
+
+
+def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
+    """A window must never close on a spike: it takes in half of the other rows, and those that noise hides may be at a bound."""
+    if column.distribution:
+        values, spike = column.distribution.values(_QUANTILES), column.distribution.spike
+    else:
+        values = 1.0 * (np.arange(_QUANTILES) + 0.5 > column.shares[0] * _QUANTILES)
+        spike = float(column.shares.argmax())
+    width, sd, window = bounds[1] - bounds[0], float(values.std()), 0.0
+    if spike is not None:
+        gaps, furthest = np.abs(values - spike), max(bounds[1] - spike, spike - bounds[0])
+        hidden = np.full(int(np.clip(_HIDDEN * column.noise * _QUANTILES, 1, _QUANTILES / 10)), furthest)
+        others = np.r_[gaps[gaps > 1e-6 * furthest], hidden]
+        window = float(np.median(others))
+        sd = max(sd, window * min(len(others) / _QUANTILES, 1 / 2) ** 0.5 / 2)
+    return Mean(value=partial(_outcome, j), centre=float(values.mean()), sd=max(sd, 1e-12 * width), least_window=window, width=width)

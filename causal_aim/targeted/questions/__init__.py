@@ -1,0 +1,42 @@
+"""A question names the regressions that it needs, and gives each row's score. The engine does the rest.
+
+A row's values must depend on that row alone, to the last bit, so sum over a first axis with `added`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.targeted.questions.regressions import Regression
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Score:
+    """An arm's mean of a response is its centre + Σ members · baseline / Σ members + Σ weights · residuals / Σ weights.
+
+    `weights` are (responses, arms, rows), and the others (responses, rows). None is negative but the `baseline` and the
+    `residuals`. `members` say how much a row counts in the population, and `reach` what part of that the weights
+    stand for: given the covariates, each arm's weight has the mean of members · reach.
+    """
+
+    members: Floats
+    reach: Floats
+    baseline: Floats
+    weights: Floats
+    residuals: Floats
+
+
+class Question(Protocol):
+    @property
+    def regressions(self) -> Sequence[Regression]: ...
+
+    def centres(self, contrasts: Sequence[Floats]) -> Floats:
+        """(responses, arms): the models' own answer, from each regression's `contrasts` between the arms."""
+
+    def score(self, rows: Rows, indices: Sequence[Floats], contrasts: Sequence[Floats], estimand: str, bound: float, trust: Floats) -> Score:
+        """From each regression's `indices` in the covariates. No weight may pass the `bound`, and no reach the `trust`."""
+
+    def typical_weights(self, estimand: str) -> Floats:
+        """Each arm's, in a table where nothing confounds."""

@@ -1,0 +1,71 @@
+"""Each arm's adjusted mean of each outcome, by augmented inverse weighting."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.targeted.questions import Score
+from causal_aim.targeted.questions.regressions import Choice, Mean, Regression, added
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Blanks:
+    """The `regression` of having an outcome, whose means are among all rows if it is missing `at_random`."""
+
+    regression: Choice
+    at_random: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ArmMeans:
+    """`blanks` are for the outcomes that have some, by position."""
+
+    propensity: Choice
+    outcomes: Sequence[Mean]
+    blanks: dict[int, Blanks]
+
+    @property
+    def regressions(self) -> Sequence[Regression]:
+        return (self.propensity, *self.outcomes, *(own.regression for own in self.blanks.values()))
+
+    def centres(self, contrasts: Sequence[Floats]) -> Floats:
+        return np.array([mean.centre + mean.sd * own[0] for mean, own in zip(self.outcomes, contrasts[1:], strict=False)])
+
+    def score(self, rows: Rows, indices: Sequence[Floats], contrasts: Sequence[Floats], estimand: str, bound: float, trust: Floats) -> Score:
+        e, own = self.propensity.chances(indices[0]), rows.arm == np.arange(self.propensity.size + 1)[:, None]
+        parts = []
+        for j, mean in enumerate(self.outcomes):
+            seen = ~np.isnan(mean.value(rows))
+            among, observed, counted = e, e, seen
+            if blanks := self.blanks.get(j):
+                k = 1 + len(self.outcomes) + list(self.blanks).index(j)
+                observed = e * [blanks.regression.chances(indices[k] + arm)[1] for arm in contrasts[k][0]]
+                observed, counted = (observed, True) if blanks.at_random else (observed / added(observed), seen)
+                among = e if blanks.at_random else observed
+            members = _membership(estimand, among)
+            unbounded = added(among * members) / observed
+            reach = np.minimum(bound / unbounded.max(axis=0), trust)
+            residuals = mean.sd * mean.residuals(rows, indices[1 + j] + contrasts[1 + j][0][rows.arm])[0]
+            # Where the weights do not reach, a row's own outcome says more than the model does.
+            baseline = mean.sd * indices[1 + j][0] + (1 - reach) * residuals
+            parts.append((counted * added(own * members), reach, baseline, seen * own * reach * unbounded, residuals))
+        members, reach, baseline, weights, residuals = map(np.array, zip(*parts, strict=True))
+        return Score(members=members, reach=reach, baseline=baseline, weights=weights, residuals=residuals)
+
+    def typical_weights(self, estimand: str) -> Floats:
+        e = self.propensity.shares[:, None]
+        return (added(e * _membership(estimand, e)) / e)[:, 0]
+
+
+def _membership(estimand: str, e: Floats) -> Floats:
+    """How much a row counts in the estimand's population, if it is in each arm. `e` are the arms' chances.
+
+    The treated are all but the controls. The ato's population is that of Li and Li (2019).
+    """
+    if estimand == "ato":
+        return (1 / added(1 / e) / e) ** 2
+    treated = np.arange(len(e))[:, None] > 0
+    return np.broadcast_to({"ate": np.ones(1), "att": 1.0 * treated, "atc": 1.0 - treated}[estimand], e.shape)

@@ -1,0 +1,82 @@
+"""The two kinds of regression. Each is linear in the features, on a scale where its residual has variance 1."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import helmert
+
+from causal_aim.arrays import Floats, Integers
+from causal_aim.data.rows import Rows
+from causal_aim.inference.normal import symmetric_power
+
+_LARGEST_LOG_ODDS = 12.0
+
+
+def added(values: Floats) -> Floats:
+    """The sum over the first axis, in one order, so that a row's value does not depend on its block."""
+    return sum(values[1:], values[0])
+
+
+def mapped(matrix: Floats, values: Floats) -> Floats:
+    """`matrix @ values`, likewise."""
+    return np.array([added([weight * row for weight, row in zip(weights, values, strict=True)]) for weights in matrix])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Choice:
+    """A multinomial logit of each row's `label`, which has these `shares`. A `known` one has no slopes to fit."""
+
+    label: Callable[[Rows], Integers]
+    shares: Floats
+    on_arms: bool = False
+    known: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.shares) - 1
+
+    @cached_property
+    def whitener(self) -> Floats:
+        """(size, labels): it turns a label's indicators into uncorrelated numbers of variance 1."""
+        contrasts = helmert(len(self.shares))
+        covariance = contrasts @ (np.diag(self.shares) - np.outer(self.shares, self.shares)) @ contrasts.T
+        return symmetric_power(covariance, -1 / 2) @ contrasts
+
+    @property
+    def peak(self) -> float:
+        """The length of the rarest label's residual."""
+        return float(np.sqrt(1 / self.shares.min() - 1))
+
+    def chances(self, index: Floats) -> Floats:
+        logits = np.log(self.shares)[:, None] + mapped(self.whitener.T, index)
+        odds = np.exp(np.maximum(logits - logits.max(axis=0), -_LARGEST_LOG_ODDS))
+        return odds / added(odds)
+
+    def residuals(self, rows: Rows, index: Floats) -> Floats:
+        return self.whitener[:, self.label(rows)] - mapped(self.whitener, self.chances(index))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Mean:
+    """A linear regression of each row's `value`, which may be blank, on the features and the arms.
+
+    No residual below `least_window` is to be clipped from a score, and none can pass the `width` of the bounds.
+    """
+
+    value: Callable[[Rows], Floats]
+    centre: float
+    sd: float
+    least_window: float
+    width: float
+    on_arms: bool = True
+    known: bool = False
+    size: int = 1
+
+    def residuals(self, rows: Rows, index: Floats) -> Floats:
+        values = self.value(rows)
+        return np.where(np.isnan(values), 0, (values - self.centre) / self.sd - index)
+
+
+Regression = Choice | Mean
