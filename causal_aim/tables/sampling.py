@@ -5,10 +5,14 @@ from those values. If the table has c of a kind, the sample has ⌊c · fraction
 person more or less moves that by at most 1, and moves no other kind's. So the samples of two neighbours differ by
 one person out and one person in, at most. That holds for any u: the hash only makes the sample fair.
 
+A stratum is one of the values. So a reader's tables are sampled by each stratum's key, which comes from its own name,
+and not by its code, which depends on the other strata.
+
 Counting every kind would take as much memory as the table. So a first pass counts the people in each slot of a hash
 table, which bounds c from above. Only those whom the bound does not settle are then counted exactly.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -78,9 +82,12 @@ def _canonical(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    """Each kind of person as bytes, with the number of its copies. A row has so many `columns` and `outcomes`."""
+    """Each kind of person as bytes, with the number of its copies. A row has so many `columns` and `outcomes`.
 
-    table: pa.Table
+    The `tables` go by a person's number of rows, since Arrow groups keys of one width three times as fast.
+    """
+
+    tables: dict[int, pa.Table]
     columns: int
     outcomes: int
 
@@ -88,40 +95,38 @@ class Counted:
     def of(cls, rows: Rows) -> "Counted":
         columns = [rows.x, rows.outcomes, rows.arm, *(getattr(rows, name) for name in _VALUES)]
         values = np.ascontiguousarray(_canonical(np.vstack(columns)).T)
-        offsets = np.r_[np.flatnonzero(rows.first), len(rows)] * 8 * values.shape[1]
-        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(values)]
-        people = pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
-        table = pa.table({"person": people, "copies": np.ones(len(people), dtype=np.int64)})
-        return cls(_summed([table]), len(rows.x), len(rows.outcomes))
+        sizes, tables = np.diff(np.flatnonzero(rows.first), append=len(rows)), {}
+        for size in np.flatnonzero(np.bincount(sizes)).tolist():
+            alike = sizes == size
+            some, count = values if alike.all() else values[rows.of_person(alike)], int(alike.sum())
+            people = pa.Array.from_buffers(pa.binary(some.nbytes // count), count, [None, pa.py_buffer(some)])
+            tables[size] = _summed([pa.table({"person": people, "copies": np.ones(count, dtype=np.int64)})])
+        return cls(tables, len(rows.x), len(rows.outcomes))
 
     @classmethod
     def merged(cls, parts: Iterable["Counted"]) -> "Counted":
         """Merges whenever the waiting parts outgrow the merged one, so that repeats never pile up."""
-        tables: list[pa.Table] = []
-        waiting = 0
+        held: dict[int, list[pa.Table]] = defaultdict(list)
         for part in parts:
-            tables.append(part.table)
-            waiting += len(part.table)
-            if waiting > max(2 * len(tables[0]), _LEAST_MERGED):
-                tables, waiting = [_summed(tables)], 0
-        return cls(_summed(tables), part.columns, part.outcomes)
+            for size, table in part.tables.items():
+                (tables := held[size]).append(table)
+                if sum(map(len, tables[1:])) > max(2 * len(tables[0]), _LEAST_MERGED // size):
+                    held[size] = [_summed(tables)]
+        return cls({size: _summed(tables) for size, tables in held.items()}, part.columns, part.outcomes)
 
     def blocks(self) -> Iterator[tuple[Rows, Integers]]:
-        """One person of each kind, and the numbers of their copies."""
-        width = self.columns + self.outcomes + 1 + len(_VALUES)
-        for batch in self.table.to_batches(_SETTLED_ROWS):
-            people = batch["person"]
-            if not len(people):
-                continue
-            offsets = np.frombuffer(people.buffers()[1], np.int64, len(people) + 1, 8 * people.offset)
-            starts = (offsets - offsets[0]) // (8 * width)
-            flat = np.frombuffer(people.buffers()[2], np.float64, starts[-1] * width, offsets[0])
-            values = np.where(np.isinf(flat), np.nan, flat).reshape(-1, width).T
-            x, outcomes, (arm, *others) = np.split(values, [self.columns, self.columns + self.outcomes])
-            first = np.zeros(len(arm), dtype=bool)
-            first[starts[:-1]] = True
-            rows = Rows(x, arm, outcomes, first=first, **dict(zip(_VALUES, others, strict=True)))
-            yield rows, batch["copies"].to_numpy()
+        """One person of each kind, and the numbers of their copies. A block's people all have as many rows."""
+        for size, table in self.tables.items():
+            for batch in table.to_batches(max(_SETTLED_ROWS // size, 1)):
+                people, width = batch["person"], batch["person"].type.byte_width
+                flat = np.frombuffer(
+                    people.buffers()[1], np.float64, len(people) * width // 8, people.offset * width
+                )
+                values = np.where(np.isinf(flat), np.nan, flat).reshape(len(people) * size, -1).T
+                x, outcomes, (arm, *others) = np.split(values, [self.columns, self.columns + self.outcomes])
+                first = None if size == 1 else np.arange(len(arm)) % size == 0
+                rows = Rows(x, arm, outcomes, first=first, **dict(zip(_VALUES, others, strict=True)))
+                yield rows, batch["copies"].to_numpy()
 
 
 def _summed(tables: list[pa.Table]) -> pa.Table:
@@ -159,15 +164,11 @@ class Sampler:
     def settle(self, counted: Counted) -> Iterator[Rows]:
         """The rest of the sample, from the whole table's counts of those whom `sift` left open."""
         for rows, copies in counted.blocks():
-            starts = np.flatnonzero(rows.first)
-            sizes = np.diff(starts, append=len(rows))
-            people = np.repeat(np.arange(len(starts)), self._quota(copies, person_hashes(rows)))
-            step = max(_SETTLED_ROWS // int(sizes.max()), 1)
-            for some in (people[start : start + step] for start in range(0, len(people), step)):
-                counts = sizes[some]
-                yield rows[
-                    np.repeat(starts[some] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
-                ]
+            size = len(rows) // len(copies)
+            starts = np.repeat(np.arange(0, len(rows), size), self._quota(copies, person_hashes(rows)))
+            step = max(_SETTLED_ROWS // size, 1)
+            for k in range(0, len(starts), step):
+                yield rows[np.add.outer(starts[k : k + step], np.arange(size)).ravel()]
 
     def _quota(self, copies: NDArray[np.integer], hashes: Hashes) -> Integers:
         """⌊c · fraction + u⌋ in 32-bit fixed point, so that rounding cannot make a step of 2."""
