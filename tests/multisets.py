@@ -12,7 +12,9 @@ def fetched(table):
     """All the rows, also from a cluster's workers."""
     if not hasattr(table, "parts"):
         return rows_of(table)
-    return Rows.joined([layout.unpack(raw) for part in table.parts for layout, raw in part.compute()])
+    return Rows.joined(
+        [layout.unpack(raw, table.numbering) for part in table.parts for layout, raw in part.compute()]
+    )
 
 
 def multiset(table):

@@ -72,6 +72,7 @@ def schema(
     data: Annotated[Path, Argument(metavar="DATA", help=_TABLE)],
     treatment: Annotated[list[str], Option(help="The treatment's column.")],
     outcome: Annotated[list[str], Option(help="An outcome's column. May be repeated.")],
+    strata: Annotated[str | None, Option(help="The column of sites or blocks, if any.")] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="[default: standard output]")] = None,
     force: Force = False,
     encoding: Encoding = None,
@@ -82,7 +83,7 @@ def schema(
     from causal_aim.cli.holder import write_template
 
     write_template(
-        data, treatment, outcome, output, force, encoding=encoding, delimiter=delimiter, sheet=sheet
+        data, treatment, outcome, output, force, strata, encoding=encoding, delimiter=delimiter, sheet=sheet
     )
 
 

@@ -28,11 +28,12 @@ def write_template(
     outcomes: Sequence[str],
     output: Path | None,
     force: bool,
+    strata: str | None = None,
     **reading: str | None,
 ) -> None:
     if len(treatments) > 1:
         raise InputError("give --treatment once: one column holds all the arms")
-    text = template(data, treatments[0], outcomes, ReadOptions(**reading))
+    text = template(data, treatments[0], outcomes, ReadOptions(**reading), strata)
     if output is None:
         _print_utf8(text)
         return

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.schema.columns import Categorical, Covariate, Outcome, Weights
 from causal_aim.schema.schema import Schema
@@ -22,6 +22,9 @@ _PROGNOSIS = 0.5  # its correlation with as many other covariates, which do not 
 _CONFOUNDERS = 3
 # The sd of the weights' logs, and how many of those their upper bound is out.
 _WEIGHT_SPREAD, _WEIGHT_REACH = 0.6, 4
+_SITES, _LEAST_IN_SITE = 36, 20
+# The spread of the sites' log odds of treatment, and the outcome's correlation with them.
+_SITE_SELECTION, _SITE_CONFOUNDING = 0.5, 0.3
 _ALIKE = 0.5  # the correlation between the outcomes of one person's rows
 
 
@@ -32,6 +35,10 @@ class Simulated:
     schema: Schema
     n: int
     rows: Rows
+
+    @property
+    def strata(self) -> int:
+        return int(self.rows.stratum.max()) + 1
 
     def total(self, summand: Summand) -> Totals:
         scaled = sum_blocks(self.rows, summand) * (self.n / self.rows.first.sum())
@@ -52,12 +59,16 @@ def simulated(
 def _simulate(
     schema: Schema, n: int, spreads: Sequence[float], share: float, rng: np.random.Generator
 ) -> Rows:
-    """Every person has all the rows that they may, with the same covariates, arm and weight in each."""
+    """Every person has all the rows that they may, with the same covariates, arm, weight and stratum in each."""
     x = np.array([_values(covariate, n, rng) for covariate in schema.covariates]).reshape(-1, n)
     index, others = _index(x[:_CONFOUNDERS]), _index(x[_CONFOUNDERS : 2 * _CONFOUNDERS])
     log_odds = _SELECTION * index * (not schema.treatment.randomised) + rng.logistic(size=n)
-    arm = (rankdata(-log_odds) <= share * n) * rng.integers(1, len(schema.treatment.arms), size=n)
     explained = _CONFOUNDING * index + _PROGNOSIS * others
+    site = np.arange(n) % np.clip(n // _LEAST_IN_SITE, 1, _SITES)
+    if schema.strata:  # a trial's chances too may differ by site
+        log_odds += _SITE_SELECTION * _index(site[None])
+        explained += _SITE_CONFOUNDING * _index(site[None])
+    arm = (rankdata(-log_odds) <= share * n) * rng.integers(1, len(schema.treatment.arms), size=n)
     person = np.repeat(np.arange(n), schema.person.max_rows if schema.person else 1)
     outcomes = np.empty((len(schema.outcomes), len(person)))
     for y, outcome, spread in zip(outcomes, schema.outcomes, spreads, strict=True):
@@ -73,6 +84,7 @@ def _simulate(
         outcomes,
         weight=_weights(schema.weights, n, rng)[person] if schema.weights else None,
         first=np.diff(person, prepend=-1) > 0,
+        stratum=site[person] if schema.strata else None,
     )
 
 
@@ -89,6 +101,7 @@ def joint_assumptions(schema: Schema) -> list[str]:
         ),
         "that the weights' standard deviation is two thirds of their mean": schema.weights,
         f"that everyone has the most rows, whose outcomes correlate {_ALIKE:g} beyond the covariates": schema.person,
+        f"that the strata are up to {_SITES} equal sites, which differ in outcome and share treated": schema.strata,
     }
     return [f"It also assumes {words}." for words, applies in assumed.items() if applies]
 
@@ -97,7 +110,7 @@ def usual_spread(outcome: Outcome) -> float:
     return 0.5 if outcome.binary else (outcome.bounds[1] - outcome.bounds[0]) / _SPREADS_IN_RANGE
 
 
-def _index(x: Floats) -> Floats:
+def _index(x: Floats | Integers) -> Floats:
     """A standardised sum of the covariates' normal scores. It is 0 if there are none."""
     total = ndtri((rankdata(x, axis=1) - 0.5) / x.shape[1]).sum(axis=0)
     return np.asarray((total - total.mean()) / max(total.std(), 1e-9))

@@ -31,6 +31,7 @@ def labels_of(schema: Schema) -> dict[str, tuple[Label, ...]]:
 
 
 def columns_in(rows: Rows, schema: Schema, first_person: int = 1) -> list[Column]:
+    """Those of a copy: all the schema's but the strata, of which nothing is published."""
     columns = [
         Column(c.name, values, c.labels)
         if isinstance(c, Categorical)
@@ -52,7 +53,11 @@ def columns_in(rows: Rows, schema: Schema, first_person: int = 1) -> list[Column
 
 
 def to_frame(rows: Rows, schema: Schema) -> pd.DataFrame:
-    return pd.DataFrame({column.name: _series(column) for column in columns_in(rows, schema)}, copy=False)
+    """It has a column of strata, as codes, only if the rows were given theirs. A copy's never are."""
+    series = {column.name: _series(column) for column in columns_in(rows, schema)}
+    if schema.strata and "stratum" in rows.given:
+        series[schema.strata.column] = pd.Series(rows.stratum, copy=True)
+    return pd.DataFrame(series, copy=False)
 
 
 def _series(column: Column) -> pd.Series:

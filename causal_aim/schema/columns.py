@@ -41,7 +41,7 @@ Covariate = Numeric | Categorical
 
 @dataclass(frozen=True, kw_only=True)
 class Treatment:
-    """If it was `randomised`, with one chance for everyone, nothing confounds it."""
+    """If it was `randomised`, with one chance for everyone in a stratum, nothing else confounds it."""
 
     column: str
     treated: Label = 1
@@ -87,3 +87,11 @@ class Person:
 
     column: str
     max_rows: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strata:
+    """Rows with one value in this column are compared with each other. No value is listed, and none is published."""
+
+    column: str
+    missing: tuple[Label, ...] = ()

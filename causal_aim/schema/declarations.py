@@ -16,6 +16,7 @@ from causal_aim.schema.columns import (
     Numeric,
     Outcome,
     Person,
+    Strata,
     Treatment,
     Weights,
 )
@@ -167,6 +168,18 @@ def person(entry: Any) -> Person | None:
     return Person(
         column=name("the person's column", entry["column"]),
         max_rows=require_count("max_rows", entry["max_rows"], most=limits.PERSON_ROWS),
+    )
+
+
+def strata(entry: Any) -> Strata:
+    entry = mapping("strata", entry, "{column: site}")
+    if "categories" in entry:
+        raise InputError(
+            "strata take no categories, since none of their values is published; delete the list"
+        )
+    check_keys("strata", entry, ("column",), ("missing",))
+    return Strata(
+        column=name("the strata's column", entry["column"]), missing=missing("strata", entry.get("missing"))
     )
 
 

@@ -6,6 +6,7 @@ LEVELS = 50_000  # categories and bins, over all covariates
 ARMS = 10
 OUTCOMES = 10
 PERSON_ROWS = 1_000
+STRATA = 100_000
 ARM_TERMS = 2_000  # arms times covariates
 SUBGROUPS = 50
 RULES = 100

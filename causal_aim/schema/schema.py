@@ -2,17 +2,38 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from causal_aim.errors import InputError, in_words
 from causal_aim.schema import declarations, limits
-from causal_aim.schema.columns import Categorical, Covariate, Label, Outcome, Person, Treatment, Weights
+from causal_aim.schema.columns import (
+    Categorical,
+    Covariate,
+    Label,
+    Outcome,
+    Person,
+    Strata,
+    Treatment,
+    Weights,
+)
 from causal_aim.schema.rules import linked
 from causal_aim.schema.schema_file import read_yaml
 from causal_aim.schema.where import Where
 
+_OPTIONAL_KEYS = (
+    "covariates",
+    "outcome",
+    "outcomes",
+    "missing",
+    "subgroups",
+    "estimands",
+    "rules",
+    "weights",
+    "person",
+    "strata",
+)
 _FAULTS_SHOWN = 10
 _HOW_TO_FILL = (
     "Fill each in from public knowledge, not from the data, or delete a covariate that you do not need. A number takes "
@@ -38,6 +59,7 @@ class Schema:
     more_outcomes: tuple[Outcome, ...] = ()
     weights: Weights | None = None
     person: Person | None = None
+    strata: Strata | None = None
     rows_are_people: bool = False  # stated by person: row
 
     @classmethod
@@ -66,7 +88,8 @@ class Schema:
         """Make a schema from the same keys as its file has.
 
         Args:
-            spec: `treatment`, `outcome` and `covariates`, and any of the optional keys.
+            spec: `treatment`, `outcome` and `covariates`, and any of the optional keys. A randomised trial, or a
+                study with `strata`, needs no covariates.
 
         Raises:
             InputError: A key is unknown, missing or impossible.
@@ -83,33 +106,29 @@ class Schema:
         if spec is None:
             raise InputError("the schema is empty; `causal-aim schema` writes a template")
         declarations.mapping("the schema", spec, "{treatment: ..., outcome: ..., covariates: ...}")
-        declarations.check_keys(
-            "the schema",
-            spec,
-            ("treatment", "covariates"),
-            ("outcome", "outcomes", "missing", "subgroups", "estimands", "rules", "weights", "person"),
-        )
-        treatment, outcomes, covariates, weights, person = _columns(spec)
-        schema = cls(
-            treatment=treatment,
-            outcome=outcomes[0],
-            more_outcomes=outcomes[1:],
-            weights=weights,
-            person=person,
-            rows_are_people=person is None and spec.get("person") is not None,
-            covariates=covariates,
+        declarations.check_keys("the schema", spec, ("treatment",), _OPTIONAL_KEYS)
+        schema = _columns(spec)
+        if not (schema.covariates or schema.treatment.randomised or schema.strata):
+            raise InputError(
+                "the schema has no covariates; list at least 1 under covariates:, or name the strata, or, if the "
+                "treatment was randomised, add randomised: true to its entry"
+            )
+        roles = [schema.treatment.column, *(outcome.column for outcome in schema.outcomes)]
+        schema = replace(
+            schema,
             missing=declarations.missing("the schema", spec.get("missing")),
-            subgroups=_subgroups(spec.get("subgroups"), covariates),
+            subgroups=_subgroups(spec.get("subgroups"), schema.covariates),
             estimands=declarations.estimands(spec.get("estimands")),
-            rules=_rules(spec.get("rules"), covariates, [treatment.column, *(o.column for o in outcomes)]),
+            rules=_rules(spec.get("rules"), schema.covariates, roles),
         )
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
                 raise InputError(f"column {name!r} appears twice in the schema; give each column one role")
-        if len(treatment.arms) * len(covariates) > limits.ARM_TERMS:
+        arms, covariates = len(schema.treatment.arms), len(schema.covariates)
+        if arms * covariates > limits.ARM_TERMS:
             raise InputError(
-                f"the schema has {len(treatment.arms)} arms and {len(covariates):,} covariates; the "
-                f"limit of their product is {limits.ARM_TERMS:,}"
+                f"the schema has {arms} arms and {covariates:,} covariates; the limit of their product is "
+                f"{limits.ARM_TERMS:,}"
             )
         return schema
 
@@ -119,8 +138,8 @@ class Schema:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every column: the covariates, the treatment, the outcomes, and then any weights and person."""
-        others = (self.treatment, *self.outcomes, self.weights, self.person)
+        """Every column: the covariates, the treatment, the outcomes, and then any weights, person and strata."""
+        others = (self.treatment, *self.outcomes, self.weights, self.person, self.strata)
         return (*(covariate.name for covariate in self.covariates), *(c.column for c in others if c))
 
     @property
@@ -143,11 +162,16 @@ class Schema:
     @property
     def simple(self) -> bool:
         """Whether the paper's methods can take the study."""
-        return not self.joint
+        return not self._beyond_simple
+
+    @property
+    def _beyond_simple(self) -> tuple[str, ...]:
+        has = {"strata": self.strata, "no covariates": not self.covariates}
+        return (*self.joint, *(words for words, it in has.items() if it))
 
     def require_simple(self, what: str, remedy: str = "use the method targeted") -> None:
-        if self.joint:
-            raise InputError(f"{what} cannot take a schema with {in_words(self.joint)}; {remedy}")
+        if not self.simple:
+            raise InputError(f"{what} cannot take a schema with {in_words(self._beyond_simple)}; {remedy}")
 
     def to_dict(self) -> dict[str, Any]:
         """The plain form that `from_dict` reads."""
@@ -162,6 +186,7 @@ class Schema:
             **({"outcomes": outcomes} if self.more_outcomes else {"outcome": outcomes[0]}),
             "weights": self.weights and _stated(self.weights),
             "person": declarations.ROW if self.rows_are_people else self.person and _stated(self.person),
+            "strata": self.strata and _stated(self.strata),
             "covariates": {covariate.name: _stated(covariate) for covariate in self.covariates},
             "missing": list(self.missing),
             "subgroups": {name: where.text for name, where in self.subgroups.items()},
@@ -171,7 +196,7 @@ class Schema:
         return {key: value for key, value in spec.items() if value or key == "covariates"}
 
 
-def _stated(column: Covariate | Outcome | Treatment | Weights | Person) -> dict[str, Any]:
+def _stated(column: Covariate | Outcome | Treatment | Weights | Person | Strata) -> dict[str, Any]:
     """The column's fields that differ from their defaults. Only a label can be a meaningful False."""
     return {
         key: list(value) if isinstance(value, tuple) else value
@@ -186,16 +211,14 @@ def _stated(column: Covariate | Outcome | Treatment | Weights | Person) -> dict[
     }
 
 
-def _columns(
-    spec: Mapping[str, Any],
-) -> tuple[Treatment, tuple[Outcome, ...], tuple[Covariate, ...], Weights | None, Person | None]:
-    """Reports every entry that is left to fill in, and the first few other faults, at once."""
-    entries = declarations.mapping("covariates", spec["covariates"], "{age: {bounds: [16, 60]}}")
-    if not 1 <= len(entries) <= limits.COVARIATES:
-        raise InputError(
-            f"the schema has {len(entries):,} covariates; it needs at least 1, and the limit is "
-            f"{limits.COVARIATES:,}"
-        )
+def _columns(spec: Mapping[str, Any]) -> Schema:
+    """A schema of the columns alone. Reports every entry that is left to fill in, and a few other faults, at once."""
+    listed = spec.get("covariates")
+    entries = declarations.mapping(
+        "covariates", {} if listed is None else listed, "{age: {bounds: [16, 60]}}"
+    )
+    if len(entries) > limits.COVARIATES:
+        raise InputError(f"the schema has {len(entries):,} covariates; the limit is {limits.COVARIATES:,}")
     faults: list[str] = []
     unfilled: list[str] = []
 
@@ -215,13 +238,18 @@ def _columns(
         levels += len(c.labels if isinstance(c, Categorical) else c.edges or ()) if c else 0
         if levels > limits.LEVELS:
             raise InputError(f"the schema has too many categories and edges; the limit is {limits.LEVELS:,}")
-    weights, person = (
-        None if spec.get(key) is None else declared(build, spec[key])
-        for key, build in (("weights", declarations.weights), ("person", declarations.person))
-    )
+    builders = {"weights": declarations.weights, "person": declarations.person, "strata": declarations.strata}
+    others = {key: declared(build, spec[key]) for key, build in builders.items() if spec.get(key) is not None}
     if faults or unfilled:
         raise InputError("\n".join([*faults[:_FAULTS_SHOWN], *unfilled, *[_HOW_TO_FILL] * bool(unfilled)]))
-    return treatment, outcomes, tuple(covariates), weights, person
+    return Schema(
+        treatment=treatment,
+        outcome=outcomes[0],
+        more_outcomes=outcomes[1:],
+        covariates=tuple(covariates),
+        rows_are_people="person" in others and others["person"] is None,
+        **others,
+    )
 
 
 def _subgroups(entry: object, covariates: tuple[Covariate, ...]) -> dict[str, Where]:

@@ -148,6 +148,10 @@ class _Parser:
     def _column(self, name: str) -> int:
         if len(found := self._names.find(name)) == 1:
             return found.pop()
+        if not self._covariates:
+            raise InputError(
+                f"unknown covariate {name!r}; a condition is about covariates, and the schema has none"
+            )
         names = [covariate.name for covariate in self._covariates]
         return names.index(require_choice("covariate", name, names))
 

@@ -7,6 +7,7 @@ does not depend on the rows' order or their blocks, and cannot be pushed past it
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -61,6 +62,14 @@ class Summable(Protocol):
 class Table(Summable, Protocol):
     @property
     def schema(self) -> Schema: ...
+
+    @property
+    def strata(self) -> int:
+        """Confidential. The rows' codes for their strata are below it. It is 1 without strata, and a sample keeps it.
+
+        One person can change this count and everyone's code. So what is published may depend on neither: only on
+        which rows share a stratum.
+        """
 
     def thinned(self, fraction: float) -> "Table":
         """About that part of the people, as `sampling` picks them, with n to match. It saves time, and no privacy."""
@@ -127,11 +136,19 @@ def _exact(sums: np.ndarray) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class MemoryTable:
-    """`rows` are the usable ones of n people."""
+    """`rows` are the usable ones of n people.
+
+    A sample takes the codes of their strata for the rows' own values, so two neighbours must code them alike.
+    """
 
     schema: Schema
     n: int
     rows: Rows
+    least_strata: int = 1  # for a sample, which may lack the last
+
+    @cached_property
+    def strata(self) -> int:
+        return max(self.least_strata, int(self.rows.stratum.max(initial=0)) + 1)
 
     def total(self, summand: Summand) -> Totals:
         return Totals(sum_blocks(self.rows, summand), self.n)
@@ -146,4 +163,6 @@ class MemoryTable:
 
         sampler = Sampler(self.n, fraction)
         sure, open_ = sampler.sift(self.rows, sampler.occupancy([person_hashes(self.rows)]))
-        return MemoryTable(self.schema, sampler.size, Rows.joined([sure, *sampler.settle(open_)]))
+        return MemoryTable(
+            self.schema, sampler.size, Rows.joined([sure, *sampler.settle(open_)]), self.strata
+        )

@@ -7,14 +7,14 @@ Y = {"column": "y", "bounds": [0, 1]}
 
 
 def test_a_joint_schema_survives_its_plain_form():
-    assert ca.Schema.from_dict(schema().to_dict()) == schema() and len(schema().joint) == 5
+    assert ca.Schema.from_dict(schema().to_dict()) == schema() and not schema().simple
 
 
 def test_lists_of_one_are_a_simple_study():
     listed = schema(
         "weights", "person", treatment={"column": "t", "control": 0, "treated": [1]}, outcomes=[Y]
     )
-    assert not listed.joint
+    assert listed.simple
     assert listed == schema("weights", "person", "outcomes", treatment={"column": "t"}, outcome=Y)
 
 

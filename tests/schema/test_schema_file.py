@@ -88,7 +88,7 @@ def test_anchors_that_multiply_are_refused_wherever_they_stand(tmp_path):
 
 @pytest.mark.parametrize("nest", ["[inner] * 3", "OrderedDict.fromkeys('abc', inner)"])
 def test_shared_values_anywhere_in_a_mapping_are_refused(nest):
-    assert Schema.from_dict(SPEC).joint
+    assert not Schema.from_dict(SPEC).simple
     specs = f"with_each_replaced({SPEC}, reduce(lambda inner, _: {nest}, range(30), 1))"
     messages = capped(f"[refusal(Schema.from_dict, spec) for spec in {specs}]")
     assert len(messages) > 30 and all(messages) and max(map(len, messages)) < 1000

@@ -148,6 +148,12 @@ def test_the_samples_of_neighbouring_panels_differ_in_one_person_at_most(outcome
     assert max(changes) == 1
 
 
+def test_a_panels_sample_does_not_depend_on_how_its_ids_are_numbered():
+    frame = panel(200, 10**6)
+    one, other = (checked_table(frame.assign(id=frame["id"] + shift), PANEL) for shift in (0, 1))
+    assert persons(one.thinned(0.5)) == persons(other.thinned(0.5))
+
+
 def test_a_rows_hash_does_not_depend_on_which_columns_its_block_has():
     plain = in_memory(people(5, 40)).rows
     mixed = replace(plain, weight=[1, 1, 1, 2, 1], stratum=[0, 0, 3, 0, 0], first=[1, 1, 1, 1, 1])

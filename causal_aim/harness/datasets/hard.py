@@ -14,7 +14,9 @@ from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.datasets.benchmark import known_effects
 from causal_aim.harness.datasets.efficiency import std_errors
 from causal_aim.harness.trial import Draw
+from causal_aim.schema.columns import Strata
 from causal_aim.schema.schema import Schema
+from causal_aim.schema.where import Where
 
 Generator = np.random.Generator
 _SITES = 200
@@ -95,6 +97,16 @@ def _sites(x: Floats, rng: Generator) -> Draw:
     return Design.of(x, index, declared={0: ("site", {"categories": list(range(_SITES))})}).draw(rng)
 
 
+def _sites_as_strata(x: Floats, rng: Generator) -> Draw:
+    """The same rows, with the site named as the strata."""
+    draw = _sites(x, rng)
+    schema = replace(draw.schema, covariates=draw.schema.covariates[1:], strata=Strata(column="site"))
+    rows = replace(draw.rows, x=draw.rows.x[1:], stratum=draw.rows.x[0].astype(np.int64))
+    return replace(
+        draw, schema=schema, rows=rows, subgroup=Where.parse(draw.subgroup.text, schema.covariates)
+    )
+
+
 def _mostly_zero(x: Floats, rng: Generator, low: float, high: float, bound: float) -> Draw:
     """0.5% of the controls and 1.5% of the treated have a cost, which is uniform from `low` to `high`."""
     design, shares = Design.of(x, 0.6 * x[0]), np.array([0.005, 0.015])
@@ -157,6 +169,7 @@ DESIGNS: dict[str, Callable[[Floats, Generator], Draw]] = {
     "area": _area,
     "scarce_step": _scarce_step,
     "sites": _sites,
+    "sites_as_strata": _sites_as_strata,
     "mostly_zero": partial(_mostly_zero, low=2000, high=8000, bound=10_000),
     "rare_yes_as_number": partial(_mostly_zero, low=1, high=1, bound=1),
     "loose_bounds": _loose_bounds,

@@ -70,7 +70,8 @@ class JointDraw(Draw):
         y = rows.outcomes[[names.index(outcome.column) for outcome in schema.outcomes]]
         usable = np.logical_or(~np.isnan(y).all(axis=0), any(o.missing_at_random for o in schema.outcomes))
         weight = np.clip(rows.weight, *schema.weights.bounds) if schema.weights else None
-        rows = Rows(rows.x, rows.arm, y, weight=weight, first=rows.first if schema.person else None)
+        first, stratum = rows.first if schema.person else None, rows.stratum if schema.strata else None
+        rows = Rows(rows.x, rows.arm, y, weight=weight, first=first, stratum=stratum)
         return MemoryTable(schema, int(rows.first.sum()), rows[usable])
 
 

@@ -63,6 +63,11 @@ class OwnTable:
 def _read(own: OwnTable, stamps: object) -> RealStudy | RealJointStudy:
     """A worker may outlive a run, so it reads again once the files' `stamps` change."""
     path, schema = own._paths[0], Schema.load(own._paths[1])
+    if schema.strata and own.rows == "real":
+        raise InputError(
+            "the harness's non-private analysis does not adjust for strata, so the real rows would have no truth; "
+            "use dataset.rows=world, or list the column as a covariate"
+        )
     options = ReadOptions(
         encoding=own.encoding, delimiter=own.delimiter, decimal=own.decimal, sheet=own.sheet
     )

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from causal_aim.arrays import Bools, Floats
+from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError
 from causal_aim.schema import limits
@@ -20,11 +20,12 @@ from causal_aim.tables.reading.cells import OR_MISSING, Place, quote
 from causal_aim.tables.reading.codebook import Codebook
 from causal_aim.tables.reading.header import locate
 from causal_aim.tables.reading.identifiers import hashed_ids, require_distinct, unlisted_ids
+from causal_aim.tables.reading.keys import BLANK_STRATUM, keys_of, stratum_keys
 from causal_aim.tables.reading.label_column import UNLISTED, LabelColumn
 from causal_aim.tables.reading.marks import DecimalMark
 from causal_aim.tables.reading.number_column import NumberColumn
 from causal_aim.tables.reading.numbering import Holders
-from causal_aim.tables.reading.people import NO_ARM, PersonColumn, keyed
+from causal_aim.tables.reading.people import NO_ARM, keyed
 from causal_aim.tables.reading.source import Block, Cells, Coded, Source, Wanted, places
 from causal_aim.tables.reading.tally import Tally
 from causal_aim.tables.sampling import Hashes
@@ -48,6 +49,7 @@ class Encoder:
             for name, position in zip(schema.names, self._positions, strict=True)
             if position in source.codebooks
         }
+        self._codebooks = codebooks
         self._columns = _columns(schema, mark, codebooks)
         count = len(schema.covariates)
         self._covariates, self._roles = self._columns[:count], self._columns[count:]
@@ -63,7 +65,10 @@ class Encoder:
         }
 
     def encode(self) -> Iterator[Rows]:
-        """Each block's usable rows. With a person, they are all those that name one, and are `keyed`."""
+        """Each block's usable rows. With a person, they are all those that name one, and are `keyed`.
+
+        A stratum is still its key, and not yet a code.
+        """
         for rows, tally in in_order(self._encode, self._placed()):
             self.tally.add(tally)
             yield rows
@@ -101,16 +106,21 @@ class Encoder:
             ]
         )
         empty &= blanks.all(axis=0)
+        stratum = self._strata(tally, block, usable) if schema.strata else None
+        if stratum is not None:
+            empty &= stratum == BLANK_STRATUM
         treated, controls = (int(np.sum(usable & has_outcome & arm)) for arm in (t > 0, t == 0))
         tally.add(Tally(treated=treated, controls=controls, blank=int(empty.sum())))
-        person = self._people(block, place, empty) if schema.person else None
+        person = self._people(block, empty) if schema.person else None
         for j, holders in self._holders.items():
             holders.note(
                 block.columns[j], place.start + np.arange(float(block.rows)) if person is None else person[0]
             )
         for hashes, cells in zip(self.ids.values(), block.columns[len(self._positions) :], strict=True):
             hashes.append(hashed_ids(cells, schema))
-        rows = Rows(x, np.where(usable, t, NO_ARM)[kept], y)
+        rows = Rows(
+            x, np.where(usable, t, NO_ARM)[kept], y, stratum=None if stratum is None else stratum[kept]
+        )
         if schema.weights:
             bounded = Numeric(name="", bounds=schema.weights.bounds)
             rows = replace(rows, weight=_conformed(tally, schema.weights.column, bounded, weight)[kept])
@@ -149,10 +159,20 @@ class Encoder:
         tally.count(name, "of weight 0, so the row contributes nothing", weights == 0)
         return np.where(weights == 0, np.nan, weights)
 
-    def _people(self, block: Block, place: Place, empty: Bools) -> Floats:
+    def _cells(self, block: Block, name: str) -> Cells:
+        return block.columns[self._schema.names.index(name)]
+
+    def _strata(self, tally: Tally, block: Block, usable: Bools) -> Integers:
+        assert self._schema.strata
+        name, missing = self._schema.strata.column, self._schema.missing + self._schema.strata.missing
+        keys = stratum_keys(self._cells(block, name), missing, self._codebooks.get(name, Codebook()))
+        tally.count(name, "missing, kept as a stratum of its own", usable & (keys == BLANK_STRATUM))
+        return keys
+
+    def _people(self, block: Block, empty: Bools) -> Floats:
         assert self._schema.person
         name = self._schema.person.column
-        keys = PersonColumn(name, self._schema.missing).read(block.columns[-1], place)
+        keys = keys_of(self._cells(block, name), self._schema.missing)
         if (nameless := np.isnan(keys[0]) & ~empty).any():
             raise InputError(
                 f"column {name!r}, {block.place(int(nameless.argmax()))}: the value is missing, so the row could be "
@@ -215,7 +235,7 @@ def wanted(schema: Schema) -> Wanted:
 
 
 def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook]) -> list[Column]:
-    """A reader for each of the schema's names but the person's."""
+    """A reader for each of the schema's names but the person's and the strata's."""
 
     def numbers(name: str, column: Numeric | Outcome | Weights) -> Column:
         missing = schema.missing + column.missing

@@ -1,7 +1,7 @@
-"""A Dask DataFrame as a table. Rows stay on the workers; only counts, sums and hashes of IDs come back."""
+"""A Dask DataFrame as a table. Rows stay on the workers; only counts, sums and hashes of IDs and strata come back."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from operator import attrgetter, getitem
 from typing import Any
@@ -21,7 +21,16 @@ from causal_aim.tables.reading.formats.pandas_frame import pandas_frame, with_in
 from causal_aim.tables.reading.header import locate
 from causal_aim.tables.reading.identifiers import require_distinct, unlisted_ids
 from causal_aim.tables.reading.marks import DecimalMark
-from causal_aim.tables.reading.store import Packed, hashes_of, no_rows, pack, thin
+from causal_aim.tables.reading.store import (
+    Packed,
+    count_of,
+    hashes_of,
+    keys_in,
+    no_rows,
+    numbering_of,
+    pack,
+    thin,
+)
 from causal_aim.tables.reading.tally import Tally
 from causal_aim.tables.sampling import Counted, Hashes, Occupancy, Sampler
 from causal_aim.tables.table import Summand, Table, Totals, sum_blocks
@@ -40,6 +49,7 @@ class _Partition:
     tally: Tally
     checksum: int = 0
     ids: dict[int, list[Hashes]] = field(default_factory=dict)
+    strata: Integers | None = None
     fault: str | None = None
 
     def __sizeof__(self) -> int:
@@ -53,9 +63,14 @@ class PartitionedTable:
     schema: Schema
     n: int
     parts: list[Any]
+    numbering: Integers | None
+
+    @property
+    def strata(self) -> int:
+        return count_of(self.numbering)
 
     def total(self, summand: Summand) -> Totals:
-        shared = _task(_Sum(summand))
+        shared = _task(_Sum(summand, self.numbering))
         return Totals(_reduced(sum, [shared(part) for part in self.parts]).compute(), self.n)
 
     def thinned(self, fraction: float) -> "PartitionedTable":
@@ -65,7 +80,7 @@ class PartitionedTable:
         sifted = [_task(steps.sift)(part, occupancy) for part in self.parts]
         sure, open_ = ([_task(getitem)(pair, side) for pair in sifted] for side in (0, 1))
         rest = _task(steps.settle)(_reduced(Counted.merged, open_), sure[0])
-        return PartitionedTable(self.schema, steps.sampler.size, list(dask.persist(rest, *sure[1:])))
+        return replace(self, n=steps.sampler.size, parts=list(dask.persist(rest, *sure[1:])))
 
 
 def read_partitions(frame: Any, schema: Schema, decimal: str | None) -> tuple[Table, Tally]:
@@ -79,9 +94,11 @@ def read_partitions(frame: Any, schema: Schema, decimal: str | None) -> tuple[Ta
         partitions = list(dask.persist(*partitions))
     elif schema.person:
         return _read_in_turn(partitions, schema)
-    summaries = dask.compute(*map(_task(attrgetter("tally", "checksum", "ids", "fault")), partitions))
+    summaries = dask.compute(
+        *map(_task(attrgetter("tally", "checksum", "ids", "strata", "fault")), partitions)
+    )
     whole, parts = Tally(), []
-    for number, (partition, (tally, checksum, _, fault)) in enumerate(
+    for number, (partition, (tally, checksum, _, _, fault)) in enumerate(
         zip(partitions, summaries, strict=True)
     ):
         if fault:
@@ -89,10 +106,11 @@ def read_partitions(frame: Any, schema: Schema, decimal: str | None) -> tuple[Ta
         whole.add(tally)
         parts.append(_task(_unchanged)(partition, checksum))
     for j in range(len(schema.names), len(columns)):
-        require_distinct(str(columns[j]), [some for _, _, ids, _ in summaries for some in ids[j]])
+        require_distinct(str(columns[j]), [some for _, _, ids, _, _ in summaries for some in ids[j]])
     if schema.person:
         return _shuffled(parts, schema, whole), whole
-    return PartitionedTable(schema, whole.rows, parts), whole
+    numbering = numbering_of((keys for _, _, _, keys, _ in summaries), schema)
+    return PartitionedTable(schema, whole.rows, parts, numbering), whole
 
 
 def _read_in_turn(partitions: Sequence[Any], schema: Schema) -> tuple[Table, Tally]:
@@ -118,7 +136,9 @@ def _shuffled(parts: Sequence[Any], schema: Schema, whole: Tally) -> Partitioned
     )
     for counts in dask.compute(*(_task(getitem)(bucket, 1) for bucket in buckets)):
         whole.add(counts)
-    return PartitionedTable(schema, whole.people, [_task(getitem)(bucket, 0) for bucket in buckets])
+    parts = [_task(getitem)(bucket, 0) for bucket in buckets]
+    keys = dask.compute(*map(_task(keys_in), parts)) if schema.strata else ()
+    return PartitionedTable(schema, whole.people, parts, numbering_of(keys, schema))
 
 
 def _unchanged(partition: _Partition, checksum: int) -> list[Packed]:
@@ -154,15 +174,15 @@ class _Encode:
         except InputError as error:
             return _Partition([], Tally(), fault=str(error))
         checksum = sum(int(hashes.sum()) for hashes in hashes_of(blocks)) % 2**64
-        return _Partition(blocks, encoder.tally, checksum, encoder.ids)
+        return _Partition(blocks, encoder.tally, checksum, encoder.ids, keys_in(blocks))
 
 
 class _Sum:
-    def __init__(self, summand: Summand) -> None:
-        self._summand = summand
+    def __init__(self, summand: Summand, numbering: Integers | None) -> None:
+        self._summand, self._numbering = summand, numbering
 
     def __call__(self, blocks: list[Packed]) -> Integers:
-        sums = (sum_blocks(layout.unpack(raw), self._summand) for layout, raw in blocks)
+        sums = (sum_blocks(layout.unpack(raw, self._numbering), self._summand) for layout, raw in blocks)
         return sum(sums, next(sums))
 
 

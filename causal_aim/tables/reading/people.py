@@ -5,24 +5,18 @@ whose values have the least hashes, and like rows are numbered so that each has 
 choice, and depends on no other person and on no order.
 """
 
-import hashlib
-import re
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows, places
-from causal_aim.schema.columns import Label
 from causal_aim.schema.schema import Schema
-from causal_aim.schema.spelling import fold
 from causal_aim.tables.reading import store
-from causal_aim.tables.reading.cells import ALWAYS_MISSING, Place, plain_value
-from causal_aim.tables.reading.source import Cells, Coded
 from causal_aim.tables.reading.store import Layout, Packed, Raw, StoredTable, no_rows, pack
 from causal_aim.tables.reading.tally import Tally
 from causal_aim.tables.sampling import Hashes, fingerprints
@@ -34,35 +28,6 @@ NO_ARM = -1  # such a row adds nothing, but its person counts
 
 _MOST_HELD = 2**15  # of one person's rows. Past that, like rows stay or go together before they are numbered.
 _DEALT_BLOCKS = 8  # at once, since packing a few rows for each bucket costs as much as packing many
-_KEY_BITS = 52  # in each of two floats. Two of 2³⁰ people then share a key with a chance of 2⁻⁴⁵.
-_WHOLE = re.compile(r"\+?0*(\d+)(?:[.,]0*)?")
-
-
-@dataclass(frozen=True)
-class PersonColumn:
-    """Reads a column's cells as keys. Spellings that may be one person's are: 7, 7.0 and 007, or Ann and ann."""
-
-    name: str
-    missing: Sequence[Label]
-
-    def read(self, cells: Cells, place: Place) -> Floats:
-        """(2, rows), with NaN for a blank."""
-        coded, absent = Coded.of(cells), ALWAYS_MISSING | {_spelling(value) for value in self.missing}
-        texts = [_spelling(cell) for cell in coded.values]
-        digests = (hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=16) for text in texts)
-        keys = np.frombuffer(b"".join(digest.digest() for digest in digests), "<u8").reshape(-1, 2).T
-        blank = np.array([text in absent for text in texts], dtype=bool)
-        return np.where(blank, np.nan, keys >> np.uint64(64 - _KEY_BITS))[:, coded.positions]
-
-
-def _spelling(cell: object) -> str:
-    # Nearly every cell is a new ID, so the commonest sorts take a short cut.
-    if type(cell) is int:
-        return str(cell)
-    if type(cell) is str and cell.isascii() and cell.isdigit():
-        return cell.lstrip("0") or "0"
-    text = "" if (value := plain_value(cell)) is None else fold(str(value))
-    return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
 
 
 def keyed(rows: Rows, keys: Floats) -> Rows:
@@ -100,6 +65,9 @@ def gathered(parts: Iterable[Packed], schema: Schema) -> tuple[list[Packed], Tal
     if dropped:
         tally.events[schema.person.column, f"past a person's {most:,} rows, dropped"] = dropped
     usable = rows.with_x(rows.x[:-2])[rows.arm != NO_ARM]
+    # In an order that owes nothing to the key, so that a sample of people does not depend on how IDs were numbered.
+    order = np.lexsort([fingerprints(usable), np.cumsum(usable.first)])
+    usable = replace(usable[order], first=usable.first)
     return [pack(block) for block in usable.blocks(BLOCK_ROWS)], tally
 
 
@@ -124,7 +92,7 @@ def stored(blocks: Iterable[Rows], schema: Schema, tally: Tally) -> StoredTable:
     if not schema.person:
         for block in in_order(pack, blocks):
             table.add(block)
-        table.n = tally.rows
+        table.complete(tally.rows)
         return table
     waiting = [no_rows(schema)]
     for parts, counts in _buckets(blocks, schema):
@@ -135,7 +103,7 @@ def stored(blocks: Iterable[Rows], schema: Schema, tally: Tally) -> StoredTable:
                 waiting = []
             waiting.append(layout.unpack(raw))
     table.add(pack(Rows.joined(waiting)))
-    table.n = tally.people
+    table.complete(tally.people)
     return table
 
 

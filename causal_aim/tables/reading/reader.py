@@ -53,6 +53,8 @@ def read_table(data: object, schema: Schema, options: ReadOptions) -> tuple[Tabl
     require_rows(table.n)
     if not tally.usable:
         raise InputError(_nothing_usable(schema, tally))
+    if schema.strata:
+        tally.strata = table.strata
     return table, tally
 
 

@@ -9,8 +9,10 @@ from typing import IO
 
 import numpy as np
 
+from causal_aim.arrays import Integers
 from causal_aim.data.rows import DEFAULTS, Rows
 from causal_aim.errors import InputError
+from causal_aim.schema import limits
 from causal_aim.schema.schema import Schema
 from causal_aim.tables.reading.source import block_rows
 from causal_aim.tables.sampling import Counted, Hashes, Occupancy, Sampler, person_hashes
@@ -28,15 +30,21 @@ Raw = bytes | memoryview
 class Layout:
     """How a block was packed: its columns one after another, each in the smallest type that loses nothing.
 
-    They are so many `covariates`, the outcomes, the arm, and those `others` that differ from their defaults.
+    They are so many `covariates`, the outcomes, the arm, and those `others` that differ from their defaults. A
+    stratum is stored as its position among the block's so many `strata`, whose keys come last.
     """
 
     rows: int
     types: str
     covariates: int
     others: tuple[str, ...]
+    strata: int
 
-    def unpack(self, raw: Raw) -> Rows:
+    def keys(self, raw: Raw) -> Integers:
+        return np.frombuffer(raw, np.int64, self.strata, len(raw) - 8 * self.strata).copy()
+
+    def unpack(self, raw: Raw, numbering: Integers | None = None) -> Rows:
+        """With the table's `numbering`, which is all its keys in order, a stratum is its position there."""
         floats = len(self.types) - 1 - len(self.others)
         columns, start, offset = np.empty((floats, self.rows)), 0, 0
         for kind, alike in groupby(self.types[:floats]):
@@ -49,6 +57,9 @@ class Layout:
             stored = np.frombuffer(raw, kind, self.rows, offset)
             named[name] = stored.astype(DEFAULTS[name].dtype if name in DEFAULTS else np.int64)
             offset += stored.nbytes
+        if self.strata:
+            keys = self.keys(raw)
+            named["stratum"] = (keys if numbering is None else numbering.searchsorted(keys))[named["stratum"]]
         return Rows(x=columns[: self.covariates], outcomes=columns[self.covariates :], **named)
 
 
@@ -57,16 +68,45 @@ Packed = tuple[Layout, Raw]
 
 def pack(rows: Rows) -> Packed:
     others = {name: values for name, values in rows.given.items() if (values != DEFAULTS[name]).any()}
+    keys = np.empty(0, np.int64)
+    if "stratum" in others:
+        keys, positions = np.unique(rows.stratum, return_inverse=True)
+        others["stratum"] = positions.astype(np.min_scalar_type(len(keys)))
     columns = [
         *map(_narrowed, (*rows.x, *rows.outcomes)),
         rows.arm.astype(np.int8),
         *map(_narrowed, others.values()),
     ]
-    layout = Layout(len(rows), "".join(column.dtype.char for column in columns), len(rows.x), tuple(others))
-    return layout, b"".join(np.ascontiguousarray(column).data for column in columns)
+    types = "".join(column.dtype.char for column in columns)
+    raw = b"".join(np.ascontiguousarray(column).data for column in (*columns, keys))
+    return Layout(len(rows), types, len(rows.x), tuple(others), len(keys)), raw
+
+
+def keys_in(blocks: Iterable[Packed]) -> Integers:
+    return np.unique(np.concatenate([layout.keys(raw) for layout, raw in blocks]))
+
+
+def numbering_of(keys: Iterable[Integers], schema: Schema) -> Integers | None:
+    """The distinct keys of a table's strata, in order. So their codes do not depend on how its rows are split."""
+    if not schema.strata:
+        return None
+    numbering = np.empty(0, np.int64)
+    for some in keys:
+        if len(numbering := np.union1d(numbering, some)) > limits.STRATA:
+            raise InputError(
+                f"column {schema.strata.column!r} has more than {limits.STRATA:,} strata, which is the limit; if it "
+                "is the right column, merge them by a public rule, such as districts for postcodes"
+            )
+    return numbering
+
+
+def count_of(numbering: Integers | None) -> int:
+    return 1 if numbering is None else max(len(numbering), 1)
 
 
 def _narrowed(values: np.ndarray) -> np.ndarray:
+    if values.itemsize < 8:
+        return values
     if len(values) > _GLANCE and _narrowed(values[:_GLANCE]).itemsize == 8:
         return values
     with np.errstate(invalid="ignore"):
@@ -96,8 +136,10 @@ def hashes_of(blocks: Iterable[Packed]) -> Iterator[Hashes]:
     return each(person_hashes, blocks)
 
 
-def each(work: Callable[[Rows], Result], blocks: Iterable[Packed]) -> Iterator[Result]:
-    return in_order(lambda block: work(block[0].unpack(block[1])), blocks)
+def each(
+    work: Callable[[Rows], Result], blocks: Iterable[Packed], numbering: Integers | None = None
+) -> Iterator[Result]:
+    return in_order(lambda block: work(block[0].unpack(block[1], numbering)), blocks)
 
 
 def no_rows(schema: Schema) -> Rows:
@@ -119,11 +161,21 @@ class StoredTable:
     def __init__(self, schema: Schema, room: int | None = None) -> None:
         self.schema = schema
         self.n = 0
+        self._numbering: Integers | None = None
         self._held: list[Packed] = []
         self._slab = np.empty(0, np.uint8)
         self._spooled: list[tuple[Layout, int]] = []
         self._spool: IO[bytes] | None = None
         self._room = MEMORY_BYTES if room is None else room
+
+    @property
+    def strata(self) -> int:
+        return count_of(self._numbering)
+
+    def complete(self, n: int) -> None:
+        """Once every block is added. Until then, and in the store, a stratum is its key."""
+        self.n = n
+        self._numbering = numbering_of((layout.keys(raw) for layout, raw in self._blocks()), self.schema)
 
     def add(self, block: Packed) -> None:
         layout, raw = block
@@ -150,19 +202,19 @@ class StoredTable:
         return place.data
 
     def total(self, summand: Summand) -> Totals:
-        sums = each(lambda rows: sum_blocks(rows, summand), self._blocks())
+        sums = each(lambda rows: sum_blocks(rows, summand), self._blocks(), self._numbering)
         return Totals(sum(sums, next(sums)), self.n)
 
     def kept(self, prepare: Callable[[Rows], Rows]) -> Summable:
         table = StoredTable(self.schema, MEMORY_BYTES // 4)
         table.n = self.n
-        for block in each(lambda rows: pack(prepare(rows)), self._blocks()):
+        for block in each(lambda rows: pack(prepare(rows)), self._blocks(), self._numbering):
             table.add(block)
         return table
 
     def thinned(self, fraction: float) -> "StoredTable":
         sampler, sample = Sampler(self.n, fraction), StoredTable(self.schema)
-        sample.n = sampler.size
+        sample.n, sample._numbering = sampler.size, self._numbering
         occupancy = sampler.occupancy(hashes_of(self._blocks()))
         for rows in sampler.settle(Counted.merged(thin(self._blocks(), sampler, occupancy, sample.add))):
             sample.add(pack(rows))

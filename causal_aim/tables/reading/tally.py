@@ -29,6 +29,7 @@ class Tally:
         controls: The rows that have an outcome, and the control.
         blank: The rows with no value in any of the schema's columns.
         people: The number of people if the schema has a `person`, and otherwise 0.
+        strata: The number of strata that have a usable row, if the schema has `strata`, and otherwise 0.
         events: The count of each thing that happened to a column's values, by the column's name and a description.
             Descriptions are for reading, and their words may change.
         notes: What the reader made of the file's layout and labels.
@@ -39,6 +40,7 @@ class Tally:
     controls: int = 0
     blank: int = 0
     people: int = 0
+    strata: int = 0
     events: Counter[tuple[str, str]] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
 
@@ -71,6 +73,7 @@ class Tally:
 
     def __repr__(self) -> str:
         whose = f" of {self.people:,} people" if self.people else ""
+        whose += f" in {self.strata:,} {'stratum' if self.strata == 1 else 'strata'}" if self.strata else ""
         lines = [
             f"Read {self.rows:,} rows{whose}, of which {self.usable:,} are usable: {self.treated:,} treated and "
             f"{self.controls:,} controls have an outcome.",

@@ -32,6 +32,7 @@ _TEMPLATE = """\
 {labels_note}
 treatment: {treatment}
 {outcomes}
+{strata}
 
 # Optional in each: complete (no blanks), integer (whole numbers) or other (a category for unlisted labels), set
 # to true, and edges (a list of where bins meet).
@@ -50,10 +51,12 @@ covariates:
 #   - age >= 16 or married == no
 # weights: {{column: weight, bounds: [1, 500]}}  # a survey's
 #
-# If the treatment was randomised, with one chance for everyone, add randomised: true to its entry.
+# If the treatment was randomised, with one chance for everyone in a stratum, add randomised: true to its entry. It
+# then needs no covariates.
 # For several arms, list them: treated: [1, 2].
 # Add missing_at_random: true to an outcome whose blanks the covariates and the arm explain.
 """
+_STRATA = "{start}strata: {{column: {name}}}  # sites or blocks, within which to compare; no value of it is published"
 _LABELS_NOTE = """\
 #
 # Some comments quote the file's value labels, so do not share this file with them in it. Copy labels into an entry only
@@ -62,15 +65,19 @@ _LABELS_NOTE = """\
 """
 
 
-def template(path: Path, treatment: str, outcomes: Sequence[str], options: ReadOptions) -> str:
-    for name, copies in Counter((treatment, *outcomes)).items():
+def template(
+    path: Path, treatment: str, outcomes: Sequence[str], options: ReadOptions, strata: str | None = None
+) -> str:
+    named = (treatment, *outcomes, *([] if strata is None else [strata]))
+    for name, copies in Counter(named).items():
         if copies > 1:
             raise InputError(
-                f"column {name!r} is named twice, as the treatment or an outcome; they must differ"
+                f"column {name!r} is named twice, as the treatment, an outcome or the strata; they must differ"
             )
     require_count("the number of outcomes", len(outcomes), most=limits.OUTCOMES)
-    with opened(path, Wanted((treatment, *outcomes)), options) as source:
-        t, *ys = roles = locate(source.header, (treatment, *outcomes))
+    with opened(path, Wanted(named), options) as source:
+        roles = locate(source.header, named)
+        t, *ys = roles[: 1 + len(outcomes)]
         names = {
             j: _name(name)
             for j, name in enumerate(source.header)
@@ -85,6 +92,9 @@ def template(path: Path, treatment: str, outcomes: Sequence[str], options: ReadO
         labels_note=_LABELS_NOTE * any(codebook.labels for codebook in codebooks.values()),
         treatment=_treatment(names[t], codebooks[t]),
         outcomes=f"outcome: {entries[0]}" if len(ys) == 1 else "\n  - ".join(["outcomes:", *entries]),
+        strata=_STRATA.format(start="# ", name="site")
+        if strata is None
+        else _STRATA.format(start="", name=_quoted(names[roles[-1]])),
         person=_quoted(next(filter(named_like_a_person, names.values()), "id")),
         covariates="\n".join(
             f"  {_quoted(name)}: {_entry('', labelled[j], codebooks[j])}"

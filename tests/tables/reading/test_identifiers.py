@@ -76,6 +76,6 @@ def test_a_listed_id_may_repeat(read, frame, spec):
 def test_the_statement_that_rows_are_people_is_published_and_makes_no_joint_study(spec):
     schema = Schema.from_dict(spec | {"person": "Row"})
     assert schema.to_dict()["person"] == "row" and Schema.from_dict(schema.to_dict()) == schema
-    assert not schema.joint
+    assert schema.simple
     with pytest.raises(InputError, match="or the word row"):
         Schema.from_dict(spec | {"person": "id"})

@@ -131,18 +131,27 @@ def test_a_template_asks_whether_each_person_has_one_row_whatever_the_rows(tmp_p
     assert text == written(tmp_path, frame)
 
 
-def test_the_keys_that_a_template_offers_for_a_joint_study_load(tmp_path, frame):
+def test_the_optional_keys_that_a_template_offers_load(tmp_path, frame):
     lines = [
         line[2:]
         for line in written(tmp_path, frame).splitlines()
-        if line.startswith(("# person: {", "# weights:"))
+        if line.startswith(("# person: {", "# weights:", "# strata:"))
     ]
     spec = {
         "treatment": {"column": "t"},
         "outcome": {"column": "y", "bounds": [0, 1]},
         "covariates": {"x": {"bounds": [0, 1]}},
     }
-    assert Schema.from_dict(spec | yaml.safe_load("\n".join(lines))).joint == (
-        "weights",
-        "several rows a person",
-    )
+    schema = Schema.from_dict(spec | yaml.safe_load("\n".join(lines)))
+    assert schema.names == ("x", "t", "y", "weight", "id", "site")
+
+
+def test_the_strata_are_named_in_a_template_and_are_no_covariate(tmp_path, frame, capsys):
+    frame.to_csv(path := tmp_path / "table.csv", index=False)
+    with pytest.raises(SystemExit, match="0"):
+        main(["schema", str(path), "--treatment", "treat", "--outcome", "pay", "--strata", "City"])
+    spec = yaml.safe_load(text := capsys.readouterr().out)
+    assert spec["strata"] == {"column": "city"} and list(spec["covariates"]) == ["id", "âge", "grade"]
+    assert "Zürich" not in text
+    with pytest.raises(InputError, match="'pay' is named twice"):
+        template(path, "treat", ["pay"], ReadOptions(), "pay")

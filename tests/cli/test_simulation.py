@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+import causal_aim as ca
+from causal_aim.cli.simulation import joint_assumptions, simulated
+from causal_aim.data.frames import to_frame
+from tests.surveys import schema
+
+TRIAL = {"treatment": {"column": "t", "randomised": True}, "outcome": {"column": "y", "bounds": [0, 10]}}
+
+
+def table_of(spec, n):
+    return simulated(spec, n, [0.5] * len(spec.outcomes), 0.6, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("spec", [ca.Schema.from_dict(TRIAL), schema(), schema(strata={"column": "site"})])
+def test_simulated_rows_are_a_table_that_fits_the_schema(spec):
+    table = table_of(spec, 1000)
+    tally = ca.check(to_frame(table.rows, spec), spec)
+    assert (tally.people or tally.rows, tally.strata or 1) == (1000, table.strata)
+    assert table.rows.t.mean() == 0.6 and set(tally.events) <= {("y", "missing, and adjusted for")}
+
+
+def test_sums_over_people_are_scaled_up_to_n():
+    totals = table_of(schema(), 10**6).total(
+        lambda rows: np.array([rows.first[0] * rows.first.sum(), len(rows)])
+    )
+    assert totals.ticks.tolist() == [10**6, 3 * 10**6]
+
+
+def test_strata_are_a_few_dozen_sites_that_confound_even_a_trial():
+    table = table_of(spec := ca.Schema.from_dict(TRIAL | {"strata": {"column": "site"}}), 36_000)
+    sites = to_frame(table.rows, spec).groupby("site").mean()
+    assert table.strata == len(sites) == 36 and sites["t"].corr(sites["y"]) > 0.9
+    assert "36 equal sites" in joint_assumptions(spec)[0]
