@@ -10,6 +10,8 @@ from causal_aim.schema.columns import Numeric
 
 # When a cell is split, its mass is shared by width, give or take as in a Dirichlet distribution of total weight 2.
 _ROUGHNESS = 1 / 3
+_THINNING, _OUTWARDS = 2, 1.5 * 2.0 ** np.arange(8)
+_CLEARLY, _FEW, _TAIL_INDEX = 4, 2.5, 4
 _CROWDED = 0.8  # of the rows, in one bin
 _TOWARDS_ZERO = 6.0 ** -np.arange(1, 7)
 
@@ -44,10 +46,15 @@ class Distribution:
         return np.floor(values) if self._column.integer else values
 
     def update(self, edges: tuple[float, ...], seen: Floats, sd: float) -> None:
-        cuts = np.unique([*self._cuts, *edges])
+        low, middle, high = self.quantiles(np.array([0.1, 0.5, 0.9]))
+        unit = max((high - low) / 2, self._column.integer, 1e-9 * np.ptp(self._cuts) * (high - low < 1e-100))
+        outwards = np.outer([-unit, unit], _OUTWARDS).ravel() + middle
+        outwards = np.ceil(outwards) if self._column.integer else outwards
+        cuts = np.unique([*self._cuts, *edges, *outwards[(outwards > self._cuts[0]) & (outwards < self._cuts[-1])]])
         parent = np.searchsorted(self._cuts, cuts[:-1], "right") - 1
-        # A sliver may hold a spike, so it is given a little more than its width.
-        part = np.diff(cuts) / np.diff(self._cuts)[parent] + 0.03
+        # Mass thins out away from the bulk. A sliver may hold a spike, so it is given a little more than its width.
+        part = np.diff(cuts) / (unit + np.abs((cuts[1:] + cuts[:-1]) / 2 - middle)) ** _THINNING + 1e-300
+        part = part / np.bincount(parent, part)[parent] + 0.03 * (np.diff(cuts) < unit)
         part /= np.bincount(parent, part)[parent]
         doubt = _ROUGHNESS * np.maximum(self._mean, sd)[parent] ** 2
         splitting = (parent[:, None] == parent) * doubt * (np.diag(part) - np.outer(part, part))
@@ -62,7 +69,7 @@ class Distribution:
             mean + gain @ (seen - sums @ mean),
             covariance - gain @ shared,
         )
-        masses = with_lost_tails(self._trimmed(sd), cuts, self._column.integer, self._mean, self._covariance)
+        masses = with_lost_tails(self._with_smooth_tails(sd), cuts, self._column.integer, self._mean, self._covariance)
         self._heights = np.r_[0, np.cumsum(masses)]
         # Two bins, since an edge may happen to part the rows.
         shares, ends = self.masses(edges), np.r_[cuts[0], edges, cuts[-1]]
@@ -110,15 +117,33 @@ class Distribution:
     def quantiles(self, levels: Floats) -> Floats:
         return np.interp(levels, self._heights, self._cuts)
 
-    def _trimmed(self, sd: float) -> Floats:
-        """Noise leaves a little mass in wide empty stretches at either end, where it would pass for a long tail."""
-        masses = onto_simplex(self._mean)
-        beyond = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
-        bulk = np.flatnonzero(beyond >= min(4 * sd, 0.25, beyond.max()))
-        start, stop = self._cuts[bulk[0]], self._cuts[bulk[-1] + 1]
-        middles = (self._cuts[1:] + self._cuts[:-1]) / 2
-        masses[np.maximum(start - middles, middles - stop) > 0.4 * (stop - start)] = 0
-        return masses / masses.sum()
+    def _with_smooth_tails(self, sd: float) -> Floats:
+        """Noise in wide empty stretches would pass for a long tail. So the last rows on each side, which are too few to
+        count, thin out smoothly from the bulk. A cell there keeps its own mass only if that is clear.
+        """
+        masses, cuts = self._mean.copy(), self._cuts
+        centre = int(np.searchsorted(np.cumsum(onto_simplex(masses)), 1 / 2))
+        clear = masses > _CLEARLY * np.maximum(np.sqrt(self._covariance.diagonal().clip(0)), sd * 0.75)
+        for cells, ends in (
+            (np.arange(centre + 1, len(masses)), cuts[centre + 1 :]),
+            (np.arange(centre)[::-1], cuts[centre::-1]),
+        ):
+            unclear = masses[cells] * ~clear[cells]
+            beyond = np.cumsum(unclear[::-1])[::-1]
+            if len(few := np.flatnonzero(beyond < min(_FEW * sd, 0.15))):
+                first, middle = few[0], (cuts[centre] + cuts[centre + 1]) / 2
+                shape = -np.diff(((ends[first] - middle + 1e-300) / (ends[first:] - middle + 1e-300)) ** _TAIL_INDEX)
+                tail = cells[first:]
+                masses[tail] = masses[tail] * clear[tail] + max(beyond[first], 0) * shape
+        return _rescaled(masses)
+
+
+def _rescaled(masses: Floats) -> Floats:
+    """A negative mass is taken from its neighbours, which the noise that made it has raised."""
+    heights = np.r_[0, np.cumsum(masses)]
+    rising = (np.maximum.accumulate(heights) + np.minimum.accumulate(heights[::-1])[::-1]) / 2
+    masses = np.diff(rising) + 1e-300
+    return masses / masses.sum()
 
 
 def onto_simplex(values: Floats) -> Floats:

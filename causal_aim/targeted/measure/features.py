@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Bools, Floats
 from causal_aim.data.terms import Term
 from causal_aim.schema.columns import Categorical
 from causal_aim.targeted.measure.partitions import Grid, Partition
@@ -16,7 +16,8 @@ from causal_aim.targeted.measure.people import FEATURE_STEP
 
 MOST_FEATURES = 400
 _FURTHEST, _BULK = 250.0, 3.0  # in standard deviations
-_QUANTILES = 2000
+_QUANTILES, _TAIL = 2000, 0.015
+_LABEL_POWER, _RARE, _FOUND = 0.5, 0.25, 1.4
 _ROWS_PER_LABEL = 15  # times 1/μ: with fewer, a label's coefficient would be all noise
 _CURVE_VARIANCE, _LEAST_CURVE = 0.5, 0.12
 
@@ -55,11 +56,31 @@ class Features:
         return np.concatenate([[1.0], *(block.variances for block in self.blocks)])
 
     @cached_property
+    def terms(self) -> list[Term | None]:
+        """One for each feature."""
+        return [None, *(term for b in self.blocks for term in b.terms or [None] * len(b.variances))]
+
+    @cached_property
+    def dense(self) -> Bools:
+        """Which features are plain terms that vary in many rows."""
+
+        def dense(term: Term) -> bool:
+            number = self.grid.columns[term.column].distribution
+            return number.spike is None if number and term.code is None else term.sd > 1 / 3
+
+        return np.array([bool(term and dense(term)) for term in self.terms])
+
+    @cached_property
     def lines(self) -> dict[int, Term]:
         lines = {}
         for j, column in enumerate(self.grid.columns):
-            if column.distribution and np.ptp(values := column.distribution.values(_QUANTILES)) > 1e-100:
-                mean, sd = float(values.mean()), float(values.std())
+            if column.distribution:
+                # Too small a scale does less harm than too large a one, which a little noise in a tail can give.
+                values = column.distribution.values(_QUANTILES)
+                bulk = values.clip(*np.quantile(values, [_TAIL, 1 - _TAIL]))
+                mean, sd = float(bulk.mean()), float(max(bulk.std(), values.std() / 3))
+                if sd <= 1e-9 * abs(mean) + 1e-100:  # the few rows with another value will count as far out
+                    sd = 1 / 16 if column.declared.integer else np.ptp(column.declared.bounds) / 1e4
                 lines[j] = Term(name=column.declared.name, column=j, code=None, mean=mean, sd=sd)
         return lines
 
@@ -117,11 +138,17 @@ class Features:
             variances=np.full(1, 0.64),
         )
 
+    def difference(self, first: int, second: int, correlation: float) -> Block:
+        """Of two close numbers. The fit is slow in that direction, until it has a feature of its own."""
+        one, other, sign = self.lines[first], self.lines[second], math.copysign(1, correlation)
+        sd = math.sqrt(2 - 2 * abs(correlation))
+        return Block(values=lambda x, _: (one.standardised(x) - sign * other.standardised(x))[None] / sd, variances=np.ones(1))
+
     def cells(self, partition: Partition) -> Block:
         kept, shares, scales, variances = self._indicators(partition.shares)
         return Block(
-            values=lambda _, bins: ((partition.cells(bins) == kept[:, None]) - shares[:, None]) * scales[:, None],
-            variances=variances,
+            values=lambda _, bins: ((partition.cells(bins) == kept[:, None]) - shares[:, None]) * scales[:, None] * _FOUND,
+            variances=variances * _FOUND**2,
         )
 
     def affords(self, cells: int) -> bool:
@@ -155,7 +182,8 @@ class Features:
         kept = kept[1:] if len(shares) == 2 else kept
         raised = np.clip(shares[kept], min(least, 1 / len(shares)), 1 - min(least, 1 / 2))
         scales = raised**-0.25
-        scales /= math.sqrt(np.sum(raised * (1 - raised) * scales**2)) or 1
+        total = max(np.sqrt(raised).sum() ** 2 - 1, 1) ** _LABEL_POWER
+        scales *= math.sqrt(total / (np.sum(raised * (1 - raised) * scales**2) or 1))
         return kept, shares[kept], scales, raised * (1 - raised) * scales**2
 
     def _term(self, j: int, code: int) -> Term:
@@ -169,4 +197,5 @@ class Features:
 
 
 def _line(term: Term) -> Block:
-    return Block(values=lambda x, _: term.standardised(x)[None], variances=np.ones(1), terms=[term])
+    scale = 1.0 if term.code is None else (2 * term.sd) ** _RARE
+    return Block(values=lambda x, _: scale * term.standardised(x)[None], variances=np.full(1, scale**2), terms=[term])

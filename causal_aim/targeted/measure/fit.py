@@ -1,4 +1,4 @@
-"""One fitter for every regression: small noisy gradient steps on the real rows, with momentum, and their average."""
+"""One fitter for every regression: small noisy gradient steps on the real rows, which one query measures together."""
 
 import math
 from collections.abc import Callable
@@ -8,37 +8,33 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.inference.normal import symmetric_power
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
 from causal_aim.targeted.measure.gram import Gram, measure_gram
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.people import Noisy, People, norms, on_grid, products, shortened
-from causal_aim.targeted.questions.regressions import Choice, Mean
+from causal_aim.targeted.measure.steps import DRAWS, Errors, Path
+from causal_aim.targeted.questions.regressions import Choice, added
 
-_MOMENTUM = 0.4
-_CLIP = 1.25  # times a typical gradient, in a small table
-_SPREAD_SHARE, _SPREAD_CLIP = 0.005, 2.5
-_DRAWS = 64
+_STEPS, _BURN = 16, 2  # in a small table
+_CLIP = 1.3  # times a typical row's residuals, likewise
+_CELL_CLIP = 0.85  # times that, before a cell's mean is taken
 _SLOPE = 0.8  # of a clipped residual
+_DAMPING = 1.5  # times the largest eigenvalue that the Gram matrix's noise could hide
 _FLOOR = 0.3
-_START = 0.5
-_TRUST = 1.0
-_BURN = 2
-_OVERSHOOT = 1.5
+_START, _MOVED = 0.5, 0.2  # an index's size before it is fitted, and the part by which new features may change it
+_REACH = 1.5  # of a step, in log odds
+_SIZE_SHARE, _SIZE_CLIP = 0.005, 2.5
+_SIZES_AT, _HASTEN_AT = (3, 9), (6, 10, 14)
+_FAR = 1.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
-    """The averaged `models`, and what is known of their error.
-
-    `noise` has draws of what the gradients' noise left in an index's coefficients, times its gain: (columns, draws).
-    `lag` has draws of what the steps have not yet reached. `drift` is the later steps' average less the earlier ones'.
-    """
+    """The averaged `models`, each regression's `errors`, and the `drift`: the later steps' average less the earlier ones'."""
 
     models: Models
     gram: Gram
-    noise: Floats
-    lag: Floats
+    errors: dict[int, Errors]
     drift: Floats
 
 
@@ -48,115 +44,159 @@ def signal(people: People, models: Models) -> float:
 
 
 class Descent:
-    """It fits within the `cells`, if there are any. Each call of `steps` goes on from the last."""
+    """It spends the `share` in `count` steps, within the `cells` if there are any. It may go on from an `earlier` fit."""
 
-    def __init__(self, people: People, models: Models, cells: Cells | None, name: str, gram_share: float) -> None:
-        self._name, self._models, self._signal = name, models, signal(people, models)
-        self.people = people.with_columns(lambda rows: models.columns(rows, cells))
+    def __init__(
+        self, people: People, models: Models, *, name: str, cells: Cells | None, gram_share: float, share: float, earlier: Fit | None = None
+    ) -> None:
+        self._name, self._models, self._taken, self._signal = name, models, 0, signal(people, models)
+        self._people = people.with_columns(lambda rows: models.columns(rows, cells))
         self._cells = cells and Cells(lambda rows: rows.x[1].astype(np.int64), cells.count)
-        arms = models.regressions[0]
-        assert isinstance(arms, Choice)
-        variances = np.r_[models.features.variances, models.arms**2 @ arms.shares]
-        self._gram = gram = measure_gram(self.people, f"{name}: gram", variances, models.radius, gram_share)
-        self._on_arms = np.concatenate([[r.on_arms] * r.size for r in models.regressions])
-        self._inverses = [np.zeros_like(gram.bound), np.linalg.inv(gram.bound)]
-        self._inverses[0][: models.width, : models.width] = np.linalg.inv(gram.bound[: models.width, : models.width])
-        self._velocity, self._rates = np.zeros_like(models.coefficients), np.ones(len(models.coefficients))
-        self._rng = np.random.default_rng(0)
-        # The same steps are taken on draws of the error, for a table like the measured one.
+        self._gram = gram = measure_gram(self._people, f"{name}: gram", models.variances, models.radius, gram_share)
+        # A larger table's sampling error is smaller, so its fit must come closer.
+        octaves = max(math.log2(self._signal / 50), 0)
+        self.count, self._burn = round(_STEPS + 1.5 * octaves), round(_BURN + 1.2 * octaves)
+        self._share, self._sensitivity = share / self.count, 2 + _CELL_CLIP * SPILL * bool(cells)
+
+        # However the blocks of features go together, their curvature is at most their number times their variances.
+        damping = np.minimum(_DAMPING * (gram.edge + 0.004), (len(models.features.blocks) + 2) / 3 * models.variances)
         eigenvalues, axes = np.linalg.eigh(gram.matrix)
-        self._curvature = _SLOPE * axes * np.maximum(eigenvalues, _FLOOR * min(gram.noise * 10, 1) * (variances @ axes**2)) @ axes.T
-        start = self._rng.standard_normal((len(variances), _DRAWS)) * _START / models.radius
-        self._errors, self._error_velocity = np.hstack([np.zeros_like(start), start]), np.zeros((len(start), 2 * _DRAWS))
-        self._path: list[tuple[float, Floats, Floats]] = []
+        floor = _FLOOR * min(10 * gram.noise, 1) * (models.variances @ axes**2)
+        curvature = _SLOPE * axes * np.maximum(eigenvalues, floor) @ axes.T
+        noise = people.noise(self._sensitivity * self._limit * models.radius, share)
+        self._paths = {}
+        for k, (regression, span) in enumerate(zip(models.regressions, models.spans, strict=True)):
+            if not regression.known:
+                own = slice(None if regression.on_arms else models.width)
+                log_odds = regression.peak + 1 / regression.peak if isinstance(regression, Choice) else 0
+                self._paths[k] = Path(
+                    models.coefficients[span, own],
+                    _first_errors(models, k, min(_START, 3 / log_odds) if log_odds else _START, earlier),
+                    curvature=curvature[own, own],
+                    damping=damping[own],
+                    noise=noise / models.gains[span][0],
+                    reach=_REACH / log_odds if log_odds else math.inf,
+                )
 
-    @property
-    def octaves(self) -> float:
-        """Doublings of the signal, past that of a few hundred rows."""
-        return max(math.log2(self._signal / 50), 0)
-
-    def steps(self, count: int, share: float) -> Fit:
-        for _ in range(count):
-            if len(self._path) in (4, 10):
+    def fit(self, steps: int) -> Fit:
+        """After so many steps in all."""
+        while self._taken < steps:
+            if self._taken in _SIZES_AT:
                 self._measure_spreads()
-            self._step(share / count)
-        kept = self._path[min(round(_BURN + 1.2 * self.octaves), len(self._path) // 2) :]
-        shares, coefficients, errors = map(np.array, zip(*kept, strict=True))
+            if self._taken in _HASTEN_AT:
+                self._hasten()
+            self._step()
+        first = min(self._burn, steps // 2)
+        half = (first + steps) // 2
 
-        def average(values: Floats, part: slice = slice(None)) -> Floats:
-            return np.average(values[part], axis=0, weights=shares[part])
+        def average(first: int, last: int) -> Floats:
+            return self._placed({k: path.average(first, last)[0] for k, path in self._paths.items()})
 
-        half, error = len(kept) // 2, average(errors)
         return Fit(
-            models=replace(self._models, coefficients=average(coefficients)),
+            models=replace(self._models, coefficients=average(first, steps)),
             gram=self._gram,
-            noise=error[:, :_DRAWS],
-            lag=error[:, _DRAWS:],
-            drift=average(coefficients, slice(half, None)) - average(coefficients, slice(half)),
+            errors={k: path.average(first)[1] for k, path in self._paths.items()},
+            drift=average(half, steps) - average(first, half),
         )
 
-    def _step(self, share: float) -> None:
-        models, gradient = self._models, self._gradient(share)
-        gains = np.where(models.gains > 0, models.gains, np.inf)
-        slopes, noises = gradient.values / gains[:, None], gradient.sd / gains
-        # A step that went much too far shows a curvature above the bound, as a rare arm's logit has.
-        last = self._velocity
-        back = -np.sum(slopes * last, axis=1) - 3 * noises * np.linalg.norm(last, axis=1)
-        overshot = back > _OVERSHOOT * np.sum(last @ self._gram.bound * last, axis=1)
-        self._rates[overshot] /= 2
-        step = np.array([self._inverses[own] @ slope for own, slope in zip(1 * self._on_arms, slopes, strict=True)])
-        self._velocity = _MOMENTUM * last * ~overshot[:, None] + self._rates[:, None] * step
-        for regression, span in zip(models.regressions, models.spans, strict=True):
-            if isinstance(regression, Choice):
-                own = self._velocity[span]
-                length = math.sqrt(np.sum(own @ self._gram.matrix * own) / regression.size) * (regression.peak + 1 / regression.peak)
-                own /= max(length / _TRUST, 1)
-        self._models = replace(models, coefficients=models.coefficients + self._velocity)
+    def _placed(self, parts: dict[int, Floats]) -> Floats:
+        coefficients = np.zeros_like(self._models.coefficients)
+        for k, own in parts.items():
+            coefficients[self._models.spans[k], : own.shape[1]] = own
+        return coefficients
 
-        forces = -self._curvature @ self._errors
-        forces[:, :_DRAWS] += gradient.sd * self._rng.standard_normal((len(forces), _DRAWS))
-        self._error_velocity = _MOMENTUM * self._error_velocity + self._inverses[1] @ forces
-        self._errors = self._errors + self._error_velocity
-        self._path.append((share, self._models.coefficients, self._errors))
+    def _step(self) -> None:
+        models, self._taken = self._models, self._taken + 1
+        gradient = self._gradient()
+        for k, path in self._paths.items():
+            gain = models.gains[models.spans[k]][0]
+            path.step(gradient.values[models.spans[k], : path.coefficients.shape[1]] / gain, gradient.sd / gain)
+        self._models = replace(models, coefficients=self._placed({k: p.coefficients for k, p in self._paths.items()}))
 
-    def _residuals(self, rows: Rows) -> Floats:
+    @property
+    def _limit(self) -> float:
+        """The length at which a row's residuals are clipped. It grows as the noise allows."""
         models = self._models
-        return models.gains[:, None] * models.residuals(rows, models.indices(rows.x[2:]))
+        choices = sum((r.peak * models.gains[s][0]) ** 2 for r, s in zip(models.regressions, models.spans, strict=True) if isinstance(r, Choice))
+        return _CLIP * max(self._signal / 300, 1) ** (1 / 3) * math.sqrt(choices + len(models.responses))
 
-    def _gradient(self, share: float) -> Noisy:
-        models = self._models
-        peaks = np.concatenate([[r.peak / r.size**0.5 if isinstance(r, Choice) else 1 / g] * r.size for r, g in zip(models.regressions, (models.gains[s][0] for s in models.spans), strict=True)])
-        limit = _CLIP * max(self._signal / 300, 1) ** (1 / 3) * float(np.linalg.norm(peaks * models.gains))
-        residuals: Callable[[Rows], Floats] = self._residuals
-        sensitivity = 2.0
+    def _gradient(self) -> Noisy:
+        models, limit = self._models, self._limit
+
+        def plain(rows: Rows) -> Floats:
+            return models.gains[:, None] / limit * models.residuals(rows, models.indices(rows.x[2:]))
+
+        residuals: Callable[[Rows], Floats] = plain
         if self._cells:
-            residuals = centred(self.people, self._cells, lambda rows: shortened(self._residuals(rows), 1.5 * limit))
-            sensitivity += 1.5 * SPILL
+            residuals = centred(self._people, self._cells, lambda rows: shortened(plain(rows), _CELL_CLIP))
 
         def gradient(rows: Rows, weights: Floats) -> Floats:
-            """A row counts for less if it is far out, and adds a vector of length 1 at most."""
-            values, lengths = residuals(rows) / limit, rows.x[0]
-            return products(values * (weights / np.maximum(np.maximum(lengths, models.radius), lengths * norms(values))), rows.x[2:])
+            """A row that is far out counts for less, as in the Gram matrix. It adds a vector of length 1 at most."""
+            far = np.maximum(rows.x[0] / models.radius, 1)
+            weights = weights / models.radius / far / np.maximum(far / _FAR, 1)
+            sums = products(_responses_clipped(models, residuals(rows)) * weights, rows.x[2:])
+            if self._cells:  # which would leave the constant free
+                sums[:, :1] = products(_responses_clipped(models, plain(rows)) * weights, rows.x[2:3])
+            return sums
 
-        sums = self.people.sums(gradient).reshape(models.coefficients.shape)
-        fitted = models.gains > 0
-        name = f"{self._name}: gradient {len(self._path) + 1}"
-        measured = self.people.measure_sums(name, sums[fitted], sensitivity=sensitivity, share=share)
+        sums, fitted = self._people.sums(gradient).reshape(models.coefficients.shape), models.gains > 0
+        name = f"{self._name}: gradient {self._taken}"
+        measured = self._people.measure_sums(name, sums[fitted], sensitivity=self._sensitivity, share=self._share)
         values = np.zeros_like(sums)
         values[fitted] = measured.values.reshape(-1, sums.shape[1])
         return Noisy(values, measured.sd) * (limit * models.radius)
 
-    def _measure_spreads(self) -> None:
-        models = self._models
-        which = [span.start for r, span in zip(models.regressions, models.spans, strict=True) if isinstance(r, Mean)]
-        spreads = models.spreads.copy()
+    def _mean_sizes(self, name: str, values: Callable[[Rows], Floats], count: int) -> Noisy:
+        """Of some values that are about 1 in size, as their standard deviations would be if they were normal."""
 
         def sizes(rows: Rows, weights: Floats) -> Floats:
-            own = models.residuals(rows, models.indices(rows.x[2:]))[which] / spreads[which, None]
-            return on_grid(weights * np.minimum(np.abs(own) / _SPREAD_CLIP, 1)).sum(axis=1)
+            return on_grid(weights * np.minimum(np.abs(values(rows)) / _SIZE_CLIP, 1)).sum(axis=1)
 
-        name = f"{self._name}: residual size {len(self._path)}"
-        measured = self.people.measure(name, sizes, sensitivity=math.sqrt(len(which)), share=_SPREAD_SHARE)
-        ratios, _ = (measured * (_SPREAD_CLIP / math.sqrt(2 / math.pi))).given_prior(0.9, 0.4)
-        spreads[which] *= ratios.clip(0.1, 3)
+        name = f"{self._name}: {name} {self._taken}"
+        measured = self._people.measure(name, sizes, sensitivity=math.sqrt(count), share=_SIZE_SHARE)
+        return measured * (_SIZE_CLIP / math.sqrt(2 / math.pi))
+
+    def _measure_spreads(self) -> None:
+        models = self._models
+        which, spreads = models.responses, models.spreads.copy()
+
+        def residuals(rows: Rows) -> Floats:
+            return models.residuals(rows, models.indices(rows.x[2:]))[which] / models.spreads[which, None]
+
+        ratios, _ = self._mean_sizes("residual size", residuals, len(which)).given_prior(0.9, 0.4)
+        spreads[which] = np.minimum(spreads[which] * ratios.clip(0.1, 3), 1.1)
         self._models = replace(models, spreads=spreads)
+
+    def _hasten(self) -> None:
+        """Steps are slow between covariates that are closer than the Gram matrix shows, so the path heads that way."""
+        models, dense = self._models, np.pad(self._models.features.dense, (0, len(self._models.arms)))
+        headings = {path: own for path in self._paths.values() if (own := path.heading(4, dense)) is not None}
+        if not headings:
+            return
+        padded = np.array([np.pad(own, (0, len(dense) - len(own))) for own in headings.values()])
+        sizes = self._mean_sizes("step size", lambda rows: models.indices(rows.x[2:], padded), len(padded))
+        for (path, heading), size in zip(headings.items(), sizes.values, strict=True):
+            path.hasten(heading, (max(size, 0) + sizes.sd + 0.05) ** 2)
+
+
+def _responses_clipped(models: Models, values: Floats) -> Floats:
+    """To length 1. A logit's residual is bounded anyway, and clipping it would bias the weights."""
+    others = [k for k in range(len(values)) if k not in models.responses]
+    values[others] = shortened(values[others], 0.92)
+    room, own = np.sqrt(1 - added(values[others] ** 2)), values[models.responses]
+    values[models.responses] = own * (room / np.maximum(norms(own), room))
+    return values
+
+
+def _first_errors(models: Models, k: int, size: float, earlier: Fit | None) -> Errors:
+    """Every regression has the same draws, since confounding is what they have in common."""
+    columns, width = len(models.variances), models.width
+    start = np.random.default_rng(1).standard_normal((columns, DRAWS)) * size / math.sqrt(DRAWS)
+    start[:width] /= models.radius
+    noise, lag = np.zeros_like(start), start.copy()
+    own = slice(None if models.regressions[k].on_arms else width)
+    if earlier:
+        errors = earlier.errors[k]
+        old = np.r_[: earlier.models.width, width:columns][: len(errors.noise)]
+        noise[old], lag[old] = errors.noise, errors.lag + _MOVED * start[old]
+    return Errors(noise=noise[own], lag=lag[own], start=start[own])

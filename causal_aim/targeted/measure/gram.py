@@ -10,17 +10,17 @@ from causal_aim.data.rows import Rows
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.targeted.measure.people import People, on_grid
 
-_DAMPING = 1.5  # times the largest eigenvalue that the noise could hide
-_LEAST_EDGE, _TYPICAL_ENTRY = 0.004, 0.5
+_TYPICAL_ENTRY = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Gram:
-    """The denoised `matrix`, the `noise` on one entry as it was measured, and a `bound` that the true one is below."""
+    """The denoised `matrix`, the `noise` on one entry as it was measured, and the largest eigenvalue that could hide."""
 
     matrix: Floats
-    bound: Floats
+    seen: Floats
     noise: float
+    edge: float
 
 
 def measure_gram(people: People, name: str, variances: Floats, radius: float, share: float) -> Gram:
@@ -47,5 +47,4 @@ def measure_gram(people: People, name: str, variances: Floats, radius: float, sh
     inside = eigenvalues / (1 + (edge / 2 / _TYPICAL_ENTRY) ** 2)
     denoised = axes * np.where(np.abs(eigenvalues) > edge, outside, inside) @ axes.T
     matrix = symmetric_power(np.diag(variances) + denoised, 1)
-    damping = min(_DAMPING * (edge + _LEAST_EDGE), radius**2 / 3)
-    return Gram(matrix=matrix, bound=matrix + damping * np.diag(variances), noise=measured.sd)
+    return Gram(matrix=matrix, seen=seen, noise=measured.sd, edge=edge)

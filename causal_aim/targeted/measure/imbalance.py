@@ -12,6 +12,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import FEATURE_STEP, Noisy, People, norms, on_grid, products
 from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.steps import DRAWS
 from causal_aim.targeted.questions.regressions import Mean, mapped
 
 _SIZES = np.geomspace(0.1, 1.5, 24)
@@ -20,6 +21,7 @@ _PRIOR = 1.0
 _DRIFT = 1.0
 _FOR_DRIFT = 0.5
 _SHRINK = True
+_LAG, _LAGA = 1.0, 0.7
 _DZ = 1.5
 
 
@@ -32,12 +34,13 @@ def shrunk(fit: Fit) -> tuple[Fit, float]:
     span, gram = models.spans[0], fit.gram.matrix[1:width, 1:width]
     if not models.gains[0] or width == 1 or not _SHRINK:
         return fit, 1.0
-    slopes, noise = models.coefficients[span, 1:width], fit.noise[1:width] / models.gains[0]
-    spread = gram @ noise @ noise.T / noise.shape[1]
+    slopes, noise = models.coefficients[span, 1:width], fit.errors[0].noise[1:width]
+    spread = gram @ noise @ noise.T
     expected, seen = float(np.trace(spread)), float(np.sum(slopes @ gram * slopes)) / len(slopes)
     freedom = len(slopes) * expected**2 / float(np.sum(spread * spread.T))
-    totals = _SIZES**2 + expected
-    factor = float(softmax(-freedom / 2 * (np.log(totals) + seen / totals)) @ (_SIZES**2 / totals))
+    sizes = _SIZES * 2 / (models.peaks[0] + 1 / models.peaks[0]) ** 0.8
+    totals = sizes**2 + expected
+    factor = float(softmax(-freedom / 2 * (np.log(totals) + seen / totals)) @ (sizes**2 / totals))
     coefficients = models.coefficients.copy()
     coefficients[span] *= factor
     return replace(fit, models=replace(models, coefficients=coefficients)), factor
@@ -49,9 +52,10 @@ class Imbalance:
 
     means: Noisy
     bias: Floats
+    parts: tuple
 
 
-def measure_imbalance(people: People, scorer: Scorer, fit: Fit, shrinkage: float, share: float) -> Imbalance:
+def measure_imbalance(people: People, scorer: Scorer, fit: Fit, shrinkage: float, share: float, within: bool) -> Imbalance:
     models, width, arms = scorer.models, scorer.models.width, len(scorer.shares)
     outcomes = [s.start for r, s in zip(models.regressions, models.spans, strict=True) if isinstance(r, Mean)]
     gram, contrasts = fit.gram.matrix[:width, :width], helmert(arms)
@@ -80,20 +84,25 @@ def measure_imbalance(people: People, scorer: Scorer, fit: Fit, shrinkage: float
     drifting *= limit * 1.3 * math.sqrt(len(drifts)) / scorer.size
 
     # The imbalance is about the propensity's own error, unless the measurement shows more.
-    values, noise = seen.values.reshape(arms - 1, width)[:, 1:], fit.noise[1:width]
-    scale = scorer.weight / scorer.size * math.sqrt(1 / arms)
-    covariance = gram[1:, 1:] @ noise @ noise.T @ gram[1:, 1:] / noise.shape[1]
-    prior = _PRIOR * scale**2 * (shrinkage * covariance.diagonal() / (models.gains[0] or np.inf) ** 2 + models.features.variances[1:] / people.size)
-    variances = _WIDENINGS[:, None] * prior
+    gram, scale = gram[1:, 1:], scorer.weight / scorer.size * math.sqrt(1 / arms)
+    own = fit.errors.get(0)
+    short = gram @ ((1 - shrinkage) * own.start + shrinkage * own.lag)[1:width] if own else np.zeros((width - 1, DRAWS))
+    missed = np.hstack([shrinkage * gram @ own.noise[1:width], short]) if own else short
+    prior, axes = np.linalg.eigh(_PRIOR * scale**2 * (missed @ missed.T + gram / people.size))
+    values = seen.values.reshape(arms - 1, width)[:, 1:] @ axes
+    outcome = fit.errors[1]
+    errors = axes.T @ outcome.both[1:width]
+    variances = _WIDENINGS[:, None] * prior.clip(0)
     totals = variances + seen.sd**2
     logs = -np.sum(len(values) * np.log(totals) + np.sum(values**2, axis=0) / totals, axis=1) / 2
     chances = softmax(logs - 2 * np.log1p(np.log(_WIDENINGS) ** 2 / 1.5) - np.log(_WIDENINGS).clip(0))
     trust = variances / totals
-    errors = np.hstack([noise, fit.lag[1:width]]) / math.sqrt(noise.shape[1])
-    known = np.sum((trust[:, None] * values @ errors) ** 2, axis=(1, 2)) / len(values)
-    along_noise = float(chances @ (known + trust * seen.sd**2 @ np.sum(errors**2, axis=1)))
+    squares = np.sum((trust[:, None] * values @ errors) ** 2, axis=(1, 2)) / len(values)
+    along_noise = float(chances @ (squares + trust * seen.sd**2 @ np.sum(errors**2, axis=1))) * (scorer.responses[0].sd / scorer.residual_sds[0]) ** 2
+    # Both models fall short of their slopes in the same directions.
+    lagging = _LAG * scale**2 * float(np.sum(short * outcome.lag[1:width])) ** 2
     along_drift = np.maximum(np.abs(drifting.values.reshape(arms - 1, -1)).max(axis=0) ** 2 - (_DZ * drifting.sd) ** 2, 0) * lengths**2
     sds = np.array([r.sd for r in scorer.responses])
     # A contrast between two arms is √2 times an orthonormal one.
-    bias = 2 * (along_noise * scorer.residual_sds**2 + _DRIFT * along_drift * sds**2)
-    return Imbalance(means=Noisy(contrasts.T @ seen.values.reshape(arms - 1, width), seen.sd), bias=bias)
+    bias = 2 * (along_noise * scorer.residual_sds**2 + (lagging + _DRIFT * np.maximum(along_drift - 3 * along_noise * (scorer.residual_sds / sds) ** 2, 0)) * sds**2)
+    return Imbalance(means=Noisy(contrasts.T @ seen.values.reshape(arms - 1, width), seen.sd), bias=bias, parts=tuple(float(np.sqrt(2*v)) for v in (along_noise * scorer.residual_sds[0]**2, lagging * sds[0]**2, along_drift[0]*sds[0]**2)))

@@ -14,12 +14,11 @@ from causal_aim.targeted.measure.arms import Arms
 from causal_aim.targeted.measure.people import Noisy, People, on_grid
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.scores import Moments, ingredients, measure_moments, metric
-from causal_aim.targeted.measure.within import measure_within
+from causal_aim.targeted.measure.within import measure_within, window
 from causal_aim.targeted.record import CLIPPING, CONFOUNDING, EXTRAPOLATION, NOISE, SAMPLING, Means
 
-_FOR_SIZES, _FOR_CELLS = 0.04, 0.75
+_FOR_SIZES, _FOR_CELLS = 0.04, 0.88
 _THIN, _NONE, _SCARCE = 0.1, 0.7, 0.25
-_WINDOW = 2.2
 _CLEARLY = 2.5
 
 
@@ -71,8 +70,9 @@ def measure_means(people: People, scorer: Scorer, setting: Setting, subgroups: S
         name,
         vectors,
         blocks=len(which),
+        members=min(sum(size.whole.max() for size in sizes) * (1 + (scorer.estimand != "ate")), 1) * (1 if scorer.estimand != "ate" else min(2 * float(scorer.shares.min()) * arms, 1)),
         least=1.1 * float(np.max(unit * [r.least_window for r in responses])),
-        longest=2 * scorer.bound * math.sqrt(len(which)) * float(np.linalg.norm(unit * [r.width for r in responses])),
+        longest=2 * scorer.bound * math.sqrt(len(which)) * float(np.linalg.norm(unit * [np.ptp(r.limits) * r.sd for r in responses])),
         share=share * (1 - _FOR_CELLS * bool(setting.cells)),
     )
     found, inverse = [], np.linalg.inv(block_diag(*metrics))
@@ -151,7 +151,7 @@ def _within_cells(people: People, scorer: Scorer, setting: Setting, means: Means
     """The contrasts are replaced by those within the cells. The population's own mean outcome stays."""
     assert setting.cells
     arms, sds = len(scorer.shares), scorer.residual_sds
-    windows = np.maximum(_WINDOW * max(people.precision / 2000, 1) ** (1 / 4) * sds, [r.least_window for r in scorer.responses])
+    windows = np.maximum(window(people) * sds, [r.least_window for r in scorer.responses])
     name = scorer.estimand + f" in subgroup {means.subgroup}" * (subgroup is not None)
     within = measure_within(people, name, scorer, subgroup, setting.cells, windows, size.reached, share)
     members = scorer.shares * {"att": np.arange(arms) > 0, "atc": np.arange(arms) == 0}.get(scorer.estimand, 1)

@@ -1,7 +1,7 @@
 """The regressions' coefficients, and their values at some rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -10,9 +10,9 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.cells import Cells
-from causal_aim.targeted.measure.features import Features
+from causal_aim.targeted.measure.features import Block, Features
 from causal_aim.targeted.measure.people import FEATURE_STEP, on_grid
-from causal_aim.targeted.questions.regressions import Choice, Regression
+from causal_aim.targeted.questions.regressions import Choice, Mean, Regression
 
 _COEFFICIENT_STEP, _LARGEST = 2.0**-20, 250.0  # so that a row's index is exact, whatever adds it up
 _CHOICE_GAIN = 0.7
@@ -35,10 +35,30 @@ class Models:
     coefficients: Floats
     spreads: Floats
 
+    @classmethod
+    def unfitted(cls, regressions: Sequence[Regression], features: Features) -> "Models":
+        shape = sum(r.size for r in regressions), len(features.variances) + regressions[0].size
+        return cls(regressions=regressions, features=features, coefficients=np.zeros(shape), spreads=np.ones(shape[0]))
+
     @cached_property
     def spans(self) -> list[slice]:
         """Each regression's rows."""
         return [slice(*ends) for ends in pairwise(np.cumsum([0, *(r.size for r in self.regressions)]))]
+
+    @cached_property
+    def responses(self) -> list[int]:
+        """The rows of the linear regressions."""
+        return [span.start for r, span in zip(self.regressions, self.spans, strict=True) if isinstance(r, Mean)]
+
+    @cached_property
+    def choices(self) -> list[int]:
+        """The rows of the logits."""
+        return [k for k in range(len(self.coefficients)) if k not in self.responses]
+
+    @cached_property
+    def peaks(self) -> Floats:
+        """For each row of a logit, the length of its rarest label's residual."""
+        return np.repeat([r.peak if isinstance(r, Choice) else 0 for r in self.regressions], [r.size for r in self.regressions])
 
     @cached_property
     def arms(self) -> Floats:
@@ -48,6 +68,11 @@ class Models:
     @property
     def width(self) -> int:
         return len(self.features.variances)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The features' and the arms'."""
+        return np.r_[self.features.variances, self.arms**2 @ self.regressions[0].shares]
 
     @cached_property
     def radius(self) -> float:
@@ -63,12 +88,18 @@ class Models:
     def gains(self) -> Floats:
         """What makes each residual about 1 long, or a little less. A rare value's counts, however rare it is."""
         gains = [
-            np.full(r.size, _CHOICE_GAIN * min(r.size**0.5, 1.5) / r.peak)
+            np.full(r.size, _CHOICE_GAIN / r.peak**0.5)
             if isinstance(r, Choice)
             else 1 / np.maximum(self.spreads[span], r.least_window / r.sd / 2)
             for r, span in zip(self.regressions, self.spans, strict=True)
         ]
         return np.concatenate([own * (not r.known) for own, r in zip(gains, self.regressions, strict=True)])
+
+    def grown(self, blocks: Sequence[Block]) -> "Models":
+        """The same functions, with more features."""
+        features = self.features.extended(blocks)
+        places = [self.width] * (len(features.variances) - self.width)
+        return replace(self, features=features, coefficients=np.insert(self.coefficients, places, 0, axis=1))
 
     def columns(self, rows: Rows, cells: Cells | None) -> Floats:
         """Each row's length, its cell, its features, and its arm's."""

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +53,9 @@ class Grid:
     columns: Sequence[Column]
     binning: Binning
     shares: list[Floats]
+    _axes: dict[tuple[int, int], Axis] = field(default_factory=dict)
+
+    FINEST: ClassVar[int] = 2**30  # so many cells leave every fine bin its own
 
     @classmethod
     def of(cls, columns: Sequence[Column], bins: int) -> "Grid":
@@ -67,12 +71,23 @@ class Grid:
 
     def axis(self, j: int, count: int) -> Axis:
         """With so many cells at most: a number's quantiles, or the commonest labels and the rest."""
+        if (j, count) in self._axes:
+            return self._axes[j, count]
         shares = self.shares[j]
-        if self.columns[j].distribution:
+        if count >= len(shares):
+            cells = np.arange(len(shares))
+        elif self.columns[j].distribution:
             cells = np.minimum((np.cumsum(shares) - shares / 2) * count, count - 1).astype(np.int64)
         else:
             cells = np.minimum(np.argsort(np.argsort(-shares, kind="stable")), count - 1)
-        return self.merged(j, cells)
+        return self._axes.setdefault((j, count), self.merged(j, cells))
+
+    def merging(self, j: int, fine: int, coarse: int) -> Floats:
+        """The matrix that adds up the cells of one axis into those of a coarser one."""
+        small, large = self.axis(j, fine), self.axis(j, coarse)
+        cells = np.zeros(len(small.shares), np.int64)
+        cells[small.cells] = large.cells
+        return np.eye(len(large.shares))[cells]
 
     def merged(self, j: int, cells: Integers) -> Axis:
         cells = np.unique(cells, return_inverse=True)[1]

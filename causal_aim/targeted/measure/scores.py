@@ -51,14 +51,14 @@ def metric(arms: int, residual: float, sd: float, weight: float) -> Floats:
 
 
 def measure_moments(
-    people: People, name: str, vectors: Callable[[Rows, Floats], Floats], *, blocks: int, least: float, longest: float, share: float
+    people: People, name: str, vectors: Callable[[Rows, Floats], Floats], *, blocks: int, members: float, least: float, longest: float, share: float
 ) -> list[Moments]:
     """Of each person's `vectors`, in so many `blocks`. No length below the `least` is clipped."""
 
     def by_person(rows: Rows) -> Floats:
         return rows.by_person(on_grid(vectors(rows, people.weights(rows)).clip(-2.0**16, 2.0**16)))
 
-    tail = measure_tail(people, f"tail of {name}", lambda rows: norms(by_person(rows)), longest, share * _FOR_TAIL)
+    tail = measure_tail(people, f"tail of {name}", lambda rows: norms(by_person(rows)), members, longest, share * _FOR_TAIL)
     share *= 1 - _FOR_TAIL
     radius = tail.radius(people.noise(2, share), least)
     excess = float(tail.excess(radius)) * (radius < longest)

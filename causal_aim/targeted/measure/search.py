@@ -2,163 +2,185 @@
 
 For a cell's sums A and B of two residuals in [−1, 1], take (|A + B| ∓ |A − B|) / 2: the smaller of the two in size, with
 the sign of their product, and the larger. A row moves each by 1 at most, whatever the cells are. Summed over the cells,
-they are the partition's `agreement` and its `reach`, whose product says how much it confounds.
+they are the partition's agreement and its reach, whose product says how much it confounds.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
 from causal_aim.targeted.measure.models import Models
-from causal_aim.targeted.measure.partitions import Axis, Partition
+from causal_aim.targeted.measure.partitions import Grid, Partition
 from causal_aim.targeted.measure.people import Noisy, People, on_grid
-from causal_aim.targeted.questions.regressions import Mean
 
-_RESIDUAL_CLIP = 1.5
-_BINS, _CUTS = (4, 16, 64), 64
-_PAIRED, _TRIPLED, _SINGLE = 24, 9, 200  # so many covariates at most, the strongest first
-_ROWS_PER_CELL = 12
+RESIDUAL_CLIP = 1.5
+_LEVELS = {1: (4, 12, 32, 96), 2: (2, 4, 8), 3: (2, 4)}  # cells on each axis, for so many covariates
+_COVARIATES = {1: 200, 2: 24, 3: 9}  # the strongest
+_CHANCE, _LEAN, _KAPPA = 0.55, 0.4, 1.5
+_CUTS, _BESIDE, _ROWS_PER_CELL = 2000, 0.25, 12
+_ORDER, _CELLS = 0.8, 0.08
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True)
 class Candidate:
-    """No `partition` means the strata. Its cells are unions of those of the `finest` partition of its covariates."""
+    """So many `levels` on each of the `columns`, or else two, which part after one fine bin. No columns: the strata."""
 
-    partition: Partition | None
-    kind: str
+    columns: tuple[int, ...]
+    levels: int
+    cut: int | None = None
+
+    def partition(self, grid: Grid) -> Partition:
+        if self.cut is None:
+            return grid.partition(self.columns, self.levels)
+        (j,) = self.columns
+        return Partition((grid.merged(j, 1 * (np.arange(len(grid.shares[j])) > self.cut)),))
 
 
 class Search:
-    """The exact sums in every candidate's cells. They are confidential: only the methods' answers are not."""
+    """Every candidate's agreement and reach. They are confidential, and leave only through these methods."""
 
-    def __init__(self, people: People, models: Models, within: Cells | None, strata: Cells | None) -> None:
+    def __init__(self, people: People, models: Models, within: Cells | None, strata: Cells | None, only: list[int] | None = None) -> None:
         self._people, self._sensitivity = people, 2 + SPILL * bool(within)
-        grid, outcomes = models.features.grid, [s.start for r, s in zip(models.regressions, models.spans, strict=True) if isinstance(r, Mean)]
-        choices = [k for k in np.flatnonzero(models.gains) if k not in outcomes]
-        # A choice's residual is cut at its rarest label's.
-        peaks = np.concatenate([[getattr(r, "peak", 0)] * r.size for r in models.regressions])
-        self.units = np.where(peaks, peaks, _RESIDUAL_CLIP / np.maximum(models.gains, 1e-300))
-        order, self._first = [*choices, *outcomes], len(choices)
-        self.unit = float(peaks[choices].max(initial=1)) * _RESIDUAL_CLIP
-
-        def columns(rows: Rows) -> Floats:
-            residuals = models.residuals(rows, models.indices(models.columns(rows, None)[2:])) / self.units[:, None]
-            cells = within.of(rows) if within else np.zeros(len(rows))
-            return np.vstack([cells, residuals[order].clip(-1, 1), grid.binning.encode(rows.x)])
-
-        ready, count = people.with_columns(columns), len(order)
-        residuals: Callable[[Rows], Floats] = lambda rows: rows.x[1 : 1 + count]
-        if within:
-            residuals = _each_centred(ready, Cells(lambda rows: rows.x[0].astype(np.int64), within.count), residuals)
-        ranked = _strongest(models)[:_SINGLE]
-        finest = [Partition((grid.merged(j, np.arange(len(grid.shares[j]))),)) for j in ranked]
-        finest += [grid.partition(some, 4) for some in combinations(sorted(ranked[:_PAIRED]), 2)]
-        finest += [grid.partition(some, 4) for some in combinations(sorted(ranked[:_TRIPLED]), 3)]
-        sizes = [p.size for p in finest] + ([strata.count] if strata else [])
-
-        def sums(rows: Rows, weights: Floats) -> Floats:
-            bins, values = rows.x[1 + count :].astype(np.int64), on_grid(weights * residuals(rows))
-            coarse = {j: grid.axis(j, 4) for j in ranked[:_PAIRED]}
-            codes = {j: axis.cells[bins[j]] for j, axis in coarse.items()}
-
-            def cells(p: Partition) -> Floats:
-                if len(p.axes) == 1:
-                    return bins[p.columns[0]]
-                own = codes[p.columns[0]]
-                for axis in p.axes[1:]:
-                    own = own * len(axis.shares) + codes[axis.column]
-                return own
-
-            each = (*map(lambda p: lambda: cells(p), finest), *[lambda: rows.stratum] * bool(strata))
-            return np.hstack([[np.bincount(own, v, size) for v in values] for make, size in zip(each, sizes, strict=True) for own in [make()]])
-
-        tables = np.split(ready.sums(sums).reshape(count, -1), np.cumsum(sizes)[:-1], axis=1)
-        self.candidates: list[Candidate] = []
-        stats = []
-        for partition, table in zip(finest, tables, strict=False):
-            for kind, coarser, merged in _coarsened(grid, partition, table, people.size / _ROWS_PER_CELL):
-                self.candidates.append(Candidate(partition=coarser, kind=kind))
-                stats.append(self._statistics(merged))
+        grid, ranked = models.features.grid, _strongest(models)
+        sets = [some for k, most in _COVARIATES.items() for some in combinations(sorted(ranked[:most]), k)]
+        sets = sets if only is None else [(j,) for j in only]
+        self._unit = RESIDUAL_CLIP * float(models.peaks.max())
+        tables = _residual_sums(people, models, sets, within, strata)
+        found = [own for pair in zip(sets, tables, strict=False) for own in _coarsened(grid, *pair, people.size)]
         if strata:
-            self.candidates.append(Candidate(partition=None, kind="strata"))
-            stats.append(self._statistics(tables[-1]))
-        self._agreements, self._reaches = np.reshape(stats, (-1, 2)).T
-        self.open = np.ones(len(self.candidates), dtype=bool)
-
-    def _statistics(self, sums: Floats) -> tuple[float, float]:
-        """The largest over the pairs of a choice's residual and an outcome's."""
-        a, b = sums[: self._first, None], sums[None, self._first :]
-        plus, minus = np.abs(a + b).sum(axis=-1), np.abs(a - b).sum(axis=-1)
-        return np.abs(plus - minus).max() / 2, (plus + minus).max() / 2
+            found.append(([Candidate((), 0)], tables[-1][:, None]))
+        self.candidates = [candidate for own, _ in found for candidate in own]
+        first = len(models.choices)
+        self._agreements, self._reaches, sizes = np.hstack([_statistics(sums[:first], sums[first:]) for _, sums in found])
+        # Sampling alone gives a response's sums this size. The number of strata is confidential.
+        cells = np.concatenate([[sums.shape[-1]] * len(own) for own, sums in found])
+        named = np.array([bool(candidate.columns) for candidate in self.candidates])
+        excess = np.maximum(sizes - _CHANCE * np.sqrt(cells * people.size), 0)
+        self._strengths = np.where(named, (1 - _LEAN) * self._agreements + _LEAN * excess, self._agreements)
+        # A pick prefers what takes fewer features.
+        orders = np.array([max(len(candidate.columns), 1) for candidate in self.candidates])
+        self._merits = self._strengths * np.where(named, _ORDER ** (orders - 1) * np.minimum(4 / cells, 1) ** _CELLS, 1)
+        self._open = np.ones(len(self.candidates), dtype=bool)
 
     def strongest(self, name: str, share: float) -> Noisy:
         """The largest agreement."""
-        sums = self._agreements[self.open].max(initial=0)
-        return self._people.measure_sums(name, sums, sensitivity=self._sensitivity, share=share)
+        return self._people.measure_sums(name, self._strengths.max(), sensitivity=self._sensitivity, share=share)
 
     def share_to_find(self, agreement: float) -> float:
         """With which a pick is likely to find one so large."""
-        scale = 2 * self._sensitivity / self._people.budget.selection_epsilon(1) / self._people.size
-        return (scale * (4 + math.log(len(self.candidates))) / agreement) ** 2
+        scale = 2 * self._sensitivity / self._people.budget.selection_epsilon(0.01) / 10 / self._people.size
+        return (scale * (2 + math.log(len(self.candidates))) / agreement) ** 2
 
-    def pick(self, name: str, share: float) -> int:
-        """Each kind of candidate is as likely as any other, before the rows are seen."""
-        kinds = np.unique([c.kind for c in self.candidates], return_inverse=True)[1]
-        (open_,) = np.nonzero(self.open)
-        prior = -np.log(np.bincount(kinds))[kinds[open_]]
-        choice = self._people.select(name, self._agreements[open_], sensitivity=self._sensitivity, share=share, log_prior=prior)
-        return int(open_[choice])
+    def pick(self, name: str, share: float) -> int | None:
+        """One whose covariates no earlier pick had. Each kind is as likely as any other, before the rows are seen."""
+        if not len(open_ := np.flatnonzero(self._open)):
+            return None
+        kinds = np.unique([len(c.columns) + 4 * c.levels for c in self.candidates], return_inverse=True)[1]
+        prior = -np.log(np.bincount(kinds)[kinds[open_]])
+        choice = open_[
+            self._people.select(name, self._merits[open_], sensitivity=self._sensitivity, share=share, log_prior=prior)
+        ]
+        self._open &= [c.columns != self.candidates[choice].columns for c in self.candidates]
+        return int(choice)
+
+    def confounding(self, strength: float) -> float:
+        """About the covariance of the standardised residuals between the cells of a candidate so strong."""
+        return _KAPPA * self._unit * strength**2
 
     def strength(self, name: str, which: int, share: float) -> Noisy:
+        return self._people.measure_sums(name, self._strengths[which], sensitivity=self._sensitivity, share=share)
+
+    def agreement(self, name: str, which: int, share: float) -> Noisy:
         """One candidate's agreement and reach."""
         sums = np.array([self._agreements[which], self._reaches[which]])
         return self._people.measure_sums(name, sums, sensitivity=math.sqrt(2) * self._sensitivity, share=share)
 
 
-def _each_centred(people: People, cells: Cells, values: Callable[[Rows], Floats]) -> Callable[[Rows], Floats]:
-    """The `SPILL` holds in the largest of the residuals, as in any other norm."""
-    inner = centred(people, cells, values)
-    return lambda rows: inner(rows).clip(-1, 1)
+def _statistics(choices: Floats, means: Floats) -> Floats:
+    """From (residuals, candidates, cells): the largest over the pairs of a choice's residual and a response's."""
+    plus, minus = (np.abs(choices[:, None] + sign * means).sum(axis=-1) for sign in (1, -1))
+    both = np.array([np.abs(plus - minus), plus + minus]).max(axis=(1, 2)) / 2
+    return np.vstack([both, np.abs(means).sum(axis=-1).max(axis=0)])
+
+
+def _residual_sums(
+    people: People, models: Models, sets: list[tuple[int, ...]], within: Cells | None, strata: Cells | None
+) -> list[Floats]:
+    """(residuals, cells) for the finest partition of each set of covariates, and then for the strata."""
+    grid, order = models.features.grid, [*models.choices, *models.responses]
+    units = np.r_[models.peaks[models.choices], RESIDUAL_CLIP / models.gains[models.responses]][:, None]
+
+    def columns(rows: Rows) -> Floats:
+        own = models.columns(rows, within)
+        residuals = models.residuals(rows, models.indices(own[2:]))[order] / units
+        return np.vstack([own[1], residuals.clip(-1, 1), grid.binning.encode(rows.x)])
+
+    def plain(rows: Rows) -> Floats:
+        return rows.x[1 : 1 + len(order)]
+
+    ready, residuals = people.with_columns(columns), plain
+    if within:  # the spill holds for each residual alone, which is all that a statistic's bound needs
+        residuals = centred(ready, Cells(lambda rows: rows.x[0].astype(np.int64), within.count), plain)
+    axes = [[grid.axis(j, _finest(grid, some)) for j in some] for some in sets]
+    sizes = [math.prod(len(axis.shares) for axis in own) for own in axes] + ([strata.count] if strata else [])
+
+    def cells(rows: Rows) -> Iterator[Integers]:
+        bins = rows.x[1 + len(order) :].astype(np.int64)
+        codes = {axis: axis.cells[bins[axis.column]] for axis in {axis for own in axes for axis in own}}
+        for first, *others in axes:
+            own = codes[first]
+            for axis in others:
+                own = own * len(axis.shares) + codes[axis]
+            yield own
+        yield rows.stratum
+
+    def sums(rows: Rows, weights: Floats) -> Floats:
+        values = on_grid(weights * residuals(rows).clip(-1, 1))
+        return np.hstack([[np.bincount(own, v, size) for v in values] for size, own in zip(sizes, cells(rows), strict=False)])
+
+    return np.split(ready.sums(sums).reshape(len(order), -1), np.cumsum(sizes)[:-1], axis=1)
+
+
+def _finest(grid: Grid, columns: tuple[int, ...]) -> int:
+    return _LEVELS[len(columns)][-1] if len(columns) > 1 else grid.FINEST
 
 
 def _strongest(models: Models) -> list[int]:
-    """The covariates, by how much the models make of their terms."""
-    strengths, start = np.zeros(len(models.features.grid.columns)), 1
-    for block in models.features.blocks:
-        stop = start + len(block.variances)
-        if term := next(filter(None, block.terms), None):
-            strengths[term.column] += np.sum(models.coefficients[:, start:stop] ** 2 * block.variances)
-        start = stop
+    """The covariates, by how much the models make of their terms. Those that they cannot follow come first."""
+    features = models.features
+    strengths = np.array([0 if features.holds(j) else np.inf for j in range(len(features.grid.columns))])
+    for term, own, variance in zip(features.terms, models.coefficients.T, features.variances, strict=False):
+        if term:
+            strengths[term.column] += own @ own * variance
     return np.argsort(-strengths, kind="stable").tolist()
 
 
-def _coarsened(grid, finest: Partition, sums: Floats, most: float):
-    """The candidates that one partition's cells can be merged into: their kinds, themselves and their sums."""
-    (j, *others), size = finest.columns, finest.size
-    if others:
-        yield f"{len(finest.axes)} in quarters", finest, sums
-        halves = grid.partition(finest.columns, 2)
-        if halves.size < size:
-            table = sums.reshape(len(sums), *(len(axis.shares) for axis in finest.axes))
-            for k, (fine, half) in enumerate(zip(finest.axes, halves.axes, strict=True)):
-                merge = np.zeros((len(fine.shares), len(half.shares)))
-                merge[fine.cells, half.cells] = 1
-                table = np.moveaxis(np.tensordot(table, merge, (k + 1, 0)), -1, k + 1)
-            yield f"{len(finest.axes)} in halves", halves, table.reshape(len(sums), -1)
-    elif not grid.columns[j].distribution:
-        yield "labels", finest, sums
-    else:
-        for count in (count for count in _BINS if count == _BINS[0] or count <= most):
-            axis = grid.axis(j, count)
-            yield f"{count} bins", Partition((axis,)), np.array([np.bincount(axis.cells, own) for own in sums])
-        below = np.cumsum(sums, axis=1)
-        for cut in np.flatnonzero(np.diff(grid.axis(j, _CUTS).cells)):
-            cells = 1 * (np.arange(size) > cut)
-            axis = Axis(j, cells, np.bincount(cells, grid.shares[j]))
-            yield "cut", Partition((axis,)), np.stack([below[:, cut], below[:, -1] - below[:, cut]], axis=1)
+def _coarsened(grid: Grid, columns: tuple[int, ...], sums: Floats, rows: float) -> Iterator[tuple[list[Candidate], Floats]]:
+    """The candidates that these covariates' finest cells can be merged into, and their (residuals, candidates, cells)."""
+    finest, j = _finest(grid, columns), columns[0]
+    if len(columns) == 1:
+        if not grid.columns[j].distribution:
+            yield [Candidate(columns, finest)], sums[:, None]
+            return
+        if len(cuts := np.flatnonzero(np.diff(grid.axis(j, _CUTS // len(grid.columns) + 32).cells))):
+            # What a line leaves of a step is greatest beside it. So the cells are the rows on either side, and the rest.
+            below, heights = np.cumsum(np.pad(sums, ((0, 0), (1, 0))), axis=1), np.cumsum(np.r_[0, grid.shares[j]])
+            start, stop = (np.searchsorted(heights, heights[cuts + 1] + side).clip(0, len(heights) - 1) for side in (-_BESIDE, _BESIDE))
+            ends = [np.zeros_like(cuts), np.minimum(start, cuts), cuts + 1, stop, np.full_like(cuts, len(heights) - 1)]
+            yield [Candidate(columns, 2, cut) for cut in cuts], np.diff(below[:, np.transpose(ends)], axis=-1)
+    last = 0
+    for levels in _LEVELS[len(columns)]:
+        merges = [grid.merging(j, finest, levels) for j in columns]
+        size = math.prod(merge.shape[1] for merge in merges)
+        if size > last and (not last or size * _ROWS_PER_CELL <= rows):
+            table = sums.reshape(len(sums), *(len(merge) for merge in merges))
+            for merge in merges:
+                table = np.moveaxis(table, 1, -1) @ merge
+            yield [Candidate(columns, levels)], table.reshape(len(sums), 1, size)
+        last = size

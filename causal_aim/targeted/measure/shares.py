@@ -13,9 +13,9 @@ class Shares:
     gram: float = 0.05
     fit: float = 0.40
     calibration: float = 0.02
-    search: float = 0.012
+    search: float = 0.018
     picks: float = 0.05
-    imbalance: float = 0.05
+    imbalance: float = 0.04
     balance: float = 0.015
     heterogeneity: float = 0.015
     overlap: float = 0.005

@@ -14,7 +14,7 @@ from causal_aim.targeted.measure.people import Noisy, People, by_cell
 _MOST_KNOTS = 40
 _STEPS = 8  # radii between two knots
 _FIRST = (0.35, 0.06)  # the masses expected at the first two knots
-_DECAY, _DOUBT, _FREEDOM = 0.5, 0.8, 3
+_DECAY, _DOUBT, _FREEDOM = 0.2, 0.8, 3
 _LOGS = np.linspace(-30, 0, 601)
 _SKEW = 0.5
 _LEAST = 2.2
@@ -42,7 +42,7 @@ class Tail:
         return float(radii[np.argmin((noise * radii) ** 2 + (_SKEW * self.excess(radii)) ** 2)])
 
 
-def measure_tail(people: People, name: str, lengths: Callable[[Rows], Floats], longest: float, share: float) -> Tail:
+def measure_tail(people: People, name: str, lengths: Callable[[Rows], Floats], members: float, longest: float, share: float) -> Tail:
     """Of each person's `lengths`, which are typically about 1."""
     knots = 2.0 ** np.arange(int(np.clip(math.ceil(math.log2(max(longest, 1))) + 1, 4, _MOST_KNOTS)))
 
@@ -54,15 +54,15 @@ def measure_tail(people: People, name: str, lengths: Callable[[Rows], Floats], l
 
     # A person adds non-negative terms that sum to 1 at most.
     measured = people.measure(name, hats, sensitivity=math.sqrt(2), share=share)
-    return Tail(knots=knots, masses=_denoised(measured), noise=measured.sd)
+    return Tail(knots=knots, masses=_denoised(measured, members), noise=measured.sd)
 
 
-def _denoised(seen: Noisy) -> Floats:
+def _denoised(seen: Noisy, members: float) -> Floats:
     """Each mass is expected to fall a little faster than the last did, unless its own count shows otherwise."""
     logs: list[float] = []
     for k, value in enumerate(seen.values):
         if k < 2:
-            expected = math.log(_FIRST[k])
+            expected = math.log(_FIRST[k] * members)
         else:
             expected = logs[-1] + min(logs[-1] - logs[-2], -0.7) - _DECAY
         prior = -(_FREEDOM + 1) / 2 * np.log1p(((_LOGS - expected) / _DOUBT) ** 2 / _FREEDOM)

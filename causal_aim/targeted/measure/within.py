@@ -17,7 +17,23 @@ from causal_aim.targeted.measure.cells import Cells, cell_sums
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.scorer import Scorer
 
-_FOR_DESIGN = 0.12
+_FOR_DESIGN = 0.1
+_TIGHT, _WINDOW = 2.0, 2.0
+
+
+def tight_bound(people: People) -> float:
+    """On a weight over its typical size, and κ. The noise grows with their product."""
+    return math.sqrt(_TIGHT * max(people.precision / math.sqrt(people.size) / 17, 1) ** 0.6)
+
+
+def window(people: People) -> float:
+    """In residual standard deviations."""
+    return _WINDOW * max(people.precision / 2000, 1) ** (1 / 4)
+
+
+def likely_error(people: People) -> float:
+    """What comparing within cells adds, as a covariance of the standardised residuals."""
+    return math.hypot(people.noise(4 * tight_bound(people) ** 2 * window(people), 0.35), 0.005)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

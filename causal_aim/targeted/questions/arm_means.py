@@ -47,10 +47,11 @@ class ArmMeans:
                 among = e if blanks.at_random else observed
             members = _membership(estimand, among)
             unbounded = added(among * members) / observed
-            reach = np.minimum(bound / unbounded.max(axis=0), trust)
-            residuals = mean.sd * mean.residuals(rows, indices[1 + j] + contrasts[1 + j][0][rows.arm])[0]
+            reach = trust * np.minimum(bound / unbounded.max(axis=0), 1)
+            index = indices[1 + j].clip(*mean.limits)
+            residuals = mean.sd * mean.residuals(rows, index + contrasts[1 + j][0][rows.arm])[0]
             # Where the weights do not reach, a row's own outcome says more than the model does.
-            baseline = mean.sd * indices[1 + j][0] + (1 - reach) * residuals
+            baseline = mean.sd * index[0] + (1 - reach) * residuals
             parts.append((counted * added(own * members), reach, baseline, seen * own * reach * unbounded, residuals))
         members, reach, baseline, weights, residuals = map(np.array, zip(*parts, strict=True))
         return Score(members=members, reach=reach, baseline=baseline, weights=weights, residuals=residuals)

@@ -62,17 +62,22 @@ class Choice:
 class Mean:
     """A linear regression of each row's `value`, which may be blank, on the features and the arms.
 
-    No residual below `least_window` is to be clipped from a score, and none can pass the `width` of the bounds.
+    No residual below `least_window` is to be clipped from a score.
     """
 
     value: Callable[[Rows], Floats]
     centre: float
     sd: float
     least_window: float
-    width: float
+    bounds: tuple[float, float]
     on_arms: bool = True
     known: bool = False
     size: int = 1
+
+    @property
+    def limits(self) -> Floats:
+        """Of an index that is not absurd: a standard deviation beyond the bounds."""
+        return (np.array(self.bounds) - self.centre) / self.sd + [-1, 1]
 
     def residuals(self, rows: Rows, index: Floats) -> Floats:
         values = self.value(rows)

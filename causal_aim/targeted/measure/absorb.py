@@ -1,0 +1,32 @@
+"""Whether to compare the arms within the strata, or within a covariate that has too many labels to fit."""
+
+import math
+
+import numpy as np
+
+from causal_aim.targeted.measure.cells import Cells
+from causal_aim.targeted.measure.models import Models
+from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.search import Search
+from causal_aim.targeted.measure.within import likely_error
+
+_WORTH = 0.6
+
+
+def choose_cells(people: People, whole: People, models: Models, strata: Cells | None, share: float) -> Cells | None:
+    """Those that confound the most, if that may be more than it costs to compare within them. `models` are not yet fitted."""
+    features = models.features
+    unheld = [j for j in range(len(features.grid.columns)) if not features.holds(j)]
+    if not (unheld or strata) or likely_error(whole) > 0.5:
+        return None
+    search = Search(people, models, None, strata, only=unheld)
+    which = search.pick("choice of cells", share) if len(search.candidates) > 1 else 0
+    assert which is not None
+    seen = search.agreement("confounding between cells", which, share)
+    agreement, reach = seen.values.clip(0)
+    if agreement < seen.sd or search.confounding(math.sqrt(agreement * max(reach, agreement))) < _WORTH * likely_error(whole):
+        return None
+    if not (columns := search.candidates[which].columns):
+        return strata
+    (j,), count = columns, len(features.grid.shares[columns[0]])
+    return Cells(lambda rows: np.nan_to_num(rows.x[j], nan=count - 1).astype(np.int64), count)

@@ -1,0 +1,93 @@
+"""One regression's path: preconditioned steps with momentum, and their average. It is all post-processing.
+
+The same steps are taken on draws of the error, for a table like the measured one. So the error's law is known.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.arrays import Bools, Floats
+
+DRAWS = 48
+_MOMENTUM = 0.4
+_CAUTION = 6.0  # damping, per unit of a coefficient's noise over its error
+_OVERSHOOT = 1.5
+_HASTE, _CLEARLY = 1.5, 2.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Errors:
+    """Draws of the error in one index's coefficients, (columns, draws), whose squares add up to its variances.
+
+    `noise` is what the gradients' noise left. `lag` is what the steps have not reached of the draws at the `start`.
+    """
+
+    noise: Floats
+    lag: Floats
+    start: Floats
+
+    @property
+    def both(self) -> Floats:
+        return np.hstack([self.noise, self.lag])
+
+
+class Path:
+    """`curvature` is the loss's, as far as it is known, and adding the `damping` makes a bound on it.
+
+    `noise` is what all the steps' gradients would have together. No step is longer than the `reach`.
+    """
+
+    def __init__(
+        self, coefficients: Floats, errors: Errors, *, curvature: Floats, damping: Floats, noise: float, reach: float
+    ) -> None:
+        self.coefficients, self._curvature, self._reach = coefficients, curvature, reach
+        self._start, self._errors = errors.start, errors.both
+        # No coefficient moves so fast that it would get much more noise than it has error.
+        self._least = _CAUTION * noise / np.linalg.norm(self._errors, axis=1)
+        self._bound = 1.25 * curvature + np.diag(np.maximum(damping, self._least - curvature.diagonal()))
+        self._inverse = np.linalg.inv(self._bound)
+        self._velocity, self._error_velocity = np.zeros_like(coefficients), np.zeros_like(self._errors)
+        self._rng = np.random.default_rng(0)
+        self._visited: list[tuple[Floats, Floats]] = []
+
+    def step(self, gradient: Floats, noise: float) -> None:
+        # A step that went much too far shows a curvature above the bound, as a rare arm's logit has.
+        last = self._velocity
+        if -np.sum(gradient * last) - 3 * noise * np.linalg.norm(last) > _OVERSHOOT * np.sum(last @ self._bound * last):
+            self._bound, self._inverse, last = 2 * self._bound, self._inverse / 2, 0 * last
+        velocity = _MOMENTUM * last + gradient @ self._inverse
+        shortening = max(math.sqrt(np.sum(velocity @ self._curvature * velocity) / len(last)) / self._reach, 1)
+        self._velocity = velocity / shortening
+        self.coefficients = self.coefficients + self._velocity
+
+        forces = -self._curvature @ self._errors
+        forces[:, :DRAWS] += noise * self._rng.standard_normal((len(forces), DRAWS)) / math.sqrt(DRAWS)
+        self._error_velocity = (_MOMENTUM * self._error_velocity + self._inverse @ forces) / shortening
+        self._errors = self._errors + self._error_velocity
+        self._visited.append((self.coefficients, self._errors))
+
+    def heading(self, steps: int, among: Bools) -> Floats | None:
+        """Where the last so many steps led `among` some columns, if that is further than noise would lead.
+
+        It has the length that would give it a curvature of 1.
+        """
+        before, errors = self._visited[-1 - steps]
+        among = among[: before.shape[1]]
+        moved = (self.coefficients - before) * among
+        by_noise = (self._errors - errors)[:, :DRAWS] * among[:, None]
+        direction, spread = moved[np.argmax(np.sum(moved**2, axis=1))], by_noise.T @ by_noise
+        if direction @ direction <= np.trace(spread) + _CLEARLY * math.sqrt(2) * np.linalg.norm(spread):
+            return None
+        return direction / math.sqrt(direction @ self._curvature @ direction + 1e-4 * direction @ direction)
+
+    def hasten(self, direction: Floats, curvature: float) -> None:
+        """The steps lengthen along a direction whose own curvature was measured."""
+        if (gain := 1 / (_HASTE * curvature) - 1 / (direction @ self._bound @ direction)) > 0:
+            self._inverse = self._inverse + gain * np.outer(direction, direction)
+            self._bound = np.linalg.inv(self._inverse)
+
+    def average(self, first: int, last: int | None = None) -> tuple[Floats, Errors]:
+        coefficients, errors = (np.mean(own, axis=0) for own in zip(*self._visited[first:last], strict=True))
+        return coefficients, Errors(noise=errors[:, :DRAWS], lag=errors[:, DRAWS:], start=self._start)
