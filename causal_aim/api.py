@@ -231,8 +231,6 @@ class Request:
         require_storable(_a_schema(schema))
         if self.method != DEFAULT_METHOD:
             schema.require_simple(f"the method {self.method}")
-        elif self.settings.get("emphasis", "effect") != "effect":
-            schema.require_simple("the emphasis on tables", "drop the setting")
         if self.account is not None:
             Account.load(self.account).require_units(_units(schema))
 

@@ -17,8 +17,7 @@ METHODS = {
 KINDS = {
     "workload": "causal_aim.inference.workload",
     "marginals": "causal_aim.inference.marginals",
-    "targeted": "causal_aim.methods.targeted.analyse",
-    "joint": "causal_aim.methods.joint.analyse",
+    "targeted": "causal_aim.targeted.analyse",
 }
 """Each module has `read(release)`, which returns an `Analysis`."""
 

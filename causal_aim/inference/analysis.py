@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
-from itertools import product
 from typing import Protocol
 
 import numpy as np
@@ -14,8 +13,8 @@ from threadpoolctl import threadpool_limits
 from causal_aim.data.rows import Copy
 from causal_aim.errors import InputError, require_choice, require_count
 from causal_aim.inference.effect import Effect, Question
-from causal_aim.inference.means import MEAN, SCALES, Meaned, critical_value, has_scale
-from causal_aim.inference.questions import arm_of, asked_of, outcome_of
+from causal_aim.inference.means import MEAN, SCALES, Contrast, Meaned, family
+from causal_aim.inference.questions import arm_of, asked_of, outcome_of, versus_of
 from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
@@ -31,31 +30,7 @@ _CONTEXT_ROWS, _CONTEXT_CELLS = 20_000, 1_000_000
 class Analysis(Protocol):
     """What a kind's `read(release)` returns, once it has checked the release's design."""
 
-    def estimate(self, question: Question, rng: np.random.Generator) -> Effect: ...
-
-    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
-        """For tables that will have so many `rows`."""
-
-
-def analysis_of(release: Release) -> Analysis:
-    kind = require_choice("kind of release", release.kind, KINDS)
-    if (kind == "joint") != bool(release.schema.joint):
-        raise InputError("the release is damaged: its schema is not one that its kind takes")
-    read = import_module(KINDS[kind]).read
-    try:
-        return read(release)
-    except InputError:
-        raise
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        # A design is any JSON that a file held, so these are its faults and not the program's.
-        raise damaged_design(error) from error
-
-
-def generator(seed: int | None) -> np.random.Generator:
-    return np.random.default_rng(None if seed is None else require_count("seed", seed, least=0))
-
-
-def estimate(
+    def estimate(
     release: Release,
     estimand: str,
     where: str | None,
@@ -64,35 +39,34 @@ def estimate(
     *,
     outcome: str | None = None,
     arm: Label | None = None,
+    versus: Label | None = None,
     scale: str = "difference",
     simultaneous: bool = False,
 ) -> Effect:
     schema, (question, scale) = release.schema, asked_of(release.schema, estimand, where, level, scale)
-    which = outcome_of(schema, outcome), arm_of(schema, arm, scale)
-    with solvable():
-        analysis = analysis_of(release)
-        if schema.joint or scale != SCALES[0]:
-            effect = _contrasts(analysis, schema, question, scale, simultaneous, [which])[0]
-        else:
-            effect = analysis.estimate(question, generator(seed))
-            known = effect.context or (_context(release, analysis, question) if effect.known else {})
-            effect = replace(effect, context=known)
-    return _labelled(effect, release, question, simultaneous)
+    against = versus_of(schema, versus, scale)
+    contrast = Contrast(outcome_of(schema, outcome), arm_of(schema, arm, against), against, scale)
+    (effect,) = _effects(release, analysis_of(release), question, [contrast], simultaneous, seed)
+    only = not (schema.more_outcomes or schema.treatment.also_treated) and scale == SCALES[0] and versus is None
+    return replace(effect, outcome=None, arm=None, versus=None) if only else effect
 
 
 def estimates(
-    release: Release, estimand: str, where: str | None, level: float, scale: str, simultaneous: bool
+    release: Release,
+    estimand: str,
+    where: str | None,
+    level: float,
+    scale: str,
+    simultaneous: bool,
+    *,
+    versus: Label | None = None,
+    seed: int | None = 0,
+    analysis: Analysis | None = None,
 ) -> list[Effect]:
-    """For every outcome that has the scale, and every arm."""
-    schema, (question, asked) = release.schema, asked_of(release.schema, estimand, where, level, scale)
-    if not schema.joint and asked == SCALES[0]:
-        effect = estimate(release, estimand, where, level, 0, simultaneous=simultaneous)
-        return [replace(effect, outcome=schema.outcome.column, arm=schema.treatment.treated)]
-    outcomes = [j for j, outcome in enumerate(schema.outcomes) if has_scale(outcome, asked)] or [0]
-    pairs = list(product(outcomes, range(asked != MEAN, len(schema.treatment.arms))))
-    with solvable():
-        effects = _contrasts(analysis_of(release), schema, question, asked, simultaneous, pairs)
-    return [_labelled(effect, release, question, simultaneous) for effect in effects]
+    """For every outcome that has the scale, and every arm. The release's `analysis` saves reading it again."""
+    schema, (question, scale) = release.schema, asked_of(release.schema, estimand, where, level, scale)
+    contrasts = family(schema.outcomes, len(schema.treatment.arms), versus_of(schema, versus, scale), scale)
+    return _effects(release, analysis or analysis_of(release), question, contrasts, simultaneous, seed)
 
 
 def as_table(effects: list[Effect]) -> pd.DataFrame:
@@ -101,44 +75,50 @@ def as_table(effects: list[Effect]) -> pd.DataFrame:
     return names.join(pd.DataFrame(numbers, columns=["value", "std_error", "low", "high"]))
 
 
-def _contrasts(
+def _effects(
+    release: Release,
     analysis: Analysis,
-    schema: Schema,
     question: Question,
-    scale: str,
+    contrasts: list[Contrast],
     simultaneous: bool,
-    pairs: list[tuple[int, int]],
+    seed: int | None,
 ) -> list[Effect]:
-    """For these outcomes and arms."""
-    if not isinstance(analysis, Meaned):
-        raise InputError(
-            "this release gives differences alone; means and ratios need a new one by the method targeted"
-        )
-    means, critical = [analysis.means(question, j) for j in range(len(schema.outcomes))], None
-    if simultaneous:
-        critical = critical_value(
-            [one for one in means if has_scale(one.outcome, scale)], scale, question.level
-        )
-    return [
-        replace(
-            means[j].effect(arm, scale, question.level, critical),
-            outcome=schema.outcomes[j].column,
-            arm=schema.treatment.arms[arm],
-        )
-        for j, arm in pairs
-    ]
+    rng, first = generator(seed), contrasts[0]
+    with solvable():
+        if isinstance(analysis, Meaned):
+            effects = analysis.effects(question, contrasts, bool(simultaneous))
+        elif (first.versus, first.scale) == (0, SCALES[0]):
+            effect = analysis.estimate(question, rng)
+            known = effect.context or (_context(release, analysis, question) if effect.known else {})
+            effects = [replace(effect, context=known)]
+        else:
+            raise InputError(
+                "this release gives differences from the control alone; means, ratios and versus need a new one by "
+                "the method targeted"
+            )
+    return [_labelled(*pair, release, question, simultaneous) for pair in zip(effects, contrasts, strict=True)]
 
 
-def _labelled(effect: Effect, release: Release, question: Question, simultaneous: bool) -> Effect:
+def _labelled(effect: Effect, contrast: Contrast, release: Release, question: Question, simultaneous: bool) -> Effect:
     if not np.isfinite([effect.value, effect.std_error, *effect.ci]).all():
         raise InputError("the release holds too little information to answer this; ask about a larger group")
+    arms = release.schema.treatment.arms
     return replace(
         effect,
-        estimand=MEAN if effect.scale == MEAN else question.estimand,
+        estimand=MEAN if contrast.scale == MEAN else question.estimand,
         where=question.where.text if question.where else None,
         notes=(NOT_PRIVATE,) * release.privacy.seeded + effect.notes,
+        outcome=release.schema.outcomes[contrast.outcome].column,
+        arm=arms[contrast.arm],
+        versus=None if contrast.versus is None else arms[contrast.versus],
         simultaneous=bool(simultaneous),
     )
+
+
+def main_estimands(schema: Schema, analysis: Analysis) -> tuple[str, ...]:
+    """Those that the schema lists, or else the one that had most of the budget and the ATE."""
+    favoured = analysis.main_estimand if isinstance(analysis, Meaned) else "ate"
+    return schema.estimands or tuple(dict.fromkeys([favoured, "ate"]))
 
 
 def _context(release: Release, analysis: Analysis, question: Question) -> dict[str, float]:

@@ -91,6 +91,6 @@ def lawful_rows(
 
 def _lawful(copy: Copy, schema: Schema, count: int, rng: np.random.Generator) -> Rows:
     rows = copy(count, rng)
-    if schema.rules and not schema.joint:  # whose copies keep them already
+    if schema.rules:
         keep_rules(rows.x, schema, like_rows(rows.t, rows.y), rng)
     return rows

@@ -40,6 +40,7 @@ class Effect(Displayed):
         scale: `difference`, `ratio` or `odds_ratio`.
         outcome: The outcome's column, where there could be others.
         arm: The treatment's value, where there could be others.
+        versus: The treatment's value that `arm` is set against, which is the control's unless another was asked for.
         simultaneous: Whether the interval holds together with those of all other arms and outcomes.
 
     Example:
@@ -63,6 +64,7 @@ class Effect(Displayed):
     outcome: str | None = None
     arm: Label | None = None
     simultaneous: bool = False
+    versus: Label | None = None
 
     def sensitivity(self) -> Sensitivity:
         """How strong an unmeasured confounder would have to be to explain this effect away.
@@ -82,6 +84,7 @@ class Effect(Displayed):
         parts = [
             "mean" if self.estimand == "mean" else self.estimand.upper(),
             f" of arm {self.arm}" * (self.arm is not None),
+            f" against {self.versus}" * (self.versus is not None),
             f" on {self.outcome}" * (self.outcome is not None),
             f" where {self.where}" * bool(self.where),
             {"ratio": ", as a ratio", "odds_ratio": ", as an odds ratio"}.get(self.scale, ""),

@@ -14,26 +14,35 @@ from causal_aim.errors import InputError
 from causal_aim.schema.schema import Schema
 
 UNMEASURED = (
-    "this release does not say how well it knows the covariates: that takes a new release by the method targeted, of "
-    "a table that is large enough to adjust. `causal-aim release --dry-run` tells a holder whether one is"
+    "this release did not measure how the covariates go with the treatment and the outcome: that takes a new release "
+    "by the method targeted, of a table with covariates that is large enough to adjust. "
+    "`causal-aim release --dry-run` tells a holder whether one is"
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """An estimate for each term, and the variance of its error."""
+    """An estimate for each term and the variance of its error: of one treated `arm`, and perhaps of one `outcome`."""
 
     terms: Sequence[Term]
     values: Floats
     variances: Floats
+    arm: int
+    outcome: int | None = None
 
     def to_frame(self, schema: Schema, level: float) -> pd.DataFrame:
+        """It names the outcome and the arm only if the study has others."""
         errors = np.sqrt(self.variances)
         if not np.isfinite([self.values, errors]).all():
             raise InputError("the release is damaged: no table gives what it says of the covariates")
-        reach = ndtri((1 + level) / 2) * errors
+        reach, names = ndtri((1 + level) / 2) * errors, dict[str, object]()
+        if self.outcome is not None and schema.more_outcomes:
+            names["outcome"] = [schema.outcomes[self.outcome].column] * len(errors)
+        if schema.treatment.also_treated:
+            names["arm"] = [schema.treatment.arms[self.arm]] * len(errors)
         return pd.DataFrame(
             {
+                **names,
                 "covariate": [schema.covariates[term.column].name for term in self.terms],
                 "term": [term.name for term in self.terms],
                 "value": self.values,
@@ -46,28 +55,28 @@ class Profile:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ArmSummary:
-    """Each arm's share of the rows, with the control first, and its mean outcome after clipping to the `window`.
+    """Each arm's share of the rows, with the control first, and its `means`, (outcomes, arms), within the `windows`.
 
     The errors are standard errors. A mean is NaN if its arm cannot be told from empty.
     """
 
     shares: Floats
-    share_error: float
+    share_errors: Floats
     means: Floats
     mean_errors: Floats
-    window: tuple[float, float]
+    windows: Sequence[tuple[float, float]]
 
 
 @runtime_checkable
 class Profiled(Protocol):
-    """An analysis that may know its covariates. If it does not, it raises an `InputError`."""
+    """An analysis that knows its arms, and may know its covariates. If it does not, it raises an `InputError`."""
 
-    def balance(self) -> tuple[Profile, Profile]: ...
+    def balance(self) -> tuple[list[Profile], list[Profile]]:
+        """As the arms stand, and once they are weighted."""
 
-    def heterogeneity(self) -> Profile: ...
+    def heterogeneity(self) -> list[Profile]: ...
 
-    def chances(self) -> Floats:
-        """(draws, rows): chances of treatment, whose draws differ by what is not known of them."""
+    def chances(self) -> Floats | None:
+        """(draws, rows): chances of not being a control, whose draws differ by what is not known of them."""
 
-    def arms(self) -> ArmSummary:
-        """It is always known."""
+    def arms(self) -> ArmSummary: ...

@@ -33,17 +33,28 @@ def outcome_of(schema: Schema, name: str | None) -> int:
     return 0 if name is None else names.index(require_choice("outcome", name, names))
 
 
-def arm_of(schema: Schema, arm: Label | None, scale: str) -> int:
-    arms = schema.treatment.arms
+def versus_of(schema: Schema, versus: Label | None, scale: str) -> int | None:
+    """The arm that the others are set against. One arm's own mean has none."""
+    if scale == MEAN and versus is not None:
+        raise InputError(f"one arm's mean is set against no other; drop versus={versus!r}, or ask for the ate")
+    return None if scale == MEAN else 0 if versus is None else _position(schema, "versus", versus)
+
+
+def arm_of(schema: Schema, arm: Label | None, versus: int | None) -> int:
+    """By default the first treated arm that is not the one set against."""
     if arm is None:
-        return 1
-    if len(found := Labels(arms).find(label("arm", arm))) != 1:
-        raise InputError(f"unknown arm {arm!r}; choose from: {escaped(', '.join(map(str, arms)))}")
-    if not (position := min(found)) and scale != MEAN:
-        raise InputError(
-            f"arm {arm!r} is the control, which effects are set against; ask for its mean, or another arm"
-        )
+        return next(k for k in (*range(1, len(schema.treatment.arms)), 0) if k != versus)
+    if (position := _position(schema, "arm", arm)) == versus:
+        which = "the control, which effects are set against" if versus == 0 else "the one that it is set against"
+        raise InputError(f"arm {arm!r} is {which}; ask for its mean, or another arm or versus")
     return position
+
+
+def _position(schema: Schema, what: str, arm: Label) -> int:
+    arms = schema.treatment.arms
+    if len(found := Labels(arms).find(label(what, arm))) != 1:
+        raise InputError(f"unknown arm {arm!r}; choose from: {escaped(', '.join(map(str, arms)))}")
+    return min(found)
 
 
 def subgroup(schema: Schema, where: str) -> Where:

@@ -75,6 +75,7 @@ class Release(Displayed):
         *,
         outcome: str | None = None,
         arm: Label | None = None,
+        versus: Label | None = None,
         scale: str = "difference",
         simultaneous: bool = False,
     ) -> "Effect":
@@ -87,7 +88,8 @@ class Release(Displayed):
             level: The interval's confidence level.
             seed: Makes the answer repeatable, where it takes random numbers. It has no bearing on privacy.
             outcome: One of several outcomes' columns. The default is the first.
-            arm: A value of the treatment, which is set against the control. The default is the first treated one.
+            arm: A value of the treatment. The default is the first treated one.
+            versus: The value of the treatment that `arm` is set against. The default is the control.
             scale: `difference`, `ratio` or `odds_ratio` of the two arms' adjusted means.
             simultaneous: Widens the interval so that those of all arms and outcomes hold together.
 
@@ -113,6 +115,7 @@ class Release(Displayed):
             seed,
             outcome=outcome,
             arm=arm,
+            versus=versus,
             scale=scale,
             simultaneous=simultaneous,
         )
@@ -123,6 +126,7 @@ class Release(Displayed):
         where: str | None = None,
         level: float = 0.95,
         *,
+        versus: Label | None = None,
         scale: str = "difference",
         simultaneous: bool = False,
     ) -> "pd.DataFrame":
@@ -132,6 +136,7 @@ class Release(Displayed):
             estimand: As for `estimate`.
             where: As for `estimate`.
             level: The intervals' confidence level.
+            versus: The arm that every other is set against. The default is the control.
             scale: As for `estimate`.
             simultaneous: Widens the intervals so that they all hold together.
 
@@ -145,7 +150,7 @@ class Release(Displayed):
         from causal_aim.inference.analysis import as_table, estimates
 
         self.say_if_seeded()
-        return as_table(estimates(self, estimand, where, level, scale, simultaneous))
+        return as_table(estimates(self, estimand, where, level, scale, simultaneous, versus=versus))
 
     def sample(
         self, copies: int = 20, rows: int | None = None, seed: int | None = None
@@ -182,10 +187,11 @@ class Release(Displayed):
 
         Returns:
             A row for each number and label. `value`, `low` and `high` are before adjustment, and `adjusted`,
-            `adjusted_low` and `adjusted_high` after weighting by the fitted chance of treatment.
+            `adjusted_low` and `adjusted_high` after weighting by the fitted chance of treatment. With several treated
+            arms, each has its own rows, which `arm` names.
 
         Raises:
-            InputError: The release is not by `targeted`, its table was too small to adjust, or it is a joint study.
+            InputError: The release is not by `targeted`, or did not measure how the covariates go with the rest.
 
         Example:
             >>> table = ca.example().release.balance()
@@ -204,7 +210,8 @@ class Release(Displayed):
             level: The intervals' confidence level.
 
         Returns:
-            A row for each number and label. Other covariates are not held fixed.
+            A row for each number and label. Other covariates are not held fixed. With several outcomes or
+            treated arms, each has its own rows, which `outcome` and `arm` name.
 
         Raises:
             InputError: As for `balance`.

@@ -1,0 +1,83 @@
+"""Effects from a `targeted` release. They depend on its record alone, and on none of the method's constants."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Copy
+from causal_aim.errors import InputError
+from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.means import SCALES, ArmMeans, Contrast
+from causal_aim.inference.profiles import UNMEASURED, ArmSummary, Profile
+from causal_aim.releases.release import Release
+from causal_aim.targeted.analyse import description
+from causal_aim.targeted.analyse.diagnostics import diagnostics, sensitivity_context
+from causal_aim.targeted.analyse.notes import notes
+from causal_aim.targeted.analyse.populations import Answer, answer_to
+from causal_aim.targeted.stored import from_design
+from causal_aim.targeted.synthesise import Synthesiser
+from causal_aim.targeted.synthesise.posterior import Posterior
+
+
+class TargetedAnalysis:
+    def __init__(self, release: Release) -> None:
+        self._schema, self._n = release.schema, release.n
+        self.record = from_design(release.design, release.schema)
+        self.synthesiser = Synthesiser(self.record, release.schema, release.n)
+        self.main_estimand = self.record.means[0].estimand
+
+    def estimate(self, question: Question, rng: np.random.Generator) -> Effect:
+        """The first treated arm's effect on the first outcome."""
+        return self.effects(question, [Contrast(0, 1, 0, SCALES[0])], simultaneous=False)[0]
+
+    def effects(self, question: Question, contrasts: Sequence[Contrast], simultaneous: bool) -> list[Effect]:
+        answer, first = answer_to(question, self.record, self._schema, self.synthesiser), contrasts[0]
+        found = answer.means
+        if first.scale != SCALES[0] and not found.levels:
+            raise InputError(
+                "this release measured only the differences between the arms here, so it has no means or ratios; ask "
+                "for the difference, or ask the holder for a new release"
+            )
+        means = ArmMeans(outcomes=self._schema.outcomes, values=found.values, errors=found.errors, known=found.known)
+        critical = means.critical_value(first.versus, first.scale, question.level) if simultaneous else None
+        return [self._explained(means.effect(c, question.level, critical), answer, c) for c in contrasts]
+
+    def _explained(self, effect: Effect, answer: Answer, contrast: Contrast) -> Effect:
+        record, figures = self.record, diagnostics(self.record, answer, contrast)
+        effect = replace(
+            effect,
+            notes=effect.notes + notes(record, self._schema, answer, contrast),
+            diagnostics={**figures, **effect.diagnostics},
+        )
+        if contrast.scale != SCALES[0]:
+            return effect
+        if effect.known:
+            return replace(effect, context=sensitivity_context(record, self._schema, self._n, answer, contrast))
+        # A number within the interval, as callers expect, and no claim of a zero effect.
+        return replace(effect, value=float(np.clip(figures["unadjusted_difference"], *np.divide(effect.ci, 2))))
+
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        return self.synthesiser.copies(count, rows, rng)
+
+    def balance(self) -> tuple[list[Profile], list[Profile]]:
+        return description.balance(self._posterior())
+
+    def heterogeneity(self) -> list[Profile]:
+        return description.heterogeneity(self._posterior())
+
+    def chances(self) -> Floats | None:
+        return description.chances(self.record.overlap) if self.record.overlap else None
+
+    def arms(self) -> ArmSummary:
+        return description.arms(self.record, self._n)
+
+    def _posterior(self) -> Posterior:
+        if not self.record.links:
+            raise InputError(UNMEASURED)
+        return self.synthesiser.posterior
+
+
+def read(release: Release) -> TargetedAnalysis:
+    return TargetedAnalysis(release)

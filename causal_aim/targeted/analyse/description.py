@@ -1,0 +1,51 @@
+"""The arms as they stand, their overlap, and how each covariate goes with them and with the effect."""
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.inference.normal import Normal
+from causal_aim.inference.profiles import ArmSummary, Profile
+from causal_aim.targeted.record import Overlap, Record
+from causal_aim.targeted.synthesise.marginals import varied_masses
+from causal_aim.targeted.synthesise.posterior import Posterior
+
+_DRAWS, _ROWS = 200, 1000
+_CLEAR = 2.5  # standard errors: an arm's share that is less cannot be told from 0
+
+
+def arms(record: Record, n: int) -> ArmSummary:
+    shares, errors = record.shares.values, record.shares.errors
+    known = np.array([outcome.seen > _CLEAR * errors + 1 / n for outcome in record.outcomes])
+    return ArmSummary(
+        shares=shares / shares.sum(),
+        share_errors=errors / shares.sum(),
+        means=np.where(known, [outcome.means.values for outcome in record.outcomes], np.nan),
+        mean_errors=np.array([outcome.means.errors for outcome in record.outcomes]),
+        windows=[outcome.window for outcome in record.outcomes],
+    )
+
+
+def chances(overlap: Overlap) -> Floats:
+    """(draws, rows): evenly spaced quantiles of the fitted chance, for draws of the cells' shares."""
+    masses, levels, rng = overlap.masses, (np.arange(_ROWS) + 0.5) / _ROWS, np.random.default_rng(0)
+    draws = (varied_masses(masses.values.clip(1e-12), masses.errors, rng) for _ in range(_DRAWS))
+    return np.array([np.interp(levels, np.r_[0, np.cumsum(draw)], overlap.edges) for draw in draws])
+
+
+def balance(posterior: Posterior) -> tuple[list[Profile], list[Profile]]:
+    """Each treated arm's mean less the controls', in standard deviations: as they stand, and weighted."""
+
+    def profiles(laws: list[Normal]) -> list[Profile]:
+        return [Profile(posterior.terms, law.mean, law.variances, arm) for arm, law in enumerate(laws, 1)]
+
+    return profiles(posterior.balance), profiles(posterior.adjusted_balance)
+
+
+def heterogeneity(posterior: Posterior) -> list[Profile]:
+    """The effect's slope on each term alone: for a standard deviation of a number, or for having a label."""
+    units = np.array([1 if term.code is None else 1 / term.sd for term in posterior.terms])
+    return [
+        Profile(posterior.terms, units * law.mean, units**2 * law.variances, arm, outcome)
+        for outcome in range(len(posterior.links.outcomes))
+        for arm, law in enumerate(posterior.heterogeneity(outcome), 1)
+    ]

@@ -1,0 +1,47 @@
+"""The figures that go with an effect: the method's own, and those that its sensitivity analysis needs."""
+
+import numpy as np
+
+from causal_aim.inference.effect import ADJUSTED
+from causal_aim.inference.means import Contrast
+from causal_aim.inference.sensitivity import context
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.analyse.populations import Answer
+from causal_aim.targeted.record import Overlap, Record
+from causal_aim.targeted.synthesise.arms import population_weights
+
+_SCARCE = 1 / 5  # of the smaller arm's share: a chance below that is scarce
+
+
+def diagnostics(record: Record, answer: Answer, contrast: Contrast) -> dict[str, float]:
+    shares, raw = record.shares.values, record.outcomes[contrast.outcome].means.values
+    found = {
+        ADJUSTED: float(record.adjusted),
+        "treated_share": float(shares[1:].sum() / shares.sum()),
+        "unadjusted_difference": float(raw[contrast.arm] - raw[contrast.versus or 0]),
+    }
+    if record.adjusted and (answer.measured.subgroup or not answer.question.where):
+        unreached = float(answer.measured.unreached[contrast.outcome, contrast.arms].max().clip(0, 1))
+        counted = record.overlap if len(shares) == 2 and not answer.question.where else None
+        weak = _scarce(counted, answer.question.estimand, found["treated_share"]) if counted else unreached
+        found |= {"weak_overlap_share": weak, "bounded_weight_share": unreached}
+    return found
+
+
+def _scarce(overlap: Overlap, estimand: str, treated_share: float) -> float:
+    """The share of the estimand's population for which an arm that must stand in for it is scarce."""
+    e = (overlap.edges[1:] + overlap.edges[:-1]) / 2
+    masses = overlap.masses.values.clip(0) * population_weights(estimand, np.array([1 - e, e]))
+    needed = {"att": 1 - e, "atc": e, "ato": np.ones(len(e))}.get(estimand, np.minimum(e, 1 - e))
+    return float(masses @ (needed < _SCARCE * min(treated_share, 1 - treated_share)) / max(masses.sum(), 1e-300))
+
+
+def sensitivity_context(record: Record, schema: Schema, n: int, answer: Answer, contrast: Contrast) -> dict[str, float]:
+    """The whole table's own means stand in for the population's, unless that is a subgroup with means of its own."""
+    outcome, summary, means = schema.outcomes[contrast.outcome], record.outcomes[contrast.outcome], answer.means
+    shares, raw = record.shares.values / record.shares.values.sum(), summary.means.values
+    pair = (means.values[contrast.outcome] if answer.question.where and means.levels else raw)[contrast.arms]
+    within = max(summary.sd**2 - shares @ (raw - shares @ raw) ** 2, min(summary.residual_sd, summary.sd) ** 2)
+    share = shares[contrast.arm] / shares[contrast.arms].sum()
+    estimand = answer.question.estimand if contrast.versus == 0 else "ate"
+    return context(n, outcome.binary, estimand, pair.clip(*outcome.bounds), share, within**0.5)

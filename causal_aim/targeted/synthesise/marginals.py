@@ -1,0 +1,61 @@
+"""One draw of the columns' distributions, given their noisy shares."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.binning import Binning
+from causal_aim.schema.columns import Categorical, Covariate, Numeric, Outcome
+from causal_aim.targeted.record import Marginal
+from causal_aim.targeted.synthesise.tails import cell_ends, with_tails
+
+_HIDDEN_LABELS = 4  # a column of more labels gains no more rows in all than one of so many
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """The cells of each column, and their shares of the rows."""
+
+    binning: Binning
+    masses: list[Floats]
+
+    @classmethod
+    def drawn(
+        cls, columns: Sequence[Covariate], measured: Sequence[Marginal], rng: np.random.Generator, noise: float = 1
+    ) -> "Marginals":
+        """The shares vary by `noise` times their errors. A number's tails are always drawn."""
+        pairs = [_drawn(*pair, noise, rng) for pair in zip(columns, measured, strict=True)]
+        return cls(Binning(tuple(columns), tuple(edges for edges, _ in pairs)), [masses for _, masses in pairs])
+
+
+def as_column(outcome: Outcome) -> Covariate:
+    if outcome.binary:
+        return Categorical(name=outcome.column, categories=(0, 1), complete=True)
+    return Numeric(name=outcome.column, bounds=outcome.bounds, integer=outcome.integer, complete=True)
+
+
+def varied_masses(masses: Floats, errors: Floats, rng: np.random.Generator) -> Floats:
+    """Gamma variables with these means and standard deviations, scaled to sum to 1."""
+    shapes = np.clip(masses / np.maximum(errors, 1e-300), 1e-3, 1e6) ** 2
+    varied = masses * rng.gamma(shapes) / shapes
+    return varied / varied.sum() if varied.sum() > 0 else masses / masses.sum()
+
+
+def _drawn(
+    column: Covariate, measured: Marginal, noise: float, rng: np.random.Generator
+) -> tuple[tuple[float, ...], Floats]:
+    masses, errors = measured.masses, measured.errors
+    if isinstance(column, Categorical):
+        # A label that the noise hides may have up to about that many rows, so it gets half.
+        labels = len(column.labels)
+        least = (np.arange(len(masses)) < labels) * min(errors.max(), 1) / 2 * min(_HIDDEN_LABELS / labels, 1)
+        return (), varied_masses(np.maximum(masses, least), noise * np.maximum(errors, least / 2), rng)
+    known, blank = np.split(varied_masses(masses, noise * errors, rng), [len(measured.edges) + 1])
+    if not (present := known.sum()):
+        return tuple(measured.edges), np.r_[known, blank]
+    # The errors add up along the cells, but sum to 0.
+    level_error = min(float(np.linalg.norm(errors)) / 2, present / 2) / present
+    edges, shares = with_tails(column, cell_ends(column, measured.edges), known / present, level_error, rng)
+    return edges, np.r_[shares * present, blank]

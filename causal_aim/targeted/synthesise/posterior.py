@@ -1,0 +1,100 @@
+"""What a release's noisy links leave likely, as normal distributions that are shrunk towards 0."""
+
+from functools import cached_property
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.inference.normal import Normal, symmetric_power
+from causal_aim.inference.shrinkage import posterior, prior_variances
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.record import Estimates, Links, OutcomeLinks, Record
+
+_IMBALANCE = 1.5  # standard deviations: about the furthest that two arms lie apart, unless the release shows more
+_OWN = 0.2  # of a term's prior variance: the part that is not shared with the terms that it correlates with
+
+
+class Posterior:
+    """A record without links is read as one with no terms."""
+
+    def __init__(self, record: Record, schema: Schema, n: int) -> None:
+        self._record, self.links = record, record.links or _no_links(record)
+        self.terms, self.shares = self.links.terms, record.shares.values / record.shares.values.sum()
+        by_chance = 2 * np.sqrt(len(self.terms) * (1 / self.shares[0] + 1 / self.shares[1:]) / n)
+        self._imbalances = np.full(len(by_chance), _IMBALANCE) if confounded(schema) else by_chance
+
+    @cached_property
+    def correlations(self) -> tuple[Floats, float]:
+        """Those of the terms, and their typical error."""
+        measured, error = self.links.correlations, self.links.correlation_error
+        pairs, shrunk = np.triu_indices(len(measured), 1), np.eye(len(measured))
+        if not pairs[0].size:
+            return shrunk, 0.0
+        variances = prior_variances(measured[pairs], np.full(pairs[0].size, error), 1, len(measured))
+        kept = variances / (variances + error**2)
+        shrunk[pairs] = shrunk.T[pairs] = kept * measured[pairs]
+        return shrunk, error * float(np.sqrt(kept.mean()))
+
+    @cached_property
+    def balance(self) -> list[Normal]:
+        """For each treated arm, of the terms' means there less their means among the controls."""
+        return self._differences(self.links.balance)
+
+    @cached_property
+    def adjusted_balance(self) -> list[Normal]:
+        return self._differences(self.links.adjusted)
+
+    def slopes(self, outcome: int, chosen: tuple[int, ...] = ()) -> Normal:
+        """Of the outcome's coefficients on the terms."""
+        own, sd = self.links.outcomes[outcome], self._record.outcomes[outcome].sd
+        errors = np.sqrt(own.slope_covariance.diagonal().clip(0))
+        variances = _variances(own.slopes, errors, sd, chosen)
+        return posterior(own.slopes, own.slope_covariance, variances, np.eye(len(errors)))
+
+    def heterogeneity(self, outcome: int, chosen: tuple[int, ...] = ()) -> list[Normal]:
+        """For each treated arm, of its effect's covariances with the terms.
+
+        The terms that an analyst has `chosen` to ask about are the likelier to matter, so theirs is the wider prior.
+        """
+        own, sd = self.links.outcomes[outcome].heterogeneity, self._record.outcomes[outcome].sd
+        return [self._covariances(*pair, sd, chosen) for pair in zip(own.values, own.errors, strict=True)]
+
+    def _differences(self, means: Estimates) -> list[Normal]:
+        values, errors = means.values[1:] - means.values[0], np.hypot(means.errors[1:], means.errors[0])
+        return [self._covariances(*each) for each in zip(values, errors, self._imbalances, strict=True)]
+
+    def _covariances(self, values: Floats, errors: Floats, size: float, chosen: tuple[int, ...] = ()) -> Normal:
+        """Terms that go together have alike covariances with anything else."""
+        return posterior(values, np.diag(errors**2), _variances(values, errors, size, chosen), self._root)
+
+    @cached_property
+    def _root(self) -> Floats:
+        correlations = (1 - _OWN) * self.correlations[0] + _OWN * np.eye(len(self.terms))
+        return symmetric_power(correlations, 1 / 2, least=_OWN)
+
+
+def confounded(schema: Schema) -> bool:
+    """Whether the arms may differ by more than chance."""
+    return not schema.treatment.randomised or getattr(schema, "strata", None) is not None
+
+
+def _variances(values: Floats, errors: Floats, size: float, chosen: tuple[int, ...]) -> Floats:
+    variances, own = prior_variances(values, errors, size), list(chosen)
+    variances[own] = np.maximum(variances[own], prior_variances(values[own], errors[own], size))
+    return variances
+
+
+def _no_links(record: Record) -> Links:
+    def none(rows: int) -> Estimates:
+        return Estimates(values=np.zeros((rows, 0)), errors=np.zeros((rows, 0)))
+
+    arms = len(record.shares.values)
+    own = OutcomeLinks(slopes=np.zeros(0), slope_covariance=np.eye(0), heterogeneity=none(arms - 1))
+    return Links(
+        terms=(),
+        correlations=np.eye(0),
+        correlation_error=0.0,
+        balance=none(arms),
+        adjusted=none(arms),
+        outcomes=(own,) * len(record.outcomes),
+    )

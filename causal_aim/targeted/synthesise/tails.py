@@ -1,0 +1,75 @@
+"""A number's tails, which hold too few rows to count and may hold most of its variance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import exprel, softmax
+
+from causal_aim.arrays import Floats
+from causal_aim.data.binning import Binning
+from causal_aim.schema.columns import Numeric
+
+_TAILS = (0.002, 0.1)  # of the rows: four times the error in a quantile's level, within these limits
+# A normal tail has a shape of about −0.1 at such levels, an exponential one 0, and a lognormal one about 0.3.
+_SHAPES, _SHAPE_PRIOR = np.linspace(-0.45, 0.75, 13)[:, None, None], (0.1, 0.25)
+_SCALES = np.geomspace(1 / 3, 3, 41)[:, None]
+_DEPTHS = 0.6 ** np.arange(13)
+
+
+def cell_ends(column: Numeric, edges: Sequence[float] | Floats) -> Floats:
+    """The inner `edges` and the two outer ones. The whole number k takes up [k, k + 1)."""
+    low, high = column.bounds
+    return np.r_[np.ceil(low), edges, np.floor(high) + 1] if column.integer else np.r_[low, edges, high]
+
+
+def with_tails(
+    column: Numeric, ends: Floats, masses: Floats, error: float, rng: np.random.Generator
+) -> tuple[tuple[float, ...], Floats]:
+    """New edges and shares, in which each end follows a generalised Pareto distribution, up to the bounds.
+
+    `error` is that of the share of the rows beyond a point. An end that is one value stays as it is.
+    """
+    places, levels = ends, np.r_[0, np.cumsum(masses)]
+    for _ in ("upper end", "lower end"):
+        places, levels = _with_upper_tail(places, levels, error, column.integer, rng)
+        places, levels = -places[::-1], 1 - levels[::-1]
+    places = np.clip(places, ends[0], ends[-1])
+    (edges,) = Binning.from_edges([column], [places.tolist()]).edges
+    after = np.clip(np.searchsorted(places, edges), 1, len(places) - 1)
+    # Not np.interp, whose slope overflows in a cell that is one float wide.
+    part = (edges - places[after - 1]) / np.maximum(np.diff(places)[after - 1], 5e-324)
+    below = levels[after - 1] + part.clip(0, 1) * np.diff(levels)[after - 1]
+    return edges, np.maximum(np.diff(np.r_[0, below, 1]), 0)
+
+
+def _with_upper_tail(
+    places: Floats, levels: Floats, error: float, whole: bool, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Its shape and scale are drawn from their posterior, given three quantiles past the one at twice the tail.
+
+    No row short of that quantile moves, and none of a value that most rows have.
+    """
+    masses, widths, point = np.diff(levels), np.diff(places), 1 if whole else 1e-9 * np.ptp(places)
+    # A last cell that runs far on to the bound says nothing of where its rows lie.
+    tail = float(np.clip(4 * max(error, masses[-1] * (widths[-1] > max(np.median(widths) * 4, point))), *_TAILS))
+    if masses[commonest := masses.argmax()] > 1 / 2 and widths[commonest] <= point:
+        tail = min(tail, (1 - levels[commonest + 1]) / 2)
+    beyond = tail * np.array([2, 1, 1 / 2, 1 / 4])
+    first, *others = np.interp(1 - beyond, levels, places)
+    gaps = np.array(others) - first
+    if tail < 1e-9 or np.diff(gaps, prepend=0).min() <= 1e-9 * np.ptp(places) or gaps[-1] < whole:
+        return places, levels
+    scales = _SCALES * gaps[0] / np.log(2)
+    expected = beyond[0] * np.maximum(1 + _SHAPES * gaps / scales, 1e-30) ** (-1 / _SHAPES)
+    # No tail is exactly of this family, so a share is never known to within less than a tenth.
+    misses = np.sum((expected - beyond[1:]) ** 2 / (error**2 + (beyond[1:] / 10) ** 2), axis=2)
+    chances = softmax(-(misses + ((_SHAPES[:, 0] - _SHAPE_PRIOR[0]) / _SHAPE_PRIOR[1]) ** 2) / 2)
+    i, k = np.unravel_index(rng.choice(chances.size, p=chances.ravel()), chances.shape)
+    logs = -np.log(_DEPTHS / 2)
+    drawn, kept = first + scales[k] * logs * exprel(_SHAPES[i, 0] * logs), 1 - tail * _DEPTHS
+    body = (levels < kept[0]) & (places < drawn[0])
+    places, levels = places[body], levels[body]
+    # A wide cell would otherwise be spread up to the first point that was drawn.
+    if places[-1] < first:
+        places, levels = np.r_[places, first], np.r_[levels, 1 - beyond[0]]
+    return np.r_[places, drawn], np.r_[levels, kept[:-1], 1]

@@ -1,0 +1,146 @@
+"""The arms' means that each copy must have, and the least change to its rows that gives them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.inference.normal import Normal, symmetric_power
+from causal_aim.schema.schema import Schema
+from causal_aim.schema.where import Where
+from causal_aim.synthesis.dual import maximise
+from causal_aim.targeted.record import SAMPLING, Means, Record
+from causal_aim.targeted.synthesise.arms import population_weights
+
+_UNKNOWN = 2  # standard deviations of the outcome: how far an unknown mean varies between the copies
+_RIDGES = (0.003, 0.1)  # the limits of a target's variance, over the outcome's, as the ridge on it
+_EXACT, _DAMPING = 1e-9, 1e-4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Target:
+    """`values` and their `ridges` are (outcomes, arms). Without `levels`, only the arms' differences count."""
+
+    estimand: str
+    where: Where | None
+    values: Floats
+    ridges: Floats
+    levels: bool
+
+
+def draw_targets(record: Record, schema: Schema, count: int, seen: float, rng: np.random.Generator) -> list[list[Target]]:
+    """For each copy. They vary by all their error but the `seen` part of sampling's, which one copy's analysis reports."""
+    laws = [(means, _unseen(means, record, seen)) for means in _chosen(record)]
+    whole = [pair for pair in laws if pair[0].subgroup is None]
+    if 2 * _variance(whole[-1][1]) < _variance(whole[0][1]):  # as with a rare arm
+        laws[: len(whole)] = whole[::-1]
+    sds, seed = np.array([[outcome.sd] for outcome in record.outcomes]), rng.integers(2**63)
+    low, high = np.transpose([[outcome.bounds] for outcome in schema.outcomes], (2, 0, 1))
+    columns = []
+    for means, law in laws:
+        # A part's error is the whole table's and its own.
+        shared = min(np.sqrt(_variance(laws[0][1]) / _variance(law)), 1)
+        errors = shared * law.draws(count, np.random.default_rng(seed))
+        errors += np.sqrt(1 - shared**2) * law.draws(count, rng)
+        errors = errors.reshape(count, *means.values.shape) * (count > 1)
+        errors[:, :, 1:] += errors[:, :, :1]
+        raw = np.array([outcome.means.values for outcome in record.outcomes]).clip(low, high)
+        variances = np.sum(list(means.errors.values()), axis=0).diagonal().reshape(raw.shape) / sds**2
+        target = Target(
+            estimand=means.estimand,
+            where=schema.subgroups.get(means.subgroup or ""),
+            values=means.values,
+            ridges=np.where(means.known, variances, np.inf).clip(*_RIDGES),
+            levels=means.levels,
+        )
+        drawn = np.where(means.known, means.values + sds * errors, (raw + sds * errors).clip(low, high))
+        columns.append([replace(target, values=values) for values in drawn])
+    return [list(targets) for targets in zip(*columns, strict=True)]
+
+
+def _chosen(record: Record) -> list[Means]:
+    """The ATE's, one arm's population's, and each named subgroup's if they are known."""
+    whole = {means.estimand: means for means in record.means if means.subgroup is None}
+    names = [name for name in ("ate", "atc" if record.means[0].estimand == "atc" else "att") if name in whole]
+    parts: dict[str, Means] = {}
+    for means in record.means:
+        if means.subgroup is not None and means.known.any():
+            parts.setdefault(means.subgroup, means)
+    return [*([whole[name] for name in names] or record.means[:1]), *parts.values()]
+
+
+@dataclass(frozen=True, eq=False)
+class _Errors(Normal):
+    """Of each outcome's control mean and then its effects, in its standard deviations."""
+
+    arms: int
+
+
+def _unseen(means: Means, record: Record, seen: float) -> _Errors:
+    outcomes, arms = means.values.shape
+    scales = means.known.ravel() / np.repeat([outcome.sd for outcome in record.outcomes], arms)
+    covariance = np.sum(list(means.errors.values()), axis=0) - seen * means.errors.get(SAMPLING, 0.0)
+    covariance = covariance * scales * scales[:, None] + np.diag(_UNKNOWN**2 * ~means.known.ravel())
+    contrasts = np.eye(arms)
+    contrasts[1:, 0] = -1
+    factor = np.kron(np.eye(outcomes), contrasts) @ symmetric_power(covariance, 1 / 2)
+    return _Errors(np.zeros(len(factor)), factor, arms)
+
+
+def _variance(errors: _Errors) -> float:
+    """The effects', in all."""
+    return float(errors.variances.reshape(-1, errors.arms)[:, 1:].sum()) + 1e-300
+
+
+class Calibration:
+    """For the rows `x`, with these `chances`. A target with none of them is left out."""
+
+    def __init__(self, targets: Sequence[Target], x: Floats, chances: Floats) -> None:
+        weights = [
+            population_weights(target.estimand, chances) * (target.where.mask(x) if target.where else 1)
+            for target in targets
+        ]
+        self._targets = [target for target, own in zip(targets, weights, strict=True) if own.any()]
+        self._weights = np.array([own / own.mean() for own in weights if own.any()])
+        self._shares = chances.mean(axis=1)
+
+    def met(self, outcome: int, means: Floats, limits: tuple[float, float]) -> Floats:
+        """The nearest (arms, rows) within the `limits` that meet the first target, and the others but for their ridges."""
+        (low, high), values = limits, np.array([target.values[outcome] for target in self._targets])
+        present = self._weights @ (self._shares @ means) / means.shape[1] - values @ self._shares
+        values += np.where([target.levels for target in self._targets], 0, present)[:, None]
+        # Where the limits do not allow both, the differences come before the levels.
+        values += ((low - values.min(axis=1)).clip(0) - (values.max(axis=1) - high).clip(0))[:, None]
+        ridges = np.array([target.ridges[outcome] for target in self._targets])
+        ridges[0], unit = _EXACT, float(np.ptp(values) + means.std()) or high - low or 1.0
+        return unit * np.array(
+            [
+                maximise(_Dual(own, self._weights, goals, ridge, low / unit, high / unit), np.zeros(len(goals)))[1]
+                for own, goals, ridge in zip(means / unit, values.clip(low, high).T / unit, ridges.T, strict=True)
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Dual:
+    """Of the least squared change to `means`. Each row moves by the multipliers times its weights, within the limits."""
+
+    means: Floats
+    weights: Floats
+    targets: Floats
+    ridges: Floats
+    low: float
+    high: float
+
+    def assess(self, multipliers: Floats) -> tuple[float, Floats]:
+        step = multipliers @ self.weights
+        moved = (self.means + step).clip(self.low, self.high)
+        change = moved - self.means
+        value = (change @ change / 2 - step @ moved) / len(moved)
+        return float(value + multipliers @ (self.targets - self.ridges * multipliers / 2)), moved
+
+    def newton(self, multipliers: Floats, moved: Floats) -> tuple[Floats, Floats]:
+        gradient = self.targets - self.weights @ moved / len(moved) - self.ridges * multipliers
+        free = self.weights * ((self.low < moved) & (moved < self.high))
+        return gradient, np.linalg.solve(free @ free.T / len(moved) + np.diag(self.ridges + _DAMPING), gradient)
