@@ -6,7 +6,12 @@ from causal_aim.errors import InputError
 from causal_aim.releases.file import as_saved
 from causal_aim.schema import limits
 from causal_aim.schema.columns import Categorical
+from causal_aim.schema.declarations import ESTIMANDS
 from causal_aim.schema.schema import Schema
+
+_BYTES_A_NUMBER, _MOST_TERMS = 25, 400
+_NUMBERS_A_COLUMN, _NUMBERS_A_LABEL, _NUMBERS_A_SLOPE = 800, 20, 30
+_SOURCES = 6  # the five of an error, and the noisy sums
 
 
 def require_storable(schema: Schema) -> None:
@@ -21,9 +26,11 @@ def require_storable(schema: Schema) -> None:
 
 def likely_bytes(schema: Schema) -> int:
     """A generous guess, and no bound: the size depends on what the noisy answers show."""
-    count = len(schema.covariates)
-    labels = [len(column.labels) for column in schema.covariates if isinstance(column, Categorical)]
-    cells = 20_000 * count + sum(16 * size * min(size, 110) for size in labels)  # marginals and features
-    correlations = 64 * count**2
-    models = 3 * len(schema.treatment.arms) * len(schema.outcomes) * bool(schema.joint)
-    return min(2**21 + cells + correlations + 700 * models * (count + 200), limits.RELEASE_BYTES)
+    labels = sum(len(column.labels) for column in schema.covariates if isinstance(column, Categorical))
+    arms, outcomes = len(schema.treatment.arms), len(schema.outcomes)
+    terms = min(labels + 2 * len(schema.covariates), _MOST_TERMS)
+    marginals = _NUMBERS_A_COLUMN * len(schema.names) + _NUMBERS_A_LABEL * labels
+    # The correlations, each outcome's covariance of its slopes, and the noisy sums that they came from.
+    links = (2 + outcomes) * terms**2 + _NUMBERS_A_SLOPE * terms * arms * (1 + outcomes)
+    means = len(ESTIMANDS) * (1 + len(schema.subgroups)) * _SOURCES * (arms * outcomes) ** 2
+    return min(2**21 + _BYTES_A_NUMBER * (marginals + links + means), limits.RELEASE_BYTES)

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import pandas as pd
@@ -34,15 +34,24 @@ def print_estimate(
     *,
     outcome: str | None = None,
     arm: str | None = None,
+    versus: str | None = None,
     scale: str = "difference",
     simultaneous: bool = False,
 ) -> None:
     release = load(path)
     if not (as_json or sensitivity) and _several(release.schema, estimand, outcome, arm):
-        _print_all(release, estimand, where, level, outcome, arm, scale, simultaneous)
+        _print_all(release, estimand, where, level, outcome, arm, versus, scale, simultaneous)
         return
     effect = release.estimate(
-        estimand, where, level, seed, outcome=outcome, arm=arm, scale=scale, simultaneous=simultaneous
+        estimand,
+        where,
+        level,
+        seed,
+        outcome=outcome,
+        arm=arm,
+        versus=versus,
+        scale=scale,
+        simultaneous=simultaneous,
     )
     strength = effect.sensitivity() if sensitivity and effect.known else None
     if not as_json:
@@ -68,8 +77,17 @@ def _heading(schema: Schema, effect: Effect) -> str:
     if effect.estimand == MEAN:
         return escaped(f"The mean outcome if everyone had {schema.treatment.column} = {effect.arm}")
     among = AMONG[effect.estimand] + f" where {effect.where}" * bool(effect.where)
-    question = escaped(f"The effect of {contrast(schema)}, on average {among}")
+    question = escaped(f"The effect of {contrast(_about(schema, effect))}, on average {among}")
     return f"{question}\n{verdict(effect)}" if effect.known else question
+
+
+def _about(schema: Schema, effect: Effect) -> Schema:
+    """With the effect's own two arms and outcome alone."""
+    if effect.arm is None or effect.versus is None:
+        return schema
+    treatment = replace(schema.treatment, treated=effect.arm, control=effect.versus, also_treated=())
+    outcome = next(outcome for outcome in schema.outcomes if outcome.column == effect.outcome)
+    return replace(schema, treatment=treatment, outcome=outcome, more_outcomes=())
 
 
 def _several(schema: Schema, estimand: str, outcome: str | None, arm: str | None) -> bool:
@@ -84,13 +102,14 @@ def _print_all(
     level: float,
     outcome: str | None,
     arm: str | None,
+    versus: str | None,
     scale: str,
     simultaneous: bool,
 ) -> None:
-    effects = estimates(release, estimand, where, level, scale, simultaneous)
+    effects = estimates(release, estimand, where, level, scale, simultaneous, versus=versus)
     # Asking for one of them checks the outcome and the arm, and spells them as the schema does.
     one = release.estimate(
-        estimand, where, level, outcome=outcome or effects[0].outcome, arm=arm, scale=scale
+        estimand, where, level, outcome=outcome or effects[0].outcome, arm=arm, versus=versus, scale=scale
     )
     effects = [
         e for e in effects if (not outcome or e.outcome == one.outcome) and (arm is None or e.arm == one.arm)
@@ -102,7 +121,7 @@ def _print_all(
         for e in effects
     ]
     treatment, among = release.schema.treatment, f" where {one.where}" * bool(one.where)
-    control = f"{treatment.column} = {treatment.control}"
+    control = f"{treatment.column} = {effects[0].versus}"
     what = f"The {one.estimand.upper()}{among}, as the {scale.replace('_', ' ')} against {control}"
     what = f"Each arm's adjusted mean{among}" if one.estimand == MEAN else what
     print(f"{escaped(what)}, with {100 * level:g}% {'simultaneous ' * simultaneous}intervals")
@@ -130,13 +149,14 @@ def _print_terms(table: pd.DataFrame, heading: str, level: float, as_json: bool)
             "unadjusted": columns["estimate"],
             "adjusted": ["adjusted", "adjusted_low", "adjusted_high"],
         }
-    lines = [[term] for term in table["term"]]
+    which = [name for name in ("outcome", "arm") if name in table]
+    lines = [list(map(str, names)) for names in table[["term", *which]].itertuples(index=False)]
     for names in columns.values():
         for line, (value, *ends), error in zip(
             lines, table[names].to_numpy(), table["std_error"], strict=True
         ):
             line += [rounded(value, error), from_to(ends, error)]
-    header = ["", *(word for name in columns for word in (name, "interval"))]
+    header = ["", *which, *(word for name in columns for word in (name, "interval"))]
     print(f"{heading}, with {100 * level:g}% intervals\n{Display(lines, header).text()}")
 
 

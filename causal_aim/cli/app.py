@@ -201,6 +201,9 @@ def estimate(
     arm: Annotated[
         str | None, Option(help="A value of the treatment.  [default: all; with --json, the first]")
     ] = None,
+    versus: Annotated[
+        str | None, Option(help="The value of the treatment that it is set against.  [default: the control]")
+    ] = None,
     scale: Annotated[str, Option(help="difference, ratio or odds_ratio.")] = "difference",
     simultaneous: Annotated[
         bool, Option("--simultaneous", help="Intervals that hold for all arms and outcomes at once.")
@@ -229,6 +232,7 @@ def estimate(
         sensitivity,
         outcome=outcome,
         arm=arm,
+        versus=versus,
         scale=scale,
         simultaneous=simultaneous,
     )

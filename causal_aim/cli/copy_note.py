@@ -6,23 +6,20 @@ from importlib.resources import files
 from string import Template
 
 from causal_aim.cli.copy_formats import Format
+from causal_aim.errors import InputError
 from causal_aim.escaping import ACTIVE, escaped
-from causal_aim.inference.analysis import known_effect
-from causal_aim.inference.effect import ADJUSTED
+from causal_aim.inference.analysis import estimates
+from causal_aim.inference.means import SCALES
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import privacy_cost
 from causal_aim.schema.columns import Categorical, Label
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.analyse import TargetedAnalysis
 
 _REGRESSIONS = "The covariates' own coefficients in a regression, and their differences between the arms."
 _BEYOND = "Curves, interactions, extreme values and counts of rare combinations, which are mostly a model's."
-_JOINT_COLUMNS = (
-    "The covariates come first, then the treatment and the outcomes. Each row is one member of the population, so any "
-    "weight is the same in all rows, any person has one row, and no outcome is blank. The copies differ by the "
-    "error that weights, repeated rows and blanks add. The examples set the first treated arm against the control, "
-    "on the first outcome."
-)
-_JOINT = "How the covariates go together, and counts of rare combinations."
+_TOGETHER = "How the covariates go together, and counts of rare combinations."
 
 
 def note(release: Release, copies: int, rows: int, form: Format) -> str:
@@ -45,7 +42,7 @@ def note(release: Release, copies: int, rows: int, form: Format) -> str:
         rows=f"{rows:,}",
         n=f"{release.n:,}",
         units=schema.units,
-        columns=_JOINT_COLUMNS if schema.joint else "The last two columns are the treatment and the outcome.",
+        columns=_columns(schema),
         width=width,
         python_arms=f"[table.iloc[:, -2].astype(str).isin([{arms}])]" * several,
         r_arms=f"\n  table <- table[table[[{width - 1}]] %in% c({arms}), ]" * several,
@@ -65,6 +62,18 @@ def note(release: Release, copies: int, rows: int, form: Format) -> str:
     )
 
 
+def _columns(schema: Schema) -> str:
+    sentences = {
+        f"The covariates come first, then the treatment and the outcome{'s' * bool(schema.more_outcomes)}.": True,
+        "Each row is one member of the population, so any weight is the same in all rows and any person has one row. "
+        "The copies differ by the error that weights and repeated rows add.": schema.weights or schema.person,
+        "No outcome is blank.": schema.more_outcomes or schema.outcome.missing_at_random,
+        "The examples set the first treated arm against the control.": schema.treatment.also_treated,
+        "The examples use the first outcome.": schema.more_outcomes,
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies)
+
+
 def _code_span(name: str) -> str:
     """Markdown shows it as it is, as long as it keeps to one line and its backticks are fewer than the fence's."""
     fence = "`" * (1 + max(map(len, re.findall("`+", name)), default=0))
@@ -80,33 +89,38 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
         return [marginals, rehearsal], [effects, _REGRESSIONS]
     if release.kind == "workload":
         effects = "Average effects, adjusted for the covariates. The interval leaves out the synthetic model's bias."
-        return [effects, marginals, rehearsal], [_REGRESSIONS, _JOINT]
-    if release.kind == "joint":
-        effects = (
-            "Each arm's mean and average effect, adjusted for the covariates, if the release knows them."
-        )
-        together = "How the outcomes go together, and how one person's rows do."
-        return [effects, marginals, rehearsal], [
-            _REGRESSIONS,
-            _BEYOND,
-            together,
-            "Subgroups that the schema does not name.",
-        ]
-    others = "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`."
-    answers = {"overall": known_effect(release, "ate"), "among the treated": known_effect(release, "att")}
-    answers |= {
-        f"in {_code_span(name)}": known_effect(release, "ate", name) for name in release.schema.subgroups
-    }
-    known, unknown = ([among for among in answers if bool(answers[among]) == side] for side in (True, False))
-    lacking = [f"The effect {', or '.join(unknown)}: the release cannot give it."] * bool(unknown) + [others]
-    if not release.estimate(seed=0).diagnostics[ADJUSTED]:
-        difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
-        supported = [difference] * bool(known)
-        if release.design.get("histograms") or release.design.get("design"):
-            return [*supported, marginals, rehearsal], [_REGRESSIONS, _JOINT, *lacking]
-        return [*supported, rehearsal], ["Anything about the covariates.", *lacking]
+        return [effects, marginals, rehearsal], [_REGRESSIONS, _TOGETHER]
+    schema, analysis = release.schema, TargetedAnalysis(release)
+    record = analysis.record
+
+    def is_known(estimand: str, where: str | None = None) -> bool:
+        try:
+            effects = estimates(release, estimand, where, 0.95, SCALES[0], False, analysis=analysis)
+        except InputError:
+            return False
+        return all(effect.known for effect in effects)
+
+    answers = {"overall": is_known("ate"), "among the treated": is_known("att")}
+    answers |= {f"in {_code_span(name)}": is_known("ate", name) for name in schema.subgroups}
+    known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
+    several = bool(schema.more_outcomes or schema.treatment.also_treated)
     average = f"The average effect, adjusted for the covariates: {', '.join(known)}."
-    if release.design.get("evidence"):
-        regressions = f"{_REGRESSIONS} The intervals are often wide, and can still be somewhat too narrow."
-        return [average] * bool(known) + [regressions, marginals, rehearsal], [_BEYOND, *lacking]
-    return [average] * bool(known) + [marginals, rehearsal], [_REGRESSIONS, _JOINT, *lacking]
+    difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
+    supported = {
+        average if record.adjusted else difference: known,
+        f"{_REGRESSIONS} The intervals are often wide, and can still be somewhat too narrow.": record.links,
+        marginals: schema.covariates,
+        rehearsal: True,
+    }
+    unsupported = {
+        _BEYOND: record.links,
+        _REGRESSIONS: schema.covariates and not record.links,
+        _TOGETHER: schema.covariates and not record.links,
+        "How the outcomes go together.": schema.more_outcomes,
+        "How one person's rows go together.": schema.person,
+        f"The effect {', or '.join(unknown)}: the release cannot give it{' for every arm and outcome' * several}.": unknown,
+        "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`.": schema.covariates,
+    }
+    return [use for use, it in supported.items() if it], [use for use, it in unsupported.items() if it] or [
+        _BEYOND
+    ]

@@ -98,7 +98,9 @@ class ArmMeans:
     def critical_value(self, versus: int | None, scale: str, level: float) -> float:
         """So many standard errors hold for every arm and outcome at once: the quantile of the largest of their errors."""
         contrasts = family(self.outcomes, self.values.shape[1], versus, scale)
-        known = [c for c in contrasts if has_scale(self.outcomes[c.outcome], scale) and not self._why_unknown(c)]
+        known = [
+            c for c in contrasts if has_scale(self.outcomes[c.outcome], scale) and not self._why_unknown(c)
+        ]
         # Šidák's bound holds whatever the correlations, and is close at levels too high for the simulation to see.
         alone, bound = (float(ndtri((1 + level ** (1 / count)) / 2)) for count in (1, max(len(known), 1)))
         if len(known) < 2 or level > 0.999:
@@ -112,7 +114,10 @@ class ArmMeans:
 
     def _linearised(self, contrast: Contrast) -> tuple[float, Floats]:
         """Its value on the scale of its interval, and its gradient by the means."""
-        means, signs = self.values[contrast.outcome, contrast.arms], np.array([-1.0, 1])[-len(contrast.arms) :]
+        means, signs = (
+            self.values[contrast.outcome, contrast.arms],
+            np.array([-1.0, 1])[-len(contrast.arms) :],
+        )
         if contrast.scale == "ratio":
             values, slopes = np.log(means), 1 / means
         elif contrast.scale == "odds_ratio":
@@ -127,7 +132,10 @@ class ArmMeans:
         own = contrast.outcome, contrast.arms
         if not self.known[own].all():
             return _TOO_FEW
-        means, errors = self.values[own], np.sqrt(self.covariance.diagonal().clip(0)).reshape(self.values.shape)[own]
+        means, errors = (
+            self.values[own],
+            np.sqrt(self.covariance.diagonal().clip(0)).reshape(self.values.shape)[own],
+        )
         room = {"ratio": means, "odds_ratio": np.minimum(means, 1 - means)}.get(contrast.scale)
         return _NEAR_ZERO if room is not None and (room <= _CLEAR * errors).any() else None
 

@@ -36,7 +36,9 @@ def outcome_of(schema: Schema, name: str | None) -> int:
 def versus_of(schema: Schema, versus: Label | None, scale: str) -> int | None:
     """The arm that the others are set against. One arm's own mean has none."""
     if scale == MEAN and versus is not None:
-        raise InputError(f"one arm's mean is set against no other; drop versus={versus!r}, or ask for the ate")
+        raise InputError(
+            f"one arm's mean is set against no other; drop versus={versus!r}, or ask for the ate"
+        )
     return None if scale == MEAN else 0 if versus is None else _position(schema, "versus", versus)
 
 
@@ -45,7 +47,9 @@ def arm_of(schema: Schema, arm: Label | None, versus: int | None) -> int:
     if arm is None:
         return next(k for k in (*range(1, len(schema.treatment.arms)), 0) if k != versus)
     if (position := _position(schema, "arm", arm)) == versus:
-        which = "the control, which effects are set against" if versus == 0 else "the one that it is set against"
+        which = (
+            "the control, which effects are set against" if versus == 0 else "the one that it is set against"
+        )
         raise InputError(f"arm {arm!r} is {which}; ask for its mean, or another arm or versus")
     return position
 

@@ -6,7 +6,7 @@ from causal_aim.readable import readable
 _SHARES = {
     "treated_share": "share of the rows that were treated",
     "weak_overlap_share": "share of these people for whom one arm is scarce",
-    "bounded_weight_share": "share of these people whose weight was bounded",
+    "bounded_weight_share": "share of these people that bounded weights leave to the outcome model",
     "smaller_arm": "share of the copies' rows in the smaller arm",
 }
 _NUMBERS = {

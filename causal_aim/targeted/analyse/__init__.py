@@ -40,7 +40,9 @@ class TargetedAnalysis:
                 "this release measured only the differences between the arms here, so it has no means or ratios; ask "
                 "for the difference, or ask the holder for a new release"
             )
-        means = ArmMeans(outcomes=self._schema.outcomes, values=found.values, errors=found.errors, known=found.known)
+        means = ArmMeans(
+            outcomes=self._schema.outcomes, values=found.values, errors=found.errors, known=found.known
+        )
         critical = means.critical_value(first.versus, first.scale, question.level) if simultaneous else None
         return [self._explained(means.effect(c, question.level, critical), answer, c) for c in contrasts]
 
@@ -54,9 +56,13 @@ class TargetedAnalysis:
         if contrast.scale != SCALES[0]:
             return effect
         if effect.known:
-            return replace(effect, context=sensitivity_context(record, self._schema, self._n, answer, contrast))
+            return replace(
+                effect, context=sensitivity_context(record, self._schema, self._n, answer, contrast)
+            )
         # A number within the interval, as callers expect, and no claim of a zero effect.
-        return replace(effect, value=float(np.clip(figures["unadjusted_difference"], *np.divide(effect.ci, 2))))
+        return replace(
+            effect, value=float(np.clip(figures["unadjusted_difference"], *np.divide(effect.ci, 2)))
+        )
 
     def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
         return self.synthesiser.copies(count, rows, rng)

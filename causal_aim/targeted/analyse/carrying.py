@@ -21,7 +21,9 @@ SUBGROUP = "modelling the subgroup"
 
 _RIDGE = 1e-3
 _MISFIT = 0.25  # of a linear shift: what clipping and the simulated covariates may change
-_CURVED = 0.25  # of the outcome's standard deviation: what a line misses along a column, beyond as much as it finds
+_CURVED = (
+    0.25  # of the outcome's standard deviation: what a line misses along a column, beyond as much as it finds
+)
 _UNLINKED = 3  # the least variance of w if the release has no links, which is that for a quarter of the rows
 _OTHER_ESTIMAND = 0.1  # the variance of r that the error in the simulated chances adds
 
@@ -54,7 +56,9 @@ def carried(
         return linear.mean[0], linear.variances[0] + (_MISFIT * linear.mean[0]) ** 2 + left * missed
 
     # An arm moves with the whole outcome, and by its own effect's shift less the mean one.
-    mixing = np.column_stack([np.ones(len(posterior.shares)), centred(np.eye(len(posterior.shares) - 1), posterior.shares)])
+    mixing = np.column_stack(
+        [np.ones(len(posterior.shares)), centred(np.eye(len(posterior.shares) - 1), posterior.shares)]
+    )
     values, blocks = [], []
     for j, outcome in enumerate(record.outcomes):
         laws = [posterior.slopes(j, chosen).mapped(gram), *posterior.heterogeneity(j, chosen)]

@@ -33,15 +33,25 @@ def _scarce(overlap: Overlap, estimand: str, treated_share: float) -> float:
     e = (overlap.edges[1:] + overlap.edges[:-1]) / 2
     masses = overlap.masses.values.clip(0) * population_weights(estimand, np.array([1 - e, e]))
     needed = {"att": 1 - e, "atc": e, "ato": np.ones(len(e))}.get(estimand, np.minimum(e, 1 - e))
-    return float(masses @ (needed < _SCARCE * min(treated_share, 1 - treated_share)) / max(masses.sum(), 1e-300))
+    return float(
+        masses @ (needed < _SCARCE * min(treated_share, 1 - treated_share)) / max(masses.sum(), 1e-300)
+    )
 
 
-def sensitivity_context(record: Record, schema: Schema, n: int, answer: Answer, contrast: Contrast) -> dict[str, float]:
+def sensitivity_context(
+    record: Record, schema: Schema, n: int, answer: Answer, contrast: Contrast
+) -> dict[str, float]:
     """The whole table's own means stand in for the population's, unless that is a subgroup with means of its own."""
-    outcome, summary, means = schema.outcomes[contrast.outcome], record.outcomes[contrast.outcome], answer.means
+    outcome, summary, means = (
+        schema.outcomes[contrast.outcome],
+        record.outcomes[contrast.outcome],
+        answer.means,
+    )
     shares, raw = record.shares.values / record.shares.values.sum(), summary.means.values
     pair = (means.values[contrast.outcome] if answer.question.where and means.levels else raw)[contrast.arms]
-    within = max(summary.sd**2 - shares @ (raw - shares @ raw) ** 2, min(summary.residual_sd, summary.sd) ** 2)
+    within = max(
+        summary.sd**2 - shares @ (raw - shares @ raw) ** 2, min(summary.residual_sd, summary.sd) ** 2
+    )
     share = shares[contrast.arm] / shares[contrast.arms].sum()
     estimand = answer.question.estimand if contrast.versus == 0 else "ate"
     return context(n, outcome.binary, estimand, pair.clip(*outcome.bounds), share, within**0.5)

@@ -15,8 +15,12 @@ _WEAK = 0.1  # of the population, left to the outcome model
 _MOST_NAMED = 8
 
 _WEIGHTS = "The variance allows for the weights. Any strata and clusters of the survey's design are not used."
-_UNNAMED = "The schema does not name this subgroup, so its effect comes from the model, with a wider interval."
-_UNMEASURED = "The release did not measure this subgroup, so its effect comes from the model, with a wider interval."
+_UNNAMED = (
+    "The schema does not name this subgroup, so its effect comes from the model, with a wider interval."
+)
+_UNMEASURED = (
+    "The release did not measure this subgroup, so its effect comes from the model, with a wider interval."
+)
 
 
 def notes(record: Record, schema: Schema, answer: Answer, contrast: Contrast) -> tuple[str, ...]:
@@ -45,8 +49,14 @@ def _weak_overlap(share: float, record: Record, answer: Answer, contrast: Contra
             for means in record.means
         )
 
-    others = [name for name in (record.means[0].estimand, "ato") if name != answer.question.estimand and reached(name)]
-    whose = "the whole table" if answer.question.where and answer.measured.subgroup is None else "this population"
+    others = [
+        name
+        for name in (record.means[0].estimand, "ato")
+        if name != answer.question.estimand and reached(name)
+    ]
+    whose = (
+        "the whole table" if answer.question.where and answer.measured.subgroup is None else "this population"
+    )
     return (
         f"Overlap is weak: about {share:.0%} of {whose} has almost no chance of being seen in one arm, so that arm's "
         "mean there rests on the outcome model." + "".join(f" Try the {name} instead." for name in others[:1])
@@ -61,7 +71,11 @@ def _gap(gap: Gap, record: Record, schema: Schema) -> str:
         remedy = "drop or merge those strata"
     else:
         covariate, edges = schema.covariates[gap.column], record.marginals[gap.column].edges
-        values = _labels(covariate, gap) if isinstance(covariate, Categorical) else _ranges(covariate, gap, edges.tolist())
+        values = (
+            _labels(covariate, gap)
+            if isinstance(covariate, Categorical)
+            else _ranges(covariate, gap, edges.tolist())
+        )
         more = f" or one of {len(values) - _MOST_NAMED:,} more" * (len(values) > _MOST_NAMED)
         place = f"where {covariate.name!r} is {' or '.join(values[:_MOST_NAMED])}{more}"
         remedy = "drop those rows, or name a subgroup without them"

@@ -34,15 +34,21 @@ class Answer:
 def answer_to(question: Question, record: Record, schema: Schema, synthesiser: Synthesiser) -> Answer:
     name = next((name for name, where in schema.subgroups.items() if where == question.where), None)
     measured = _nearest(record, question.estimand, name)
-    same_people = measured.estimand == question.estimand or (schema.treatment.randomised and measured.estimand == "ate")
+    same_people = measured.estimand == question.estimand or (
+        schema.treatment.randomised and measured.estimand == "ate"
+    )
     own_rows, means = question.where is None or measured.subgroup is not None, measured
-    gaps = {gap: gap.share for gap in record.gaps if _matters(gap, question.estimand, len(record.shares.values))}
+    gaps = {
+        gap: gap.share for gap in record.gaps if _matters(gap, question.estimand, len(record.shares.values))
+    }
     if (question.where and gaps) or not (same_people and own_rows):
         x, chances = synthesiser.population
         inside = question.where.mask(x) if question.where else np.ones(x.shape[1], dtype=bool)
         if inside.any():
             gaps |= {gap: _share(gap, record, schema, x[:, inside]) for gap in gaps if gap.column is not None}
-        if own_rows and not inside.any():  # too rare to simulate, so its estimands are told apart by the allowance alone
+        if (
+            own_rows and not inside.any()
+        ):  # too rare to simulate, so its estimands are told apart by the allowance alone
             inside = ~inside
         if not inside.any():
             assert question.where
@@ -52,9 +58,13 @@ def answer_to(question: Question, record: Record, schema: Schema, synthesiser: S
             )
         if not (same_people and own_rows):
             before = population_weights(measured.estimand, chances) * (inside if own_rows else 1)
-            after = population_weights(measured.estimand if same_people else question.estimand, chances) * inside
+            after = (
+                population_weights(measured.estimand if same_people else question.estimand, chances) * inside
+            )
             columns = frozenset() if own_rows or not question.where else question.where.columns
-            means = carried(measured, record, synthesiser, before, after, columns, other_estimand=not same_people)
+            means = carried(
+                measured, record, synthesiser, before, after, columns, other_estimand=not same_people
+            )
         if not own_rows:
             means = replace(means, known=means.known & _reached(gaps, len(record.shares.values)))
     bearing = tuple(gap for gap, share in gaps.items() if share > _NEGLIGIBLE or not question.where)
@@ -82,4 +92,6 @@ def _share(gap: Gap, record: Record, schema: Schema, x: Floats) -> float:
 
 def _reached(shares: dict[Gap, float], arms: int) -> Bools:
     """Whether each arm has rows in half of the population at least."""
-    return np.array([all(share <= 1 / 2 for gap, share in shares.items() if gap.arm == arm) for arm in range(arms)])
+    return np.array(
+        [all(share <= 1 / 2 for gap, share in shares.items() if gap.arm == arm) for arm in range(arms)]
+    )

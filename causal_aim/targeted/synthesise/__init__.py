@@ -94,7 +94,9 @@ class Synthesiser:
         def copy(rows: int, rng: np.random.Generator) -> Rows:
             x = copula.draw(rows, schema, rng)
             blocks = (x[:, start : start + fitting_rows] for start in range(0, rows, fitting_rows))
-            scores, *means = np.concatenate([np.array(models) @ self.design(block) for block in blocks], axis=2)
+            scores, *means = np.concatenate(
+                [np.array(models) @ self.design(block) for block in blocks], axis=2
+            )
             calibration = Calibration(targets, x, chances := chances_of(scores, shares))
             arm = draw_cells(chances, rng)
             outcomes = [
@@ -113,4 +115,6 @@ class Synthesiser:
     @cached_property
     def _copula(self) -> Copula:
         posterior, rng = self.posterior, np.random.default_rng(0)
-        return Copula.calibrated(self.marginals, posterior.terms, posterior.correlations[0], self._most_rows, rng)
+        return Copula.calibrated(
+            self.marginals, posterior.terms, posterior.correlations[0], self._most_rows, rng
+        )

@@ -27,7 +27,12 @@ class Copula:
 
     @classmethod
     def calibrated(
-        cls, marginals: Marginals, terms: Sequence[Term], correlations: Floats, rows: int, rng: np.random.Generator
+        cls,
+        marginals: Marginals,
+        terms: Sequence[Term],
+        correlations: Floats,
+        rows: int,
+        rng: np.random.Generator,
     ) -> "Copula":
         """The one in which the terms of different columns have these `correlations`, as nearly as `rows` show."""
         columns, same = np.array([term.column for term in terms]), np.eye(len(terms))
@@ -74,7 +79,9 @@ class Copula:
         return binning.decode(codes, rng)
 
 
-def _fill(codes: Codes, masses: Floats, scores: dict[int | None, np.ndarray], rng: np.random.Generator) -> None:
+def _fill(
+    codes: Codes, masses: Floats, scores: dict[int | None, np.ndarray], rng: np.random.Generator
+) -> None:
     """Each cell with a score takes the rows left that are highest in it. The other cells follow a number's score."""
     rows, totals = len(codes), masses.cumsum()
     # Systematic sampling: each cell gets its share of the rows, to within one.

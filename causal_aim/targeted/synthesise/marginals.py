@@ -23,11 +23,17 @@ class Marginals:
 
     @classmethod
     def drawn(
-        cls, columns: Sequence[Covariate], measured: Sequence[Marginal], rng: np.random.Generator, noise: float = 1
+        cls,
+        columns: Sequence[Covariate],
+        measured: Sequence[Marginal],
+        rng: np.random.Generator,
+        noise: float = 1,
     ) -> "Marginals":
         """The shares vary by `noise` times their errors. A number's tails are always drawn."""
         pairs = [_drawn(*pair, noise, rng) for pair in zip(columns, measured, strict=True)]
-        return cls(Binning(tuple(columns), tuple(edges for edges, _ in pairs)), [masses for _, masses in pairs])
+        return cls(
+            Binning(tuple(columns), tuple(edges for edges, _ in pairs)), [masses for _, masses in pairs]
+        )
 
 
 def as_column(outcome: Outcome) -> Covariate:

@@ -56,7 +56,9 @@ class Tilts:
 
     @cached_property
     def sd(self) -> float:
-        return max(float(np.sqrt(self.marginal @ (self.values - self.mean) ** 2)), 1e-9 * np.ptp(self.values), 1e-300)
+        return max(
+            float(np.sqrt(self.marginal @ (self.values - self.mean) ** 2)), 1e-9 * np.ptp(self.values), 1e-300
+        )
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -10,7 +10,9 @@ from causal_aim.inference.shrinkage import posterior, prior_variances
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks, Record
 
-_IMBALANCE = 1.5  # standard deviations: about the furthest that two arms lie apart, unless the release shows more
+_IMBALANCE = (
+    1.5  # standard deviations: about the furthest that two arms lie apart, unless the release shows more
+)
 _OWN = 0.2  # of a term's prior variance: the part that is not shared with the terms that it correlates with
 
 
@@ -63,7 +65,9 @@ class Posterior:
         values, errors = means.values[1:] - means.values[0], np.hypot(means.errors[1:], means.errors[0])
         return [self._covariances(*each) for each in zip(values, errors, self._imbalances, strict=True)]
 
-    def _covariances(self, values: Floats, errors: Floats, size: float, chosen: tuple[int, ...] = ()) -> Normal:
+    def _covariances(
+        self, values: Floats, errors: Floats, size: float, chosen: tuple[int, ...] = ()
+    ) -> Normal:
         """Terms that go together have alike covariances with anything else."""
         return posterior(values, np.diag(errors**2), _variances(values, errors, size, chosen), self._root)
 

@@ -33,7 +33,10 @@ class Regression:
             means = self._calibration.met(outcome, tilts.mean + own @ self._terms, tilts.limits)
             lost = slopes @ self._terms - means
             lost -= np.average(lost, axis=1, weights=self._chances, keepdims=True)
-            own = own + self._inverse_within @ self._terms @ np.sum(self._chances * lost, axis=0) / lost.shape[1]
+            own = (
+                own
+                + self._inverse_within @ self._terms @ np.sum(self._chances * lost, axis=0) / lost.shape[1]
+            )
         return np.column_stack([tilts.mean - own @ self._centres, own])
 
     def _possible(self, slopes: Floats, shares: Floats, tilts: Tilts) -> Floats:

@@ -51,7 +51,9 @@ def _with_upper_tail(
     """
     masses, widths, point = np.diff(levels), np.diff(places), 1 if whole else 1e-9 * np.ptp(places)
     # A last cell that runs far on to the bound says nothing of where its rows lie.
-    tail = float(np.clip(4 * max(error, masses[-1] * (widths[-1] > max(np.median(widths) * 4, point))), *_TAILS))
+    tail = float(
+        np.clip(4 * max(error, masses[-1] * (widths[-1] > max(np.median(widths) * 4, point))), *_TAILS)
+    )
     if masses[commonest := masses.argmax()] > 1 / 2 and widths[commonest] <= point:
         tail = min(tail, (1 - levels[commonest + 1]) / 2)
     beyond = tail * np.array([2, 1, 1 / 2, 1 / 4])

@@ -29,7 +29,9 @@ class Target:
     levels: bool
 
 
-def draw_targets(record: Record, schema: Schema, count: int, seen: float, rng: np.random.Generator) -> list[list[Target]]:
+def draw_targets(
+    record: Record, schema: Schema, count: int, seen: float, rng: np.random.Generator
+) -> list[list[Target]]:
     """For each copy. They vary by all their error but the `seen` part of sampling's, which one copy's analysis reports."""
     laws = [(means, _unseen(means, record, seen)) for means in _chosen(record)]
     whole = [pair for pair in laws if pair[0].subgroup is None]
@@ -116,8 +118,12 @@ class Calibration:
         ridges[0], unit = _EXACT, float(np.ptp(values) + means.std()) or high - low or 1.0
         return unit * np.array(
             [
-                maximise(_Dual(own, self._weights, goals, ridge, low / unit, high / unit), np.zeros(len(goals)))[1]
-                for own, goals, ridge in zip(means / unit, values.clip(low, high).T / unit, ridges.T, strict=True)
+                maximise(
+                    _Dual(own, self._weights, goals, ridge, low / unit, high / unit), np.zeros(len(goals))
+                )[1]
+                for own, goals, ridge in zip(
+                    means / unit, values.clip(low, high).T / unit, ridges.T, strict=True
+                )
             ]
         )
 
@@ -143,4 +149,6 @@ class _Dual:
     def newton(self, multipliers: Floats, moved: Floats) -> tuple[Floats, Floats]:
         gradient = self.targets - self.weights @ moved / len(moved) - self.ridges * multipliers
         free = self.weights * ((self.low < moved) & (moved < self.high))
-        return gradient, np.linalg.solve(free @ free.T / len(moved) + np.diag(self.ridges + _DAMPING), gradient)
+        return gradient, np.linalg.solve(
+            free @ free.T / len(moved) + np.diag(self.ridges + _DAMPING), gradient
+        )
