@@ -30,7 +30,31 @@ _CONTEXT_ROWS, _CONTEXT_CELLS = 20_000, 1_000_000
 class Analysis(Protocol):
     """What a kind's `read(release)` returns, once it has checked the release's design."""
 
-    def estimate(
+    def estimate(self, question: Question, rng: np.random.Generator) -> Effect: ...
+
+    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        """For tables that will have so many `rows`."""
+
+
+def analysis_of(release: Release) -> Analysis:
+    kind = require_choice("kind of release", release.kind, KINDS)
+    if kind != "targeted":
+        release.schema.require_simple(f"the release is damaged: its kind, {kind},", "get a sound copy of the file")
+    read = import_module(KINDS[kind]).read
+    try:
+        return read(release)
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        # A design is any JSON that a file held, so these are its faults and not the program's.
+        raise damaged_design(error) from error
+
+
+def generator(seed: int | None) -> np.random.Generator:
+    return np.random.default_rng(None if seed is None else require_count("seed", seed, least=0))
+
+
+def estimate(
     release: Release,
     estimand: str,
     where: str | None,

@@ -45,13 +45,13 @@ def carried(
     along = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), moves)
     left = float(np.var(change - along @ terms))
     left = max(left, _UNLINKED * bool(columns and not record.links)) + _OTHER_ESTIMAND * other_estimand
-    chosen = tuple(k for k, term in enumerate(posterior.terms) if term.column in columns)
+    owners = np.array([term.column for term in posterior.terms])
 
     def shift(covariances: Normal, sd: float) -> tuple[float, float]:
         """Its value and its variance. Along a column that has no term, an effect may vary as much as the outcome."""
         linear, squares = covariances.mapped(along[None]), covariances.mean**2 + covariances.variances
-        found = [[squares[k] for k in chosen if posterior.terms[k].column == j] for j in columns]
-        missed = sum(min(sum(own), sd**2) + (_CURVED * sd) ** 2 if own else sd**2 for own in found)
+        found = [squares[owners == column] for column in columns]
+        missed = sum(min(own.sum(), sd**2) + (_CURVED * sd) ** 2 if own.size else sd**2 for own in found)
         missed = missed or (sd * (_CURVED if record.links else 1)) ** 2
         return linear.mean[0], linear.variances[0] + (_MISFIT * linear.mean[0]) ** 2 + left * missed
 
@@ -61,7 +61,7 @@ def carried(
     )
     values, blocks = [], []
     for j, outcome in enumerate(record.outcomes):
-        laws = [posterior.slopes(j, chosen).mapped(gram), *posterior.heterogeneity(j, chosen)]
+        laws = [posterior.slopes(j, columns).mapped(gram), *posterior.heterogeneity(j, columns)]
         shifts, variances = np.transpose([shift(law, outcome.sd) for law in laws])
         values.append(means.values[j] + mixing @ shifts)
         blocks.append(mixing * variances @ mixing.T)

@@ -1,5 +1,9 @@
 """The arms as they stand, their overlap, and how each covariate goes with them and with the effect."""
 
+from collections.abc import Callable, Set
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from causal_aim.arrays import Floats
@@ -34,18 +38,23 @@ def chances(overlap: Overlap) -> Floats:
 
 def balance(posterior: Posterior) -> tuple[list[Profile], list[Profile]]:
     """Each treated arm's mean less the controls', in standard deviations: as they stand, and weighted."""
-
-    def profiles(laws: list[Normal]) -> list[Profile]:
-        return [Profile(posterior.terms, law.mean, law.variances, arm) for arm, law in enumerate(laws, 1)]
-
-    return profiles(posterior.balance), profiles(posterior.adjusted_balance)
+    return _profiles(posterior, posterior.balance), _profiles(posterior, partial(posterior.balance, adjusted=True))
 
 
 def heterogeneity(posterior: Posterior) -> list[Profile]:
     """The effect's slope on each term alone: for a standard deviation of a number, or for having a label."""
     units = np.array([1 if term.code is None else 1 / term.sd for term in posterior.terms])
     return [
-        Profile(posterior.terms, units * law.mean, units**2 * law.variances, arm, outcome)
+        replace(profile, values=units * profile.values, variances=units**2 * profile.variances, outcome=outcome)
         for outcome in range(len(posterior.links.outcomes))
-        for arm, law in enumerate(posterior.heterogeneity(outcome), 1)
+        for profile in _profiles(posterior, partial(posterior.heterogeneity, outcome))
+    ]
+
+
+def _profiles(posterior: Posterior, laws: Callable[[Set[int]], list[Normal]]) -> list[Profile]:
+    """The values are shrunk together. Their errors are those under each column's own prior, so they hold for each."""
+    pairs = zip(laws(set()), laws({term.column for term in posterior.terms}), strict=True)
+    return [
+        Profile(posterior.terms, shared.mean, own.variances + (own.mean - shared.mean) ** 2, arm)
+        for arm, (shared, own) in enumerate(pairs, 1)
     ]

@@ -41,7 +41,7 @@ class Synthesiser:
     def population(self) -> tuple[Floats, Floats]:
         """Covariates that stand in for the real ones, and their chances of each arm. They are always the same."""
         x = self._copula.draw(self._most_rows, self._schema, np.random.default_rng(0))
-        design, differences = self.design(x), np.array([law.mean for law in self.posterior.balance])
+        design, differences = self.design(x), np.array([law.mean for law in self.posterior.balance()])
         shares = self.posterior.shares
         return x, chances_of(fitted_propensity(design, shares, differences) @ design, shares)
 
@@ -62,7 +62,7 @@ class Synthesiser:
         seen = 0.0 if schema.weights or schema.person else min(present * self._n / rows, 1)
         drawn = zip(
             draw_targets(self._record, schema, count, seen, rng),
-            draws(posterior.balance),
+            draws(posterior.balance()),
             draws([posterior.slopes(j) for j in outcomes]),
             np.stack([draws(posterior.heterogeneity(j)) for j in outcomes], axis=1),
             strict=True,

@@ -1,5 +1,6 @@
 """What a release's noisy links leave likely, as normal distributions that are shrunk towards 0."""
 
+from collections.abc import Set
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +15,15 @@ _IMBALANCE = (
     1.5  # standard deviations: about the furthest that two arms lie apart, unless the release shows more
 )
 _OWN = 0.2  # of a term's prior variance: the part that is not shared with the terms that it correlates with
+_NONE: Set[int] = frozenset()
 
 
 class Posterior:
-    """A record without links is read as one with no terms."""
+    """A record without links is read as one with no terms.
+
+    All the terms share one prior. A column that an analyst has `chosen` to ask about may be the one among many that
+    matters, so its prior is also as wide as if it were the only column.
+    """
 
     def __init__(self, record: Record, schema: Schema, n: int) -> None:
         self._record, self.links = record, record.links or _no_links(record)
@@ -37,39 +43,33 @@ class Posterior:
         shrunk[pairs] = shrunk.T[pairs] = kept * measured[pairs]
         return shrunk, error * float(np.sqrt(kept.mean()))
 
-    @cached_property
-    def balance(self) -> list[Normal]:
+    def balance(self, chosen: Set[int] = _NONE, *, adjusted: bool = False) -> list[Normal]:
         """For each treated arm, of the terms' means there less their means among the controls."""
-        return self._differences(self.links.balance)
+        means = self.links.adjusted if adjusted else self.links.balance
+        values, errors = means.values[1:] - means.values[0], np.hypot(means.errors[1:], means.errors[0])
+        return [self._covariances(*each, chosen) for each in zip(values, errors, self._imbalances, strict=True)]
 
-    @cached_property
-    def adjusted_balance(self) -> list[Normal]:
-        return self._differences(self.links.adjusted)
-
-    def slopes(self, outcome: int, chosen: tuple[int, ...] = ()) -> Normal:
+    def slopes(self, outcome: int, chosen: Set[int] = _NONE) -> Normal:
         """Of the outcome's coefficients on the terms."""
         own, sd = self.links.outcomes[outcome], self._record.outcomes[outcome].sd
         errors = np.sqrt(own.slope_covariance.diagonal().clip(0))
-        variances = _variances(own.slopes, errors, sd, chosen)
+        variances = self._variances(own.slopes, errors, sd, chosen)
         return posterior(own.slopes, own.slope_covariance, variances, np.eye(len(errors)))
 
-    def heterogeneity(self, outcome: int, chosen: tuple[int, ...] = ()) -> list[Normal]:
-        """For each treated arm, of its effect's covariances with the terms.
-
-        The terms that an analyst has `chosen` to ask about are the likelier to matter, so theirs is the wider prior.
-        """
+    def heterogeneity(self, outcome: int, chosen: Set[int] = _NONE) -> list[Normal]:
+        """For each treated arm, of its effect's covariances with the terms."""
         own, sd = self.links.outcomes[outcome].heterogeneity, self._record.outcomes[outcome].sd
         return [self._covariances(*pair, sd, chosen) for pair in zip(own.values, own.errors, strict=True)]
 
-    def _differences(self, means: Estimates) -> list[Normal]:
-        values, errors = means.values[1:] - means.values[0], np.hypot(means.errors[1:], means.errors[0])
-        return [self._covariances(*each) for each in zip(values, errors, self._imbalances, strict=True)]
-
-    def _covariances(
-        self, values: Floats, errors: Floats, size: float, chosen: tuple[int, ...] = ()
-    ) -> Normal:
+    def _covariances(self, values: Floats, errors: Floats, size: float, chosen: Set[int]) -> Normal:
         """Terms that go together have alike covariances with anything else."""
-        return posterior(values, np.diag(errors**2), _variances(values, errors, size, chosen), self._root)
+        return posterior(values, np.diag(errors**2), self._variances(values, errors, size, chosen), self._root)
+
+    def _variances(self, values: Floats, errors: Floats, size: float, chosen: Set[int]) -> Floats:
+        variances, columns = prior_variances(values, errors, size), np.array([term.column for term in self.terms])
+        for own in (columns == column for column in chosen):
+            variances[own] = np.maximum(variances[own], prior_variances(values[own], errors[own], size))
+        return variances
 
     @cached_property
     def _root(self) -> Floats:
@@ -80,12 +80,6 @@ class Posterior:
 def confounded(schema: Schema) -> bool:
     """Whether the arms may differ by more than chance."""
     return not schema.treatment.randomised or getattr(schema, "strata", None) is not None
-
-
-def _variances(values: Floats, errors: Floats, size: float, chosen: tuple[int, ...]) -> Floats:
-    variances, own = prior_variances(values, errors, size), list(chosen)
-    variances[own] = np.maximum(variances[own], prior_variances(values[own], errors[own], size))
-    return variances
 
 
 def _no_links(record: Record) -> Links:

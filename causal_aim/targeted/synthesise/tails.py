@@ -12,7 +12,9 @@ from causal_aim.schema.columns import Numeric
 _TAILS = (0.002, 0.1)  # of the rows: four times the error in a quantile's level, within these limits
 # A normal tail has a shape of about −0.1 at such levels, an exponential one 0, and a lognormal one about 0.3.
 _SHAPES, _SHAPE_PRIOR = np.linspace(-0.45, 0.75, 13)[:, None, None], (0.1, 0.25)
-_SCALES = np.geomspace(1 / 3, 3, 41)[:, None]
+_SCALES, _SCALE_PRIOR = np.geomspace(1 / 3, 3, 41)[:, None], 0.5
+_WIDE = 4  # times the median cell
+_EDGES = 3  # their errors are shared, so any more count for so many
 _DEPTHS = 0.6 ** np.arange(13)
 
 
@@ -45,27 +47,28 @@ def with_tails(
 def _with_upper_tail(
     places: Floats, levels: Floats, error: float, whole: bool, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Its shape and scale are drawn from their posterior, given three quantiles past the one at twice the tail.
+    """Its shape and scale are drawn from their posterior, given the shares beyond each edge past twice the tail.
 
-    No row short of that quantile moves, and none of a value that most rows have.
+    No row short of that point moves, and none of a value that most rows have.
     """
     masses, widths, point = np.diff(levels), np.diff(places), 1 if whole else 1e-9 * np.ptp(places)
-    # A last cell that runs far on to the bound says nothing of where its rows lie.
-    tail = float(
-        np.clip(4 * max(error, masses[-1] * (widths[-1] > max(np.median(widths) * 4, point))), *_TAILS)
-    )
+    tail = float(np.clip(4 * error, *_TAILS))
+    if widths[-1] > _WIDE * max(np.median(widths), point):  # such a cell says nothing of where its rows lie
+        tail = max(tail, min(masses[-1], 1 / 4))
     if masses[commonest := masses.argmax()] > 1 / 2 and widths[commonest] <= point:
         tail = min(tail, (1 - levels[commonest + 1]) / 2)
-    beyond = tail * np.array([2, 1, 1 / 2, 1 / 4])
-    first, *others = np.interp(1 - beyond, levels, places)
+    first, *others = np.interp(1 - tail * np.array([2, 1, 1 / 2, 1 / 4]), levels, places)
     gaps = np.array(others) - first
     if tail < 1e-9 or np.diff(gaps, prepend=0).min() <= 1e-9 * np.ptp(places) or gaps[-1] < whole:
         return places, levels
-    scales = _SCALES * gaps[0] / np.log(2)
-    expected = beyond[0] * np.maximum(1 + _SHAPES * gaps / scales, 1e-30) ** (-1 / _SHAPES)
+    scales, counted = _SCALES * gaps[0] / np.log(2), (first < places) & (places < places[-1])
+    expected = 2 * tail * np.maximum(1 + _SHAPES * (places[counted] - first) / scales, 1e-30) ** (-1 / _SHAPES)
     # No tail is exactly of this family, so a share is never known to within less than a tenth.
-    misses = np.sum((expected - beyond[1:]) ** 2 / (error**2 + (beyond[1:] / 10) ** 2), axis=2)
-    chances = softmax(-(misses + ((_SHAPES[:, 0] - _SHAPE_PRIOR[0]) / _SHAPE_PRIOR[1]) ** 2) / 2)
+    beyond = 1 - levels[counted]
+    misses = np.sum((expected - beyond) ** 2 / (error**2 + (beyond / 10) ** 2 + 1e-12), axis=2)
+    misses *= min(_EDGES / max(len(beyond), 1), 1)
+    priors = ((_SHAPES[:, 0] - _SHAPE_PRIOR[0]) / _SHAPE_PRIOR[1]) ** 2 + (np.log(_SCALES.T) / _SCALE_PRIOR) ** 2
+    chances = softmax(-(misses + priors) / 2)
     i, k = np.unravel_index(rng.choice(chances.size, p=chances.ravel()), chances.shape)
     logs = -np.log(_DEPTHS / 2)
     drawn, kept = first + scales[k] * logs * exprel(_SHAPES[i, 0] * logs), 1 - tail * _DEPTHS
@@ -73,5 +76,5 @@ def _with_upper_tail(
     places, levels = places[body], levels[body]
     # A wide cell would otherwise be spread up to the first point that was drawn.
     if places[-1] < first:
-        places, levels = np.r_[places, first], np.r_[levels, 1 - beyond[0]]
+        places, levels = np.r_[places, first], np.r_[levels, 1 - 2 * tail]
     return np.r_[places, drawn], np.r_[levels, kept[:-1], 1]
