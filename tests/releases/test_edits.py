@@ -9,9 +9,13 @@ from tests.releases.edits import STORED, answer, edit, fields, forged, times, us
 _SLOW = ("report", "files", "note")
 
 
-def stored(name):
+def path_of(name):
     (path,) = (path for path in STORED if path.as_posix().endswith(f"{name}.release"))
-    return json.loads(path.read_text())
+    return path
+
+
+def stored(name):
+    return json.loads(path_of(name).read_text())
 
 
 def outcomes_of_edits(path, count, most_used, tmp_path, skipped=()):
@@ -41,6 +45,13 @@ def test_an_edited_file_is_refused_or_answers(path, tmp_path):
     assert any(outcomes_of_edits(path, 15, 1, tmp_path, _SLOW))
 
 
+@pytest.mark.parametrize("name", ["targeted2/subgroups", "targeted2/small", "joint1/everything"])
+def test_an_edited_record_is_refused_or_answers(name, tmp_path):
+    (tmp_path / "today").mkdir()
+    ca.load(path_of(name)).save(path := tmp_path / "today" / "saved.release")
+    assert set(outcomes_of_edits(path, 40, 3, tmp_path, _SLOW)) == {True, False}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_many_edits_of_a_file_are_refused_or_answer_in_every_way(path, tmp_path):
@@ -57,8 +68,8 @@ def test_many_edits_of_a_file_are_refused_or_answer_in_every_way(path, tmp_path)
         ("version2/targeted", ("evidence", "features", 0), 0, "features"),
         ("version2/targeted", ("evidence", "features", 1), 1e90, "features"),
         ("version2/targeted", ("evidence", "links", 0, "values"), 1e90, "links"),
-        ("joint/version1", ("outcomes", 0, "sd"), 1e-300, "outcomes"),
-        ("version1/products", ("model", "spread"), 1e-300, "spread"),
+        ("joint1/everything", ("outcomes", 0, "sd"), 1e-300, "outcomes"),
+        ("targeted1/products", ("model", "spread"), 1e-300, "spread"),
     ],
 )
 def test_numbers_that_would_overflow_an_analysis_are_refused_on_loading(tmp_path, name, path, factor, words):
@@ -92,7 +103,14 @@ def test_nesting_is_refused_at_every_depth_around_the_parsers_limit(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "field"), [("version1/small", "window"), ("version2/causal", "edges"), ("version2/mst", "order")]
+    ("name", "field"),
+    [
+        ("targeted1/small", "window"),
+        ("targeted2/small", "outcomes"),
+        ("joint1/people", "shares"),
+        ("version2/causal", "edges"),
+        ("version2/mst", "order"),
+    ],
 )
 def test_a_missing_field_of_the_design_is_named(tmp_path, name, field):
     del (document := stored(name))["design"][field]

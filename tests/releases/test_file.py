@@ -73,7 +73,7 @@ def test_a_kept_file_of_each_method_and_version_still_answers(method, version, t
         (lambda text: "age,treat\n1,2\n", "not a causal-aim release"),
         (lambda text: "[1, 2]", "not a causal-aim release"),
         (lambda text: "[" * 100_000, "not a causal-aim release"),
-        (lambda text: text.replace('"version": 2', '"version": 3, "more": 0'), "version 3.*newer.*upgrade"),
+        (lambda text: text.replace('"version": 3', '"version": 4, "more": 0'), "version 4.*newer.*upgrade"),
         (lambda text: text.replace('"seeded":true', '"seeded":false'), "edited"),
         (lambda text: text.replace('"n": 445', '"n": NaN'), "damaged"),
         (lambda text: text.replace('"n": 445', '"n": 1e999'), "damaged"),

@@ -76,7 +76,9 @@ def yes_or_no(share: float, error: float) -> Marginal:
 def from_moments(outcome: Outcome, window: Floats, mean: float, variance: float) -> Marginal:
     """A beta distribution on the window. Its shape is a guess, so each share may be off by half."""
     column, width = outcome_column(outcome), window[1] - window[0]
-    (edges,) = Binning.from_edges([column], [np.linspace(*window, _BETA_CELLS + 1).tolist()]).edges
+    (edges,) = Binning.from_edges(
+        [column], [np.linspace(window[0], window[1], _BETA_CELLS + 1).tolist()]
+    ).edges
     centre = np.clip((mean - window[0]) / width, 0.02, 0.98)
     size = np.clip(centre * (1 - centre) * width**2 / variance - 1, 0.5, 500)
     # A whole number stands for all that rounds to it.
@@ -90,7 +92,9 @@ def widened(marginal: Marginal, column: Numeric, outcome: Outcome) -> Marginal:
     cuts = cuts_of(column, marginal.edges)
     (edges,) = Binning.from_edges([outcome_column(outcome)], [cuts.tolist()]).edges
     places = np.searchsorted(edges, cuts[:-1], "right")
-    masses, errors = (np.bincount(places, v, len(edges) + 1) for v in (marginal.masses, marginal.errors))
+    masses, errors = np.zeros((2, len(edges) + 1))
+    np.add.at(masses, places, marginal.masses)
+    np.add.at(errors, places, marginal.errors)
     return Marginal(edges=np.array(edges), masses=masses, errors=errors)
 
 

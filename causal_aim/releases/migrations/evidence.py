@@ -14,7 +14,7 @@ from causal_aim.arrays import Floats
 from causal_aim.data.terms import Term, design_of
 from causal_aim.releases.migrations.cells import binning_of
 from causal_aim.releases.migrations.fields import Fields, shaped
-from causal_aim.releases.migrations.population import RIDGE, ROWS, Population, draw_codes, power
+from causal_aim.releases.migrations.population import ROWS, Population, draw_codes, power, regressed
 from causal_aim.releases.migrations.tails import varied
 from causal_aim.releases.migrations.two_arms import Arms, by_arm
 from causal_aim.releases.plain import require
@@ -23,9 +23,6 @@ from causal_aim.schema.columns import Covariate
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks
 
 _MISFIT = 0.1  # of a coefficient: what clipping its feature may change
-_MARGIN = (
-    1.02  # on an error, since these simulated rows are not quite those that the design's own analysis drew
-)
 _SPREAD_DRAWS, _SPREAD_ROWS = 16, 4000
 
 
@@ -68,7 +65,7 @@ def evident_links(
     sampling, odds = 1 / (variance * arms.present * release.n), _change(propensity, curvature, error)
 
     # The features give nearly all of each term. The fitted model speaks for the rest.
-    parts = np.linalg.solve(gram + RIDGE * np.eye(len(gram)), features @ design.T / ROWS).T
+    parts = regressed(design, features)
     rest = (design - parts @ features) @ (e - e.mean()) / ROWS
     before = _treatment_links(seen, propensity, odds, curvature, error).mapped(parts, rest)
     before = before.mapped(np.diag(1 / variance / spreads))
@@ -96,16 +93,14 @@ def evident_links(
         error,
         by_arm(
             before.mean,
-            _MARGIN * np.sqrt(before.variances + (doubts * before.mean) ** 2 + sampling),
+            np.sqrt(before.variances + (doubts * before.mean) ** 2 + sampling),
             arms.shares,
         ),
-        by_arm(after.mean, _MARGIN * np.sqrt(after.variances + sampling), arms.shares),
+        by_arm(after.mean, np.sqrt(after.variances + sampling), arms.shares),
         OutcomeLinks(
             slopes=slopes.mean,
             slope_covariance=slopes.factor @ slopes.factor.T,
-            heterogeneity=Estimates(
-                values=effects.mean[None], errors=_MARGIN * np.sqrt(effects.variances)[None]
-            ),
+            heterogeneity=Estimates(values=effects.mean[None], errors=np.sqrt(effects.variances)[None]),
         ),
     )
 
@@ -129,7 +124,7 @@ def _change(fit: Fields, curvature: Floats, error: float) -> _Normal:
 
 
 def _treatment_links(seen: Fields, fit: Fields, change: _Normal, curvature: Floats, error: float) -> _Normal:
-    """The features' covariances with the treatment: the curvatures times the coefficients, and an error of their own."""
+    """The features' covariances with the treatment: curvatures times coefficients, and an error of their own."""
     values, precisions, count = seen["values"], seen.precisions, len(curvature)
     size = np.sum((change.variances + (change.mean + fit.coefficients) ** 2)[1:])
     parts = np.hstack([curvature - np.outer(curvature[0], curvature[0]) / curvature[0, 0], np.eye(count)])[
@@ -214,9 +209,7 @@ def _with_regression(
         0.25 * np.sqrt(sizes**2 + modelled.mean @ modelled.mean / max(4 * len(sizes), 1))
     )
     theirs = design_of(terms, population.x)
-    theirs -= theirs.mean(axis=1, keepdims=True)
-    response = np.linalg.solve(theirs @ theirs.T / ROWS + RIDGE * np.eye(count), theirs @ design.T / ROWS)
-    expected = prior.mapped(response)
+    expected = prior.mapped(regressed(design, theirs - theirs.mean(axis=1, keepdims=True)).T)
     total = expected.factor @ expected.factor.T + measured.factor @ measured.factor.T
     gain = prior.factor @ expected.factor.T @ np.linalg.pinv(total, hermitian=True)
     return _Normal(

@@ -17,11 +17,12 @@ from causal_aim.releases.migrations.fields import shaped
 from causal_aim.releases.plain import require
 from causal_aim.schema.columns import Categorical, Covariate
 from causal_aim.schema.schema import Schema
+from causal_aim.synthesis.repair import keep_rules
 from causal_aim.targeted.record import Estimates, Links, Marginal, OutcomeLinks
 
 ROWS = 10_000
-RIDGE = 1e-3
 
+_RIDGE = 1e-3
 _STEPS, _REACH = 8, 48
 _MOST_PRODUCTS, _MOST_FEATURES, _SPARE_FEATURES = 500, 6_000, 1_000  # time grows with the features' cube
 
@@ -30,6 +31,12 @@ def power(matrix: Floats, exponent: float, least: float) -> Floats:
     """Of a symmetric matrix whose eigenvalues are first raised to the `least`. It is the same on any BLAS."""
     eigenvalues, axes = np.linalg.eigh(matrix)
     return axes * np.maximum(eigenvalues, least) ** exponent @ axes.T
+
+
+def regressed(values: Floats, columns: Floats) -> Floats:
+    """Each function's least-squares coefficients, (functions, columns), from their values at the rows."""
+    gram = columns @ columns.T / ROWS + _RIDGE * np.eye(len(columns))
+    return np.linalg.solve(gram, columns @ values.T / ROWS).T.astype(np.float64)
 
 
 def with_hidden_labels(marginal: Marginal, column: Covariate) -> Marginal:
@@ -68,14 +75,18 @@ class Population:
             root = power(shaped(correlations, "correlations", count, count), 1 / 2, 1e-3)
             latent = root @ rng.standard_normal((count, ROWS), dtype=np.float32)
         codes = draw_codes(self.marginals, latent, ROWS, rng)
-        self.x = binning_of(schema.covariates, self.marginals).decode(codes, rng)
+        binning = binning_of(schema.covariates, self.marginals)
+        self.x = binning.decode(codes, rng)
+        if schema.rules:
+            keep_rules(self.x, schema, np.zeros(ROWS, dtype=np.int64), rng)
+            codes = binning.encode(self.x).astype(np.int64)
         self.terms = tuple(terms_of(self.x, schema))
         self.design = design_of(self.terms, self.x)
         require(len(products) <= _MOST_PRODUCTS, "products")
         self._cells = [*codes, np.zeros(ROWS, dtype=np.int64)]
         self._sizes = [*(len(marginal.masses) for marginal in self.marginals), 1]
-        for left, right in products:
-            product = self._look_up(*left, "products") * self._look_up(*right, "products")
+        for (j, left), (k, right) in products:
+            product = self._look_up(j, left, "products") * self._look_up(k, right, "products")
             self._cells.append(np.rint(product * _STEPS).clip(-_REACH, _REACH).astype(np.int64) + _REACH)
             self._sizes.append(2 * _REACH + 1)
 
@@ -84,7 +95,7 @@ class Population:
         parts = np.split(
             shaped(tables, "models", count, sum(self._sizes)), np.cumsum(self._sizes)[:-1], axis=1
         )
-        return sum(part[:, cells] for part, cells in zip(parts, self._cells, strict=True))
+        return sum((part[:, cells] for part, cells in zip(parts, self._cells, strict=True)), np.zeros(ROWS))
 
     def features(self, shapes: Sequence[Any]) -> Floats:
         """(features, rows). The first is the constant."""
@@ -110,12 +121,12 @@ class Population:
         within = self.design @ self.design.T / ROWS - balance.T * chances.mean(axis=1) @ balance
         products = np.einsum("...ar,ar->...r", means, chances) @ self.design.T
         products -= np.einsum("...ar,ar->...a", means, chances) @ balance
-        return products / ROWS @ power(within + RIDGE * np.eye(len(within)), -1, RIDGE)
+        return products / ROWS @ power(within + _RIDGE * np.eye(len(within)), -1, _RIDGE)
 
     def links(
         self, correlation_error: float, balance: Estimates, adjusted: Estimates, *outcomes: OutcomeLinks
     ) -> Links:
-        products = self.design @ self.design.T / ROWS + RIDGE * np.eye(len(self.terms))
+        products = self.design @ self.design.T / ROWS + _RIDGE * np.eye(len(self.terms))
         spreads = np.sqrt(products.diagonal())
         return Links(
             terms=self.terms,

@@ -19,10 +19,6 @@ _ALIKE = (
     "would add more error than it could remove. The interval allows only for as much imbalance as the noise "
     "could hide."
 )
-_CARRIED = (
-    "The budget went to the {}, so this effect is carried over from it along the chance of treatment. A holder can "
-    "list the estimands that matter in the schema."
-)
 _GUESS = (
     "Overlap is weak: the release did not measure both arms in most of this population, so any figure would be the "
     "outcome model's guess."
@@ -80,18 +76,19 @@ def scored(outcome: Fields, strata: Fields, estimand: str, arms: Arms, release: 
     carried = score.estimand != estimand and not balanced
     sizes = {"ate": 1, "att": arms.shares[1], "atc": arms.shares[0], "ato": arms.shares.min()}
     far = (target - reached).clip(0).sum() > 1 / 2 or sizes[score.estimand] < 0.05 * sizes[estimand]
-    notes = (_ALIKE,) * bool(outcome.imbalance) + (_CARRIED.format(score.estimand.upper()),) * carried
-    if guess := bool((carried and far) or (doubt == 1 and weak > 1 / 2)):
-        first = adjustment.scores[0].estimand
-        other = "ato" if first == estimand else first
-        notes = (_GUESS + f" Try the {other} instead." * (other != estimand),)
-    lacking = target * (scarce > 0) * (weak > _WEAK and not balanced)
+    guess = bool((carried and far) or (doubt == 1 and weak > 1 / 2))
+    # The analysis has its own note on the arms that are `unreached`.
+    sides = np.array([scarce @ (e > 1 / 2), scarce @ (e <= 1 / 2)]) > 0
+    unreached, notes = weak * sides * (weak > _WEAK and not balanced), [_ALIKE] * bool(outcome.imbalance)
+    if guess and not unreached.any():
+        other = "ato" if adjustment.scores[0].estimand == estimand else adjustment.scores[0].estimand
+        notes = [_GUESS + f" Try the {other} instead." * (other != estimand)]
     return Effect(
         value=means[1] - means[0],
         errors=errors,
         known=not guess,
-        unreached=(lacking @ (e > 1 / 2), lacking @ (e <= 1 / 2)),
-        notes=notes,
+        unreached=tuple(unreached),
+        notes=tuple(notes),
     )
 
 

@@ -19,6 +19,7 @@ from causal_aim.releases.plain import require
 from causal_aim.releases.release import Release
 from causal_aim.targeted.record import (
     NOISE,
+    SAMPLING,
     Estimates,
     Links,
     Marginal,
@@ -89,7 +90,7 @@ class Effect:
     value: float
     errors: Mapping[str, float]
     known: bool = True
-    unreached: tuple[float, float] = (0, 0)
+    unreached: tuple[float, ...] = (0, 0)
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -167,8 +168,8 @@ def assembled(
     errors = np.sqrt(
         arms.variances / arms.masses / n + arms.noise * ratio_inflation(arms.masses, arms.mass_sd * clear)
     )
-    centre = arms.shares @ arms.means
-    variance = arms.spread**2 + arms.shares @ (arms.means - centre) ** 2
+    centre = float(arms.shares @ arms.means)
+    variance = arms.spread**2 + float(arms.shares @ (arms.means - centre) ** 2)
     if outcome.binary:
         own = yes_or_no(centre, float(np.linalg.norm(arms.shares * errors)))
     elif len(marginals) > len(covariates):
@@ -188,7 +189,8 @@ def assembled(
         shares=Estimates(values=arms.shares, errors=np.full(2, share_error)),
         mean_weight=1.0,
         outcomes=(summary,),
-        means=tuple(means),
+        # A subgroup with too few rows has no sampling error. Left out, it is answered by the model, as it always was.
+        means=tuple(each for each in means if each.subgroup is None or SAMPLING in each.errors),
         links=links,
         overlap=overlap,
         adjusted=adjusted,
