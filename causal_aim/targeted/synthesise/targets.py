@@ -1,7 +1,7 @@
 """The arms' means that each copy must have, and the least change to its rows that gives them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,72 +14,57 @@ from causal_aim.targeted.record import SAMPLING, Means, Record
 from causal_aim.targeted.synthesise.arms import population_weights
 
 _UNKNOWN = 2  # standard deviations of the outcome: how far an unknown mean varies between the copies
-_RIDGES = (0.003, 0.1)  # the limits of a target's variance, over the outcome's, as the ridge on it
+# A target's ridge is its variance over that of an effect which varies by so many of the outcome's standard deviations.
+_VARIATION, _RIDGES = 2, (0.002, 0.05)
 _EXACT, _DAMPING = 1e-9, 1e-4
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Target:
-    """`values` and their `ridges` are (outcomes, arms). Without `levels`, only the arms' differences count."""
+    """`values` are (outcomes, arms). Without `levels`, only the arms' differences count."""
 
     estimand: str
     where: Where | None
     values: Floats
-    ridges: Floats
+    ridge: float
     levels: bool
 
 
-def draw_targets(
-    record: Record, schema: Schema, count: int, seen: float, rng: np.random.Generator
-) -> list[list[Target]]:
+def draw_targets(record: Record, schema: Schema, count: int, seen: float, rng: np.random.Generator) -> list[list[Target]]:
     """For each copy. They vary by all their error but the `seen` part of sampling's, which one copy's analysis reports."""
-    laws = [(means, _unseen(means, record, seen)) for means in _chosen(record)]
-    whole = [pair for pair in laws if pair[0].subgroup is None]
-    if 2 * _variance(whole[-1][1]) < _variance(whole[0][1]):  # as with a rare arm
-        laws[: len(whole)] = whole[::-1]
     sds, seed = np.array([[outcome.sd] for outcome in record.outcomes]), rng.integers(2**63)
     low, high = np.transpose([[outcome.bounds] for outcome in schema.outcomes], (2, 0, 1))
-    columns = []
-    for means, law in laws:
+    raw = np.array([outcome.means.values for outcome in record.outcomes]).clip(low, high)
+    chosen, columns = _chosen(record), []
+    for means in chosen:
         # A part's error is the whole table's and its own.
-        shared = min(np.sqrt(_variance(laws[0][1]) / _variance(law)), 1)
-        errors = shared * law.draws(count, np.random.default_rng(seed))
-        errors += np.sqrt(1 - shared**2) * law.draws(count, rng)
-        errors = errors.reshape(count, *means.values.shape) * (count > 1)
+        law, variance = _unseen(means, record, seen), _variance(means, record)
+        shared = min(np.sqrt(_variance(chosen[0], record) / variance), 1)
+        errors = shared * law.draws(count, np.random.default_rng(seed)) + np.sqrt(1 - shared**2) * law.draws(count, rng)
+        errors = sds * errors.reshape(count, *raw.shape) * (count > 1)
         errors[:, :, 1:] += errors[:, :, :1]
-        raw = np.array([outcome.means.values for outcome in record.outcomes]).clip(low, high)
-        variances = np.sum(list(means.errors.values()), axis=0).diagonal().reshape(raw.shape) / sds**2
-        target = Target(
-            estimand=means.estimand,
-            where=schema.subgroups.get(means.subgroup or ""),
-            values=means.values,
-            ridges=np.where(means.known, variances, np.inf).clip(*_RIDGES),
-            levels=means.levels,
-        )
-        drawn = np.where(means.known, means.values + sds * errors, (raw + sds * errors).clip(low, high))
-        columns.append([replace(target, values=values) for values in drawn])
+        drawn = np.where(means.known, means.values + errors, (raw + errors).clip(low, high))
+        everyone = (means.estimand, means.subgroup) == ("ate", None)
+        ridge = _RIDGES[0] if everyone else float(np.clip(variance / _VARIATION**2, *_RIDGES))
+        where = schema.subgroups.get(means.subgroup or "")
+        columns.append([Target(means.estimand, where, values, ridge, means.levels) for values in drawn])
     return [list(targets) for targets in zip(*columns, strict=True)]
 
 
 def _chosen(record: Record) -> list[Means]:
-    """The ATE's, one arm's population's, and each named subgroup's if they are known."""
+    """The ATE's, then the ATT's or the ATC's, and each named subgroup's. One that is known far better comes first."""
     whole = {means.estimand: means for means in record.means if means.subgroup is None}
-    names = [name for name in ("ate", "atc" if record.means[0].estimand == "atc" else "att") if name in whole]
-    parts: dict[str, Means] = {}
-    for means in record.means:
-        if means.subgroup is not None and means.known.any():
-            parts.setdefault(means.subgroup, means)
-    return [*([whole[name] for name in names] or record.means[:1]), *parts.values()]
+    chosen = [whole.get("ate", record.means[0])]
+    own = whole.get("atc" if record.means[0].estimand == "atc" else "att")
+    # Without links, the treated in a copy are like everyone else.
+    if record.links and own and own is not chosen[0] and own.known.all():
+        chosen.insert(2 * _variance(own, record) > _variance(chosen[0], record), own)
+    parts = {means.subgroup: means for means in record.means[::-1] if means.subgroup and means.known.any()}
+    return [*chosen, *parts.values()]
 
 
-@dataclass(frozen=True, eq=False)
-class _Errors(Normal):
-    """Of each outcome's control mean and then its effects, in its standard deviations."""
-
-    arms: int
-
-
-def _unseen(means: Means, record: Record, seen: float) -> _Errors:
+def _unseen(means: Means, record: Record, seen: float) -> Normal:
+    """The errors of each outcome's control mean and then of its effects, in its standard deviations."""
     outcomes, arms = means.values.shape
     scales = means.known.ravel() / np.repeat([outcome.sd for outcome in record.outcomes], arms)
     covariance = np.sum(list(means.errors.values()), axis=0) - seen * means.errors.get(SAMPLING, 0.0)
@@ -87,12 +72,12 @@ def _unseen(means: Means, record: Record, seen: float) -> _Errors:
     contrasts = np.eye(arms)
     contrasts[1:, 0] = -1
     factor = np.kron(np.eye(outcomes), contrasts) @ symmetric_power(covariance, 1 / 2)
-    return _Errors(np.zeros(len(factor)), factor, arms)
+    return Normal(np.zeros(len(factor)), factor)
 
 
-def _variance(errors: _Errors) -> float:
-    """The effects', in all."""
-    return float(errors.variances.reshape(-1, errors.arms)[:, 1:].sum()) + 1e-300
+def _variance(means: Means, record: Record) -> float:
+    """A typical effect's, over its outcome's."""
+    return float(_unseen(means, record, 0).variances.reshape(means.values.shape)[:, 1:].mean()) + 1e-300
 
 
 class Calibration:
@@ -114,15 +99,15 @@ class Calibration:
         values += np.where([target.levels for target in self._targets], 0, present)[:, None]
         # Where the limits do not allow both, the differences come before the levels.
         values += ((low - values.min(axis=1)).clip(0) - (values.max(axis=1) - high).clip(0))[:, None]
-        ridges = np.array([target.ridges[outcome] for target in self._targets])
+        ridges = np.array([target.ridge for target in self._targets])
         ridges[0], unit = _EXACT, float(np.ptp(values) + means.std()) or high - low or 1.0
         return unit * np.array(
             [
                 maximise(
-                    _Dual(own, self._weights, goals, ridge, low / unit, high / unit), np.zeros(len(goals))
+                    _Dual(own, self._weights, goals, ridges, low / unit, high / unit), np.zeros(len(goals))
                 )[1]
-                for own, goals, ridge in zip(
-                    means / unit, values.clip(low, high).T / unit, ridges.T, strict=True
+                for own, goals in zip(
+                    means / unit, values.clip(low, high).T / unit, strict=True
                 )
             ]
         )
