@@ -46,10 +46,14 @@ def study(n=4000, seed=0, arms=2, outcomes=1, slope=0.0, odds=0.0, randomised=Fa
     x, town = 0.6 * rng.standard_normal(n) + 0.8 * rng.standard_normal((numbers, n)), rng.integers(6, size=n)
     x[1] += TOWNS[town]
     doses = np.arange(arms)[:, None]
-    chances = softmax(doses / (arms - 1) * ((x[0] - x[1] / 2 + TOWNS[town]) * (not randomised) + odds), axis=0)
+    chances = softmax(
+        doses / (arms - 1) * ((x[0] - x[1] / 2 + TOWNS[town]) * (not randomised) + odds), axis=0
+    )
     arm = (rng.random(n) > chances.cumsum(axis=0)[:-1]).sum(axis=0)
     y = 10 + x[0] + x[2] / 2 + TOWNS[town] + doses * (1 + slope * x[0])
-    means = np.array([y, 0.3 + 0.2 * doses / (arms - 1) + 0.1 * np.tanh(x[0]), *[y] * (outcomes - 2)][:outcomes])
+    means = np.array(
+        [y, 0.3 + 0.2 * doses / (arms - 1) + 0.1 * np.tanh(x[0]), *[y] * (outcomes - 2)][:outcomes]
+    )
     own = means[:, arm, np.arange(n)]
     ys = own + rng.standard_normal(own.shape)
     ys[1:2] = rng.random(n) < own[1:2]
@@ -61,7 +65,9 @@ def study(n=4000, seed=0, arms=2, outcomes=1, slope=0.0, odds=0.0, randomised=Fa
         "outcomes": declared,
         "covariates": covariates | {"town": {"categories": list("abcdef"), "complete": True}},
     }
-    return Study(Schema.from_dict(spec | changes), Rows(np.vstack([x, town]), arm, ys.clip(0, 40)), chances, means)
+    return Study(
+        Schema.from_dict(spec | changes), Rows(np.vstack([x, town]), arm, ys.clip(0, 40)), chances, means
+    )
 
 
 def release_of(made, noise=0.02, seed=0, **changes):
@@ -94,7 +100,9 @@ def record_of(made, noise, rng):
 
     def noisy(values, sampling, scale=1.0):
         errors = np.hypot(sampling, noise * scale) * np.ones(np.shape(values))
-        return parts.Estimates(values=values + noise * scale * rng.standard_normal(errors.shape), errors=errors)
+        return parts.Estimates(
+            values=values + noise * scale * rng.standard_normal(errors.shape), errors=errors
+        )
 
     def marginal(column, values):
         cuts = np.nanquantile(values, [0.001, 0.01, *np.arange(1, 20) / 20, 0.99, 0.999])
@@ -103,7 +111,9 @@ def record_of(made, noise, rng):
         (exact,) = binning.shares(values[None])
         masses = noisy(exact, 0, exact**0.5 / 2)
         kept = masses.values.clip(0)
-        return parts.Marginal(edges=np.array(binning.edges[0]), masses=kept / kept.sum(), errors=masses.errors)
+        return parts.Marginal(
+            edges=np.array(binning.edges[0]), masses=kept / kept.sum(), errors=masses.errors
+        )
 
     residuals = inside / made.chances * (rows.outcomes[:, None] - made.means)
 
@@ -140,9 +150,14 @@ def record_of(made, noise, rng):
     sizes, axes = np.linalg.eigh(z @ z.T / n + jitter + jitter.T)
     root = axes * sizes.clip(0.01) ** 0.5
     root /= np.linalg.norm(root, axis=1, keepdims=True)
-    edges, estimands = np.linspace(0, 1, 21), ("ate",) if schema.treatment.randomised else ("ate", "att", "atc", "ato")
+    edges, estimands = (
+        np.linspace(0, 1, 21),
+        ("ate",) if schema.treatment.randomised else ("ate", "att", "atc", "ato"),
+    )
     return parts.Record(
-        marginals=tuple(map(marginal, [*schema.covariates, *map(as_column, schema.outcomes)], [*rows.x, *rows.outcomes])),
+        marginals=tuple(
+            map(marginal, [*schema.covariates, *map(as_column, schema.outcomes)], [*rows.x, *rows.outcomes])
+        ),
         shares=noisy(shares, (shares * (1 - shares) / n) ** 0.5, shares / 10),
         mean_weight=2.5 if schema.weights else 1.0,
         outcomes=tuple(
@@ -164,5 +179,7 @@ def record_of(made, noise, rng):
             adjusted=noisy(inside / made.chances @ z.T / n, 1.5 * sampling),
             outcomes=tuple(map(links, range(len(sds)))),
         ),
-        overlap=parts.Overlap(edges=edges, masses=noisy(np.histogram(1 - made.chances[0], edges)[0] / n, 0, 0.1)),
+        overlap=parts.Overlap(
+            edges=edges, masses=noisy(np.histogram(1 - made.chances[0], edges)[0] / n, 0, 0.1)
+        ),
     )

@@ -39,7 +39,9 @@ class Analysis(Protocol):
 def analysis_of(release: Release) -> Analysis:
     kind = require_choice("kind of release", release.kind, KINDS)
     if kind != "targeted":
-        release.schema.require_simple(f"the release is damaged: its kind, {kind},", "get a sound copy of the file")
+        release.schema.require_simple(
+            f"the release is damaged: its kind, {kind},", "get a sound copy of the file"
+        )
     read = import_module(KINDS[kind]).read
     try:
         return read(release)
@@ -71,7 +73,9 @@ def estimate(
     against = versus_of(schema, versus, scale)
     contrast = Contrast(outcome_of(schema, outcome), arm_of(schema, arm, against), against, scale)
     (effect,) = _effects(release, analysis_of(release), question, [contrast], simultaneous, seed)
-    only = not (schema.more_outcomes or schema.treatment.also_treated) and scale == SCALES[0] and versus is None
+    only = (
+        not (schema.more_outcomes or schema.treatment.also_treated) and scale == SCALES[0] and versus is None
+    )
     return replace(effect, outcome=None, arm=None, versus=None) if only else effect
 
 
@@ -120,10 +124,14 @@ def _effects(
                 "this release gives differences from the control alone; means, ratios and versus need a new one by "
                 "the method targeted"
             )
-    return [_labelled(*pair, release, question, simultaneous) for pair in zip(effects, contrasts, strict=True)]
+    return [
+        _labelled(*pair, release, question, simultaneous) for pair in zip(effects, contrasts, strict=True)
+    ]
 
 
-def _labelled(effect: Effect, contrast: Contrast, release: Release, question: Question, simultaneous: bool) -> Effect:
+def _labelled(
+    effect: Effect, contrast: Contrast, release: Release, question: Question, simultaneous: bool
+) -> Effect:
     if not np.isfinite([effect.value, effect.std_error, *effect.ci]).all():
         raise InputError("the release holds too little information to answer this; ask about a larger group")
     arms = release.schema.treatment.arms

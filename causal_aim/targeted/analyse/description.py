@@ -38,14 +38,18 @@ def chances(overlap: Overlap) -> Floats:
 
 def balance(posterior: Posterior) -> tuple[list[Profile], list[Profile]]:
     """Each treated arm's mean less the controls', in standard deviations: as they stand, and weighted."""
-    return _profiles(posterior, posterior.balance), _profiles(posterior, partial(posterior.balance, adjusted=True))
+    return _profiles(posterior, posterior.balance), _profiles(
+        posterior, partial(posterior.balance, adjusted=True)
+    )
 
 
 def heterogeneity(posterior: Posterior) -> list[Profile]:
     """The effect's slope on each term alone: for a standard deviation of a number, or for having a label."""
     units = np.array([1 if term.code is None else 1 / term.sd for term in posterior.terms])
     return [
-        replace(profile, values=units * profile.values, variances=units**2 * profile.variances, outcome=outcome)
+        replace(
+            profile, values=units * profile.values, variances=units**2 * profile.variances, outcome=outcome
+        )
         for outcome in range(len(posterior.links.outcomes))
         for profile in _profiles(posterior, partial(posterior.heterogeneity, outcome))
     ]

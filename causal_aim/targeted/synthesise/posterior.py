@@ -47,7 +47,9 @@ class Posterior:
         """For each treated arm, of the terms' means there less their means among the controls."""
         means = self.links.adjusted if adjusted else self.links.balance
         values, errors = means.values[1:] - means.values[0], np.hypot(means.errors[1:], means.errors[0])
-        return [self._covariances(*each, chosen) for each in zip(values, errors, self._imbalances, strict=True)]
+        return [
+            self._covariances(*each, chosen) for each in zip(values, errors, self._imbalances, strict=True)
+        ]
 
     def slopes(self, outcome: int, chosen: Set[int] = _NONE) -> Normal:
         """Of the outcome's coefficients on the terms."""
@@ -63,10 +65,15 @@ class Posterior:
 
     def _covariances(self, values: Floats, errors: Floats, size: float, chosen: Set[int]) -> Normal:
         """Terms that go together have alike covariances with anything else."""
-        return posterior(values, np.diag(errors**2), self._variances(values, errors, size, chosen), self._root)
+        return posterior(
+            values, np.diag(errors**2), self._variances(values, errors, size, chosen), self._root
+        )
 
     def _variances(self, values: Floats, errors: Floats, size: float, chosen: Set[int]) -> Floats:
-        variances, columns = prior_variances(values, errors, size), np.array([term.column for term in self.terms])
+        variances, columns = (
+            prior_variances(values, errors, size),
+            np.array([term.column for term in self.terms]),
+        )
         for own in (columns == column for column in chosen):
             variances[own] = np.maximum(variances[own], prior_variances(values[own], errors[own], size))
         return variances

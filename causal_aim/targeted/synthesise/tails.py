@@ -62,12 +62,16 @@ def _with_upper_tail(
     if tail < 1e-9 or np.diff(gaps, prepend=0).min() <= 1e-9 * np.ptp(places) or gaps[-1] < whole:
         return places, levels
     scales, counted = _SCALES * gaps[0] / np.log(2), (first < places) & (places < places[-1])
-    expected = 2 * tail * np.maximum(1 + _SHAPES * (places[counted] - first) / scales, 1e-30) ** (-1 / _SHAPES)
+    expected = (
+        2 * tail * np.maximum(1 + _SHAPES * (places[counted] - first) / scales, 1e-30) ** (-1 / _SHAPES)
+    )
     # No tail is exactly of this family, so a share is never known to within less than a tenth.
     beyond = 1 - levels[counted]
     misses = np.sum((expected - beyond) ** 2 / (error**2 + (beyond / 10) ** 2 + 1e-12), axis=2)
     misses *= min(_EDGES / max(len(beyond), 1), 1)
-    priors = ((_SHAPES[:, 0] - _SHAPE_PRIOR[0]) / _SHAPE_PRIOR[1]) ** 2 + (np.log(_SCALES.T) / _SCALE_PRIOR) ** 2
+    priors = ((_SHAPES[:, 0] - _SHAPE_PRIOR[0]) / _SHAPE_PRIOR[1]) ** 2 + (
+        np.log(_SCALES.T) / _SCALE_PRIOR
+    ) ** 2
     chances = softmax(-(misses + priors) / 2)
     i, k = np.unravel_index(rng.choice(chances.size, p=chances.ravel()), chances.shape)
     logs = -np.log(_DEPTHS / 2)

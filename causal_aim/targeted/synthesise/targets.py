@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Bools, Floats
 from causal_aim.inference.normal import Normal, symmetric_power
 from causal_aim.schema.schema import Schema
 from causal_aim.schema.where import Where
@@ -21,33 +21,41 @@ _EXACT, _DAMPING = 1e-9, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """`values` are (outcomes, arms). Without `levels`, only the arms' differences count."""
+    """`values` are (outcomes, arms). If no arm's `levels` are known, only the arms' differences count."""
 
     estimand: str
     where: Where | None
     values: Floats
     ridge: float
-    levels: bool
+    levels: Bools
 
 
-def draw_targets(record: Record, schema: Schema, count: int, seen: float, rng: np.random.Generator) -> list[list[Target]]:
+def draw_targets(
+    record: Record, schema: Schema, count: int, seen: float, rng: np.random.Generator
+) -> list[list[Target]]:
     """For each copy. They vary by all their error but the `seen` part of sampling's, which one copy's analysis reports."""
     sds, seed = np.array([[outcome.sd] for outcome in record.outcomes]), rng.integers(2**63)
     low, high = np.transpose([[outcome.bounds] for outcome in schema.outcomes], (2, 0, 1))
     raw = np.array([outcome.means.values for outcome in record.outcomes]).clip(low, high)
     chosen, columns = _chosen(record), []
+    whole = [means for means in chosen if means.subgroup is None]
+    anchor = max(whole, key=lambda means: (means.known.any(), means.estimand == "ate"))
     for means in chosen:
         # A part's error is the whole table's and its own.
         law, variance = _unseen(means, record, seen), _variance(means, record)
         shared = min(np.sqrt(_variance(chosen[0], record) / variance), 1)
-        errors = shared * law.draws(count, np.random.default_rng(seed)) + np.sqrt(1 - shared**2) * law.draws(count, rng)
+        errors = shared * law.draws(count, np.random.default_rng(seed)) + np.sqrt(1 - shared**2) * law.draws(
+            count, rng
+        )
         errors = sds * errors.reshape(count, *raw.shape) * (count > 1)
         errors[:, :, 1:] += errors[:, :, :1]
         drawn = np.where(means.known, means.values + errors, (raw + errors).clip(low, high))
         everyone = (means.estimand, means.subgroup) == ("ate", None)
         ridge = _RIDGES[0] if everyone else float(np.clip(variance / _VARIATION**2, *_RIDGES))
         where = schema.subgroups.get(means.subgroup or "")
-        columns.append([Target(means.estimand, where, values, ridge, means.levels) for values in drawn])
+        # One population sets the whole table's level. The slopes and the balance say how far another is from it.
+        levels = means.known & (means.levels and (where is not None or means is anchor))
+        columns.append([Target(means.estimand, where, values, ridge, levels) for values in drawn])
     return [list(targets) for targets in zip(*columns, strict=True)]
 
 
@@ -95,8 +103,10 @@ class Calibration:
     def met(self, outcome: int, means: Floats, limits: tuple[float, float]) -> Floats:
         """The nearest (arms, rows) within the `limits` that meet the first target, and the others but for their ridges."""
         (low, high), values = limits, np.array([target.values[outcome] for target in self._targets])
-        present = self._weights @ (self._shares @ means) / means.shape[1] - values @ self._shares
-        values += np.where([target.levels for target in self._targets], 0, present)[:, None]
+        levels = np.array([target.levels[outcome] for target in self._targets])
+        above, fixed = self._weights @ means.T / means.shape[1] - values, levels.any(axis=1)
+        shift = np.average(above[fixed][0], weights=self._shares * levels[fixed][0]) if fixed.any() else 0.0
+        means, values = means - shift, values + np.where(fixed, 0, above @ self._shares - shift)[:, None]
         # Where the limits do not allow both, the differences come before the levels.
         values += ((low - values.min(axis=1)).clip(0) - (values.max(axis=1) - high).clip(0))[:, None]
         ridges = np.array([target.ridge for target in self._targets])
@@ -106,9 +116,7 @@ class Calibration:
                 maximise(
                     _Dual(own, self._weights, goals, ridges, low / unit, high / unit), np.zeros(len(goals))
                 )[1]
-                for own, goals in zip(
-                    means / unit, values.clip(low, high).T / unit, strict=True
-                )
+                for own, goals in zip(means / unit, values.clip(low, high).T / unit, strict=True)
             ]
         )
 
