@@ -162,8 +162,10 @@ def _levelled(
         CLIPPING: tail[1],
         EXTRAPOLATION: shares[1] ** 2 * doubt,
     }
+    # A difference cancels the level's error, which may be so much the larger that rounding would narrow its own.
+    alike = 1 + 1e-15 * np.eye(2)
     errors = {
-        name: means.errors.get(name, np.zeros((2, 2))) + level.get(name, 0)
+        name: means.errors.get(name, 0) + level.get(name, 0) * alike
         for name in [*means.errors, *level]
     }
     # An arm's own rows move both the level and the effect.

@@ -1,7 +1,7 @@
 """What both designs for two arms share: an effect as two arms' means, and the rest of a record from the arms' sums."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from causal_aim.releases.migrations.cells import (
 from causal_aim.releases.migrations.population import Population
 from causal_aim.releases.plain import require
 from causal_aim.releases.release import Release
+from causal_aim.schema.columns import Outcome
 from causal_aim.targeted.record import (
     NOISE,
     SAMPLING,
@@ -150,6 +151,12 @@ def guessed_links(
     )
 
 
+def _possible(means: Means, outcome: Outcome) -> Means:
+    """An interval was centred on the nearest effect that the bounds allow."""
+    effect, width = np.diff(means.values), np.ptp(outcome.bounds)
+    return replace(means, values=means.values + (effect - effect.clip(-width, width)) * [1 / 2, -1 / 2])
+
+
 def assembled(
     release: Release,
     arms: Arms,
@@ -190,7 +197,7 @@ def assembled(
         mean_weight=1.0,
         outcomes=(summary,),
         # A subgroup with too few rows has no sampling error. Left out, it is answered by the model, as it always was.
-        means=tuple(each for each in means if each.subgroup is None or SAMPLING in each.errors),
+        means=tuple(_possible(m, outcome) for m in means if m.subgroup is None or SAMPLING in m.errors),
         links=links,
         overlap=overlap,
         adjusted=adjusted,
