@@ -103,7 +103,7 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
     answers = {"overall": is_known("ate"), "among the treated": is_known("att")}
     answers |= {f"in {_code_span(name)}": is_known("ate", name) for name in schema.subgroups}
     known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
-    several = bool(schema.more_outcomes or schema.treatment.also_treated)
+    every = " for every arm and outcome" * bool(schema.more_outcomes or schema.treatment.also_treated)
     average = f"The average effect, adjusted for the covariates: {', '.join(known)}."
     difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
     supported = {
@@ -118,7 +118,7 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
         _TOGETHER: schema.covariates and not record.links,
         "How the outcomes go together.": schema.more_outcomes,
         "How one person's rows go together.": schema.person,
-        f"The effect {', or '.join(unknown)}: the release cannot give it{' for every arm and outcome' * several}.": unknown,
+        f"The effect {', or '.join(unknown)}: the release cannot give it{every}.": unknown,
         "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`.": schema.covariates,
     }
     return [use for use, it in supported.items() if it], [use for use, it in unsupported.items() if it] or [

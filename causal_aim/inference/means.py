@@ -96,7 +96,7 @@ class ArmMeans:
         )
 
     def critical_value(self, versus: int | None, scale: str, level: float) -> float:
-        """So many standard errors hold for every arm and outcome at once: the quantile of the largest of their errors."""
+        """So many standard errors hold for every arm and outcome at once: the quantile of their largest error."""
         contrasts = family(self.outcomes, self.values.shape[1], versus, scale)
         known = [
             c for c in contrasts if has_scale(self.outcomes[c.outcome], scale) and not self._why_unknown(c)

@@ -20,7 +20,7 @@ def prior_variances(values: Floats, errors: Floats, size: float, sharing: int | 
     if not len(values):
         return np.zeros(0)
     count, errors = sharing or len(values), np.maximum(errors, _EXACT * size)
-    largest = max(size, float(np.max(np.abs(values) - 3 * errors)))
+    largest = max(size, float(np.max(np.abs(values) - 4 * errors)))
     # The estimates cannot tell a scale that is far below their errors from one that is just below.
     least = min(float(np.median(errors)) / 2, size / 4 / count**0.5)
     scales = np.geomspace(least, largest, _SCALES)[:, None] ** 2

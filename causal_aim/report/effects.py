@@ -72,6 +72,8 @@ def sections(
             return []
 
     whole = {name: forests(title, name) for name, title in POPULATIONS.items()}
+    if schema.treatment.randomised and all(_figures(own) == _figures(whole["ate"]) for own in whole.values()):
+        whole, main = {"ate": whole["ate"]}, ("ate",)
     parts = []
     for where in dict.fromkeys([*schema.subgroups, *subgroups]):
         title = f"{where} ({schema.subgroups[where].text})" if where in schema.subgroups else where
@@ -106,6 +108,10 @@ def cautions(parts: Sequence[Section]) -> dict[str, list[str]]:
                 about.setdefault(note, {})[forest.title] = None
     count = len({forest.title for forest in forests})
     return {note: list(titles) if len(titles) < count else [] for note, titles in about.items()}
+
+
+def _figures(forests: list[Forest]) -> list[tuple[float, float]]:
+    return [effect.ci for forest in forests for effect in forest.effects]
 
 
 def _on(outcome: Outcome, effects: list[Effect]) -> list[Effect]:

@@ -1,47 +1,73 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from causal_aim.inference.analysis import analysis_of
+from causal_aim.readable import readable
 from causal_aim.report.arms import Overlap
-from causal_aim.report.measured import Measured, arm_lines
+from causal_aim.report.measured import Counted, arm_lines
 from causal_aim.report.page import render
-from tests.clinics import released, towns
+from causal_aim.targeted.record import Gap
+from tests.records import edited, release_of, study
 
 
-@pytest.mark.parametrize("n", [500, 5000])
-def test_the_arms_intervals_hold_their_shares_and_clipped_means(n):
-    held = []
-    for seed in range(5):
-        table = towns(seed, n)
-        lines, window = arm_lines(released(table, seed=seed), 0.95)
-        for arm, line in enumerate(lines):
-            inside = table.rows.t == arm
-            held += [line.share_span[0] < inside.mean() < line.share_span[1]]
-            held += [line.mean_span[0] < table.rows.y[inside].clip(*window).mean() < line.mean_span[1]]
-        assert lines[0].mean < lines[1].mean and np.ptp(lines[0].share_span) < 100 / n * 3
-    assert np.mean(held) >= 0.85
+def section(page, name):
+    return re.search(rf'<section id="{name}">(.*?)</section>', page, re.S)[1]
+
+
+def test_each_arm_has_its_share_and_its_mean_of_each_outcome():
+    made = study(arms=3, outcomes=2)
+    lines = arm_lines(analysis_of(release_of(made, 1e-4)).arms(), 0.95)
+    for arm, figures in enumerate(lines):
+        inside = made.rows.arm == arm
+        expected = [inside.mean(), *made.rows.outcomes[:, inside].mean(axis=1)]
+        assert [figure.value for figure in figures] == pytest.approx(expected, abs=0.001)
+        assert figures[1].span[1] - figures[1].value == pytest.approx(1.96 * figures[1].error, rel=0.001)
 
 
 def test_an_empty_arm_has_no_mean():
-    table = towns(0, 500)
-    release = released(replace(table, rows=replace(table.rows, arm=np.zeros(500, bool))))
-    assert [line.mean is None for line in arm_lines(release, 0.95)[0]] == [False, True]
-    assert "unknown</td>" in render(release, seed=0)
+    release = release_of(study(500))
+    (summary,) = analysis_of(release).record.outcomes
+    release = edited(release, outcomes=(replace(summary, seen=np.array([1.0, 0])),))
+    assert [figures[1] is None for figures in arm_lines(analysis_of(release).arms(), 0.95)] == [False, True]
+    assert "unknown</td>" in section(render(release), "arms")
 
 
 def test_the_overlap_is_the_real_rows_and_its_intervals_narrow_with_the_noise():
-    table, widths = towns(0, 8000), []
-    for epsilon in (1, 10):
-        release = released(table, epsilon)
-        measured, chances = (
-            Measured.of(release, 0.95),
-            analysis_of(release).synthesiser.predict(table.rows.x)[0],
-        )
-        real, (low, high) = Overlap.of(chances, chances), measured.span("treated")
-        assert measured.overlap.treated == pytest.approx(real.treated, abs=0.03)
-        assert measured.overlap.extreme_share == pytest.approx(real.extreme_share, abs=0.03)
-        widths.append(np.mean(high - low))
+    made, widths = study(8000), []
+    for noise in (0.03, 0.003):
+        release = release_of(made, noise)
+        counted, real = Counted.of(analysis_of(release).chances(), 0.95), Overlap.of(*[made.chances[1]] * 2)
+        assert counted.overlap.treated == pytest.approx(real.treated, abs=0.02)
+        assert counted.overlap.extreme_share == pytest.approx(real.extreme_share, abs=0.02)
+        widths.append(np.ptp(counted.span("treated"), axis=0).mean())
     assert widths[0] > 3 * widths[1] > 0
-    assert render(release, seed=0).count('class="whisker"') == 40
+    assert render(release).count('class="whisker"') == 40
+
+
+def test_one_page_has_every_arm_and_outcome_in_every_section():
+    release = release_of(study(arms=3, outcomes=2, subgroups={"high": "x0 > 0"}))
+    page = render(release, ["town == a"])
+    for outcome in ("y", "ill"):
+        effect = release.estimate("att", outcome=outcome, arm=2)
+        assert " to ".join(readable(end, effect.std_error) for end in effect.ci) in section(page, "effects")
+        assert f"t = 2, on {outcome}" in section(page, "sensitivity")
+    assert section(page, "effects").count('class="second"') == 2 * 2 * 6
+    assert section(page, "conclusions").count("an increase with t = 1, 2") == 2
+    assert section(page, "balance").count("(t = 2)") == 9 and section(page, "heterogeneity").count("<table") == 2
+
+
+def test_an_unknown_effect_shows_its_reasons():
+    gaps = (Gap(arm=1, column=4, codes=(0,), share=0.6),)
+    page = render(edited(release_of(study(600, arms=3)), {"known": np.array([[True, False, True]])}, gaps=gaps))
+    conclusions = section(page, "conclusions")
+    assert "The effect of t = 1 is unknown" in conclusions and "&#39;town&#39; is &#39;a&#39;" in conclusions
+    assert "Unknown. The release shows too few rows" in section(page, "effects")
+
+
+def test_a_trial_without_links_shows_its_one_effect_once_and_invents_no_balance():
+    page = render(edited(release_of(study(600, randomised=True)), links=None, overlap=None))
+    assert "(ATE)" in page and "(ATT)" not in page
+    assert "randomised" in section(page, "overlap") and "did not measure" in section(page, "balance")

@@ -37,7 +37,7 @@ def carried(
     columns: Set[int],
     other_estimand: bool,
 ) -> Means:
-    """`before` and `after` are weights on the synthesiser's population. A new subgroup's condition reads the `columns`."""
+    """`before` and `after` are weights on the synthesiser's population. A new subgroup is set by the `columns`."""
     posterior, change = synthesiser.posterior, after / after.mean() - before / before.mean()
     terms = synthesiser.design(synthesiser.population[0])[1:]
     terms -= terms.mean(axis=1, keepdims=True)

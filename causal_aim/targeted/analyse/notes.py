@@ -83,8 +83,8 @@ def _gap(gap: Gap, record: Record, schema: Schema) -> str:
     other = " or the " + ("atc" if gap.arm == 0 else "att") if len(arms) == 2 else ""
     return (
         f"The release shows almost no rows with {schema.treatment.column} = {arms[gap.arm]} {place}, which is about "
-        f"{min(gap.share, 1):.0%} of the table, so it cannot tell that arm's outcomes there. The holder could {remedy}. "
-        f"Or ask for the ato{other}, which gives them no weight."
+        f"{min(gap.share, 1):.0%} of the table, so it cannot tell that arm's outcomes there. "
+        f"The holder could {remedy}. Or ask for the ato{other}, which gives them no weight."
     )
 
 

@@ -19,7 +19,7 @@ from causal_aim.targeted.synthesise.tails import cell_ends
 _TILTS = np.sinh(np.linspace(-7, 7, 113)) / 8  # for each standard deviation
 _SCALINGS, _QUANTILES = 40, 2000
 _LEAST_MASS = 1e-4
-_SHORTFALL = 1e-4  # of the standard deviation: what scaling may take from the rows' means
+_SHORTFALL = 0.01  # of the standard deviation: what scaling may take from the rows' means
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Tilts:
         return float(self._means[0]), float(self._means[-1])
 
     def fitted(self, means: Floats) -> "Tilts":
-        """Scale the reference so that rows with these means have the marginal, once that is tilted to their own mean."""
+        """Scale the reference so that rows with these means have the marginal, once it is tilted to their mean."""
         step = -(-len(means) // _QUANTILES)
         tilts, few = self, np.sort(means)[step // 2 :: step]
         marginal, allowed = self._mixed(few.mean(keepdims=True)), self._shortfall(few) + _SHORTFALL * self.sd

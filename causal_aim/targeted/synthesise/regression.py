@@ -56,4 +56,4 @@ class Regression:
 
 
 def _inverse(covariance: Floats) -> Floats:
-    return np.linalg.inv(covariance + RIDGE * np.eye(len(covariance)))
+    return np.linalg.inv(covariance + RIDGE * np.eye(len(covariance))).astype(np.float64)

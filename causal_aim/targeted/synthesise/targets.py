@@ -13,7 +13,6 @@ from causal_aim.synthesis.dual import maximise
 from causal_aim.targeted.record import SAMPLING, Means, Record
 from causal_aim.targeted.synthesise.arms import population_weights
 
-_UNKNOWN = 2  # standard deviations of the outcome: how far an unknown mean varies between the copies
 # A target's ridge is its variance over that of an effect which varies by so many of the outcome's standard deviations.
 _VARIATION, _RIDGES = 2, (0.002, 0.05)
 _EXACT, _DAMPING = 1e-9, 1e-4
@@ -33,7 +32,7 @@ class Target:
 def draw_targets(
     record: Record, schema: Schema, count: int, seen: float, rng: np.random.Generator
 ) -> list[list[Target]]:
-    """For each copy. They vary by all their error but the `seen` part of sampling's, which one copy's analysis reports."""
+    """For each copy. They vary by all their error but the `seen` part of sampling's, which its analysis reports."""
     sds, seed = np.array([[outcome.sd] for outcome in record.outcomes]), rng.integers(2**63)
     low, high = np.transpose([[outcome.bounds] for outcome in schema.outcomes], (2, 0, 1))
     raw = np.array([outcome.means.values for outcome in record.outcomes]).clip(low, high)
@@ -72,11 +71,14 @@ def _chosen(record: Record) -> list[Means]:
 
 
 def _unseen(means: Means, record: Record, seen: float) -> Normal:
-    """The errors of each outcome's control mean and then of its effects, in its standard deviations."""
+    """The errors of each outcome's control mean and then of its effects, in its standard deviations.
+
+    An unknown mean varies by one of those.
+    """
     outcomes, arms = means.values.shape
     scales = means.known.ravel() / np.repeat([outcome.sd for outcome in record.outcomes], arms)
     covariance = np.sum(list(means.errors.values()), axis=0) - seen * means.errors.get(SAMPLING, 0.0)
-    covariance = covariance * scales * scales[:, None] + np.diag(_UNKNOWN**2 * ~means.known.ravel())
+    covariance = covariance * scales * scales[:, None] + np.diag(~means.known.ravel())
     contrasts = np.eye(arms)
     contrasts[1:, 0] = -1
     factor = np.kron(np.eye(outcomes), contrasts) @ symmetric_power(covariance, 1 / 2)
@@ -98,50 +100,54 @@ class Calibration:
         ]
         self._targets = [target for target, own in zip(targets, weights, strict=True) if own.any()]
         self._weights = np.array([own / own.mean() for own in weights if own.any()])
+        self._ridges = np.array([_EXACT, *(target.ridge for target in self._targets[1:])])
         self._shares = chances.mean(axis=1)
+        # A rare arm's outcomes come from the few rows that are likeliest to be in it, so those should change least.
+        self._costs = np.maximum(chances / self._shares[:, None] / 2, 1)
 
     def met(self, outcome: int, means: Floats, limits: tuple[float, float]) -> Floats:
-        """The nearest (arms, rows) within the `limits` that meet the first target, and the others but for their ridges."""
-        (low, high), values = limits, np.array([target.values[outcome] for target in self._targets])
+        """The nearest (arms, rows) within the `limits` that meet the first target, and nearly the others."""
+        present = self._weights @ means.T / means.shape[1]
+        goals = self._goals(outcome, present, *limits)
+        means = means + (goals[0] - present[0])[:, None]
+        unit = float(np.ptp(goals) + means.std()) or np.ptp(limits) or 1.0
+        duals = (
+            _Dual(own / unit, costs, self._weights, targets / unit, self._ridges, np.divide(limits, unit))
+            for own, costs, targets in zip(means, self._costs, goals.T, strict=True)
+        )
+        return unit * np.array([maximise(dual, np.zeros(len(goals)))[1] for dual in duals])
+
+    def _goals(self, outcome: int, present: Floats, low: float, high: float) -> Floats:
+        """(targets, arms). One without levels keeps its `present` distance from the first that has them."""
+        values = np.array([target.values[outcome] for target in self._targets])
         levels = np.array([target.levels[outcome] for target in self._targets])
-        above, fixed = self._weights @ means.T / means.shape[1] - values, levels.any(axis=1)
+        above, fixed = present - values, levels.any(axis=1)
         shift = np.average(above[fixed][0], weights=self._shares * levels[fixed][0]) if fixed.any() else 0.0
-        means, values = means - shift, values + np.where(fixed, 0, above @ self._shares - shift)[:, None]
+        values += np.where(fixed, 0, above @ self._shares - shift)[:, None]
         # Where the limits do not allow both, the differences come before the levels.
         values += ((low - values.min(axis=1)).clip(0) - (values.max(axis=1) - high).clip(0))[:, None]
-        ridges = np.array([target.ridge for target in self._targets])
-        ridges[0], unit = _EXACT, float(np.ptp(values) + means.std()) or high - low or 1.0
-        return unit * np.array(
-            [
-                maximise(
-                    _Dual(own, self._weights, goals, ridges, low / unit, high / unit), np.zeros(len(goals))
-                )[1]
-                for own, goals in zip(means / unit, values.clip(low, high).T / unit, strict=True)
-            ]
-        )
+        return values.clip(low, high)
 
 
 @dataclass(frozen=True, eq=False)
 class _Dual:
-    """Of the least squared change to `means`. Each row moves by the multipliers times its weights, within the limits."""
+    """Of the least change to `means`, in squares times `costs`. Each row moves along its weights, and is clipped."""
 
     means: Floats
+    costs: Floats
     weights: Floats
     targets: Floats
     ridges: Floats
-    low: float
-    high: float
+    limits: Floats
 
     def assess(self, multipliers: Floats) -> tuple[float, Floats]:
-        step = multipliers @ self.weights
-        moved = (self.means + step).clip(self.low, self.high)
-        change = moved - self.means
-        value = (change @ change / 2 - step @ moved) / len(moved)
+        pull = multipliers @ self.weights
+        moved = (self.means + pull / self.costs).clip(*self.limits)
+        value = (self.costs @ (moved - self.means) ** 2 / 2 - pull @ moved) / len(moved)
         return float(value + multipliers @ (self.targets - self.ridges * multipliers / 2)), moved
 
     def newton(self, multipliers: Floats, moved: Floats) -> tuple[Floats, Floats]:
         gradient = self.targets - self.weights @ moved / len(moved) - self.ridges * multipliers
-        free = self.weights * ((self.low < moved) & (moved < self.high))
-        return gradient, np.linalg.solve(
-            free @ free.T / len(moved) + np.diag(self.ridges + _DAMPING), gradient
-        )
+        free = ((self.limits[0] < moved) & (moved < self.limits[1])) / self.costs
+        hessian = self.weights * free @ self.weights.T / len(moved) + np.diag(self.ridges + _DAMPING)
+        return gradient, np.linalg.solve(hessian, gradient).astype(np.float64)

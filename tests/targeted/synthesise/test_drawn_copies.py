@@ -1,0 +1,164 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from doubleml import DoubleMLData, DoubleMLIRM
+from sklearn.linear_model import LinearRegression, LogisticRegression
+
+import causal_aim as ca
+from causal_aim.comparison.side_by_side import compare
+from causal_aim.inference.analysis import analysis_of
+from causal_aim.inference.copies import lawful_rows
+from causal_aim.inference.effect import Question
+from causal_aim.schema.columns import Categorical, Numeric
+from causal_aim.targeted.record import NOISE, Marginal
+from tests.records import edited, release_of, study
+
+
+def copies(release, count=10, rows=None):
+    drawn = lawful_rows(analysis_of(release), release.schema, count, rows or release.n, np.random.default_rng(0))
+    return list(drawn)
+
+
+def compared(made, release, *questions, rows=None):
+    return compare(made.rows, copies(release, rows=rows), made.schema, questions, 0.95)
+
+
+def changed(made, x=None, y=None, **columns):
+    """With other values, and other fields in some of its covariates."""
+    covariates = tuple(replace(c, **columns.get(c.name, {})) for c in made.schema.covariates)
+    rows = replace(made.rows, x=made.rows.x if x is None else x, outcomes=made.rows.outcomes if y is None else y)
+    return replace(made, schema=replace(made.schema, covariates=covariates), rows=rows)
+
+
+@pytest.mark.parametrize(("n", "noise"), [(1000, 0.08), (6000, 0.01)])
+def test_doubleml_on_the_copies_gives_the_releases_answer(n, noise):
+    release = release_of(study(n, slope=0.5), noise)
+    np.random.seed(0)  # noqa: NPY002 - DoubleML draws its folds from the global generator
+    tables = (copy.join(copy.pop("town").str.get_dummies()) for copy in release.sample(10, seed=0))
+    fits = [
+        DoubleMLIRM(DoubleMLData(table, "y", "t"), LinearRegression(), LogisticRegression(), n_folds=2).fit()
+        for table in tables
+    ]
+    own, theirs = release.estimate(), ca.pool([fit.coef for fit in fits], [fit.se**2 for fit in fits])
+    assert theirs.value == pytest.approx(own.value, abs=0.8 * own.std_error)
+    # The pooled variance counts sampling twice, within the copies and between them.
+    assert 0.9 < theirs.std_error / own.std_error < 2.3
+
+
+def test_the_copies_carry_the_att_and_a_named_subgroups_effect():
+    made = study(10_000, slope=0.8, subgroups={"ends": "x0 > 1 or x0 < -1"})
+    release = release_of(made, 0.01)
+    ate, att, atc, ato, ends = analysis_of(release).record.means
+    # No line gives these.
+    att, ends = (replace(m, values=m.values + np.array([0, by])) for m, by in ((att, 0.1), (ends, 0.5)))
+    release = release_of(made, 0.01, means=(ate, att, atc, ato, ends))
+    questions = Question(), Question(estimand="att"), Question(where=made.schema.subgroups["ends"])
+    expected = [np.diff(means.values)[0, 0] for means in (ate, att, ends)]
+    assert [pair.synthetic.value for pair in compared(made, release, *questions).effects] == pytest.approx(expected, abs=0.05)
+
+
+def test_a_rare_arms_effect_is_kept_where_everyones_is_unknown():
+    made = study(16_000, odds=-4)
+    ate, att, *_ = analysis_of(release_of(made, 0.01)).record.means
+    release = release_of(made, 0.01, means=(att, replace(ate, known=np.array([[True, False]]))))
+    everyone, treated = compared(made, release, Question(), Question(estimand="att")).effects
+    own = release.estimate("att")
+    assert treated.synthetic.value == pytest.approx(own.value, abs=2 * own.std_error)
+    assert treated.synthetic.std_error < 3 * own.std_error and everyone.synthetic.std_error > 1
+
+
+def test_more_synthetic_rows_do_not_narrow_the_pooled_interval():
+    release = release_of(made := study(1000), 1e-4)
+    (pair,) = compared(made, release, Question(), rows=20_000).effects
+    assert pair.synthetic.std_error > 0.9 * release.estimate().std_error
+
+
+def test_each_arm_has_its_share_and_each_outcome_its_means_with_their_errors():
+    design = {"weights": {"column": "w", "bounds": [1, 5]}, "person": {"column": "id", "max_rows": 3}}
+    made = study(3000, arms=3, outcomes=2, randomised=True, **design)
+    release = release_of(made, 0.05)
+    frames = release.sample(10, rows=30_000, seed=0)
+    assert frames[0]["id"].is_unique and set(frames[0]["w"]) == {2.5}
+    assert frames[0]["t"].value_counts(normalize=True).sort_index().tolist() == pytest.approx(np.bincount(made.rows.arm) / 3000, abs=0.01)
+    means = np.array([frame.groupby("t")[["y", "ill"]].mean().T.to_numpy().ravel() for frame in frames])
+    own = release.estimates("mean")
+    assert (np.abs(means.mean(axis=0) - own["value"]) < own["std_error"] / 2).all()
+    assert (means.std(axis=0) / own["std_error"]).between(0.6, 1.8).all()
+
+
+def test_without_levels_the_outcome_keeps_its_own():
+    made = study(4000)
+    release = release_of(made, 0.005)
+    shifted = edited(release, {"levels": False, "values": np.array([[0.0, 2]])})
+    (copy,) = copies(shifted, 1)
+    assert copy.y.mean() == pytest.approx(made.rows.y.mean(), abs=0.15)
+    assert compared(made, shifted, Question()).effects[0].synthetic.value == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize(("n", "noise"), [(300, 1), (2000, 0.05)])
+def test_pooled_intervals_hold_table_1_and_the_coefficients(n, noise):
+    held = []
+    for seed in range(3):
+        found = compared(made := study(n, seed), release_of(made, noise, seed))
+        held += [pair.held for pair in found.differences + found.least_squares if pair.synthetic]
+    assert np.mean(held) >= 0.9 and len(held) > 20
+
+
+def test_with_little_noise_the_copies_give_the_real_rows_answers():
+    found = compared(made := study(10_000, slope=0.5), release_of(made, 1e-4))
+    assert max(abs(pair.synthetic.value - pair.real.value) for pair in found.differences + found.least_squares) < 0.04
+    assert max(marginal.distance for marginal in found.marginals) < 0.04
+
+
+def test_numbers_labels_and_blanks_keep_their_correlations():
+    def correlations(x):
+        return np.corrcoef([*x[:3], np.isnan(x[3]), *(x[4] == np.arange(6)[:, None])])
+
+    made = study(20_000)
+    x = made.rows.x.copy()
+    x[2], x[3] = x[2] > 0.5, np.where(x[0] + x[3] > 1.4, np.nan, x[3])
+    made = changed(made, x, x2={"integer": True}, x3={"complete": False})
+    (copy,) = copies(release_of(made, 1e-4), 1)
+    assert correlations(copy.x) == pytest.approx(correlations(x), abs=0.04)
+    assert np.isnan(copy.x).mean(axis=1) == pytest.approx(np.isnan(x).mean(axis=1), abs=0.002)
+
+
+def test_an_outcome_keeps_its_skew_and_its_spike_at_zero():
+    made = study(20_000)
+    y = np.maximum(made.rows.y - 11, 0) ** 1.5
+    (copy,) = copies(release_of(changed(made, y=y), 1e-4), 1)
+    assert np.mean(copy.y == 0) == pytest.approx(np.mean(y == 0), abs=0.03)
+    assert np.quantile(copy.y, [0.75, 0.9, 0.99]) == pytest.approx(np.quantile(y, [0.75, 0.9, 0.99]), rel=0.15)
+
+
+def test_the_marginals_differ_between_copies_by_their_errors():
+    def spread(noise):
+        return np.std([np.mean(copy.x[4] == 0) for copy in copies(release_of(study(3000), noise), 12)])
+
+    assert spread(0.1) == pytest.approx(0.1 * 6**-0.5 / 2, rel=0.4) and spread(0.001) < 0.001
+
+
+def test_the_rules_are_kept():
+    release = release_of(study(2000, arms=3, rules=["town != a or x0 < 0"]))
+    assert not any(((copy["town"] == "a") & (copy["x0"] >= 0)).any() for copy in release.sample(2, seed=0))
+
+
+@pytest.mark.parametrize("rows", [1, 2, 7, 120_000])
+def test_a_copy_may_have_any_number_of_rows(rows):
+    (copy,) = release_of(study(600, arms=3, outcomes=2, subgroups={"few": "x0 > 1"})).sample(1, rows, seed=0)
+    assert len(copy) == rows and not copy.isna().any(axis=None)
+
+
+@pytest.mark.parametrize("covariates", [0, 1000])
+def test_without_links_any_number_of_covariates_and_labels_will_do(covariates):
+    release = release_of(study(600))
+    site = Categorical(name="site", categories=tuple(range(5000)), complete=True)
+    columns = (site, *(Numeric(name=f"x{j}", bounds=(-6, 6), complete=True) for j in range(999)))[:covariates]
+    first, *_, outcome = analysis_of(release).record.marginals
+    sites = Marginal(edges=np.zeros(0), masses=np.full(5000, 1 / 5000), errors=np.full(5000, 0.001))
+    release = edited(release, {"errors": {NOISE: 1e-4 * np.eye(2)}}, links=None, marginals=(*(sites, *[first] * 999)[:covariates], outcome))
+    release = replace(release, schema=replace(release.schema, covariates=columns))
+    (copy,) = copies(release, 1, 5000)
+    assert copy.x.shape == (covariates, 5000)
+    assert copy.y[copy.t].mean() - copy.y[~copy.t].mean() == pytest.approx(release.estimate().value, abs=0.15)
