@@ -56,12 +56,16 @@ def test_one_page_has_every_arm_and_outcome_in_every_section():
         assert f"t = 2, on {outcome}" in section(page, "sensitivity")
     assert section(page, "effects").count('class="second"') == 2 * 2 * 6
     assert section(page, "conclusions").count("an increase with t = 1, 2") == 2
-    assert section(page, "balance").count("(t = 2)") == 9 and section(page, "heterogeneity").count("<table") == 2
+    assert (
+        section(page, "balance").count("(t = 2)") == 9 and section(page, "heterogeneity").count("<table") == 2
+    )
 
 
 def test_an_unknown_effect_shows_its_reasons():
     gaps = (Gap(arm=1, column=4, codes=(0,), share=0.6),)
-    page = render(edited(release_of(study(600, arms=3)), {"known": np.array([[True, False, True]])}, gaps=gaps))
+    page = render(
+        edited(release_of(study(600, arms=3)), {"known": np.array([[True, False, True]])}, gaps=gaps)
+    )
     conclusions = section(page, "conclusions")
     assert "The effect of t = 1 is unknown" in conclusions and "&#39;town&#39; is &#39;a&#39;" in conclusions
     assert "Unknown. The release shows too few rows" in section(page, "effects")

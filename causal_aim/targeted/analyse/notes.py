@@ -66,8 +66,7 @@ def _weak_overlap(share: float, record: Record, answer: Answer, contrast: Contra
 def _gap(gap: Gap, record: Record, schema: Schema) -> str:
     arms = schema.treatment.arms
     if gap.column is None:
-        strata = getattr(schema, "strata", None)
-        place = f"in some strata{f' of {strata.column!r}' if strata else ''}"
+        place = "in some strata" + (f" of {schema.strata.column!r}" if schema.strata else "")
         remedy = "drop or merge those strata"
     else:
         covariate, edges = schema.covariates[gap.column], record.marginals[gap.column].edges

@@ -86,7 +86,7 @@ class Posterior:
 
 def confounded(schema: Schema) -> bool:
     """Whether the arms may differ by more than chance."""
-    return not schema.treatment.randomised or getattr(schema, "strata", None) is not None
+    return not schema.treatment.randomised or schema.strata is not None
 
 
 def _no_links(record: Record) -> Links:

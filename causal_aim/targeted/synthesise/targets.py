@@ -34,9 +34,9 @@ def draw_targets(
 ) -> list[list[Target]]:
     """For each copy. They vary by all their error but the `seen` part of sampling's, which its analysis reports."""
     sds, seed = np.array([[outcome.sd] for outcome in record.outcomes]), rng.integers(2**63)
-    low, high = np.transpose([[outcome.bounds] for outcome in schema.outcomes], (2, 0, 1))
-    raw = np.array([outcome.means.values for outcome in record.outcomes]).clip(low, high)
+    bounds = np.transpose([[outcome.bounds] for outcome in schema.outcomes], (2, 0, 1))
     chosen, columns = _chosen(record), []
+    guess = np.array([outcome.means.values for outcome in record.outcomes]).clip(*bounds)
     whole = [means for means in chosen if means.subgroup is None]
     anchor = max(whole, key=lambda means: (means.known.any(), means.estimand == "ate"))
     for means in chosen:
@@ -46,9 +46,12 @@ def draw_targets(
         errors = shared * law.draws(count, np.random.default_rng(seed)) + np.sqrt(1 - shared**2) * law.draws(
             count, rng
         )
-        errors = sds * errors.reshape(count, *raw.shape) * (count > 1)
+        errors = sds * errors.reshape(count, *guess.shape) * (count > 1)
         errors[:, :, 1:] += errors[:, :, :1]
-        drawn = np.where(means.known, means.values + errors, (raw + errors).clip(low, high))
+        centre = _filled(means, guess)
+        drawn, guess = centre + errors, centre if means is chosen[0] else guess
+        if means.levels:
+            drawn = np.where(means.known, drawn, drawn.clip(*bounds))
         everyone = (means.estimand, means.subgroup) == ("ate", None)
         ridge = _RIDGES[0] if everyone else float(np.clip(variance / _VARIATION**2, *_RIDGES))
         where = schema.subgroups.get(means.subgroup or "")
@@ -68,6 +71,12 @@ def _chosen(record: Record) -> list[Means]:
         chosen.insert(2 * _variance(own, record) > _variance(chosen[0], record), own)
     parts = {means.subgroup: means for means in record.means[::-1] if means.subgroup and means.known.any()}
     return [*chosen, *parts.values()]
+
+
+def _filled(means: Means, guess: Floats) -> Floats:
+    """An unknown arm lies as far from the known ones as in the `guess`."""
+    above = np.sum((means.values - guess) * means.known, axis=1) / np.maximum(means.known.sum(axis=1), 1)
+    return np.where(means.known, means.values, guess + above[:, None])
 
 
 def _unseen(means: Means, record: Record, seen: float) -> Normal:

@@ -19,7 +19,9 @@ COVARIANCE = np.kron(np.diag([1, 0.01]), np.diag([0.01, 0.04, 0.09]) + 0.05)
 
 @pytest.fixture(scope="module")
 def release():
-    return edited(release_of(study(600, arms=3, outcomes=2)), {"values": VALUES, "errors": {SAMPLING: COVARIANCE}})
+    return edited(
+        release_of(study(600, arms=3, outcomes=2)), {"values": VALUES, "errors": {SAMPLING: COVARIANCE}}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +48,8 @@ def test_an_effect_is_a_contrast_of_the_means(release, question, value, variance
 
 
 @pytest.mark.parametrize(
-    ("scale", "value", "gradient"), [("ratio", 1.25, [0, -1 / 0.4, 1 / 0.5]), ("odds_ratio", 1.5, [0, -1 / 0.24, 4])]
+    ("scale", "value", "gradient"),
+    [("ratio", 1.25, [0, -1 / 0.4, 1 / 0.5]), ("odds_ratio", 1.5, [0, -1 / 0.24, 4])],
 )
 def test_a_ratio_has_its_interval_on_its_log(release, scale, value, gradient):
     effect = release.estimate(outcome="ill", arm=2, versus=1, scale=scale)
@@ -118,7 +121,9 @@ def test_a_question_that_has_no_answer_is_refused(release, question, message):
         release.estimate(**question)
 
 
-@pytest.mark.parametrize("question", [{"estimand": "mean"}, {"scale": "ratio"}, {"estimand": "mean", "where": "x0 > 0"}])
+@pytest.mark.parametrize(
+    "question", [{"estimand": "mean"}, {"scale": "ratio"}, {"estimand": "mean", "where": "x0 > 0"}]
+)
 def test_without_levels_there_are_only_differences(plain, question):
     differences = edited(plain, {"levels": False})
     assert differences.estimate() == plain.estimate()
@@ -151,7 +156,9 @@ def test_a_randomised_studys_ate_answers_every_estimand_that_has_no_means_of_its
     assert all(replace(release.estimate(name), estimand="ate").ci == ate.ci for name in ("att", "atc", "ato"))
     assert release.estimate("att").notes == ate.notes
     own = replace(means, estimand="att", values=means.values + np.array([0, 1]))
-    assert release_of(study(600, randomised=True), means=(means, own)).estimate("att").value == pytest.approx(ate.value + 1)
+    assert release_of(study(600, randomised=True), means=(means, own)).estimate("att").value == pytest.approx(
+        ate.value + 1
+    )
 
 
 def test_the_diagnostics_and_the_sensitivitys_spread_are_the_rows_own():
@@ -165,5 +172,7 @@ def test_the_diagnostics_and_the_sensitivitys_spread_are_the_rows_own():
         "bounded_weight_share": 0,
     }
     assert effect.diagnostics == pytest.approx(expected, abs=0.002)
-    assert effect.context["outcome_sd"] == pytest.approx(np.std(y - np.where(t, y[t].mean(), y[~t].mean())), rel=0.01)
+    assert effect.context["outcome_sd"] == pytest.approx(
+        np.std(y - np.where(t, y[t].mean(), y[~t].mean())), rel=0.01
+    )
     assert list(effect.shares) == ["sampling", "privacy noise"] and effect.sensitivity().e_value > 2

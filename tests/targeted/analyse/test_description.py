@@ -28,7 +28,9 @@ def differences(made):
     ("arms", "outcomes", "of_balance", "of_heterogeneity"),
     [(2, 1, [], []), (3, 1, ["arm"], ["arm"]), (2, 2, [], ["outcome"]), (3, 2, ["arm"], ["outcome", "arm"])],
 )
-def test_the_tables_name_arms_and_outcomes_only_where_there_are_several(arms, outcomes, of_balance, of_heterogeneity):
+def test_the_tables_name_arms_and_outcomes_only_where_there_are_several(
+    arms, outcomes, of_balance, of_heterogeneity
+):
     release = release_of(study(600, arms=arms, outcomes=outcomes))
     balance, heterogeneity = release.balance(), release.heterogeneity()
     assert list(balance) == of_balance + FIGURES + ADJUSTED and len(balance) == 9 * (arms - 1)
@@ -67,7 +69,10 @@ def test_randomised_arms_differ_by_no_more_than_chance_whatever_the_noise():
 
 @pytest.mark.parametrize("question", ["balance", "heterogeneity"])
 def test_a_release_that_did_not_measure_the_covariates_says_so(question):
-    ours, other = release_of(study(600)), Request(epsilon=1, delta=None, method="causal", seed=0).run(wards(200))
+    ours, other = (
+        release_of(study(600)),
+        Request(epsilon=1, delta=None, method="causal", seed=0).run(wards(200)),
+    )
     for release in (edited(ours, links=None), other):
         with pytest.raises(ca.InputError, match="did not measure how the covariates go"):
             getattr(release, question)()

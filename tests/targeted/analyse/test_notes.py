@@ -25,7 +25,13 @@ def test_a_sound_effect_has_none_but_the_records_own(release):
 
 def test_a_gap_names_its_column_labels_arm_share_and_remedies(release):
     gapped = edited(release, gaps=(Gap(arm=1, column=4, codes=(0, 2), share=0.33),))
-    for words in ("t = 1 where 'town' is 'a' or 'c'", "33%", "drop those rows", "name a subgroup", "ato or the att"):
+    for words in (
+        "t = 1 where 'town' is 'a' or 'c'",
+        "33%",
+        "drop those rows",
+        "name a subgroup",
+        "ato or the att",
+    ):
         assert words in notes(gapped)
     assert "'town'" in notes(gapped, "atc") and "'town'" not in notes(gapped, "att") + notes(gapped, "ato")
 
@@ -33,7 +39,9 @@ def test_a_gap_names_its_column_labels_arm_share_and_remedies(release):
 def test_a_gap_in_a_number_names_its_ranges_and_its_blanks():
     made = study(600)
     age = replace(made.schema.covariates[0], bounds=(-6, 6), integer=True, complete=False)
-    release = release_of(replace(made, schema=replace(made.schema, covariates=(age, *made.schema.covariates[1:]))))
+    release = release_of(
+        replace(made, schema=replace(made.schema, covariates=(age, *made.schema.covariates[1:])))
+    )
     cells = Marginal(edges=np.array([-2.0, 0, 1, 2]), masses=np.full(6, 1 / 6), errors=np.zeros(6))
     marginals = (cells, *analysis_of(release).record.marginals[1:])
     gapped = edited(release, marginals=marginals, gaps=(Gap(arm=0, column=0, codes=(0, 1, 3, 5), share=0.2),))
@@ -65,4 +73,6 @@ def test_an_estimand_that_the_schema_does_not_list_says_so(release):
 
 
 def test_weights_are_noted():
-    assert "allows for the weights" in notes(release_of(study(600, weights={"column": "w", "bounds": [1, 5]})))
+    assert "allows for the weights" in notes(
+        release_of(study(600, weights={"column": "w", "bounds": [1, 5]}))
+    )

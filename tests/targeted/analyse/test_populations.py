@@ -33,7 +33,13 @@ def test_a_named_subgroup_has_its_own_means_and_is_known_by_its_condition(made, 
 
 @pytest.mark.parametrize(
     ("estimand", "where"),
-    [("ate", "x0 < -0.5"), ("ate", "x2 > 0 and town != a"), ("att", "x0 < 0"), ("att", "high"), ("ato", "town == b")],
+    [
+        ("ate", "x0 < -0.5"),
+        ("ate", "x2 > 0 and town != a"),
+        ("att", "x0 < 0"),
+        ("att", "high"),
+        ("ato", "town == b"),
+    ],
 )
 def test_any_other_population_follows_the_heterogeneity(made, release, estimand, where):
     table, truth = release.estimates(estimand, where), effects(made.truth(estimand, where))
@@ -42,7 +48,9 @@ def test_any_other_population_follows_the_heterogeneity(made, release, estimand,
 
 
 def test_an_unnamed_subgroup_has_means_and_says_where_they_come_from(made, release):
-    assert release.estimates("mean", "x0 < 0")["value"].to_numpy() == pytest.approx(made.truth(where="x0 < 0")[0], abs=0.1)
+    assert release.estimates("mean", "x0 < 0")["value"].to_numpy() == pytest.approx(
+        made.truth(where="x0 < 0")[0], abs=0.1
+    )
     effect = release.estimate(where="x0 < 0")
     assert effect.shares[MODELLED] > 0.5 and "comes from the model" in str(effect)
 

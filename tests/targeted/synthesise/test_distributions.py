@@ -51,14 +51,20 @@ def test_a_last_cell_that_runs_to_a_loose_bound_gets_the_tail_of_the_others():
     ends = np.r_[0, 5e-324, np.linspace(0.1, 4, 40), 1000]
     masses = np.diff(np.r_[0, 1 - np.exp(-ends[1:-1]) / 2, 1])
     draws = [with_tails(column, ends, masses, 0.001, rng) for _ in range(20)]
-    beyond = [[1 - np.interp(point, edges, np.cumsum(shares[:-1])) for point in (5, 30)] for edges, shares in draws]
+    beyond = [
+        [1 - np.interp(point, edges, np.cumsum(shares[:-1])) for point in (5, 30)] for edges, shares in draws
+    ]
     assert np.mean(beyond, axis=0) == pytest.approx([np.exp(-5) / 2, 0], abs=0.001)
     assert all(shares[0] == pytest.approx(0.5) for _, shares in draws)
 
 
 @pytest.mark.parametrize(
     "masses",
-    [[0.9988, 0, 0, 0, 0, 0, 0.0012], [0.9979, 0, 0, 0, 0.0003, 0.0005, 0.0013], [0.3, 0.3, 0.3985, 0, 0, 0, 0.0015]],
+    [
+        [0.9988, 0, 0, 0, 0, 0, 0.0012],
+        [0.9979, 0, 0, 0, 0.0003, 0.0005, 0.0013],
+        [0.3, 0.3, 0.3985, 0, 0, 0, 0.0015],
+    ],
 )
 def test_drawing_a_tail_leaves_the_common_values_their_rows(masses):
     rng, column = np.random.default_rng(0), Numeric(name="days", bounds=(0, 60), integer=True, complete=True)
@@ -69,6 +75,10 @@ def test_drawing_a_tail_leaves_the_common_values_their_rows(masses):
 
 
 def test_a_label_that_the_noise_hid_is_still_drawn():
-    measured = Marginal(edges=np.zeros(0), masses=np.array([0.6, 0.4, 0, 0]), errors=np.array([0.02, 0.02, 0, 0]))
-    drawn = Marginals.drawn([Categorical(name="site", categories=tuple("abc"))], [measured], np.random.default_rng(0), 0)
+    measured = Marginal(
+        edges=np.zeros(0), masses=np.array([0.6, 0.4, 0, 0]), errors=np.array([0.02, 0.02, 0, 0])
+    )
+    drawn = Marginals.drawn(
+        [Categorical(name="site", categories=tuple("abc"))], [measured], np.random.default_rng(0), 0
+    )
     assert drawn.masses[0] == pytest.approx(np.array([0.6, 0.4, 0.01, 0]) / 1.01, abs=1e-5)

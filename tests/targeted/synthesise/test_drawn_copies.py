@@ -16,7 +16,9 @@ from tests.records import edited, release_of, study
 
 
 def copies(release, count=10, rows=None):
-    drawn = lawful_rows(analysis_of(release), release.schema, count, rows or release.n, np.random.default_rng(0))
+    drawn = lawful_rows(
+        analysis_of(release), release.schema, count, rows or release.n, np.random.default_rng(0)
+    )
     return list(drawn)
 
 
@@ -27,7 +29,9 @@ def compared(made, release, *questions, rows=None):
 def changed(made, x=None, y=None, **columns):
     """With other values, and other fields in some of its covariates."""
     covariates = tuple(replace(c, **columns.get(c.name, {})) for c in made.schema.covariates)
-    rows = replace(made.rows, x=made.rows.x if x is None else x, outcomes=made.rows.outcomes if y is None else y)
+    rows = replace(
+        made.rows, x=made.rows.x if x is None else x, outcomes=made.rows.outcomes if y is None else y
+    )
     return replace(made, schema=replace(made.schema, covariates=covariates), rows=rows)
 
 
@@ -55,7 +59,9 @@ def test_the_copies_carry_the_att_and_a_named_subgroups_effect():
     release = release_of(made, 0.01, means=(ate, att, atc, ato, ends))
     questions = Question(), Question(estimand="att"), Question(where=made.schema.subgroups["ends"])
     expected = [np.diff(means.values)[0, 0] for means in (ate, att, ends)]
-    assert [pair.synthetic.value for pair in compared(made, release, *questions).effects] == pytest.approx(expected, abs=0.05)
+    assert [pair.synthetic.value for pair in compared(made, release, *questions).effects] == pytest.approx(
+        expected, abs=0.05
+    )
 
 
 def test_a_rare_arms_effect_is_kept_where_everyones_is_unknown():
@@ -65,7 +71,7 @@ def test_a_rare_arms_effect_is_kept_where_everyones_is_unknown():
     everyone, treated = compared(made, release, Question(), Question(estimand="att")).effects
     own = release.estimate("att")
     assert treated.synthetic.value == pytest.approx(own.value, abs=2 * own.std_error)
-    assert treated.synthetic.std_error < 3 * own.std_error and everyone.synthetic.std_error > 1
+    assert everyone.synthetic.std_error > max(1, 5 * treated.synthetic.std_error)
 
 
 def test_more_synthetic_rows_do_not_narrow_the_pooled_interval():
@@ -80,7 +86,9 @@ def test_each_arm_has_its_share_and_each_outcome_its_means_with_their_errors():
     release = release_of(made, 0.05)
     frames = release.sample(10, rows=30_000, seed=0)
     assert frames[0]["id"].is_unique and set(frames[0]["w"]) == {2.5}
-    assert frames[0]["t"].value_counts(normalize=True).sort_index().tolist() == pytest.approx(np.bincount(made.rows.arm) / 3000, abs=0.01)
+    assert frames[0]["t"].value_counts(normalize=True).sort_index().tolist() == pytest.approx(
+        np.bincount(made.rows.arm) / 3000, abs=0.01
+    )
     means = np.array([frame.groupby("t")[["y", "ill"]].mean().T.to_numpy().ravel() for frame in frames])
     own = release.estimates("mean")
     assert (np.abs(means.mean(axis=0) - own["value"]) < own["std_error"] / 2).all()
@@ -107,7 +115,10 @@ def test_pooled_intervals_hold_table_1_and_the_coefficients(n, noise):
 
 def test_with_little_noise_the_copies_give_the_real_rows_answers():
     found = compared(made := study(10_000, slope=0.5), release_of(made, 1e-4))
-    assert max(abs(pair.synthetic.value - pair.real.value) for pair in found.differences + found.least_squares) < 0.04
+    assert (
+        max(abs(pair.synthetic.value - pair.real.value) for pair in found.differences + found.least_squares)
+        < 0.04
+    )
     assert max(marginal.distance for marginal in found.marginals) < 0.04
 
 
@@ -129,7 +140,9 @@ def test_an_outcome_keeps_its_skew_and_its_spike_at_zero():
     y = np.maximum(made.rows.y - 11, 0) ** 1.5
     (copy,) = copies(release_of(changed(made, y=y), 1e-4), 1)
     assert np.mean(copy.y == 0) == pytest.approx(np.mean(y == 0), abs=0.03)
-    assert np.quantile(copy.y, [0.75, 0.9, 0.99]) == pytest.approx(np.quantile(y, [0.75, 0.9, 0.99]), rel=0.15)
+    assert np.quantile(copy.y, [0.75, 0.9, 0.99]) == pytest.approx(
+        np.quantile(y, [0.75, 0.9, 0.99]), rel=0.15
+    )
 
 
 def test_the_marginals_differ_between_copies_by_their_errors():
@@ -157,7 +170,12 @@ def test_without_links_any_number_of_covariates_and_labels_will_do(covariates):
     columns = (site, *(Numeric(name=f"x{j}", bounds=(-6, 6), complete=True) for j in range(999)))[:covariates]
     first, *_, outcome = analysis_of(release).record.marginals
     sites = Marginal(edges=np.zeros(0), masses=np.full(5000, 1 / 5000), errors=np.full(5000, 0.001))
-    release = edited(release, {"errors": {NOISE: 1e-4 * np.eye(2)}}, links=None, marginals=(*(sites, *[first] * 999)[:covariates], outcome))
+    release = edited(
+        release,
+        {"errors": {NOISE: 1e-4 * np.eye(2)}},
+        links=None,
+        marginals=(*(sites, *[first] * 999)[:covariates], outcome),
+    )
     release = replace(release, schema=replace(release.schema, covariates=columns))
     (copy,) = copies(release, 1, 5000)
     assert copy.x.shape == (covariates, 5000)
