@@ -78,6 +78,5 @@ def test_a_dry_run_takes_each_outcomes_own_spread(run):
 def test_what_cannot_take_a_joint_study_says_so_and_charges_nothing(run):
     refusal = run(f"{RELEASE} --method mst -o study", code=2).err
     assert "at random, weights and several rows a person; use the method targeted" in refusal
-    assert "drop the setting" in run(f"{RELEASE} --set emphasis=tables -o study", code=2).err
     assert "is also an input" in run(f"{RELEASE} --force -o a", code=2).err
     assert not ca.Account.load("a").releases

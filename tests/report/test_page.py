@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 
 import causal_aim as ca
+from causal_aim.api import Request
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import readable
 from causal_aim.report.page import is_report, render
 from scripts.tutorials import find_browser, headless
-from tests import surveys
+from tests.records import release_of, study
+from tests.wards import wards
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
 MARKUP = '</title></pre><img src=x onerror="document.title=1">{{ 7*7 }}'
@@ -70,7 +72,7 @@ def test_the_page_shows_the_estimates_the_ledger_and_its_own_limits(release, htm
     assert " to ".join(readable(end, effect.std_error) for end in effect.ci) in text
     for words in (*effect.notes, *effect.shares, *(charge.name for charge in release.privacy.charges)):
         assert words in text
-    assert NOT_PRIVATE in text and "describe the synthetic model" in text and "No estimate:" in text
+    assert NOT_PRIVATE in text and "No estimate:" in text
     (tmp_path / "page").write_text(html, "utf-8")
     assert is_report(tmp_path / "page") and not is_report(EXAMPLE / "lalonde.csv")
 
@@ -89,14 +91,21 @@ def test_a_browser_draws_the_forest_plot_to_scale_and_shows_markup_as_text(relea
     assert drawn == pytest.approx([width * drawn[0] / widths[0] for width in widths], rel=0.02)
 
 
-def test_an_outcomes_forest_plots_line_up_whatever_their_titles(tmp_path):
-    spec = surveys.schema("person", "weights", subgroups={"those who are no longer young": "old == 1"})
-    html = render(ca.release(surveys.survey(600), spec, 20, seed=0), seed=0)
+def test_an_outcomes_lines_share_one_axis_whatever_their_titles(tmp_path):
+    html = render(
+        release_of(study(600, arms=3, outcomes=2, subgroups={"those who are no longer young": "x0 > 0"}))
+    )
     probe = """<script>document.body.dataset.zeros = [...document.querySelectorAll("#outcome-1 .zero")]
         .map(line => Math.round(line.getBoundingClientRect().left))</script>"""
     page = Page(browse(tmp_path, re.sub(r"<meta http-equiv.*", "", html) + probe))
     zeros = dict(page.tags)["body"]["data-zeros"].split(",")
-    assert len(zeros) == 4 and len(set(zeros)) == 1
+    assert len(zeros) == 10 and len(set(zeros)) == 1
+
+
+def test_another_methods_page_describes_its_copies_and_says_so():
+    release = Request(epsilon=4, delta=None, method="causal", seed=0).run(wards(1000))
+    text = Page(render(release, seed=0)).text
+    assert "describe the synthetic model" in text and "severe = bad" in text and "If everyone had" not in text
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.tilts import draw_cells
 from causal_aim.targeted.record import Record
 from causal_aim.targeted.synthesise.arms import chances_of, fitted_propensity
+from causal_aim.targeted.synthesise.confounding import Confounding
 from causal_aim.targeted.synthesise.covariates import Copula
 from causal_aim.targeted.synthesise.marginals import Marginals, as_column
 from causal_aim.targeted.synthesise.outcomes import Tilts
@@ -60,14 +61,19 @@ class Synthesiser:
         # One copy's analysis reports the sampling error of so many plain rows, and nothing of weights or people.
         present = np.clip(min(outcome.seen.sum() for outcome in self._record.outcomes), 0, 1)
         seen = 0.0 if schema.weights or schema.person else min(present * self._n / rows, 1)
-        drawn = zip(
+        laws = [posterior.slopes(j) for j in outcomes], posterior.balance()
+        confounding, fitting_rows = (
+            Confounding(self._record, *laws),
+            min(max(rows, _FITTING_ROWS[0]), self._most_rows),
+        )
+        for targets, slopes, balance, heterogeneity in zip(
             draw_targets(self._record, schema, count, seen, rng),
-            draws(posterior.balance()),
-            draws([posterior.slopes(j) for j in outcomes]),
+            *map(draws, laws),
             np.stack([draws(posterior.heterogeneity(j)) for j in outcomes], axis=1),
             strict=True,
-        )
-        return (self._copy(*each, min(max(rows, _FITTING_ROWS[0]), self._most_rows), rng) for each in drawn)
+        ):
+            slopes, balance = confounding.met(slopes, balance, targets[0].values, rng)
+            yield self._copy(targets, balance, slopes, heterogeneity, fitting_rows, rng)
 
     def _copy(
         self,

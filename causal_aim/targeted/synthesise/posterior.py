@@ -15,6 +15,7 @@ _IMBALANCE = (
     1.5  # standard deviations: about the furthest that two arms lie apart, unless the release shows more
 )
 _OWN = 0.2  # of a term's prior variance: the part that is not shared with the terms that it correlates with
+_TYPICAL = 0.6  # of the largest size that is likely: that of all the terms together, in their shared prior
 _NONE: Set[int] = frozenset()
 
 
@@ -71,7 +72,7 @@ class Posterior:
 
     def _variances(self, values: Floats, errors: Floats, size: float, chosen: Set[int]) -> Floats:
         variances, columns = (
-            prior_variances(values, errors, size),
+            prior_variances(values, errors, _TYPICAL * size),
             np.array([term.column for term in self.terms]),
         )
         for own in (columns == column for column in chosen):

@@ -113,6 +113,16 @@ def test_pooled_intervals_hold_table_1_and_the_coefficients(n, noise):
     assert np.mean(held) >= 0.9 and len(held) > 20
 
 
+def test_the_copies_keep_the_arms_plain_difference_where_noise_hides_what_confounds_it():
+    made = study(4000)
+    precise = analysis_of(release_of(made, 0.005)).record
+    release = release_of(
+        made, 0.3, means=precise.means, outcomes=precise.outcomes, marginals=precise.marginals
+    )
+    real, *theirs = (rows.y[rows.t].mean() - rows.y[~rows.t].mean() for rows in (made.rows, *copies(release)))
+    assert real > 1.8 and np.mean(theirs) == pytest.approx(real, abs=0.35)  # and the effect is 1
+
+
 def test_with_little_noise_the_copies_give_the_real_rows_answers():
     found = compared(made := study(10_000, slope=0.5), release_of(made, 1e-4))
     assert (
