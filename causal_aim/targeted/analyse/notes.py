@@ -66,8 +66,7 @@ def _weak_overlap(share: float, record: Record, answer: Answer, contrast: Contra
 def _gap(gap: Gap, record: Record, schema: Schema) -> str:
     arms = schema.treatment.arms
     if gap.column is None:
-        strata = getattr(schema, "strata", None)
-        place = f"in some strata{f' of {strata.column!r}' if strata else ''}"
+        place = "in some strata" + (f" of {schema.strata.column!r}" if schema.strata else "")
         remedy = "drop or merge those strata"
     else:
         covariate, edges = schema.covariates[gap.column], record.marginals[gap.column].edges
@@ -83,8 +82,8 @@ def _gap(gap: Gap, record: Record, schema: Schema) -> str:
     other = " or the " + ("atc" if gap.arm == 0 else "att") if len(arms) == 2 else ""
     return (
         f"The release shows almost no rows with {schema.treatment.column} = {arms[gap.arm]} {place}, which is about "
-        f"{min(gap.share, 1):.0%} of the table, so it cannot tell that arm's outcomes there. The holder could {remedy}. "
-        f"Or ask for the ato{other}, which gives them no weight."
+        f"{min(gap.share, 1):.0%} of the table, so it cannot tell that arm's outcomes there. "
+        f"The holder could {remedy}. Or ask for the ato{other}, which gives them no weight."
     )
 
 
