@@ -165,8 +165,7 @@ def _levelled(
     # A difference cancels the level's error, which may be so much the larger that rounding would narrow its own.
     alike = 1 + 1e-15 * np.eye(2)
     errors = {
-        name: means.errors.get(name, 0) + level.get(name, 0) * alike
-        for name in [*means.errors, *level]
+        name: means.errors.get(name, 0) + level.get(name, 0) * alike for name in [*means.errors, *level]
     }
     # An arm's own rows move both the level and the effect.
     most, direction = np.sqrt(level[SAMPLING] * sampling), np.array([-mixed[1], mixed[0]])

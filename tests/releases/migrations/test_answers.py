@@ -19,6 +19,7 @@ import pytest
 import causal_aim as ca
 from causal_aim.releases.file import VERSION
 from causal_aim.report.page import render
+from tests.releases.edits import forged
 
 KEPT = Path(__file__).parents[1]
 ANSWERS = json.loads(Path(__file__).with_name("answers.json").read_text())
@@ -111,3 +112,11 @@ def test_saved_again_only_the_design_is_new(name, tmp_path):
 def test_levels_that_were_not_measured_are_refused(name, question):
     with pytest.raises(ca.InputError, match="only the differences"):
         asked(f"migrations/{name}", question)
+
+
+def test_an_effect_past_the_bounds_keeps_its_whole_margin(tmp_path):
+    document = json.loads((KEPT / "migrations/targeted1/adjusted_yes_no.release").read_text())
+    document["design"]["scoring"]["offset"] = 10.0
+    (tmp_path / "edited").write_text(forged(document))
+    effect = ca.load(tmp_path / "edited").estimate()
+    assert [effect.value, *effect.ci] == pytest.approx([1, 1 - 1.96 * effect.std_error, 1], rel=1e-4)
