@@ -1,7 +1,7 @@
 """What both designs for two arms share: an effect as two arms' means, and the rest of a record from the arms' sums."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from causal_aim.releases.migrations.cells import (
 from causal_aim.releases.migrations.population import Population
 from causal_aim.releases.plain import require
 from causal_aim.releases.release import Release
+from causal_aim.schema.columns import Outcome
 from causal_aim.targeted.record import (
     NOISE,
+    SAMPLING,
     Estimates,
     Links,
     Marginal,
@@ -89,7 +91,7 @@ class Effect:
     value: float
     errors: Mapping[str, float]
     known: bool = True
-    unreached: tuple[float, float] = (0, 0)
+    unreached: tuple[float, ...] = (0, 0)
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -149,6 +151,12 @@ def guessed_links(
     )
 
 
+def _possible(means: Means, outcome: Outcome) -> Means:
+    """An interval was centred on the nearest effect that the bounds allow."""
+    effect, width = np.diff(means.values), np.ptp(outcome.bounds)
+    return replace(means, values=means.values + (effect - effect.clip(-width, width)) * [1 / 2, -1 / 2])
+
+
 def assembled(
     release: Release,
     arms: Arms,
@@ -167,8 +175,8 @@ def assembled(
     errors = np.sqrt(
         arms.variances / arms.masses / n + arms.noise * ratio_inflation(arms.masses, arms.mass_sd * clear)
     )
-    centre = arms.shares @ arms.means
-    variance = arms.spread**2 + arms.shares @ (arms.means - centre) ** 2
+    centre = float(arms.shares @ arms.means)
+    variance = arms.spread**2 + float(arms.shares @ (arms.means - centre) ** 2)
     if outcome.binary:
         own = yes_or_no(centre, float(np.linalg.norm(arms.shares * errors)))
     elif len(marginals) > len(covariates):
@@ -188,7 +196,8 @@ def assembled(
         shares=Estimates(values=arms.shares, errors=np.full(2, share_error)),
         mean_weight=1.0,
         outcomes=(summary,),
-        means=tuple(means),
+        # A subgroup with too few rows has no sampling error. Left out, it is answered by the model, as it always was.
+        means=tuple(_possible(m, outcome) for m in means if m.subgroup is None or SAMPLING in m.errors),
         links=links,
         overlap=overlap,
         adjusted=adjusted,
