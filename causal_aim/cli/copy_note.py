@@ -104,18 +104,23 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
     answers |= {f"in {_code_span(name)}": is_known("ate", name) for name in schema.subgroups}
     known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
     every = " for every arm and outcome" * bool(schema.more_outcomes or schema.treatment.also_treated)
+    # A share whose error is half of itself says next to nothing.
+    counted = any(
+        2 * own.errors.max() < own.masses.max() for own in record.marginals[: len(schema.covariates)]
+    )
     average = f"The average effect, adjusted for the covariates: {', '.join(known)}."
     difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
     supported = {
         average if record.adjusted else difference: known,
         f"{_REGRESSIONS} The intervals are often wide, and can still be somewhat too narrow.": record.links,
-        marginals: schema.covariates,
+        marginals: counted,
         rehearsal: True,
     }
     unsupported = {
         _BEYOND: record.links,
-        _REGRESSIONS: schema.covariates and not record.links,
-        _TOGETHER: schema.covariates and not record.links,
+        _REGRESSIONS: counted and not record.links,
+        _TOGETHER: counted and not record.links,
+        "Anything about the covariates.": schema.covariates and not (counted or record.links),
         "How the outcomes go together.": schema.more_outcomes,
         "How one person's rows go together.": schema.person,
         f"The effect {', or '.join(unknown)}: the release cannot give it{every}.": unknown,

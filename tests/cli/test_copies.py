@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ import yaml
 
 import causal_aim as ca
 from causal_aim import api
+from causal_aim.inference.analysis import analysis_of
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from tests.records import edited, release_of, study
 
 RELEASE = "release lalonde.csv --schema schema.yaml --epsilon 1"
 
@@ -176,7 +179,6 @@ def test_a_new_format_replaces_the_old_copies_too(run):
 @pytest.mark.parametrize(
     ("options", "supported", "unsupported"),
     [
-        ("", "It is unadjusted", "Anything about the covariates"),
         ("--epsilon 9", "among the treated", "Curves"),
         ("--epsilon 9", "own coefficients", "does not name"),
         ("--epsilon 0.001", "Writing and testing", "The effect overall, or among the treated"),
@@ -188,6 +190,15 @@ def test_the_note_says_what_this_release_supports(run, options, supported, unsup
     run("sample study -o out --copies 1")
     first, second = Path("out/README.md").read_text().split("## What they do not")
     assert supported in first and unsupported in second
+
+
+def test_the_note_of_a_release_that_measured_no_covariate_says_so(run):
+    release = release_of(study(300), links=None, adjusted=False)
+    vague = tuple(replace(own, errors=own.masses) for own in analysis_of(release).record.marginals)
+    edited(release, marginals=vague).save("study")
+    run("sample study -o out --copies 1")
+    first, second = Path("out/README.md").read_text().split("## What they do not")
+    assert "It is unadjusted" in first and "Anything about the covariates" in second
 
 
 @pytest.mark.parametrize(("method", "inflation"), [("targeted", 1), ("causal", 2)])

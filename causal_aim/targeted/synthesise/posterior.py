@@ -11,9 +11,8 @@ from causal_aim.inference.shrinkage import posterior, prior_variances
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks, Record
 
-_IMBALANCE = (
-    1.5  # standard deviations: about the furthest that two arms lie apart, unless the release shows more
-)
+_IMBALANCE = 1.5  # standard deviations: about the furthest that two equal arms lie apart, unless the release shows more
+_BY_CHANCE = 3  # standard errors: the same in a trial
 _OWN = 0.2  # of a term's prior variance: the part that is not shared with the terms that it correlates with
 _TYPICAL = 0.6  # of the largest size that is likely: that of all the terms together, in their shared prior
 _NONE: Set[int] = frozenset()
@@ -29,8 +28,11 @@ class Posterior:
     def __init__(self, record: Record, schema: Schema, n: int) -> None:
         self._record, self.links = record, record.links or _no_links(record)
         self.terms, self.shares = self.links.terms, record.shares.values / record.shares.values.sum()
-        by_chance = 2 * np.sqrt(len(self.terms) * (1 / self.shares[0] + 1 / self.shares[1:]) / n)
-        self._imbalances = np.full(len(by_chance), _IMBALANCE) if confounded(schema) else by_chance
+        control, treated = self.shares[0], self.shares[1:]
+        if schema.treatment.randomised and not schema.strata:
+            self._imbalances = _BY_CHANCE * np.sqrt(len(self.terms) * (1 / control + 1 / treated) / n)
+        else:  # a rare arm can lie further out
+            self._imbalances = _IMBALANCE * np.sqrt((control + treated) / np.sqrt(4 * control * treated))
 
     @cached_property
     def correlations(self) -> tuple[Floats, float]:
@@ -83,11 +85,6 @@ class Posterior:
     def _root(self) -> Floats:
         correlations = (1 - _OWN) * self.correlations[0] + _OWN * np.eye(len(self.terms))
         return symmetric_power(correlations, 1 / 2, least=_OWN)
-
-
-def confounded(schema: Schema) -> bool:
-    """Whether the arms may differ by more than chance."""
-    return not schema.treatment.randomised or schema.strata is not None
 
 
 def _no_links(record: Record) -> Links:
