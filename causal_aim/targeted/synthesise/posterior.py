@@ -12,7 +12,7 @@ from causal_aim.schema.schema import Schema
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks, Record
 
 _IMBALANCE = 1.5  # standard deviations: about the furthest that two equal arms lie apart, unless the release shows more
-_BY_CHANCE = 3  # standard errors: the same in a trial
+_BY_CHANCE = 2  # standard errors: the same in a trial
 _OWN = 0.2  # of a term's prior variance: the part that is not shared with the terms that it correlates with
 _TYPICAL = 0.6  # of the largest size that is likely: that of all the terms together, in their shared prior
 _NONE: Set[int] = frozenset()
@@ -29,7 +29,8 @@ class Posterior:
         self._record, self.links = record, record.links or _no_links(record)
         self.terms, self.shares = self.links.terms, record.shares.values / record.shares.values.sum()
         control, treated = self.shares[0], self.shares[1:]
-        if schema.treatment.randomised and not schema.strata:
+        self._trial = schema.treatment.randomised and not schema.strata
+        if self._trial:
             self._imbalances = _BY_CHANCE * np.sqrt(len(self.terms) * (1 / control + 1 / treated) / n)
         else:  # a rare arm can lie further out
             self._imbalances = _IMBALANCE * np.sqrt((control + treated) / np.sqrt(4 * control * treated))
@@ -49,6 +50,7 @@ class Posterior:
     def balance(self, chosen: Set[int] = _NONE, *, adjusted: bool = False) -> list[Normal]:
         """For each treated arm, of the terms' means there less their means among the controls."""
         means = self.links.adjusted if adjusted else self.links.balance
+        chosen = _NONE if self._trial else chosen  # chance favours no column
         values, errors = means.values[1:] - means.values[0], np.hypot(means.errors[1:], means.errors[0])
         return [
             self._covariances(*each, chosen) for each in zip(values, errors, self._imbalances, strict=True)
