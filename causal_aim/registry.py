@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from causal_aim.errors import InputError
 
 METHODS = {
-    "targeted": "causal_aim.methods.targeted.measure",
+    "targeted": "causal_aim.targeted.measure",
     "causal": "causal_aim.mechanisms.causal",
     "causal_aim": "causal_aim.mechanisms.causal_aim",
     "hybrid": "causal_aim.mechanisms.hybrid",

@@ -87,7 +87,7 @@ class Links:
     The terms are a line in each number, and an indicator of each label and of blanks, but for a reference label and
     those that the noise hides. `correlations` are positive definite, and each is within about `correlation_error`.
     `balance` is each term's mean in each arm, (arms, terms), and `adjusted` is the same with the score's weights.
-    None of the estimates is shrunk.
+    The estimates are `shrunk` only if they come from an older design. They are then a posterior's.
     """
 
     terms: tuple[Term, ...]
@@ -96,6 +96,7 @@ class Links:
     balance: Estimates
     adjusted: Estimates
     outcomes: tuple[OutcomeLinks, ...]
+    shrunk: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

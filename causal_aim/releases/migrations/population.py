@@ -132,20 +132,15 @@ class Population:
             terms=self.terms,
             correlations=products / np.outer(spreads, spreads),
             correlation_error=correlation_error,
-            balance=_unshrunk(balance),
-            adjusted=_unshrunk(adjusted),
-            outcomes=tuple(replace(own, heterogeneity=_unshrunk(own.heterogeneity)) for own in outcomes),
+            balance=balance,
+            adjusted=adjusted,
+            outcomes=outcomes,
+            shrunk=True,
         )
 
     def _look_up(self, column: float, values: Any, part: str) -> Floats:
         require(column in range(len(self._cells)), part)
         return shaped(values, part, self._sizes[int(column)])[self._cells[int(column)]]
-
-
-def _unshrunk(likely: Estimates) -> Estimates:
-    """About the estimates that shrink to these, which are a posterior's. Those that stand clear of 0 stay."""
-    hidden = 4 * likely.errors**2 / np.maximum(4 * likely.errors**2 + likely.values**2, 1e-300)
-    return Estimates(values=likely.values * (1 + hidden / 2), errors=likely.errors * (1.02 + 2 * hidden))
 
 
 def pairs_of(products: Sequence[Any]) -> list[list[tuple[float, Floats]]]:

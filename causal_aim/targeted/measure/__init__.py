@@ -5,44 +5,114 @@ from dataclasses import replace
 
 import numpy as np
 
+from causal_aim.errors import require_choice
+from causal_aim.privacy.budget import Budget
+from causal_aim.releases.release import Release
+from causal_aim.tables.table import Table
+from causal_aim.targeted.measure.absorb import choose_cells
 from causal_aim.targeted.measure.arms import evened, measure_arms, with_cap
 from causal_aim.targeted.measure.cells import Cells
+from causal_aim.targeted.measure.checks import close
+from causal_aim.targeted.measure.estimands import listed_estimands, measure_estimands
 from causal_aim.targeted.measure.features import Features
-from causal_aim.targeted.measure.imbalance import measure_imbalance, shrunk
+from causal_aim.targeted.measure.links import measure_links
 from causal_aim.targeted.measure.marginals import measure_columns
-from causal_aim.targeted.measure.means import Setting, measure_means
+from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.nuisance import fit_nuisance
 from causal_aim.targeted.measure.partitions import Grid
 from causal_aim.targeted.measure.people import People
-from causal_aim.targeted.measure.scorer import Scorer
-from causal_aim.targeted.measure.shares import EMPHASES
+from causal_aim.targeted.measure.shares import EMPHASES, Shares
 from causal_aim.targeted.measure.study import question_of
+from causal_aim.targeted.measure.summaries import measure_summaries, outcome_marginal
+from causal_aim.targeted.record import Estimates, Record
+from causal_aim.targeted.stored import to_design
 
-from causal_aim.targeted.measure.absorb import choose_cells
-from causal_aim.targeted.measure.models import Models
-from causal_aim.targeted.measure.within import tight_bound
-_BOUND=12
-_ABSORB=1.0
-_HID=1.0
-def measure(table, budget, estimand):
-    schema, shares = table.schema, EMPHASES["effect"]
-    count = len(schema.covariates)
-    people, arms = measure_arms(with_cap(People(table=table, budget=budget), schema, shares.weights), schema, shares.arms)
-    sample = evened(people, 0.005)
-    columns = measure_columns(sample, schema, shares.histograms)
-    if table.n>250000: sample=replace(sample,table=table.thinned(250000/table.n))
+_FITTING_ROWS, _FITTING_PRECISION = 250_000, 30_000
+
+
+def release(table: Table, budget: Budget, *, emphasis: str = "effect") -> Release:
+    """With the `emphasis` on `tables`, the copies are more accurate and the effect's interval is wider."""
+    shares = EMPHASES[require_choice("emphasis", emphasis, EMPHASES)]
+    budget.use("analytic")
+    return Release(
+        schema=table.schema,
+        n=table.n,
+        method="targeted",
+        kind="targeted",
+        design=to_design(measure(table, budget, shares)),
+        measurements=budget.measurements,
+        privacy=budget.ledger(),
+    )
+
+
+def measure(table: Table, budget: Budget, shares: Shares) -> Record:
+    """Fit the regressions privately, check what they left on the real rows, and measure each person's scores once."""
+    schema, count = table.schema, len(table.schema.covariates)
+    people = with_cap(People(table=table, budget=budget), schema, shares.weights)
+    people, arms = measure_arms(people, schema, shares.arms)
+    sample = evened(replace(people, table=_sample(table, people)), shares.weights / 6)
+    columns = measure_columns(sample, schema, shares.histograms * min((count + 1) / 4, 1))
+
     question = question_of(schema, arms, columns[count:])
-    grid = Grid.of(columns[:count], int(np.clip(people.size / 60, 64, 1024)))
-    models = Models.unfitted(question.regressions, Features.of(grid, sample.precision))
-    cells = choose_cells(sample, people, models, None, shares.search / 2)
-    if cells: shares = replace(shares, fit=shares.fit / 2, gram=shares.gram / 2, search=shares.search / 2)
-    nuisance = fit_nuisance(sample, models, cells=cells, strata=None, shares=shares, n=people.size)
-    fit, factor = shrunk(nuisance.fit)
-    scorer = Scorer(question=question, models=fit.models, estimand=estimand, bound=tight_bound(people) if cells else max(math.sqrt(people.precision) / _BOUND, 1.5))
-    per = scorer.weight / scorer.size
-    imbalance = measure_imbalance(sample, scorer, fit, factor, shares.imbalance, bool(cells))
-    left = (nuisance.left * per * scorer.residual_sds) ** 2
-    setting = Setting(arms=arms, confounding=imbalance.bias + left, weight_error=math.hypot(0.04, 30/people.precision*fit.models.peaks[0]**1.5), absent=np.zeros(len(arms.shares)), cells=cells and cells.count)
-    ready = people.with_columns(lambda rows: scorer.columns(rows, cells, []))
-    (means,) = measure_means(ready, scorer, setting, [], (budget.remaining - .035) * .88)
-    return means, dict(parts=imbalance.parts, imb=imbalance.bias[0]**.5, left=left[0]**.5, cells=bool(cells), p=fit.models.width, grown=fit.models.width>nuisance.linear.models.width, f=factor, fit=fit, scorer=scorer, columns=columns)
+    models = Models.unfitted(
+        question.regressions, Features.of(Grid.of(columns[:count], people.size), sample.precision)
+    )
+    strata = schema.strata and Cells(lambda rows: rows.stratum, table.strata, schema.strata.column)
+    cells = choose_cells(sample, people, models, strata, shares.search * 2 / 3)
+    shares = shares.for_fit(
+        confounded=bool(models.gains[models.choices].any()), features=count > 0, within=bool(cells)
+    )
+    nuisance = fit_nuisance(
+        sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares, n=people.size
+    )
+
+    checks = close(
+        people, sample, question, nuisance, arms, cells, listed_estimands(schema, arms.shares)[0], shares
+    )
+    links = measure_links(
+        checks.featured, replace(checks.scorer, estimand="ate"), nuisance.linear, checks.imbalance, shares
+    )
+    outcomes = measure_summaries(people, checks.scorer, arms, shares.means)
+    scored = people.with_columns(
+        lambda rows: checks.scorer.columns(rows, cells, list(schema.subgroups.values()))
+    )
+    return Record(
+        marginals=(
+            *(column.marginal() for column in columns[:count]),
+            *map(outcome_marginal, columns[count:]),
+        ),
+        shares=Estimates(values=arms.shares, errors=arms.sd * np.sqrt(1 - arms.shares)),
+        mean_weight=_mean_weight(table, people),
+        outcomes=outcomes,
+        means=tuple(measure_estimands(scored, schema, checks.scorer, checks.setting, checks.spread)),
+        links=links,
+        overlap=checks.overlap,
+        gaps=tuple(checks.gaps),
+        adjusted=models.width > 1 or bool(cells),
+        notes=checks.notes,
+    )
+
+
+def _sample(table: Table, people: People) -> Table:
+    """The models' errors reach the means only as a product, which so many rows keep below the sampling error."""
+    fraction = max(
+        max(_FITTING_ROWS, math.sqrt(_FITTING_ROWS * table.n) / 5) / table.n,
+        _FITTING_PRECISION / people.precision,
+    )
+    return table if fraction > 0.8 else table.thinned(fraction)
+
+
+def _mean_weight(table: Table, people: People) -> float:
+    """A person's, within the bounds of a row's."""
+    weights = table.schema.weights
+    return (
+        float(
+            np.clip(
+                people.cap * people.present,
+                max(weights.bounds[0], 1e-9 * weights.bounds[1]),
+                weights.bounds[1],
+            )
+        )
+        if weights
+        else 1.0
+    )

@@ -13,10 +13,14 @@ from causal_aim.targeted.measure.within import likely_error
 _WORTH = 0.6
 
 
-def choose_cells(people: People, whole: People, models: Models, strata: Cells | None, share: float) -> Cells | None:
+def choose_cells(
+    people: People, whole: People, models: Models, strata: Cells | None, share: float
+) -> Cells | None:
     """Those that confound the most, if that may be more than it costs to compare within them. `models` are not yet fitted."""
     features = models.features
-    unheld = [j for j in range(len(features.grid.columns)) if not features.holds(j)]
+    unheld = [
+        j for j in range(len(features.grid.columns)) if not (features.holds(j) or models.regressions[0].known)
+    ]
     if not (unheld or strata) or likely_error(whole) > 0.5:
         return None
     search = Search(people, models, None, strata, only=unheld)
@@ -24,9 +28,15 @@ def choose_cells(people: People, whole: People, models: Models, strata: Cells | 
     assert which is not None
     seen = search.agreement("confounding between cells", which, share)
     agreement, reach = seen.values.clip(0)
-    if agreement < seen.sd or search.confounding(math.sqrt(agreement * max(reach, agreement))) < _WORTH * likely_error(whole):
+    if agreement < seen.sd or search.confounding(
+        math.sqrt(agreement * max(reach, agreement))
+    ) < _WORTH * likely_error(whole):
         return None
     if not (columns := search.candidates[which].columns):
         return strata
     (j,), count = columns, len(features.grid.shares[columns[0]])
-    return Cells(lambda rows: np.nan_to_num(rows.x[j], nan=count - 1).astype(np.int64), count)
+    return Cells(
+        lambda rows: np.nan_to_num(rows.x[j], nan=count - 1).astype(np.int64),
+        count,
+        features.grid.columns[j].declared.name,
+    )

@@ -12,6 +12,7 @@ from causal_aim.targeted.measure.people import People, by_cell, on_grid
 
 _CAPS_PER_DOUBLING, _DOUBLINGS = 16, 30
 _BEYOND = 4  # people above the cap, in scales of the selection's noise
+_HEAVY = 4  # times the cap: no more of a person's excess is counted
 _CLEARLY = 3  # standard deviations of the noise
 
 
@@ -26,7 +27,9 @@ class Arms:
 
 def heaviest(schema: Schema) -> float:
     """The most that a person's rows can weigh."""
-    return (schema.weights.bounds[1] if schema.weights else 1) * (schema.person.max_rows if schema.person else 1)
+    return (schema.weights.bounds[1] if schema.weights else 1) * (
+        schema.person.max_rows if schema.person else 1
+    )
 
 
 def with_cap(people: People, schema: Schema, share: float) -> People:
@@ -39,15 +42,33 @@ def with_cap(people: People, schema: Schema, share: float) -> People:
 
     def beyond(rows: Rows, _: Floats) -> Floats:
         """A person adds from 0 to 1 for each cap: their excess over it, as a part of it."""
-        totals = rows.by_person(on_grid(rows.weight / most, 2.0**-40)) * most
+        totals = _totals(rows, most)
         return np.array([on_grid(np.clip(totals / cap - 1, 0, 1)).sum() for cap in caps])
 
     scale = 2 / people.budget.selection_epsilon(share)
     slope = min(_BEYOND, people.table.n / scale / 4)
     choice = people.select(
-        "cap on a person's weight", -people.sums(beyond), sensitivity=1, share=share, log_prior=-slope * np.log(caps)
+        "cap on a person's weight",
+        -people.sums(beyond),
+        sensitivity=1,
+        share=share,
+        log_prior=-slope * np.log(caps),
     )
-    return replace(people, cap=float(caps[choice]))
+    people = replace(people, cap=float(caps[choice]))
+
+    def taken(rows: Rows, _: Floats) -> Floats:
+        """A person adds from 0 to 1."""
+        return on_grid(np.clip((_totals(rows, most) / people.cap - 1) / _HEAVY, 0, 1)).sum()
+
+    if people.cap == most:
+        return people
+    seen = people.measure("weight beyond the cap", taken, sensitivity=1, share=share / 5) * _HEAVY
+    return replace(people, beyond=max(float(seen.values[0]) - seen.sd, 0))
+
+
+def _totals(rows: Rows, most: float) -> Floats:
+    """Each person's weight. The sum is exact, so it does not depend on the order of their rows."""
+    return rows.by_person(on_grid(rows.weight / most, 2.0**-40)) * most
 
 
 def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, Arms]:
@@ -55,7 +76,9 @@ def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, 
     blank = (len(outcomes) > 1 or outcomes[0].missing_at_random) / math.sqrt(2 * len(outcomes))
 
     def sums(rows: Rows, weights: Floats) -> Floats:
-        return by_cell(rows.arm, weights * np.vstack([np.ones(len(rows)), blank * np.isnan(rows.outcomes)]), count)
+        return by_cell(
+            rows.arm, weights * np.vstack([np.ones(len(rows)), blank * np.isnan(rows.outcomes)]), count
+        )
 
     # A row adds no negative term, so two rows' vectors are no further apart than if they were orthogonal.
     sensitivity = math.sqrt(2 * (1 + len(outcomes) * blank**2))
@@ -70,8 +93,10 @@ def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, 
     shown = lacking.sum(axis=1) * blank > _CLEARLY * sd * math.sqrt(count)
     some = (shown | [outcome.missing_at_random for outcome in outcomes])[:, None]
     total = float(masses.sum())
-    arms = Arms(shares=masses / total, sd=sd / total, seen=np.where(some, (1 - lacking / masses).clip(0.02, 0.98), 1))
-    return replace(people, present=min(total, 1)), arms
+    arms = Arms(
+        shares=masses / total, sd=sd / total, seen=np.where(some, (1 - lacking / masses).clip(0.02, 0.98), 1)
+    )
+    return replace(people, present=min(total, 1), beyond=people.beyond / (people.beyond + total)), arms
 
 
 def evened(people: People, share: float) -> People:
@@ -80,5 +105,7 @@ def evened(people: People, share: float) -> People:
     if ratio > 0.8:
         return people
     even = replace(people, cap=people.cap * ratio, present=1.0)
-    measured = even.measure("even weights", lambda _, weights: on_grid(weights).sum(), sensitivity=1, share=share)
+    measured = even.measure(
+        "even weights", lambda _, weights: on_grid(weights).sum(), sensitivity=1, share=share
+    )
     return replace(even, present=float(np.clip(measured.values[0], people.present, 1)))

@@ -19,6 +19,7 @@ class Cells:
 
     of: Callable[[Rows], Integers]
     count: int
+    column: str = ""
 
 
 def cell_sums(people: People, cells: Cells, values: Callable[[Rows], Floats]) -> Floats:

@@ -50,7 +50,9 @@ class Distribution:
         unit = max((high - low) / 2, self._column.integer, 1e-9 * np.ptp(self._cuts) * (high - low < 1e-100))
         outwards = np.outer([-unit, unit], _OUTWARDS).ravel() + middle
         outwards = np.ceil(outwards) if self._column.integer else outwards
-        cuts = np.unique([*self._cuts, *edges, *outwards[(outwards > self._cuts[0]) & (outwards < self._cuts[-1])]])
+        cuts = np.unique(
+            [*self._cuts, *edges, *outwards[(outwards > self._cuts[0]) & (outwards < self._cuts[-1])]]
+        )
         parent = np.searchsorted(self._cuts, cuts[:-1], "right") - 1
         # Mass thins out away from the bulk. A sliver may hold a spike, so it is given a little more than its width.
         part = np.diff(cuts) / (unit + np.abs((cuts[1:] + cuts[:-1]) / 2 - middle)) ** _THINNING + 1e-300
@@ -69,16 +71,22 @@ class Distribution:
             mean + gain @ (seen - sums @ mean),
             covariance - gain @ shared,
         )
-        masses = with_lost_tails(self._with_smooth_tails(sd), cuts, self._column.integer, self._mean, self._covariance)
+        masses = with_lost_tails(
+            self._with_smooth_tails(sd), cuts, self._column.integer, self._mean, self._covariance
+        )
         self._heights = np.r_[0, np.cumsum(masses)]
         # Two bins, since an edge may happen to part the rows.
         shares, ends = self.masses(edges), np.r_[cuts[0], edges, cuts[-1]]
         pairs = np.convolve(shares, [1, 1])
         first = int(pairs.argmax())
-        crowded = pairs[first] > _CROWDED + 2 / len(shares) ** 2 and len(shares) > 4 or shares.max() > _CROWDED
+        crowded = (
+            pairs[first] > _CROWDED + 2 / len(shares) ** 2 and len(shares) > 4 or shares.max() > _CROWDED
+        )
         alone = spike_among(ends, shares, self._column.integer) is not None
         around = ends[[max(first - 1, 0), min(first + 1, len(shares))]]
-        self._crowded = around if crowded and not alone and np.ptp(around) > 2 * self._column.integer else None
+        self._crowded = (
+            around if crowded and not alone and np.ptp(around) > 2 * self._column.integer else None
+        )
 
     def edges(self, bins: int) -> Floats:
         """Equal-mass edges, the ends of the mass, and cells for spikes at 0 and at a bound that the mass reaches."""
@@ -132,7 +140,9 @@ class Distribution:
             beyond = np.cumsum(unclear[::-1])[::-1]
             if len(few := np.flatnonzero(beyond < min(_FEW * sd, 0.15))):
                 first, middle = few[0], (cuts[centre] + cuts[centre + 1]) / 2
-                shape = -np.diff(((ends[first] - middle + 1e-300) / (ends[first:] - middle + 1e-300)) ** _TAIL_INDEX)
+                shape = -np.diff(
+                    ((ends[first] - middle + 1e-300) / (ends[first:] - middle + 1e-300)) ** _TAIL_INDEX
+                )
                 tail = cells[first:]
                 masses[tail] = masses[tail] * clear[tail] + max(beyond[first], 0) * shape
         return _rescaled(masses)

@@ -28,12 +28,14 @@ Bins = NDArray[np.integer]
 class Block:
     """Some features' `values`, from the covariates and their fine bins, and the `variances` that they should have.
 
-    Plain covariates have `terms`: one for each feature, or None for a reference label.
+    Plain covariates have `terms`: one for each feature, or None for a reference label. A feature is its standardised term times its
+    `units`, and a reference label's is its indicator times them.
     """
 
     values: Callable[[Floats, Bins], Floats]
     variances: Floats
     terms: Sequence[Term | None] = ()
+    units: Floats | float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,10 @@ class Features:
     def terms(self) -> list[Term | None]:
         """One for each feature."""
         return [None, *(term for b in self.blocks for term in b.terms or [None] * len(b.variances))]
+
+    @cached_property
+    def units(self) -> Floats:
+        return np.concatenate([[1.0], *(np.broadcast_to(b.units, b.variances.shape) for b in self.blocks)])
 
     @cached_property
     def dense(self) -> Bools:
@@ -126,7 +132,9 @@ class Features:
 
         def values(x: Floats, _: Bins) -> Floats:
             own = shapes(line.standardised(x))
-            return np.array([sum(weight * shape for weight, shape in zip(mix, own, strict=True)) for mix in mixes])
+            return np.array(
+                [sum(weight * shape for weight, shape in zip(mix, own, strict=True)) for mix in mixes]
+            )
 
         return Block(values=values, variances=np.full(len(mixes), _CURVE_VARIANCE))
 
@@ -142,12 +150,17 @@ class Features:
         """Of two close numbers. The fit is slow in that direction, until it has a feature of its own."""
         one, other, sign = self.lines[first], self.lines[second], math.copysign(1, correlation)
         sd = math.sqrt(2 - 2 * abs(correlation))
-        return Block(values=lambda x, _: (one.standardised(x) - sign * other.standardised(x))[None] / sd, variances=np.ones(1))
+        return Block(
+            values=lambda x, _: (one.standardised(x) - sign * other.standardised(x))[None] / sd,
+            variances=np.ones(1),
+        )
 
     def cells(self, partition: Partition) -> Block:
         kept, shares, scales, variances = self._indicators(partition.shares)
         return Block(
-            values=lambda _, bins: ((partition.cells(bins) == kept[:, None]) - shares[:, None]) * scales[:, None] * _FOUND,
+            values=lambda _, bins: (
+                ((partition.cells(bins) == kept[:, None]) - shares[:, None]) * scales[:, None] * _FOUND
+            ),
             variances=variances * _FOUND**2,
         )
 
@@ -164,14 +177,18 @@ class Features:
             return [_line(self._term(j, 1)), *blocks]
         kept, shares, scales, variances = self._indicators(all_shares[:count], column.noise)
         reference = all_shares[:count].argmax()
+        terms = [None if k == reference else self._term(j, k) for k in kept]
         labels = Block(
             values=lambda x, _: ((x[j] == kept[:, None]) - shares[:, None]) * scales[:, None],
             variances=variances,
-            terms=[None if k == reference else self._term(j, k) for k in kept],
+            terms=terms,
+            units=scales * [term.sd if term else 1 for term in terms],
         )
         return [labels, *blocks]
 
-    def _indicators(self, shares: Floats, noise: float = 0.0) -> tuple[NDArray[np.intp], Floats, Floats, Floats]:
+    def _indicators(
+        self, shares: Floats, noise: float = 0.0
+    ) -> tuple[NDArray[np.intp], Floats, Floats, Floats]:
         """The labels kept, and their shares, scales and variances, which add up to about 1.
 
         A scale of share^(−1/4) gives the least noise in the fitted values. With two labels, one serves.
@@ -193,9 +210,20 @@ class Features:
         name = f"{column.declared.name} " + ("is missing" if blank or not labels else f"= {labels[code]}")
         least = min(column.noise, 1 / 2)
         raised = min(max(share, least), 1 - least)
-        return Term(name=name, column=j, code=math.nan if blank else float(code), mean=share, sd=math.sqrt(raised * (1 - raised)))
+        return Term(
+            name=name,
+            column=j,
+            code=math.nan if blank else float(code),
+            mean=share,
+            sd=math.sqrt(raised * (1 - raised)),
+        )
 
 
 def _line(term: Term) -> Block:
     scale = 1.0 if term.code is None else (2 * term.sd) ** _RARE
-    return Block(values=lambda x, _: scale * term.standardised(x)[None], variances=np.full(1, scale**2), terms=[term])
+    return Block(
+        values=lambda x, _: scale * term.standardised(x)[None],
+        variances=np.full(1, scale**2),
+        terms=[term],
+        units=scale,
+    )

@@ -21,11 +21,15 @@ _CELL_CLIP = 0.85  # times that, before a cell's mean is taken
 _SLOPE = 0.8  # of a clipped residual
 _DAMPING = 1.5  # times the largest eigenvalue that the Gram matrix's noise could hide
 _FLOOR = 0.3
-_START, _MOVED = 0.5, 0.2  # an index's size before it is fitted, and the part by which new features may change it
+_START, _MOVED = (
+    0.5,
+    0.2,
+)  # an index's size before it is fitted, and the part by which new features may change it
 _REACH = 1.5  # of a step, in log odds
 _SIZE_SHARE, _SIZE_CLIP = 0.005, 2.5
 _SIZES_AT, _HASTEN_AT = (3, 9), (6, 10, 14)
 _FAR = 1.5
+_ARMS = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,19 +51,31 @@ class Descent:
     """It spends the `share` in `count` steps, within the `cells` if there are any. It may go on from an `earlier` fit."""
 
     def __init__(
-        self, people: People, models: Models, *, name: str, cells: Cells | None, gram_share: float, share: float, earlier: Fit | None = None
+        self,
+        people: People,
+        models: Models,
+        *,
+        name: str,
+        cells: Cells | None,
+        gram_share: float,
+        share: float,
+        earlier: Fit | None = None,
     ) -> None:
         self._name, self._models, self._taken, self._signal = name, models, 0, signal(people, models)
         self._people = people.with_columns(lambda rows: models.columns(rows, cells))
         self._cells = cells and Cells(lambda rows: rows.x[1].astype(np.int64), cells.count)
-        self._gram = gram = measure_gram(self._people, f"{name}: gram", models.variances, models.radius, gram_share)
+        self._gram = gram = measure_gram(
+            self._people, f"{name}: gram", models.variances, models.radius, gram_share
+        )
         # A larger table's sampling error is smaller, so its fit must come closer.
         octaves = max(math.log2(self._signal / 50), 0)
         self.count, self._burn = round(_STEPS + 1.5 * octaves), round(_BURN + 1.2 * octaves)
         self._share, self._sensitivity = share / self.count, 2 + _CELL_CLIP * SPILL * bool(cells)
 
         # However the blocks of features go together, their curvature is at most their number times their variances.
-        damping = np.minimum(_DAMPING * (gram.edge + 0.004), (len(models.features.blocks) + 2) / 3 * models.variances)
+        damping = np.minimum(
+            _DAMPING * (gram.edge + 0.004), (len(models.features.blocks) + 2) / 3 * models.variances
+        )
         eigenvalues, axes = np.linalg.eigh(gram.matrix)
         floor = _FLOOR * min(10 * gram.noise, 1) * (models.variances @ axes**2)
         curvature = _SLOPE * axes * np.maximum(eigenvalues, floor) @ axes.T
@@ -110,14 +126,22 @@ class Descent:
         gradient = self._gradient()
         for k, path in self._paths.items():
             gain = models.gains[models.spans[k]][0]
-            path.step(gradient.values[models.spans[k], : path.coefficients.shape[1]] / gain, gradient.sd / gain)
-        self._models = replace(models, coefficients=self._placed({k: p.coefficients for k, p in self._paths.items()}))
+            path.step(
+                gradient.values[models.spans[k], : path.coefficients.shape[1]] / gain, gradient.sd / gain
+            )
+        self._models = replace(
+            models, coefficients=self._placed({k: p.coefficients for k, p in self._paths.items()})
+        )
 
     @property
     def _limit(self) -> float:
         """The length at which a row's residuals are clipped. It grows as the noise allows."""
         models = self._models
-        choices = sum((r.peak * models.gains[s][0]) ** 2 for r, s in zip(models.regressions, models.spans, strict=True) if isinstance(r, Choice))
+        choices = sum(
+            (r.peak * models.gains[s][0]) ** 2
+            for r, s in zip(models.regressions, models.spans, strict=True)
+            if isinstance(r, Choice)
+        )
         return _CLIP * max(self._signal / 300, 1) ** (1 / 3) * math.sqrt(choices + len(models.responses))
 
     def _gradient(self) -> Noisy:
@@ -141,7 +165,9 @@ class Descent:
 
         sums, fitted = self._people.sums(gradient).reshape(models.coefficients.shape), models.gains > 0
         name = f"{self._name}: gradient {self._taken}"
-        measured = self._people.measure_sums(name, sums[fitted], sensitivity=self._sensitivity, share=self._share)
+        measured = self._people.measure_sums(
+            name, sums[fitted], sensitivity=self._sensitivity, share=self._share
+        )
         values = np.zeros_like(sums)
         values[fitted] = measured.values.reshape(-1, sums.shape[1])
         return Noisy(values, measured.sd) * (limit * models.radius)
@@ -193,6 +219,7 @@ def _first_errors(models: Models, k: int, size: float, earlier: Fit | None) -> E
     columns, width = len(models.variances), models.width
     start = np.random.default_rng(1).standard_normal((columns, DRAWS)) * size / math.sqrt(DRAWS)
     start[:width] /= models.radius
+    start[width:] *= _ARMS
     noise, lag = np.zeros_like(start), start.copy()
     own = slice(None if models.regressions[k].on_arms else width)
     if earlier:

@@ -13,34 +13,31 @@ from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import FEATURE_STEP, Noisy, People, norms, on_grid, products
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.steps import DRAWS
-from causal_aim.targeted.questions.regressions import Mean, mapped
+from causal_aim.targeted.questions.regressions import mapped
 
-_SIZES = np.geomspace(0.1, 1.5, 24)
-_WIDENINGS = np.geomspace(1 / 4, 1000, 40)
-_PRIOR = 1.0
-_DRIFT = 1.0
-_FOR_DRIFT = 0.5
-_SHRINK = True
-_LAG, _LAGA = 1.0, 0.7
-_DZ = 1.5
+_LOG_ODDS = np.geomspace(0.2, 4, 24)  # the prior of the propensity's spread
+_WIDENINGS = np.geomspace(
+    1 / 4, 1000, 40
+)  # and of how much larger the imbalance is than the fit's error implies
+_DRIFT_CLIP = 1.3
+_PRIOR, _LAG, _DZ, _DRIFT = 1.0, 1.0, 1.5, 1.0
 
 
 def shrunk(fit: Fit) -> tuple[Fit, float]:
-    """With the propensity's slopes shrunk by their posterior mean, and the factor.
+    """With the propensity's slopes shrunk to their posterior mean, and the factor.
 
     The bias is a product of the two models' errors, so only one need be unbiased, and noisy weights cost variance.
     """
     models, width = fit.models, fit.models.width
-    span, gram = models.spans[0], fit.gram.matrix[1:width, 1:width]
-    if not models.gains[0] or width == 1 or not _SHRINK:
+    if 0 not in fit.errors or width == 1:
         return fit, 1.0
-    slopes, noise = models.coefficients[span, 1:width], fit.errors[0].noise[1:width]
-    spread = gram @ noise @ noise.T
-    expected, seen = float(np.trace(spread)), float(np.sum(slopes @ gram * slopes)) / len(slopes)
-    freedom = len(slopes) * expected**2 / float(np.sum(spread * spread.T))
-    sizes = _SIZES * 2 / (models.peaks[0] + 1 / models.peaks[0]) ** 0.8
-    totals = sizes**2 + expected
-    factor = float(softmax(-freedom / 2 * (np.log(totals) + seen / totals)) @ (sizes**2 / totals))
+    span, gram, noise = models.spans[0], fit.gram.matrix[1:width, 1:width], fit.errors[0].noise[1:width]
+    slopes, spread = models.coefficients[span, 1:width], noise.T @ gram @ noise
+    expected, seen = float(np.trace(spread)) + 1e-300, float(np.sum(slopes @ gram * slopes)) / len(slopes)
+    freedom = len(slopes) * expected**2 / (float(np.sum(spread**2)) + 1e-300)
+    sizes = (_LOG_ODDS / (models.peaks[0] + 1 / models.peaks[0])) ** 2
+    totals = sizes + expected
+    factor = float(softmax(-freedom / 2 * (np.log(totals) + seen / totals)) @ (sizes / totals))
     coefficients = models.coefficients.copy()
     coefficients[span] *= factor
     return replace(fit, models=replace(models, coefficients=coefficients)), factor
@@ -52,57 +49,79 @@ class Imbalance:
 
     means: Noisy
     bias: Floats
-    parts: tuple
 
 
-def measure_imbalance(people: People, scorer: Scorer, fit: Fit, shrinkage: float, share: float, within: bool) -> Imbalance:
+def measure_imbalance(people: People, scorer: Scorer, fit: Fit, shrinkage: float, share: float) -> Imbalance:
+    """Of `people` whose rows hold the models' columns."""
     models, width, arms = scorer.models, scorer.models.width, len(scorer.shares)
-    outcomes = [s.start for r, s in zip(models.regressions, models.spans, strict=True) if isinstance(r, Mean)]
-    gram, contrasts = fit.gram.matrix[:width, :width], helmert(arms)
-    drifts = fit.drift[outcomes, :width] * (np.arange(width) > 0)
-    lengths = np.sqrt(np.sum(drifts @ gram * drifts, axis=1)) + 1e-9
+    contrasts, drifts = helmert(arms), fit.drift[models.responses, :width] * (np.arange(width) > 0)
+    lengths = np.sqrt(np.sum(drifts @ fit.gram.matrix[:width, :width] * drifts, axis=1)) + 1e-9
     limit = scorer.typical.max() * math.sqrt((1 - 1 / arms) * min(scorer.bound, 4 + people.precision / 1e4))
-
-    def parts(rows: Rows) -> tuple[Floats, Floats, Floats]:
-        own = models.columns(rows, None)
-        features = own[2 : 2 + width]
-        score = scorer.score(rows.with_x(np.vstack([own[:2], models.indices(features)])))
-        return mapped(contrasts, score.weights[0]) / limit, features, own[0]
+    clip = _DRIFT_CLIP * math.sqrt(len(drifts))
 
     def sums(rows: Rows, weights: Floats) -> Floats:
-        values, features, length = parts(rows)
-        along = models.indices(features, drifts / lengths[:, None]) / (1.3 * math.sqrt(len(drifts)))
-        along = on_grid(along, FEATURE_STEP)
-        first = products(values * (weights / np.maximum(length * norms(values), models.radius)), features)
-        second = products(values * (weights / np.maximum(norms(along) * norms(values), 1)), along)
-        return np.hstack([first, second])
+        """A row adds a vector of length 1 at most to each of the two parts."""
+        values, features = (
+            mapped(contrasts, scorer.score(scorer.reduced(rows)).weights[0]) / limit,
+            rows.x[2 : 2 + width],
+        )
+        along, size = (
+            on_grid(models.indices(features, drifts / lengths[:, None]).clip(-250, 250) / clip, FEATURE_STEP),
+            norms(values),
+        )
+        return np.hstack(
+            [
+                products(values * (weights / np.maximum(rows.x[0] * size, models.radius)), features),
+                products(values * (weights / np.maximum(norms(along) * size, 1)), along),
+            ]
+        )
 
-    all_sums = people.sums(sums).reshape(arms - 1, -1)
-    seen = people.measure_sums("imbalance", all_sums[:, :width], sensitivity=2, share=share * (1 - _FOR_DRIFT))
-    seen *= limit * models.radius / scorer.size
-    drifting = people.measure_sums("imbalance along the drift", all_sums[:, width:], sensitivity=2, share=share * _FOR_DRIFT)
-    drifting *= limit * 1.3 * math.sqrt(len(drifts)) / scorer.size
+    first, second = np.split(people.sums(sums).reshape(arms - 1, -1), [width], axis=1)
+    seen = people.measure_sums("imbalance", first, sensitivity=2, share=share / 2) * (
+        limit * models.radius / scorer.size
+    )
+    drifting = people.measure_sums("imbalance along the drift", second, sensitivity=2, share=share / 2) * (
+        limit * clip / scorer.size
+    )
 
-    # The imbalance is about the propensity's own error, unless the measurement shows more.
-    gram, scale = gram[1:, 1:], scorer.weight / scorer.size * math.sqrt(1 / arms)
-    own = fit.errors.get(0)
-    short = gram @ ((1 - shrinkage) * own.start + shrinkage * own.lag)[1:width] if own else np.zeros((width - 1, DRAWS))
-    missed = np.hstack([shrinkage * gram @ own.noise[1:width], short]) if own else short
-    prior, axes = np.linalg.eigh(_PRIOR * scale**2 * (missed @ missed.T + gram / people.size))
-    values = seen.values.reshape(arms - 1, width)[:, 1:] @ axes
-    outcome = fit.errors[1]
-    errors = axes.T @ outcome.both[1:width]
-    variances = _WIDENINGS[:, None] * prior.clip(0)
-    totals = variances + seen.sd**2
-    logs = -np.sum(len(values) * np.log(totals) + np.sum(values**2, axis=0) / totals, axis=1) / 2
-    chances = softmax(logs - 2 * np.log1p(np.log(_WIDENINGS) ** 2 / 1.5) - np.log(_WIDENINGS).clip(0))
-    trust = variances / totals
-    squares = np.sum((trust[:, None] * values @ errors) ** 2, axis=(1, 2)) / len(values)
-    along_noise = float(chances @ (squares + trust * seen.sd**2 @ np.sum(errors**2, axis=1))) * (scorer.responses[0].sd / scorer.residual_sds[0]) ** 2
-    # Both models fall short of their slopes in the same directions.
-    lagging = _LAG * scale**2 * float(np.sum(short * outcome.lag[1:width])) ** 2
-    along_drift = np.maximum(np.abs(drifting.values.reshape(arms - 1, -1)).max(axis=0) ** 2 - (_DZ * drifting.sd) ** 2, 0) * lengths**2
-    sds = np.array([r.sd for r in scorer.responses])
+    seen = Noisy(seen.values.reshape(arms - 1, width), seen.sd)
+    noise, lag = _expected_squares(
+        seen, fit, shrinkage, scorer.weight / scorer.size / math.sqrt(arms), people.size
+    )
+    # The drift is about twice the noise. More than that shows a fit that had not settled.
+    drift = (
+        np.abs(drifting.values.reshape(arms - 1, -1)).max(axis=0) ** 2 - (_DZ * drifting.sd) ** 2
+    ) * lengths**2
+    squares = noise + lag + _DRIFT * np.maximum(drift - 3 * noise, 0)
     # A contrast between two arms is √2 times an orthonormal one.
-    bias = 2 * (along_noise * scorer.residual_sds**2 + (lagging + _DRIFT * np.maximum(along_drift - 3 * along_noise * (scorer.residual_sds / sds) ** 2, 0)) * sds**2)
-    return Imbalance(means=Noisy(contrasts.T @ seen.values.reshape(arms - 1, width), seen.sd), bias=bias, parts=tuple(float(np.sqrt(2*v)) for v in (along_noise * scorer.residual_sds[0]**2, lagging * sds[0]**2, along_drift[0]*sds[0]**2)))
+    bias = 2 * squares * np.array([response.sd for response in scorer.responses]) ** 2
+    return Imbalance(means=Noisy(contrasts.T @ seen.values, seen.sd), bias=bias)
+
+
+def _expected_squares(
+    seen: Noisy, fit: Fit, shrinkage: float, scale: float, n: float
+) -> tuple[Floats, Floats]:
+    """For each response: of the imbalance times the model's error, and of the part that both models fall short by."""
+    models, slopes = fit.models, slice(1, fit.models.width)
+    gram = fit.gram.matrix[slopes, slopes]
+    missed = short = np.zeros((len(gram), DRAWS))
+    if own := fit.errors.get(0):
+        short = scale * gram @ ((1 - shrinkage) * own.start + shrinkage * own.lag)[slopes]
+        missed = np.hstack([scale * shrinkage * gram @ own.noise[slopes], short])
+    # The imbalance is about what the propensity's error and chance imply, unless the measurement shows more.
+    prior, axes = np.linalg.eigh(_PRIOR * (missed @ missed.T + scale**2 * gram / n))
+    values, variances = seen.values[:, slopes] @ axes, _WIDENINGS[:, None] * prior.clip(0)
+    totals, logs = variances + seen.sd**2, np.log(_WIDENINGS)
+    fits = -np.sum(len(values) * np.log(totals) + np.sum(values**2, axis=0) / totals, axis=1) / 2
+    chances, trust = softmax(fits - 2 * np.log1p(logs**2 / 1.5) - logs.clip(0)), variances / totals
+    squares = []
+    for k, span in enumerate(models.spans):
+        if span.start in models.responses:
+            errors = axes.T @ fit.errors[k].both[slopes]
+            known = np.sum((trust[:, None] * values @ errors) ** 2, axis=(1, 2)) / len(values)
+            unknown = trust * seen.sd**2 @ np.sum(errors**2, axis=1)
+            squares.append(
+                [chances @ (known + unknown), _LAG * np.sum(short * fit.errors[k].lag[slopes]) ** 2]
+            )
+    noise, lag = np.transpose(squares)
+    return noise, lag

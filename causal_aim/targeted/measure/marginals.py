@@ -37,12 +37,16 @@ class Column:
     def marginal(self) -> Marginal:
         edges, shares = (), self.shares
         if self.distribution:
-            (edges,) = Binning.from_edges([self.declared], [self.distribution.fine_edges(_CELLS).tolist()]).edges
+            (edges,) = Binning.from_edges(
+                [self.declared], [self.distribution.fine_edges(_CELLS).tolist()]
+            ).edges
             shares = self.distribution.masses(edges)
         masses = shares if self.declared.complete else np.append(shares * (1 - self.blank), self.blank)
         # A number's cells share the noise of the bin that they are in.
         in_bins = self.noise * np.sqrt(np.minimum(masses * _bins(self.noise), 1))
-        errors = in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
+        errors = (
+            in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
+        )
         return Marginal(edges=np.array(edges), masses=masses, errors=errors * (masses > 0))
 
 
@@ -54,16 +58,26 @@ def measure_columns(people: People, schema: Schema, share: float) -> list[Column
     sums, precisions = [np.zeros(1) for _ in columns], np.zeros(len(columns))
     for round_ in range(1, _ROUNDS + _EXTRA_ROUNDS + 1):
         extra = round_ > _ROUNDS
-        chosen = [j for j, number in numbers.items() if not number.resolved] if extra else list(range(len(columns)))
+        chosen = (
+            [j for j, number in numbers.items() if not number.resolved]
+            if extra
+            else list(range(len(columns)))
+        )
         if not chosen:
             break
         part, own = _EXTRA_SHARE if extra else share / _ROUNDS, weights[chosen]
         sds = people.noise(math.sqrt(2 * own @ own), part) / own
-        edges = [numbers[j].edges(_bins(sd)).tolist() if j in numbers else [] for j, sd in zip(chosen, sds, strict=True)]
+        edges = [
+            numbers[j].edges(_bins(sd)).tolist() if j in numbers else []
+            for j, sd in zip(chosen, sds, strict=True)
+        ]
         binning = Binning.from_edges([columns[j] for j in chosen], edges)
         histograms = _histograms(people, f"histograms {round_}", chosen, binning, own, part)
         for j, seen, sd, cuts in zip(chosen, histograms, sds, binning.edges, strict=True):
-            sums[j], precisions[j] = sums[j] + (seen[-1:] if j in numbers else seen) / sd**2, precisions[j] + sd**-2
+            sums[j], precisions[j] = (
+                sums[j] + (seen[-1:] if j in numbers else seen) / sd**2,
+                precisions[j] + sd**-2,
+            )
             if j in numbers:
                 known = 1 - _blank(columns[j], sums[j], precisions[j])
                 numbers[j].update(cuts, seen[: len(cuts) + 1] / known, sd / known)
@@ -87,11 +101,19 @@ def _histograms(
 ) -> list[Floats]:
     def counts(rows: Rows, own: Floats) -> Floats:
         codes = binning.encode(np.vstack([rows.x, rows.outcomes])[chosen])
-        return np.hstack([by_cell(c, own[None] * w, size) for c, w, size in zip(codes, weights, binning.sizes, strict=True)])
+        return np.hstack(
+            [
+                by_cell(c, own[None] * w, size)
+                for c, w, size in zip(codes, weights, binning.sizes, strict=True)
+            ]
+        )
 
     # In each column's histogram a row leaves one cell and enters another.
     measured = people.measure(name, counts, sensitivity=math.sqrt(2 * weights @ weights), share=share)
-    return [seen / w for seen, w in zip(np.split(measured.values, np.cumsum(binning.sizes)), weights, strict=False)]
+    return [
+        seen / w
+        for seen, w in zip(np.split(measured.values, np.cumsum(binning.sizes)), weights, strict=False)
+    ]
 
 
 def _blank(column: Covariate, sums: Floats, precision: float) -> float:
@@ -104,5 +126,9 @@ def _column(declared: Covariate, number: Distribution | None, sums: Floats, prec
     if isinstance(declared, Categorical):
         count = len(declared.labels)
         # A label that the noise hides may still be there.
-        shares = np.maximum(onto_simplex(sums[:count] / precision / (1 - blank)), noise * min(2 / count, 1) ** 2)
-    return Column(declared=declared, distribution=number, shares=shares / shares.sum(), blank=blank, noise=noise)
+        shares = np.maximum(
+            onto_simplex(sums[:count] / precision / (1 - blank)), noise * min(2 / count, 1) ** 2
+        )
+    return Column(
+        declared=declared, distribution=number, shares=shares / shares.sum(), blank=blank, noise=noise
+    )

@@ -38,7 +38,12 @@ class Models:
     @classmethod
     def unfitted(cls, regressions: Sequence[Regression], features: Features) -> "Models":
         shape = sum(r.size for r in regressions), len(features.variances) + regressions[0].size
-        return cls(regressions=regressions, features=features, coefficients=np.zeros(shape), spreads=np.ones(shape[0]))
+        return cls(
+            regressions=regressions,
+            features=features,
+            coefficients=np.zeros(shape),
+            spreads=np.ones(shape[0]),
+        )
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -48,7 +53,9 @@ class Models:
     @cached_property
     def responses(self) -> list[int]:
         """The rows of the linear regressions."""
-        return [span.start for r, span in zip(self.regressions, self.spans, strict=True) if isinstance(r, Mean)]
+        return [
+            span.start for r, span in zip(self.regressions, self.spans, strict=True) if isinstance(r, Mean)
+        ]
 
     @cached_property
     def choices(self) -> list[int]:
@@ -58,7 +65,10 @@ class Models:
     @cached_property
     def peaks(self) -> Floats:
         """For each row of a logit, the length of its rarest label's residual."""
-        return np.repeat([r.peak if isinstance(r, Choice) else 0 for r in self.regressions], [r.size for r in self.regressions])
+        return np.repeat(
+            [r.peak if isinstance(r, Choice) else 0 for r in self.regressions],
+            [r.size for r in self.regressions],
+        )
 
     @cached_property
     def arms(self) -> Floats:
@@ -95,6 +105,16 @@ class Models:
         ]
         return np.concatenate([own * (not r.known) for own, r in zip(gains, self.regressions, strict=True)])
 
+    def strengths(self, rows: slice = slice(None)) -> Floats:
+        """How much these indices make of each covariate's terms, as a variance."""
+        strengths = np.zeros(len(self.features.grid.columns))
+        for term, own, variance in zip(
+            self.features.terms, self.coefficients[rows].T, self.variances, strict=False
+        ):
+            if term:
+                strengths[term.column] += own @ own * variance
+        return strengths
+
     def grown(self, blocks: Sequence[Block]) -> "Models":
         """The same functions, with more features."""
         features = self.features.extended(blocks)
@@ -105,7 +125,9 @@ class Models:
         """Each row's length, its cell, its features, and its arm's."""
         values = self.features.values(rows.x)
         lengths = np.sqrt(np.einsum("ij,ij->j", values, values) + 1)  # exact, on the features' grid
-        return np.vstack([lengths, cells.of(rows) if cells else np.zeros(len(rows)), values, self.arms[:, rows.arm]])
+        return np.vstack(
+            [lengths, cells.of(rows) if cells else np.zeros(len(rows)), values, self.arms[:, rows.arm]]
+        )
 
     def indices(self, features: Floats, coefficients: Floats | None = None) -> Floats:
         """Of the first so many features."""
@@ -113,4 +135,6 @@ class Models:
         return on_grid(own.clip(-_LARGEST, _LARGEST), _COEFFICIENT_STEP) @ features
 
     def residuals(self, rows: Rows, indices: Floats) -> Floats:
-        return np.vstack([r.residuals(rows, indices[s]) for r, s in zip(self.regressions, self.spans, strict=True)])
+        return np.vstack(
+            [r.residuals(rows, indices[s]) for r, s in zip(self.regressions, self.spans, strict=True)]
+        )

@@ -22,6 +22,7 @@ _KEPT = 0.26  # of the budget, for the scores and the checks
 _MOST_PICKS = 16
 _ALONG = 0.4
 _MULT = 2.0
+_BLIND = 25
 _CLOSE = 0.55
 _HIDE = 1.0
 _HIDDEN = 0.1
@@ -39,23 +40,32 @@ class Nuisance:
     left: float
 
 
-def fit_nuisance(people: People, models: Models, *, cells: Cells | None, strata: Cells | None, shares: Shares, n: float) -> Nuisance:
+def fit_nuisance(
+    people: People, models: Models, *, cells: Cells | None, strata: Cells | None, shares: Shares, n: float
+) -> Nuisance:
     """Within the `cells`, if there are any. The table that these `people` are a sample of has `n`."""
     strength = signal(people, models)
     rounds = int(np.clip(math.log2(strength / 200), 1, 6))
     share = shares.fit * float(np.clip(math.sqrt(1000 / strength), 0.25, 1))
-    descent = Descent(people, models, name="fit 1", cells=cells, gram_share=shares.gram * share / shares.fit, share=share)
+    descent = Descent(
+        people, models, name="fit 1", cells=cells, gram_share=shares.gram * share / shares.fit, share=share
+    )
     fit = linear = descent.fit(round(_FIRST * descent.count))
     added: set[object] = set()
     left = found = 0.0
     for round_ in range(1, rounds + 3):
-        if not (models.gains[models.choices].any() or strata):
+        if (
+            not (models.width > 1 and models.gains[models.choices].any() or strata)
+            or strength / models.peaks[0] ** 2 < _BLIND
+        ):
             break
         search = Search(people, fit.models, cells, strata)
         part = shares.search * min(max(1000 / strength, 0.3), 1)
         seen = search.strongest(f"search {round_}", part)
         strongest = float(seen.values[0]) - _ALONG * _linear_error(fit)
-        left = math.hypot(_MULT * search.confounding(max(strongest - _HIDE * seen.sd, 0)), min(_HIDDEN * found, 2 * seen.sd))
+        left = math.hypot(
+            _MULT * search.confounding(max(strongest - _HIDE * seen.sd, 0)), min(_HIDDEN * found, 2 * seen.sd)
+        )
         least = math.sqrt(_MATTERS / math.sqrt(n) / search.confounding(1))
         room = people.budget.remaining - _KEPT
         if strongest < max(_CLEARLY * seen.sd, least) or round_ > rounds + 1 or room < 0.1:
@@ -72,7 +82,15 @@ def fit_nuisance(people: People, models: Models, *, cells: Cells | None, strata:
             fit = linear = descent.fit(descent.count)
             continue
         share = min((people.budget.remaining - _KEPT) / (1 + max(rounds - round_, 0) / 2), shares.fit)
-        descent = Descent(people, fit.models.grown(blocks), name=f"fit {round_ + 1}", cells=cells, gram_share=share / 6, share=share * 5 / 6, earlier=fit)
+        descent = Descent(
+            people,
+            fit.models.grown(blocks),
+            name=f"fit {round_ + 1}",
+            cells=cells,
+            gram_share=share / 6,
+            share=share * 5 / 6,
+            earlier=fit,
+        )
         fit = descent.fit(descent.count)
     if fit is linear:
         fit = linear = descent.fit(descent.count)
@@ -83,7 +101,9 @@ def _linear_error(fit: Fit) -> float:
     """The largest error in a feature's covariance with a residual. The search sees that too, and it is no news."""
     models, gram = fit.models, fit.gram.matrix
     k = next(k for k, span in enumerate(models.spans) if span.start in models.responses)
-    errors = np.linalg.norm(gram @ fit.errors[k].both, axis=1) / np.sqrt(np.maximum(gram.diagonal(), models.variances))
+    errors = np.linalg.norm(gram @ fit.errors[k].both, axis=1) / np.sqrt(
+        np.maximum(gram.diagonal(), models.variances)
+    )
     return float(errors[: models.width].max() * models.gains[models.responses[0]])
 
 
@@ -117,8 +137,13 @@ def _blocks(fit: Fit, pick: Candidate, added: set[object]) -> Iterator[Block]:
         if abs(correlation) > _CLOSE and new((columns, "difference")):
             yield features.difference(*columns, correlation)
     sets = [some for size in range(2, len(columns) + 1) for some in combinations(columns, size)]
-    numbers = [j for j in features.lines if j in columns or (len(columns) == 1 and columns[0] in features.lines)]
-    smooth = [*(features.curves(j) for j in numbers if new(j)), *(features.product(some) for some in sets if new(some))]
+    numbers = [
+        j for j in features.lines if j in columns or (len(columns) == 1 and columns[0] in features.lines)
+    ]
+    smooth = [
+        *(features.curves(j) for j in numbers if new(j)),
+        *(features.product(some) for some in sets if new(some)),
+    ]
     yield from smooth
     if sets or numbers:
         partition = pick.partition(features.grid)

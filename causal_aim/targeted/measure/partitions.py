@@ -58,11 +58,15 @@ class Grid:
     FINEST: ClassVar[int] = 2**30  # so many cells leave every fine bin its own
 
     @classmethod
-    def of(cls, columns: Sequence[Column], bins: int) -> "Grid":
+    def of(cls, columns: Sequence[Column], rows: float) -> "Grid":
+        bins = int(np.clip(rows / 60, 96, 1024))
         levels = np.arange(1, bins) / bins
         edges = [c.distribution.quantiles(levels).tolist() if c.distribution else [] for c in columns]
         binning = Binning.from_edges([c.declared for c in columns], edges)
-        known = [c.distribution.masses(e) if c.distribution else c.shares for c, e in zip(columns, binning.edges, strict=True)]
+        known = [
+            c.distribution.masses(e) if c.distribution else c.shares
+            for c, e in zip(columns, binning.edges, strict=True)
+        ]
         shares = [
             own if c.declared.complete else np.append(own * (1 - c.blank), c.blank)
             for c, own in zip(columns, known, strict=True)

@@ -67,12 +67,16 @@ class Noisy:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class People:
-    """A person whose rows weigh more than the `cap` counts as 1. `present` is the people's mean weight, as measured."""
+    """A person whose rows weigh more than the `cap` counts as 1. `present` is the people's mean weight, as measured.
+
+    `beyond` is the part of all the weight that the cap takes.
+    """
 
     table: Summable
     budget: Budget
     cap: float = 1.0
     present: float = 1.0
+    beyond: float = 0.0
 
     @property
     def size(self) -> float:
@@ -109,9 +113,13 @@ class People:
         measured = self.budget.gaussian(name, totals, sensitivity=sensitivity * _FINER, share=share)
         return Noisy(measured.values, measured.sd) * (1 / self.present)
 
-    def select(self, name: str, sums: Floats, *, sensitivity: float, share: float, log_prior: Floats | float = 0.0) -> int:
+    def select(
+        self, name: str, sums: Floats, *, sensitivity: float, share: float, log_prior: Floats | float = 0.0
+    ) -> int:
         """The position of a large one. The `log_prior` is public."""
         sensitivity += _ROUNDING
         scale = 2 * sensitivity / self.budget.selection_epsilon(share)
         n = self.table.n
-        return self.budget.select(name, (sums + scale * log_prior) / n, sensitivity=sensitivity / n, share=share)
+        return self.budget.select(
+            name, (sums + scale * log_prior) / n, sensitivity=sensitivity / n, share=share
+        )

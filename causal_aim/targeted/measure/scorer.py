@@ -11,7 +11,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.schema.where import Where
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.models import Models
-from causal_aim.targeted.questions import Question, Score
+from causal_aim.targeted.questions import Bounds, Question, Score
 from causal_aim.targeted.questions.regressions import Mean
 
 _HEAD = 2  # a row's length and its cell
@@ -25,6 +25,7 @@ class Scorer:
     models: Models
     estimand: str
     bound: float
+    apart: tuple[int, ...] = ()
 
     @cached_property
     def responses(self) -> list[Mean]:
@@ -60,16 +61,26 @@ class Scorer:
 
     def columns(self, rows: Rows, cells: Cells | None, subgroups: list[Where]) -> Floats:
         """Each row's length, its cell, the regressions' indices, and whether it is in each subgroup."""
-        own = self.models.columns(rows, cells)
-        indices = self.models.indices(own[_HEAD : _HEAD + self.models.width])
-        return np.vstack([own[:_HEAD], indices, *(where.mask(rows.x) for where in subgroups)])
+        own = self.reduced(rows.with_x(self.models.columns(rows, cells)))
+        return np.vstack([own.x, *(where.mask(rows.x) for where in subgroups)])
+
+    def reduced(self, rows: Rows) -> Rows:
+        """From the models' columns to these, without subgroups."""
+        return rows.with_x(
+            np.vstack([rows.x[:_HEAD], self.models.indices(rows.x[_HEAD : _HEAD + self.models.width])])
+        )
+
+    def chances(self, rows: Rows) -> Floats:
+        return self.models.regressions[0].chances(rows.x[_HEAD:][self.models.spans[0]])
 
     def score(self, rows: Rows, subgroup: int | None = None) -> Score:
         models, count = self.models, len(self.models.coefficients)
         indices = [rows.x[_HEAD:][span] for span in models.spans]
         # A row that is far out counts for less, since a linear model may be far wrong there.
         nearness = np.minimum(self.bound * (models.radius / rows.x[0]) ** 2, 1)
-        score = self.question.score(rows, indices, models.contrasts, self.estimand, self.largest, nearness)
+        score = self.question.score(
+            rows, indices, models.contrasts, self.estimand, Bounds(self.largest, nearness, self.apart)
+        )
         if subgroup is None:
             return score
         inside = rows.x[_HEAD + count + subgroup]

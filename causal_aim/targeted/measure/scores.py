@@ -40,7 +40,11 @@ class Moments:
 
 def ingredients(score: Score) -> Floats:
     """For each response: each arm's weighted residual, each arm's weight, and the baseline."""
-    parts = [score.weights * score.residuals[:, None], score.weights, (score.members * score.baseline)[:, None]]
+    parts = [
+        score.weights * score.residuals[:, None],
+        score.weights,
+        (score.members * score.baseline)[:, None],
+    ]
     return np.concatenate(parts, axis=1)
 
 
@@ -51,14 +55,24 @@ def metric(arms: int, residual: float, sd: float, weight: float) -> Floats:
 
 
 def measure_moments(
-    people: People, name: str, vectors: Callable[[Rows, Floats], Floats], *, blocks: int, members: float, least: float, longest: float, share: float
+    people: People,
+    name: str,
+    vectors: Callable[[Rows, Floats], Floats],
+    *,
+    blocks: int,
+    members: float,
+    least: float,
+    longest: float,
+    share: float,
 ) -> list[Moments]:
     """Of each person's `vectors`, in so many `blocks`. No length below the `least` is clipped."""
 
     def by_person(rows: Rows) -> Floats:
-        return rows.by_person(on_grid(vectors(rows, people.weights(rows)).clip(-2.0**16, 2.0**16)))
+        return rows.by_person(on_grid(vectors(rows, people.weights(rows)).clip(-(2.0**16), 2.0**16)))
 
-    tail = measure_tail(people, f"tail of {name}", lambda rows: norms(by_person(rows)), members, longest, share * _FOR_TAIL)
+    tail = measure_tail(
+        people, f"tail of {name}", lambda rows: norms(by_person(rows)), members, longest, share * _FOR_TAIL
+    )
     share *= 1 - _FOR_TAIL
     radius = tail.radius(people.noise(2, share), least)
     excess = float(tail.excess(radius)) * (radius < longest)
@@ -75,13 +89,19 @@ def measure_moments(
         leaning = people.measure(f"lean of {name}", between, sensitivity=2, share=part)
         leaning *= inner / float(tail.excess(inner) - tail.excess(2 * inner))
         direction, variances = leaning.given_prior(0, _SKEW)
-        direction, doubt, share = shortened(direction[:, None])[:, 0], float(variances[0]) / _SKEW**2, share - part
+        direction, doubt, share = (
+            shortened(direction[:, None])[:, 0],
+            float(variances[0]) / _SKEW**2,
+            share - part,
+        )
 
     def moments(rows: Rows, _: Floats) -> Floats:
         own = shortened(by_person(rows) / radius)
         own = own.reshape(blocks, len(own) // blocks, own.shape[1])
         coarse = on_grid(own, _COARSE)
-        return np.concatenate([on_grid(own).sum(axis=-1)[:, None], coarse @ coarse.transpose(0, 2, 1)], axis=1)
+        return np.concatenate(
+            [on_grid(own).sum(axis=-1)[:, None], coarse @ coarse.transpose(0, 2, 1)], axis=1
+        )
 
     sums = people.sums(moments)
     size = round((math.sqrt(1 + 4 * len(sums) / blocks) - 1) / 2)
@@ -89,7 +109,10 @@ def measure_moments(
     # With p = u·v, the vectors (u, uuᵀ/√2) of two people are √(4 − (1 + p)²) apart at most. So the products are free.
     halving = np.where(upper[0] == upper[1], math.sqrt(1 / 2), 1)
     measured = people.measure_sums(
-        f"score of {name}", np.hstack([sums[:, 0], sums[:, 1:][:, *upper] * halving]), sensitivity=2 + 3 * _COARSE * math.sqrt(blocks * size), share=share
+        f"score of {name}",
+        np.hstack([sums[:, 0], sums[:, 1:][:, *upper] * halving]),
+        sensitivity=2 + 3 * _COARSE * math.sqrt(blocks * size),
+        share=share,
     )
     found = []
     lost = np.reshape(direction * excess * np.ones(blocks * size), (blocks, size))
@@ -102,7 +125,8 @@ def measure_moments(
                 mean=mean + own,
                 sampling=squares / people.size,
                 noise=(radius * measured.sd) ** 2 * np.eye(size),
-                clipping=np.outer(own, own) * _SIZE_ERROR**2 + (_SKEW * excess) ** 2 * (doubt + 0.15 * (1 - doubt)) * np.eye(size),
+                clipping=np.outer(own, own) * _SIZE_ERROR**2
+                + (_SKEW * excess) ** 2 * (doubt + 0.15 * (1 - doubt)) * np.eye(size),
             )
         )
     return found

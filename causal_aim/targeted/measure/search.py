@@ -45,19 +45,30 @@ class Candidate:
 class Search:
     """Every candidate's agreement and reach. They are confidential, and leave only through these methods."""
 
-    def __init__(self, people: People, models: Models, within: Cells | None, strata: Cells | None, only: list[int] | None = None) -> None:
+    def __init__(
+        self,
+        people: People,
+        models: Models,
+        within: Cells | None,
+        strata: Cells | None,
+        only: list[int] | None = None,
+    ) -> None:
         self._people, self._sensitivity = people, 2 + SPILL * bool(within)
         grid, ranked = models.features.grid, _strongest(models)
         sets = [some for k, most in _COVARIATES.items() for some in combinations(sorted(ranked[:most]), k)]
         sets = sets if only is None else [(j,) for j in only]
         self._unit = RESIDUAL_CLIP * float(models.peaks.max())
         tables = _residual_sums(people, models, sets, within, strata)
-        found = [own for pair in zip(sets, tables, strict=False) for own in _coarsened(grid, *pair, people.size)]
+        found = [
+            own for pair in zip(sets, tables, strict=False) for own in _coarsened(grid, *pair, people.size)
+        ]
         if strata:
             found.append(([Candidate((), 0)], tables[-1][:, None]))
         self.candidates = [candidate for own, _ in found for candidate in own]
         first = len(models.choices)
-        self._agreements, self._reaches, sizes = np.hstack([_statistics(sums[:first], sums[first:]) for _, sums in found])
+        self._agreements, self._reaches, sizes = np.hstack(
+            [_statistics(sums[:first], sums[first:]) for _, sums in found]
+        )
         # Sampling alone gives a response's sums this size. The number of strata is confidential.
         cells = np.concatenate([[sums.shape[-1]] * len(own) for own, sums in found])
         named = np.array([bool(candidate.columns) for candidate in self.candidates])
@@ -65,12 +76,16 @@ class Search:
         self._strengths = np.where(named, (1 - _LEAN) * self._agreements + _LEAN * excess, self._agreements)
         # A pick prefers what takes fewer features.
         orders = np.array([max(len(candidate.columns), 1) for candidate in self.candidates])
-        self._merits = self._strengths * np.where(named, _ORDER ** (orders - 1) * np.minimum(4 / cells, 1) ** _CELLS, 1)
+        self._merits = self._strengths * np.where(
+            named, _ORDER ** (orders - 1) * np.minimum(4 / cells, 1) ** _CELLS, 1
+        )
         self._open = np.ones(len(self.candidates), dtype=bool)
 
     def strongest(self, name: str, share: float) -> Noisy:
         """The largest agreement."""
-        return self._people.measure_sums(name, self._strengths.max(), sensitivity=self._sensitivity, share=share)
+        return self._people.measure_sums(
+            name, self._strengths.max(), sensitivity=self._sensitivity, share=share
+        )
 
     def share_to_find(self, agreement: float) -> float:
         """With which a pick is likely to find one so large."""
@@ -84,7 +99,9 @@ class Search:
         kinds = np.unique([len(c.columns) + 4 * c.levels for c in self.candidates], return_inverse=True)[1]
         prior = -np.log(np.bincount(kinds)[kinds[open_]])
         choice = open_[
-            self._people.select(name, self._merits[open_], sensitivity=self._sensitivity, share=share, log_prior=prior)
+            self._people.select(
+                name, self._merits[open_], sensitivity=self._sensitivity, share=share, log_prior=prior
+            )
         ]
         self._open &= [c.columns != self.candidates[choice].columns for c in self.candidates]
         return int(choice)
@@ -94,12 +111,16 @@ class Search:
         return _KAPPA * self._unit * strength**2
 
     def strength(self, name: str, which: int, share: float) -> Noisy:
-        return self._people.measure_sums(name, self._strengths[which], sensitivity=self._sensitivity, share=share)
+        return self._people.measure_sums(
+            name, self._strengths[which], sensitivity=self._sensitivity, share=share
+        )
 
     def agreement(self, name: str, which: int, share: float) -> Noisy:
         """One candidate's agreement and reach."""
         sums = np.array([self._agreements[which], self._reaches[which]])
-        return self._people.measure_sums(name, sums, sensitivity=math.sqrt(2) * self._sensitivity, share=share)
+        return self._people.measure_sums(
+            name, sums, sensitivity=math.sqrt(2) * self._sensitivity, share=share
+        )
 
 
 def _statistics(choices: Floats, means: Floats) -> Floats:
@@ -142,7 +163,12 @@ def _residual_sums(
 
     def sums(rows: Rows, weights: Floats) -> Floats:
         values = on_grid(weights * residuals(rows).clip(-1, 1))
-        return np.hstack([[np.bincount(own, v, size) for v in values] for size, own in zip(sizes, cells(rows), strict=False)])
+        return np.hstack(
+            [
+                [np.bincount(own, v, size) for v in values]
+                for size, own in zip(sizes, cells(rows), strict=False)
+            ]
+        )
 
     return np.split(ready.sums(sums).reshape(len(order), -1), np.cumsum(sizes)[:-1], axis=1)
 
@@ -153,15 +179,13 @@ def _finest(grid: Grid, columns: tuple[int, ...]) -> int:
 
 def _strongest(models: Models) -> list[int]:
     """The covariates, by how much the models make of their terms. Those that they cannot follow come first."""
-    features = models.features
-    strengths = np.array([0 if features.holds(j) else np.inf for j in range(len(features.grid.columns))])
-    for term, own, variance in zip(features.terms, models.coefficients.T, features.variances, strict=False):
-        if term:
-            strengths[term.column] += own @ own * variance
-    return np.argsort(-strengths, kind="stable").tolist()
+    strengths = [own if models.features.holds(j) else np.inf for j, own in enumerate(models.strengths())]
+    return np.argsort(-np.array(strengths), kind="stable").tolist()
 
 
-def _coarsened(grid: Grid, columns: tuple[int, ...], sums: Floats, rows: float) -> Iterator[tuple[list[Candidate], Floats]]:
+def _coarsened(
+    grid: Grid, columns: tuple[int, ...], sums: Floats, rows: float
+) -> Iterator[tuple[list[Candidate], Floats]]:
     """The candidates that these covariates' finest cells can be merged into, and their (residuals, candidates, cells)."""
     finest, j = _finest(grid, columns), columns[0]
     if len(columns) == 1:
@@ -170,9 +194,21 @@ def _coarsened(grid: Grid, columns: tuple[int, ...], sums: Floats, rows: float) 
             return
         if len(cuts := np.flatnonzero(np.diff(grid.axis(j, _CUTS // len(grid.columns) + 32).cells))):
             # What a line leaves of a step is greatest beside it. So the cells are the rows on either side, and the rest.
-            below, heights = np.cumsum(np.pad(sums, ((0, 0), (1, 0))), axis=1), np.cumsum(np.r_[0, grid.shares[j]])
-            start, stop = (np.searchsorted(heights, heights[cuts + 1] + side).clip(0, len(heights) - 1) for side in (-_BESIDE, _BESIDE))
-            ends = [np.zeros_like(cuts), np.minimum(start, cuts), cuts + 1, stop, np.full_like(cuts, len(heights) - 1)]
+            below, heights = (
+                np.cumsum(np.pad(sums, ((0, 0), (1, 0))), axis=1),
+                np.cumsum(np.r_[0, grid.shares[j]]),
+            )
+            start, stop = (
+                np.searchsorted(heights, heights[cuts + 1] + side).clip(0, len(heights) - 1)
+                for side in (-_BESIDE, _BESIDE)
+            )
+            ends = [
+                np.zeros_like(cuts),
+                np.minimum(start, cuts),
+                cuts + 1,
+                stop,
+                np.full_like(cuts, len(heights) - 1),
+            ]
             yield [Candidate(columns, 2, cut) for cut in cuts], np.diff(below[:, np.transpose(ends)], axis=-1)
     last = 0
     for levels in _LEVELS[len(columns)]:

@@ -16,16 +16,20 @@ class Shares:
     search: float = 0.018
     picks: float = 0.05
     imbalance: float = 0.04
-    balance: float = 0.015
-    heterogeneity: float = 0.015
-    overlap: float = 0.005
+    balance: float = 0.01
+    heterogeneity: float = 0.01
+    overlap: float = 0.006
+    means: float = 0.008
 
-    def randomised(self) -> "Shares":
-        """No bias can come of the models, which only lower the variance."""
-        return replace(self, fit=self.fit / 3, gram=self.gram / 2)
+    def for_fit(self, *, confounded: bool, features: bool, within: bool) -> "Shares":
+        """A fit needs less if it only lowers the variance, and must leave more for scores within cells."""
+        part = (1 if confounded else 1 / 3) * (1 if features else 1 / 2) * (1 / 2 if within else 1)
+        return replace(self, fit=self.fit * part, gram=self.gram * part, search=self.search * part)
 
 
 EMPHASES = {
     "effect": Shares(),
-    "tables": Shares(histograms=0.18, gram=0.12, fit=0.30, imbalance=0.03, balance=0.12, heterogeneity=0.03),
+    "tables": Shares(
+        histograms=0.18, gram=0.12, fit=0.26, imbalance=0.03, balance=0.12, heterogeneity=0.03, means=0.02
+    ),
 }

@@ -40,7 +40,14 @@ class Path:
     """
 
     def __init__(
-        self, coefficients: Floats, errors: Errors, *, curvature: Floats, damping: Floats, noise: float, reach: float
+        self,
+        coefficients: Floats,
+        errors: Errors,
+        *,
+        curvature: Floats,
+        damping: Floats,
+        noise: float,
+        reach: float,
     ) -> None:
         self.coefficients, self._curvature, self._reach = coefficients, curvature, reach
         self._start, self._errors = errors.start, errors.both
@@ -55,10 +62,14 @@ class Path:
     def step(self, gradient: Floats, noise: float) -> None:
         # A step that went much too far shows a curvature above the bound, as a rare arm's logit has.
         last = self._velocity
-        if -np.sum(gradient * last) - 3 * noise * np.linalg.norm(last) > _OVERSHOOT * np.sum(last @ self._bound * last):
+        if -np.sum(gradient * last) - 3 * noise * np.linalg.norm(last) > _OVERSHOOT * np.sum(
+            last @ self._bound * last
+        ):
             self._bound, self._inverse, last = 2 * self._bound, self._inverse / 2, 0 * last
         velocity = _MOMENTUM * last + gradient @ self._inverse
-        shortening = max(math.sqrt(np.sum(velocity @ self._curvature * velocity) / len(last)) / self._reach, 1)
+        shortening = max(
+            math.sqrt(np.sum(velocity @ self._curvature * velocity) / len(last)) / self._reach, 1
+        )
         self._velocity = velocity / shortening
         self.coefficients = self.coefficients + self._velocity
 

@@ -54,4 +54,10 @@ def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
         others = np.r_[gaps[gaps > 1e-6 * furthest], hidden]
         window = float(np.median(others))
         sd = max(sd, window * min(len(others) / _QUANTILES, 1 / 2) ** 0.5 / 2)
-    return Mean(value=partial(_outcome, j), centre=float(values.mean()), sd=max(sd, 1e-12 * width), least_window=window, bounds=bounds)
+    return Mean(
+        value=partial(_outcome, j),
+        centre=float(values.mean()),
+        sd=max(sd, 1e-12 * width),
+        least_window=window,
+        bounds=bounds,
+    )

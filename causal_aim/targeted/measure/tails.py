@@ -42,7 +42,9 @@ class Tail:
         return float(radii[np.argmin((noise * radii) ** 2 + (_SKEW * self.excess(radii)) ** 2)])
 
 
-def measure_tail(people: People, name: str, lengths: Callable[[Rows], Floats], members: float, longest: float, share: float) -> Tail:
+def measure_tail(
+    people: People, name: str, lengths: Callable[[Rows], Floats], members: float, longest: float, share: float
+) -> Tail:
     """Of each person's `lengths`, which are typically about 1."""
     knots = 2.0 ** np.arange(int(np.clip(math.ceil(math.log2(max(longest, 1))) + 1, 4, _MOST_KNOTS)))
 

@@ -52,7 +52,14 @@ class Within:
 
 
 def measure_within(
-    people: People, name: str, scorer: Scorer, subgroup: int | None, count: int, windows: Floats, reached: Floats, share: float
+    people: People,
+    name: str,
+    scorer: Scorer,
+    subgroup: int | None,
+    count: int,
+    windows: Floats,
+    reached: Floats,
+    share: float,
 ) -> Within:
     """Residuals are clipped to the `windows`. `reached` is what the cells could cover at most."""
     arms, responses, kappa, largest = len(scorer.shares), len(windows), scorer.bound, max(scorer.largest, 1)
@@ -66,11 +73,17 @@ def measure_within(
     sums = cell_sums(people, Cells(lambda rows: rows.x[1].astype(np.int64), count), values)
     sums = sums.reshape(responses, 1 + 2 * arms, count)
     masses = np.maximum(sums[:, 1 : 1 + arms], 1e-300)
-    means, counted = sums[:, 1 + arms :] / masses, np.minimum(sums[:, :1], kappa * masses.min(axis=1, keepdims=True))
+    means, counted = (
+        sums[:, 1 + arms :] / masses,
+        np.minimum(sums[:, :1], kappa * masses.min(axis=1, keepdims=True)),
+    )
 
     contrasts = (counted * means).sum(axis=-1) @ helmert(arms).T / kappa
     measured = people.measure_sums(
-        f"score within cells of {name}", contrasts, sensitivity=2 * math.sqrt(arms * responses), share=share * (1 - _FOR_DESIGN)
+        f"score within cells of {name}",
+        contrasts,
+        sensitivity=2 * math.sqrt(arms * responses),
+        share=share * (1 - _FOR_DESIGN),
     ) * (kappa * largest)
     # A new row moves t by κ at most, and so t · t / (κMₖ) and t · bₖbₗ by 3κ.
     pairs = (means.sum(axis=1) ** 2 - (means**2).sum(axis=1)) / (arms * (arms - 1))
@@ -84,7 +97,9 @@ def measure_within(
     seen, squared, between = design.values.reshape(3, responses)
     covered, doubt = type(design)(seen, design.sd).given_prior(0.85 * reached, 0.2 * reached)
     covered = covered.clip(reached / 20, reached)
-    inflation, _ = (type(design)(3 * kappa * squared / covered, 3 * kappa * design.sd / covered.min())).given_prior(1.1, 0.2)
+    inflation, _ = (
+        type(design)(3 * kappa * squared / covered, 3 * kappa * design.sd / covered.min())
+    ).given_prior(1.1, 0.2)
     residuals = measured.values.reshape(responses, -1) @ helmert(arms) * (windows / covered)[:, None]
     return Within(
         residuals=residuals,

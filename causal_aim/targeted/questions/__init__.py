@@ -28,6 +28,15 @@ class Score:
     residuals: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """No weight may pass the `largest`, and no row's reach its `trust`. The arms `apart` do not limit the others'."""
+
+    largest: float
+    trust: Floats
+    apart: tuple[int, ...]
+
+
 class Question(Protocol):
     @property
     def regressions(self) -> Sequence[Regression]: ...
@@ -35,8 +44,15 @@ class Question(Protocol):
     def centres(self, contrasts: Sequence[Floats]) -> Floats:
         """(responses, arms): the models' own answer, from each regression's `contrasts` between the arms."""
 
-    def score(self, rows: Rows, indices: Sequence[Floats], contrasts: Sequence[Floats], estimand: str, bound: float, trust: Floats) -> Score:
-        """From each regression's `indices` in the covariates. No weight may pass the `bound`, and no reach the `trust`."""
+    def score(
+        self,
+        rows: Rows,
+        indices: Sequence[Floats],
+        contrasts: Sequence[Floats],
+        estimand: str,
+        bounds: Bounds,
+    ) -> Score:
+        """From each regression's `indices` in the covariates."""
 
     def typical_weights(self, estimand: str) -> Floats:
         """Each arm's, in a table where nothing confounds."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.targeted.questions import Score
+from causal_aim.targeted.questions import Bounds, Score
 from causal_aim.targeted.questions.regressions import Choice, Mean, Regression, added
 
 
@@ -32,9 +32,18 @@ class ArmMeans:
         return (self.propensity, *self.outcomes, *(own.regression for own in self.blanks.values()))
 
     def centres(self, contrasts: Sequence[Floats]) -> Floats:
-        return np.array([mean.centre + mean.sd * own[0] for mean, own in zip(self.outcomes, contrasts[1:], strict=False)])
+        return np.array(
+            [mean.centre + mean.sd * own[0] for mean, own in zip(self.outcomes, contrasts[1:], strict=False)]
+        )
 
-    def score(self, rows: Rows, indices: Sequence[Floats], contrasts: Sequence[Floats], estimand: str, bound: float, trust: Floats) -> Score:
+    def score(
+        self,
+        rows: Rows,
+        indices: Sequence[Floats],
+        contrasts: Sequence[Floats],
+        estimand: str,
+        bounds: Bounds,
+    ) -> Score:
         e, own = self.propensity.chances(indices[0]), rows.arm == np.arange(self.propensity.size + 1)[:, None]
         parts = []
         for j, mean in enumerate(self.outcomes):
@@ -43,16 +52,28 @@ class ArmMeans:
             if blanks := self.blanks.get(j):
                 k = 1 + len(self.outcomes) + list(self.blanks).index(j)
                 observed = e * [blanks.regression.chances(indices[k] + arm)[1] for arm in contrasts[k][0]]
-                observed, counted = (observed, True) if blanks.at_random else (observed / added(observed), seen)
+                observed, counted = (
+                    (observed, True) if blanks.at_random else (observed / added(observed), seen)
+                )
                 among = e if blanks.at_random else observed
             members = _membership(estimand, among)
             unbounded = added(among * members) / observed
-            reach = trust * np.minimum(bound / unbounded.max(axis=0), 1)
+            reach = bounds.trust * np.minimum(
+                bounds.largest / np.delete(unbounded, bounds.apart, 0).max(axis=0), 1
+            )
             index = indices[1 + j].clip(*mean.limits)
             residuals = mean.sd * mean.residuals(rows, index + contrasts[1 + j][0][rows.arm])[0]
             # Where the weights do not reach, a row's own outcome says more than the model does.
             baseline = mean.sd * index[0] + (1 - reach) * residuals
-            parts.append((counted * added(own * members), reach, baseline, seen * own * reach * unbounded, residuals))
+            parts.append(
+                (
+                    counted * added(own * members),
+                    reach,
+                    baseline,
+                    seen * own * np.minimum(reach * unbounded, bounds.largest),
+                    residuals,
+                )
+            )
         members, reach, baseline, weights, residuals = map(np.array, zip(*parts, strict=True))
         return Score(members=members, reach=reach, baseline=baseline, weights=weights, residuals=residuals)
 

@@ -21,7 +21,9 @@ def added(values: Floats) -> Floats:
 
 def mapped(matrix: Floats, values: Floats) -> Floats:
     """`matrix @ values`, likewise."""
-    return np.array([added([weight * row for weight, row in zip(weights, values, strict=True)]) for weights in matrix])
+    return np.array(
+        [added([weight * row for weight, row in zip(weights, values, strict=True)]) for weights in matrix]
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

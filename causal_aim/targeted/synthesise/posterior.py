@@ -39,6 +39,8 @@ class Posterior:
     def correlations(self) -> tuple[Floats, float]:
         """Those of the terms, and their typical error."""
         measured, error = self.links.correlations, self.links.correlation_error
+        if self.links.shrunk:
+            return measured, error
         pairs, shrunk = np.triu_indices(len(measured), 1), np.eye(len(measured))
         if not pairs[0].size:
             return shrunk, 0.0
@@ -59,6 +61,8 @@ class Posterior:
     def slopes(self, outcome: int, chosen: Set[int] = _NONE) -> Normal:
         """Of the outcome's coefficients on the terms."""
         own, sd = self.links.outcomes[outcome], self._record.outcomes[outcome].sd
+        if self.links.shrunk:
+            return Normal(own.slopes, symmetric_power(own.slope_covariance, 1 / 2))
         errors = np.sqrt(own.slope_covariance.diagonal().clip(0))
         variances = self._variances(own.slopes, errors, sd, chosen)
         return posterior(own.slopes, own.slope_covariance, variances, np.eye(len(errors)))
@@ -70,6 +74,8 @@ class Posterior:
 
     def _covariances(self, values: Floats, errors: Floats, size: float, chosen: Set[int]) -> Normal:
         """Terms that go together have alike covariances with anything else."""
+        if self.links.shrunk:
+            return Normal(values, (errors / np.linalg.norm(self._root, axis=1))[:, None] * self._root)
         return posterior(
             values, np.diag(errors**2), self._variances(values, errors, size, chosen), self._root
         )

@@ -68,14 +68,14 @@ def test_a_subgroup_that_was_not_measured_is_still_answered_by_the_model(name):
 
 
 @pytest.mark.parametrize("name", [name for name in ANSWERS if "terms" in ANSWERS[name]])
-def test_balance_and_heterogeneity_are_about_the_same(name):
+def test_balance_and_heterogeneity_are_the_same(name):
     balance, effects = loaded(name).balance(), loaded(name).heterogeneity()
     assert list(balance.term) == list(effects.term) == list(ANSWERS[name]["terms"])
     old = np.transpose(list(ANSWERS[name]["terms"].values()))
     values = np.array([balance.value, balance.adjusted, effects.value])
     reaches = np.array([balance.high, balance.adjusted_high, effects.high]) - values
-    assert (np.abs(values - old[::2]) <= old[1::2] / 2).all()
-    assert (reaches >= 0.75 * old[1::2]).all() and np.median(reaches / old[1::2]) >= 1
+    assert (np.abs(values - old[::2]) <= old[1::2] / 100).all()
+    assert reaches == pytest.approx(old[1::2], rel=0.01)
 
 
 @each_file

@@ -1,1 +1,0 @@
-"""A folder for each method: what it publishes, how it measures that, and how answers come from it."""

@@ -1,1 +1,0 @@
-"""The `targeted` method. `docs/targeted.md` has the algorithm, the proof and the interval's assumptions."""

@@ -1,0 +1,106 @@
+"""The closing checks on the real rows, and what they mean for the intervals."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure.arms import Arms
+from causal_aim.targeted.measure.cells import Cells
+from causal_aim.targeted.measure.imbalance import measure_imbalance, shrunk
+from causal_aim.targeted.measure.means import Setting
+from causal_aim.targeted.measure.nuisance import Nuisance
+from causal_aim.targeted.measure.overlap import measure_overlap
+from causal_aim.targeted.measure.people import Noisy, People, on_grid
+from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.shares import Shares
+from causal_aim.targeted.measure.within import tight_bound
+from causal_aim.targeted.questions import Question
+from causal_aim.targeted.record import Gap, Overlap
+
+_BOUND, _LEAST_BOUND = 12, 1.5  # a weight's bound is √(nμ) over the first
+_MISFIT = 0.04  # the part by which a logit that is not quite right lets an arm's weights miss their sum
+_APART = 1 / 4  # an arm that is absent from so much of the table does not limit the others' weights
+_UNRESOLVED = (
+    "Nearly all rows of {!r} fell in one bin however far the release zoomed in, so it is not adjusted for. If it does "
+    "vary, the holder could give it tighter bounds."
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Checks:
+    """`featured` is the sample with the models' columns, and `spread` the standard deviation of the fitted log odds."""
+
+    scorer: Scorer
+    featured: People
+    setting: Setting
+    imbalance: Noisy | None
+    overlap: Overlap | None
+    gaps: list[Gap]
+    spread: float
+    notes: tuple[str, ...]
+
+
+def close(
+    people: People,
+    sample: People,
+    question: Question,
+    nuisance: Nuisance,
+    arms: Arms,
+    cells: Cells | None,
+    estimand: str,
+    shares: Shares,
+) -> Checks:
+    fit, shrinkage = shrunk(nuisance.fit)
+    models, width = fit.models, fit.models.width
+    bound = tight_bound(people) if cells else max(math.sqrt(people.precision) / _BOUND, _LEAST_BOUND)
+    scorer = Scorer(question=question, models=models, estimand=estimand, bound=bound)
+    overlap, gaps, spread, weight_error = None, [], 0.0, 0.0
+    absent = np.zeros(len(arms.shares))
+    if own := fit.errors.get(0):
+        plain = sample.with_columns(lambda rows: np.vstack([scorer.columns(rows, None, []), rows.x]))
+        overlap, gaps = measure_overlap(plain, replace(scorer, estimand="ate"), shares.overlap)
+        absent[[gap.arm for gap in gaps]] = [gap.share for gap in gaps]
+        if np.sum(absent < _APART) >= 2:
+            scorer = replace(scorer, apart=tuple(np.flatnonzero(absent >= _APART)))
+        gram, log_odds = fit.gram.matrix[:width, :width], models.peaks[0] + 1 / models.peaks[0]
+        slopes = nuisance.fit.models.coefficients[models.spans[0], :width]
+        spread = log_odds * math.sqrt(
+            shrinkage * np.sum(slopes @ gram * slopes) / len(slopes) + 1 / people.size
+        )
+        weight_error = math.hypot(
+            _MISFIT, log_odds * float(np.linalg.norm(gram[0] @ own.both)), (1 - shrinkage) * spread**2 / 4
+        )
+
+    featured = sample.with_columns(lambda rows: models.columns(rows, None))
+    confounding = (nuisance.left * scorer.weight / scorer.size * scorer.residual_sds) ** 2
+    imbalance = None
+    if width > 1 and models.gains[models.choices].any():
+        imbalance = measure_imbalance(featured, scorer, fit, shrinkage, shares.imbalance)
+        confounding = confounding + imbalance.bias
+    setting = Setting(
+        arms=arms,
+        confounding=confounding,
+        weight_error=math.hypot(weight_error, arms.sd / arms.shares.min()),
+        absent=absent,
+        cells=cells,
+        beyond_cap=people.beyond,
+        checked=scorer.weight / scorer.size,
+    )
+    columns = models.features.grid.columns
+    return Checks(
+        scorer=scorer,
+        featured=featured,
+        setting=setting,
+        imbalance=imbalance and imbalance.means,
+        overlap=overlap,
+        gaps=gaps,
+        spread=spread,
+        notes=tuple(
+            _UNRESOLVED.format(c.declared.name)
+            for c in columns
+            if c.distribution and not c.distribution.resolved
+        ),
+    )

@@ -1,0 +1,77 @@
+"""Which populations get a score, and how much of the budget each has."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.schema.declarations import ESTIMANDS
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.measure.means import Setting, measure_means
+from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.record import CLIPPING, EXTRAPOLATION, NOISE, Means
+
+_RARE = 0.05
+_UNLISTED, _SUBGROUP, _SUBGROUPS = (
+    0.04,
+    0.2,
+    0.4,
+)  # of the scores' share: for each, for each, and for all together
+_VARIATION = 0.5  # of the effect between people, in residual standard deviations
+
+
+def listed_estimands(schema: Schema, shares: Floats) -> tuple[str, ...]:
+    """Those that get most of the budget. In a randomised study every estimand is the ATE."""
+    if schema.treatment.randomised:
+        return ("ate",)
+    return schema.estimands or ("att" if 1 - shares[0] < _RARE else "atc" if shares[0] < _RARE else "ate",)
+
+
+def measure_estimands(
+    people: People, schema: Schema, scorer: Scorer, setting: Setting, spread: float
+) -> list[Means]:
+    """It spends the rest. `spread` is the standard deviation of the propensity's log odds."""
+    listed, groups = listed_estimands(schema, scorer.shares), list(schema.subgroups)
+    others = [name for name in ESTIMANDS if name not in listed and not schema.treatment.randomised]
+    rest, for_groups = people.budget.remaining, min(_SUBGROUP * len(groups), _SUBGROUPS)
+
+    def measured(estimand: str, groups: list[str], part: float) -> list[Means]:
+        return measure_means(people, replace(scorer, estimand=estimand), setting, groups, rest * part)
+
+    main = (1 - for_groups - _UNLISTED * len(others)) / len(listed)
+    found = [means for name in listed for means in measured(name, [], main)]
+    found += [
+        _carried(own, found[0], scorer, spread) for name in others for own in measured(name, [], _UNLISTED)
+    ]
+    return found + [
+        means for name in listed if groups for means in measured(name, groups, for_groups / len(listed))
+    ]
+
+
+def _carried(own: Means, main: Means, scorer: Scorer, spread: float) -> Means:
+    """An estimand that had little budget learns from the main one, as far as their populations are alike."""
+    arms, share = len(scorer.shares), 1 - scorer.shares[0]
+    # How each population's weight changes with the log odds of treatment.
+    slopes = {"ate": 0, "att": 1 - share, "atc": -share, "ato": 1 - 2 * share}
+    distance = np.hypot(
+        (slopes[own.estimand] - slopes[main.estimand]) * spread,
+        (spread**2 / 4) * ("ato" in (own.estimand, main.estimand)),
+    )
+    sds = np.array([response.sd for response in scorer.responses])
+    apart = distance**2 * (
+        np.kron(np.diag(sds**2), np.ones((arms, arms)))
+        + np.kron(np.diag((_VARIATION * scorer.residual_sds) ** 2), np.eye(arms) / 2)
+    )
+    mine, theirs = (means.errors[NOISE] + means.errors[CLIPPING] for means in (own, main))
+    if not main.known.all() or not own.known.all():
+        return own
+    gain = np.linalg.solve(mine + theirs + apart, mine).T
+    kept = np.eye(len(gain)) - gain
+    errors = {
+        source: kept @ own.errors[source] @ kept.T + gain @ main.errors[source] @ gain.T
+        for source in (NOISE, CLIPPING)
+    }
+    errors[EXTRAPOLATION] = own.errors[EXTRAPOLATION] + gain @ apart @ gain.T
+    values = own.values + (gain @ (main.values - own.values).ravel()).reshape(own.values.shape)
+    return replace(own, values=values, errors=own.errors | errors)

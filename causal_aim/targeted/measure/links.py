@@ -1,0 +1,163 @@
+"""What describes the study and shapes its copies: how the covariates go with each other, the arms and the outcomes."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import helmert
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.inference.normal import symmetric_power
+from causal_aim.targeted.measure.features import Features
+from causal_aim.targeted.measure.fit import Fit
+from causal_aim.targeted.measure.people import Noisy, People, norms, products
+from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.shares import Shares
+from causal_aim.targeted.questions.regressions import mapped
+from causal_aim.targeted.record import Estimates, Links, OutcomeLinks
+
+_CLIPPED = 0.15  # the part of a link by which clipping may have changed it
+_LEAST_EIGENVALUE = 0.02
+
+
+def measure_links(
+    people: People, scorer: Scorer, linear: Fit, imbalance: Noisy | None, shares: Shares
+) -> Links | None:
+    """Of `people` whose rows hold the models' columns. The `linear` fit has the terms' features and no others."""
+    features = linear.models.features
+    places = [k for k, term in enumerate(features.terms) if term]
+    if not places:
+        return None
+    terms, units = tuple(filter(None, features.terms)), features.units[places]
+    balance, effects = (
+        _measure_balance(people, scorer, linear, shares.balance),
+        _measure_effects(people, scorer, linear, shares.heterogeneity),
+    )
+    adjusted = (
+        Estimates(values=imbalance.values, errors=np.full(imbalance.values.shape, imbalance.sd))
+        if imbalance
+        else balance
+    )
+
+    def of_terms(own: Estimates) -> Estimates:
+        return Estimates(values=own.values[:, places] / units, errors=own.errors[:, places] / units)
+
+    models, to_terms = linear.models, _coefficient_map(features)[places]
+    outcomes = []
+    for response, row, own in zip(scorer.responses, models.responses, effects, strict=True):
+        k = next(k for k, span in enumerate(models.spans) if span.start == row)
+        slopes = response.sd * to_terms @ models.coefficients[row, : models.width]
+        errors = response.sd * to_terms @ linear.errors[k].both[: models.width]
+        covariance = (
+            errors @ errors.T
+            + np.outer(slopes, slopes) * _CLIPPED**2
+            + np.diag(np.sum(errors**2, axis=1) / 10)
+        )
+        outcomes.append(OutcomeLinks(slopes=slopes, slope_covariance=covariance, heterogeneity=of_terms(own)))
+    return Links(
+        terms=terms,
+        correlations=_correlations(linear, places),
+        correlation_error=min(linear.gram.noise + people.size**-0.5, 0.3),
+        balance=of_terms(balance),
+        adjusted=of_terms(adjusted),
+        outcomes=tuple(outcomes),
+    )
+
+
+def _limit(people: People, fit: Fit) -> float:
+    """A row's typical length times this is clipped."""
+    return 1.2 * max(people.precision / fit.models.radius / 300, 1) ** (1 / 3)
+
+
+def _measure_products(
+    people: People, name: str, fit: Fit, values: Callable[[Rows], Floats], share: float
+) -> Noisy:
+    """(values, features): the means of their products, for values about 1 long."""
+    width, limit = fit.models.width, _limit(people, fit) * fit.models.radius
+
+    def sums(rows: Rows, weights: Floats) -> Floats:
+        own, features = values(rows), rows.x[2 : 2 + width]
+        length = np.sqrt(np.einsum("ij,ij->j", features, features))
+        return products(own * (weights / np.maximum(length * norms(own), limit)), features)
+
+    measured = people.measure(name, sums, sensitivity=2, share=share) * limit
+    return Noisy(measured.values.reshape(-1, width), measured.sd)
+
+
+def _measure_balance(people: People, scorer: Scorer, fit: Fit, share: float) -> Estimates:
+    models, shares, width = fit.models, scorer.shares, fit.models.width
+    measured = _measure_products(people, "balance", fit, lambda rows: models.arms[:, rows.arm], share)
+    values, variances = measured.values, np.full(measured.values.shape, measured.sd**2)
+    if 0 in fit.errors:  # the propensity and the Gram matrix say the same, and less well the larger it is
+        slopes, gram, peak = (
+            models.coefficients[models.spans[0], :width],
+            fit.gram.matrix[:width, :width],
+            models.peaks[0],
+        )
+        flattening = 1 + np.sum(slopes @ gram * slopes) * 2 / 3
+        implied = slopes @ gram / flattening / peak
+        errors = np.sum((gram @ fit.errors[0].both) ** 2, axis=1) + fit.gram.noise**2 * np.sum(slopes**2)
+        values, variances = measured.given_prior(
+            implied, np.sqrt(errors / peak**2 + (2 * _CLIPPED * peak * implied) ** 2)
+        )
+    to_arms = np.linalg.pinv(models.arms) / shares[:, None]
+    # The arms' errors are opposed, and are stated as if they were not.
+    errors = (
+        to_arms**2 @ variances * len(shares) / (len(shares) - 1)
+        + models.features.variances / shares[:, None] / people.size
+    )
+    means = to_arms @ values
+    return Estimates(values=means, errors=np.sqrt(errors + (_CLIPPED * means) ** 2))
+
+
+def _measure_effects(people: People, scorer: Scorer, fit: Fit, share: float) -> list[Estimates]:
+    """For each response: each treated arm's covariance of its effect with each feature."""
+    arms, sds = len(scorer.shares), scorer.residual_sds
+    basis, unit = helmert(arms), scorer.weight * math.sqrt((1 - 1 / arms) * len(sds))
+
+    def scores(rows: Rows) -> Floats:
+        score = scorer.score(scorer.reduced(rows))
+        return np.vstack(
+            [
+                mapped(basis, own) * left / (sd * unit)
+                for own, left, sd in zip(score.weights, score.residuals, sds, strict=True)
+            ]
+        )
+
+    measured = _measure_products(people, "heterogeneity", fit, scores, share) * (
+        unit * (1 + 2 * _CLIPPED / _limit(people, fit))
+    )
+    variances = 2 * (measured.sd**2 + scorer.weight**2 / arms * fit.models.features.variances / people.size)
+    effects = (basis.T[1:] - basis.T[0]) @ measured.values.reshape(len(sds), arms - 1, -1)
+    return [
+        Estimates(values=sd * own, errors=sd * np.sqrt(variances + (_CLIPPED * own) ** 2))
+        for sd, own in zip(sds, effects, strict=True)
+    ]
+
+
+def _coefficient_map(features: Features) -> Floats:
+    """From the features' coefficients to the terms', in which a label is set against its covariate's reference."""
+    matrix, start = np.diag(features.units), 1
+    for block in features.blocks:
+        own = list(block.terms)
+        if None in own:
+            reference = start + own.index(None)
+            for k, term in enumerate(own, start):
+                matrix[k, reference] -= features.units[reference] * (term.sd if term else 0)
+        start += len(block.variances)
+    return matrix
+
+
+def _correlations(fit: Fit, places: list[int]) -> Floats:
+    gram, terms = fit.gram.matrix, list(filter(None, fit.models.features.terms))
+    covariance = (gram - np.outer(gram[0], gram[0]) / gram[0, 0])[np.ix_(places, places)]
+    sds = np.sqrt(np.maximum(covariance.diagonal(), fit.models.variances[places] / 2))
+    correlations = (covariance / np.outer(sds, sds)).clip(-1, 1)
+    # One covariate's indicators exclude each other, and its line is 0 where it is blank.
+    columns = np.array([term.column for term in terms])
+    odds = np.array([0 if term.code is None else min(term.mean / term.sd, 10) for term in terms])
+    correlations = np.where(columns[:, None] == columns, -np.outer(odds, odds).clip(0, 0.98), correlations)
+    np.fill_diagonal(correlations, 1)
+    correlations = symmetric_power(correlations, 1, least=_LEAST_EIGENVALUE)
+    return correlations / np.sqrt(np.outer(correlations.diagonal(), correlations.diagonal()))

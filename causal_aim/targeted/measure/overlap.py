@@ -1,0 +1,95 @@
+"""The closing check of overlap: how the chances of treatment are spread, and where an arm has no rows at all."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure.partitions import Axis
+from causal_aim.targeted.measure.people import People, by_cell, on_grid
+from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.record import Estimates, Gap, Overlap
+
+_LOG_ODDS = np.linspace(-4, 4, 13)  # about the treated share's
+_UNREACHED = 0.04  # with more, the gaps are looked for
+_SUSPECTS, _BINS = 3, 10
+_EMPTY = 1 / 3  # of the rows that an arm would have there, if nothing confounded
+_FOR_GAPS = (0.015, 0.25)  # and that much more for each share unreached
+
+
+def measure_overlap(people: People, scorer: Scorer, share: float) -> tuple[Overlap, list[Gap]]:
+    """Of `people` whose rows hold the scorer's columns for the ATE, and then their covariates."""
+    edges = expit(logit(1 - scorer.shares[0]) + _LOG_ODDS)
+
+    def sums(rows: Rows, weights: Floats) -> Floats:
+        bands = np.searchsorted(edges, 1 - scorer.chances(rows)[0])
+        unreached = on_grid(weights * (1 - scorer.score(rows).reach[0])).sum()
+        return np.append(by_cell(bands, weights[None], len(edges) + 1), unreached)
+
+    # A row leaves one band and enters another, and adds from 0 to 1 to the last sum.
+    measured = people.measure("overlap", sums, sensitivity=math.sqrt(3), share=share)
+    masses, unreached = measured.values[:-1], min(measured.values[-1], 1 / 2)
+    overlap = Overlap(
+        edges=np.r_[0, edges, 1], masses=Estimates(values=masses, errors=np.full(len(masses), measured.sd))
+    )
+    if unreached < _UNREACHED + 2 * measured.sd:
+        return overlap, []
+    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * unreached, people.budget.remaining / 4)
+    return overlap, _measure_gaps(people, scorer, share)
+
+
+def _measure_gaps(people: People, scorer: Scorer, share: float) -> list[Gap]:
+    """In the covariates that the propensity makes the most of."""
+    grid, arms = scorer.models.features.grid, len(scorer.shares)
+    strengths = scorer.models.strengths(scorer.models.spans[0])
+    suspects = [j for j in np.argsort(-strengths)[:_SUSPECTS] if strengths[j] > strengths.max() / 3]
+    axes = [grid.axis(j, _BINS if grid.columns[j].distribution else grid.FINEST) for j in suspects]
+    if not axes:
+        return []
+
+    def counts(rows: Rows, weights: Floats) -> Floats:
+        bins, own = (
+            grid.binning.encode(rows.x[-len(grid.columns) :]),
+            weights * (rows.arm == np.arange(arms)[:, None]),
+        )
+        return np.hstack([by_cell(axis.cells[bins[axis.column]], own, len(axis.shares)) for axis in axes])
+
+    # In each covariate's table a row leaves one cell and enters another.
+    measured = people.measure(
+        "overlap by covariate", counts, sensitivity=math.sqrt(2 * len(axes)), share=share
+    )
+    tables = np.split(
+        measured.values.reshape(arms, -1), np.cumsum([len(axis.shares) for axis in axes]), axis=1
+    )
+    found = []
+    for arm in range(arms):
+        gaps = (
+            _gap(scorer, axis, arm, table, measured.sd) for axis, table in zip(axes, tables, strict=False)
+        )
+        found += sorted(filter(None, gaps), key=lambda gap: -gap.share)[:1]
+    return found
+
+
+def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap | None:
+    """The cells in which the arm's count is not clear of the noise, if together they have clearly too few."""
+    expected = axis.shares * scorer.shares[arm]
+    empty = (counts[arm] < np.minimum(2.5 * sd, 2 * sd + _EMPTY * expected)) & (expected - counts[arm] > sd)
+    if (
+        counts[arm, empty].sum() + 1.5 * sd * math.sqrt(empty.sum()) >= _EMPTY * expected[empty].sum() + 1e-12
+        or not empty.any()
+    ):
+        return None
+    grid, j = scorer.models.features.grid, axis.column
+    codes = np.flatnonzero(empty[axis.cells])
+    if grid.columns[j].distribution:  # as cells of its published marginal
+        edges = grid.columns[j].marginal().edges
+        starts = np.searchsorted(grid.binning.edges[j], np.r_[-np.inf, edges], "right")
+        codes = np.flatnonzero(empty[axis.cells[starts]])
+    return (
+        Gap(arm=arm, column=j, codes=tuple(codes.tolist()), share=float(axis.shares[empty].sum()))
+        if len(codes)
+        else None
+    )

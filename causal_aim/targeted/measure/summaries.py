@@ -1,0 +1,58 @@
+"""Each outcome as it stands: its marginal, and each arm's unadjusted mean."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure.arms import Arms
+from causal_aim.targeted.measure.marginals import Column
+from causal_aim.targeted.measure.people import People, by_cell, shortened
+from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.record import Estimates, Marginal, OutcomeSummary
+
+_WINDOW = 2.5  # standard deviations, in a small table
+
+
+def outcome_marginal(column: Column) -> Marginal:
+    """Among the rows that have it."""
+    return replace(column, declared=replace(column.declared, complete=True), blank=0.0).marginal()
+
+
+def measure_summaries(people: People, scorer: Scorer, arms: Arms, share: float) -> tuple[OutcomeSummary, ...]:
+    responses, count = scorer.responses, len(arms.shares)
+    centres, sds = (np.array([getattr(r, name) for r in responses]) for name in ("centre", "sd"))
+    reach = np.maximum(
+        _WINDOW * max(people.precision / 2000, 1) ** (1 / 3) * sds, [r.least_window for r in responses]
+    )
+    windows = np.array(
+        [np.clip([c - r, c + r], *own.bounds) for c, r, own in zip(centres, reach, responses, strict=True)]
+    )
+    radius = np.abs(windows - centres[:, None]).max(axis=1) * math.sqrt(len(responses))
+
+    def sums(rows: Rows, weights: Floats) -> Floats:
+        values = (
+            np.array([r.value(rows) for r in responses]).clip(*windows.T[..., None]) - centres[:, None]
+        ) / radius[:, None]
+        return by_cell(rows.arm, weights * shortened(np.nan_to_num(values)), count)
+
+    # A row adds a vector of length 1 at most.
+    measured = people.measure("arms' means", sums, sensitivity=2, share=share)
+    seen = arms.seen * arms.shares
+    shifts = measured.values.reshape(-1, count) * radius[:, None] / seen
+    errors = np.sqrt(
+        ((measured.sd * radius[:, None]) ** 2 + (shifts * arms.sd) ** 2) / seen**2
+        + sds[:, None] ** 2 / seen / people.size
+    )
+    return tuple(
+        OutcomeSummary(
+            means=Estimates(values=(centres[j] + shifts[j]).clip(*windows[j]), errors=errors[j]),
+            window=(float(windows[j, 0]), float(windows[j, 1])),
+            seen=seen[j],
+            sd=float(sds[j]),
+            residual_sd=float(min(scorer.residual_sds[j], sds[j])),
+        )
+        for j in range(len(responses))
+    )
