@@ -60,7 +60,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     strata = schema.strata and Cells(lambda rows: rows.stratum, table.strata, schema.strata.column)
     cells = choose_cells(sample, people, models, strata, shares.search * 2 / 3)
     shares = shares.for_fit(
-        confounded=bool(models.gains[models.choices].any()), features=count > 0, within=bool(cells)
+        confounded=models.confounded, features=count > 0, within=bool(cells)
     )
     nuisance = fit_nuisance(
         sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares, n=people.size
@@ -88,7 +88,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         links=links,
         overlap=checks.overlap,
         gaps=tuple(checks.gaps),
-        adjusted=models.width > 1 or bool(cells),
+        adjusted=models.width > 1 or bool(strata),
         notes=checks.notes,
     )
 

@@ -9,7 +9,8 @@ from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.arms import Arms
 from causal_aim.targeted.measure.cells import Cells
-from causal_aim.targeted.measure.imbalance import measure_imbalance, shrunk
+from causal_aim.targeted.measure.imbalance import measure_imbalance
+from causal_aim.targeted.measure.shrinkage import shrunk
 from causal_aim.targeted.measure.means import Setting
 from causal_aim.targeted.measure.nuisance import Nuisance
 from causal_aim.targeted.measure.overlap import measure_overlap
@@ -53,7 +54,7 @@ def close(
     estimand: str,
     shares: Shares,
 ) -> Checks:
-    fit, shrinkage = shrunk(nuisance.fit)
+    fit = shrunk(nuisance.fit, nuisance.linear.models.width)
     models, width = fit.models, fit.models.width
     bound = tight_bound(people) if cells else max(math.sqrt(people.precision) / _BOUND, _LEAST_BOUND)
     scorer = Scorer(question=question, models=models, estimand=estimand, bound=bound)
@@ -65,20 +66,16 @@ def close(
         absent[[gap.arm for gap in gaps]] = [gap.share for gap in gaps]
         if np.sum(absent < _APART) >= 2:
             scorer = replace(scorer, apart=tuple(np.flatnonzero(absent >= _APART)))
-        gram, log_odds = fit.gram.matrix[:width, :width], models.peaks[0] + 1 / models.peaks[0]
-        slopes = nuisance.fit.models.coefficients[models.spans[0], :width]
-        spread = log_odds * math.sqrt(
-            shrinkage * np.sum(slopes @ gram * slopes) / len(slopes) + 1 / people.size
-        )
-        weight_error = math.hypot(
-            _MISFIT, log_odds * float(np.linalg.norm(gram[0] @ own.both)), (1 - shrinkage) * spread**2 / 4
-        )
+        gram, slopes = fit.gram.matrix[:width, :width], models.coefficients[models.spans[0], :width]
+        error = models.log_odds**2 * float(np.sum(own.both * (gram @ own.both)))
+        spread = math.sqrt(models.log_odds**2 * np.sum(slopes @ gram * slopes) / len(slopes) + error)
+        weight_error = math.hypot(_MISFIT, models.log_odds * float(np.linalg.norm(gram[0] @ own.both)), error / 4)
 
     featured = sample.with_columns(lambda rows: models.columns(rows, None))
     confounding = (nuisance.left * scorer.weight / scorer.size * scorer.residual_sds) ** 2
     imbalance = None
-    if width > 1 and models.gains[models.choices].any():
-        imbalance = measure_imbalance(featured, scorer, fit, shrinkage, shares.imbalance)
+    if width > 1 and models.confounded:
+        imbalance = measure_imbalance(featured, scorer, fit, shares.imbalance)
         confounding = confounding + imbalance.bias
     setting = Setting(
         arms=arms,

@@ -16,8 +16,8 @@ from causal_aim.targeted.measure.people import FEATURE_STEP
 
 MOST_FEATURES = 400
 _FURTHEST, _BULK = 250.0, 3.0  # in standard deviations
-_QUANTILES, _TAIL = 2000, 0.015
-_LABEL_POWER, _RARE, _FOUND = 0.5, 0.25, 1.4
+_QUANTILES, _TAIL = 2000, (0.015, 0.1)
+_LABEL_POWER, _RARE, _FOUND = 0.5, 0.0, 1.4
 _ROWS_PER_LABEL = 15  # times 1/μ: with fewer, a label's coefficient would be all noise
 _CURVE_VARIANCE, _LEAST_CURVE = 0.5, 0.12
 
@@ -83,7 +83,7 @@ class Features:
             if column.distribution:
                 # Too small a scale does less harm than too large a one, which a little noise in a tail can give.
                 values = column.distribution.values(_QUANTILES)
-                bulk = values.clip(*np.quantile(values, [_TAIL, 1 - _TAIL]))
+                bulk = values.clip(*np.quantile(values, [tail := np.clip(column.noise, *_TAIL), 1 - tail]))
                 mean, sd = float(bulk.mean()), float(max(bulk.std(), values.std() / 3))
                 if sd <= 1e-9 * abs(mean) + 1e-100:  # the few rows with another value will count as far out
                     sd = 1 / 16 if column.declared.integer else np.ptp(column.declared.bounds) / 1e4
@@ -144,15 +144,6 @@ class Features:
         return Block(
             values=lambda x, _: math.prod(term.standardised(x).clip(-4, 4) for term in factors)[None] * 0.8,
             variances=np.full(1, 0.64),
-        )
-
-    def difference(self, first: int, second: int, correlation: float) -> Block:
-        """Of two close numbers. The fit is slow in that direction, until it has a feature of its own."""
-        one, other, sign = self.lines[first], self.lines[second], math.copysign(1, correlation)
-        sd = math.sqrt(2 - 2 * abs(correlation))
-        return Block(
-            values=lambda x, _: (one.standardised(x) - sign * other.standardised(x))[None] / sd,
-            variances=np.ones(1),
         )
 
     def cells(self, partition: Partition) -> Block:

@@ -80,6 +80,10 @@ class Descent:
         floor = _FLOOR * min(10 * gram.noise, 1) * (models.variances @ axes**2)
         curvature = _SLOPE * axes * np.maximum(eigenvalues, floor) @ axes.T
         noise = people.noise(self._sensitivity * self._limit * models.radius, share)
+        known = np.zeros(len(models.variances), dtype=bool)
+        if earlier:
+            known[: earlier.models.width] = known[models.width :] = True
+        self._sizes_at = _SIZES_AT[1:] if earlier else _SIZES_AT
         self._paths = {}
         for k, (regression, span) in enumerate(zip(models.regressions, models.spans, strict=True)):
             if not regression.known:
@@ -91,29 +95,25 @@ class Descent:
                     curvature=curvature[own, own],
                     damping=damping[own],
                     noise=noise / models.gains[span][0],
+                    known=known[own],
                     reach=_REACH / log_odds if log_odds else math.inf,
                 )
 
     def fit(self, steps: int) -> Fit:
         """After so many steps in all."""
         while self._taken < steps:
-            if self._taken in _SIZES_AT:
+            if self._taken in self._sizes_at:
                 self._measure_spreads()
             if self._taken in _HASTEN_AT:
                 self._hasten()
             self._step()
-        first = min(self._burn, steps // 2)
-        half = (first + steps) // 2
-
-        def average(first: int, last: int) -> Floats:
-            return self._placed({k: path.average(first, last)[0] for k, path in self._paths.items()})
-
-        return Fit(
-            models=replace(self._models, coefficients=average(first, steps)),
-            gram=self._gram,
-            errors={k: path.average(first)[1] for k, path in self._paths.items()},
-            drift=average(half, steps) - average(first, half),
-        )
+        averages, errors, drifts = {}, {}, {}
+        for k, path in self._paths.items():
+            first = path.settled(min(self._burn, steps // 2))
+            averages[k], errors[k] = path.average(first)
+            drifts[k] = path.average((first + steps) // 2)[0] - path.average(first, (first + steps) // 2)[0]
+        models = replace(self._models, coefficients=self._placed(averages))
+        return Fit(models=models, gram=self._gram, errors=errors, drift=self._placed(drifts))
 
     def _placed(self, parts: dict[int, Floats]) -> Floats:
         coefficients = np.zeros_like(self._models.coefficients)

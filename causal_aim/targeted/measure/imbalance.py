@@ -1,7 +1,7 @@
 """The closing check along the features: what the weights leave unbalanced, times what the outcome models got wrong."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import helmert
@@ -15,32 +15,11 @@ from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.steps import DRAWS
 from causal_aim.targeted.questions.regressions import mapped
 
-_LOG_ODDS = np.geomspace(0.2, 4, 24)  # the prior of the propensity's spread
 _WIDENINGS = np.geomspace(
     1 / 4, 1000, 40
-)  # and of how much larger the imbalance is than the fit's error implies
+)  # the prior of how much larger the imbalance is than the fit's error implies
 _DRIFT_CLIP = 1.3
 _PRIOR, _LAG, _DZ, _DRIFT = 1.0, 1.0, 1.5, 1.0
-
-
-def shrunk(fit: Fit) -> tuple[Fit, float]:
-    """With the propensity's slopes shrunk to their posterior mean, and the factor.
-
-    The bias is a product of the two models' errors, so only one need be unbiased, and noisy weights cost variance.
-    """
-    models, width = fit.models, fit.models.width
-    if 0 not in fit.errors or width == 1:
-        return fit, 1.0
-    span, gram, noise = models.spans[0], fit.gram.matrix[1:width, 1:width], fit.errors[0].noise[1:width]
-    slopes, spread = models.coefficients[span, 1:width], noise.T @ gram @ noise
-    expected, seen = float(np.trace(spread)) + 1e-300, float(np.sum(slopes @ gram * slopes)) / len(slopes)
-    freedom = len(slopes) * expected**2 / (float(np.sum(spread**2)) + 1e-300)
-    sizes = (_LOG_ODDS / (models.peaks[0] + 1 / models.peaks[0])) ** 2
-    totals = sizes + expected
-    factor = float(softmax(-freedom / 2 * (np.log(totals) + seen / totals)) @ (sizes / totals))
-    coefficients = models.coefficients.copy()
-    coefficients[span] *= factor
-    return replace(fit, models=replace(models, coefficients=coefficients)), factor
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,7 +30,7 @@ class Imbalance:
     bias: Floats
 
 
-def measure_imbalance(people: People, scorer: Scorer, fit: Fit, shrinkage: float, share: float) -> Imbalance:
+def measure_imbalance(people: People, scorer: Scorer, fit: Fit, share: float) -> Imbalance:
     """Of `people` whose rows hold the models' columns."""
     models, width, arms = scorer.models, scorer.models.width, len(scorer.shares)
     contrasts, drifts = helmert(arms), fit.drift[models.responses, :width] * (np.arange(width) > 0)
@@ -86,7 +65,7 @@ def measure_imbalance(people: People, scorer: Scorer, fit: Fit, shrinkage: float
 
     seen = Noisy(seen.values.reshape(arms - 1, width), seen.sd)
     noise, lag = _expected_squares(
-        seen, fit, shrinkage, scorer.weight / scorer.size / math.sqrt(arms), people.size
+        seen, fit, scorer.weight / scorer.size / math.sqrt(arms), people.size
     )
     # The drift is about twice the noise. More than that shows a fit that had not settled.
     drift = (
@@ -99,15 +78,14 @@ def measure_imbalance(people: People, scorer: Scorer, fit: Fit, shrinkage: float
 
 
 def _expected_squares(
-    seen: Noisy, fit: Fit, shrinkage: float, scale: float, n: float
+    seen: Noisy, fit: Fit, scale: float, n: float
 ) -> tuple[Floats, Floats]:
     """For each response: of the imbalance times the model's error, and of the part that both models fall short by."""
     models, slopes = fit.models, slice(1, fit.models.width)
     gram = fit.gram.matrix[slopes, slopes]
     missed = short = np.zeros((len(gram), DRAWS))
     if own := fit.errors.get(0):
-        short = scale * gram @ ((1 - shrinkage) * own.start + shrinkage * own.lag)[slopes]
-        missed = np.hstack([scale * shrinkage * gram @ own.noise[slopes], short])
+        missed, short = scale * gram @ own.both[slopes], scale * gram @ own.lag[slopes]
     # The imbalance is about what the propensity's error and chance imply, unless the measurement shows more.
     prior, axes = np.linalg.eigh(_PRIOR * (missed @ missed.T + scale**2 * gram / n))
     values, variances = seen.values[:, slopes] @ axes, _WIDENINGS[:, None] * prior.clip(0)

@@ -70,6 +70,16 @@ class Models:
             [r.size for r in self.regressions],
         )
 
+    @property
+    def confounded(self) -> bool:
+        """Whether any choice, of an arm or of having an outcome, may depend on the covariates."""
+        return bool(self.gains[self.choices].any())
+
+    @property
+    def log_odds(self) -> float:
+        """Of the rarest arm, for each unit of the propensity's index."""
+        return float(self.peaks[0] + 1 / self.peaks[0])
+
     @cached_property
     def arms(self) -> Floats:
         assert isinstance(propensity := self.regressions[0], Choice)

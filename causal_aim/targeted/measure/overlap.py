@@ -17,7 +17,7 @@ _LOG_ODDS = np.linspace(-4, 4, 13)  # about the treated share's
 _UNREACHED = 0.04  # with more, the gaps are looked for
 _SUSPECTS, _BINS = 3, 10
 _EMPTY = 1 / 3  # of the rows that an arm would have there, if nothing confounded
-_FOR_GAPS = (0.015, 0.25)  # and that much more for each share unreached
+_FOR_GAPS = (0.012, 0.6)  # and that much more times the square of the share unreached
 
 
 def measure_overlap(people: People, scorer: Scorer, share: float) -> tuple[Overlap, list[Gap]]:
@@ -37,7 +37,7 @@ def measure_overlap(people: People, scorer: Scorer, share: float) -> tuple[Overl
     )
     if unreached < _UNREACHED + 2 * measured.sd:
         return overlap, []
-    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * unreached, people.budget.remaining / 4)
+    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * unreached**2, people.budget.remaining / 4)
     return overlap, _measure_gaps(people, scorer, share)
 
 

@@ -6,7 +6,7 @@ they are the partition's agreement and its reach, whose product says how much it
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -22,8 +22,9 @@ from causal_aim.targeted.measure.people import Noisy, People, on_grid
 RESIDUAL_CLIP = 1.5
 _LEVELS = {1: (4, 12, 32, 96), 2: (2, 4, 8), 3: (2, 4)}  # cells on each axis, for so many covariates
 _COVARIATES = {1: 200, 2: 24, 3: 9}  # the strongest
-_CHANCE, _LEAN, _KAPPA = 0.55, 0.4, 1.5
-_CUTS, _BESIDE, _ROWS_PER_CELL = 2000, 0.25, 12
+_CHANCE, _LEAN, _KAPPA = 0.55, 0.4, 2.2
+_CUTS, _BESIDE, _ROWS_PER_CELL = 2000, 0.2, 12
+_FAVOUR = 5.0  # in log odds
 _ORDER, _CELLS = 0.8, 0.08
 
 
@@ -92,19 +93,27 @@ class Search:
         scale = 2 * self._sensitivity / self._people.budget.selection_epsilon(0.01) / 10 / self._people.size
         return (scale * (2 + math.log(len(self.candidates))) / agreement) ** 2
 
-    def pick(self, name: str, share: float) -> int | None:
-        """One whose covariates no earlier pick had. Each kind is as likely as any other, before the rows are seen."""
+    def pick(self, name: str, share: float, favoured: Collection[tuple[int, ...]] = ()) -> int | None:
+        """One whose covariates are not among an earlier pick's, nor those among them. Each kind is as likely as any other, before the rows are seen."""
         if not len(open_ := np.flatnonzero(self._open)):
             return None
         kinds = np.unique([len(c.columns) + 4 * c.levels for c in self.candidates], return_inverse=True)[1]
         prior = -np.log(np.bincount(kinds)[kinds[open_]])
+        prior += _FAVOUR * np.array([self.candidates[k].columns in favoured for k in open_])
         choice = open_[
             self._people.select(
                 name, self._merits[open_], sensitivity=self._sensitivity, share=share, log_prior=prior
             )
         ]
-        self._open &= [c.columns != self.candidates[choice].columns for c in self.candidates]
+        picked = set(self.candidates[choice].columns)
+        self._open &= [not (picked <= set(c.columns) or picked >= set(c.columns)) for c in self.candidates]
         return int(choice)
+
+    def pick_cut(self, name: str, columns: tuple[int, ...], share: float) -> int | None:
+        cuts = [k for k, c in enumerate(self.candidates) if c.columns == columns and c.cut is not None]
+        if not cuts:
+            return None
+        return cuts[self._people.select(name, self._strengths[cuts], sensitivity=self._sensitivity, share=share)]
 
     def confounding(self, strength: float) -> float:
         """About the covariance of the standardised residuals between the cells of a candidate so strong."""
@@ -193,7 +202,7 @@ def _coarsened(
             yield [Candidate(columns, finest)], sums[:, None]
             return
         if len(cuts := np.flatnonzero(np.diff(grid.axis(j, _CUTS // len(grid.columns) + 32).cells))):
-            # What a line leaves of a step is greatest beside it. So the cells are the rows on either side, and the rest.
+            # What a line leaves of a step is greatest beside it. So the cells are the rows on either side.
             below, heights = (
                 np.cumsum(np.pad(sums, ((0, 0), (1, 0))), axis=1),
                 np.cumsum(np.r_[0, grid.shares[j]]),
@@ -202,13 +211,7 @@ def _coarsened(
                 np.searchsorted(heights, heights[cuts + 1] + side).clip(0, len(heights) - 1)
                 for side in (-_BESIDE, _BESIDE)
             )
-            ends = [
-                np.zeros_like(cuts),
-                np.minimum(start, cuts),
-                cuts + 1,
-                stop,
-                np.full_like(cuts, len(heights) - 1),
-            ]
+            ends = [np.minimum(start, cuts), cuts + 1, stop]
             yield [Candidate(columns, 2, cut) for cut in cuts], np.diff(below[:, np.transpose(ends)], axis=-1)
     last = 0
     for levels in _LEVELS[len(columns)]:

@@ -14,6 +14,8 @@ DRAWS = 48
 _MOMENTUM = 0.4
 _CAUTION = 6.0  # damping, per unit of a coefficient's noise over its error
 _OVERSHOOT = 1.5
+_LEAST_AVERAGED = 8
+_MEMORY = 15.0
 _HASTE, _CLEARLY = 1.5, 2.5
 
 
@@ -47,12 +49,15 @@ class Path:
         curvature: Floats,
         damping: Floats,
         noise: float,
+        known: Bools,
         reach: float,
     ) -> None:
         self.coefficients, self._curvature, self._reach = coefficients, curvature, reach
         self._start, self._errors = errors.start, errors.both
         # No coefficient moves so fast that it would get much more noise than it has error.
-        self._least = _CAUTION * noise / np.linalg.norm(self._errors, axis=1)
+        # One that is `known` from an earlier fit keeps the weight that its precision gives it.
+        ratios = noise / np.linalg.norm(self._errors, axis=1)
+        self._least = np.maximum(_CAUTION * ratios, known * _MEMORY * ratios**2)
         self._bound = 1.25 * curvature + np.diag(np.maximum(damping, self._least - curvature.diagonal()))
         self._inverse = np.linalg.inv(self._bound)
         self._velocity, self._error_velocity = np.zeros_like(coefficients), np.zeros_like(self._errors)
@@ -87,9 +92,8 @@ class Path:
         before, errors = self._visited[-1 - steps]
         among = among[: before.shape[1]]
         moved = (self.coefficients - before) * among
-        by_noise = (self._errors - errors)[:, :DRAWS] * among[:, None]
-        direction, spread = moved[np.argmax(np.sum(moved**2, axis=1))], by_noise.T @ by_noise
-        if direction @ direction <= np.trace(spread) + _CLEARLY * math.sqrt(2) * np.linalg.norm(spread):
+        direction = moved[np.argmax(np.sum(moved**2, axis=1))]
+        if not _beyond_noise(direction[None], (self._errors - errors)[:, :DRAWS] * among[:, None]):
             return None
         return direction / math.sqrt(direction @ self._curvature @ direction + 1e-4 * direction @ direction)
 
@@ -99,6 +103,23 @@ class Path:
             self._inverse = self._inverse + gain * np.outer(direction, direction)
             self._bound = np.linalg.inv(self._inverse)
 
+    def settled(self, first: int) -> int:
+        """The step from which to average: later than the `first`, if the path was then still on its way."""
+        last = len(self._visited)
+        while last - first >= _LEAST_AVERAGED:
+            half = (first + last) // 2
+            (early, before), (late, after) = self.average(first, half), self.average(half)
+            if not _beyond_noise(late - early, after.noise - before.noise):
+                break
+            first += (last - first) // 3
+        return first
+
     def average(self, first: int, last: int | None = None) -> tuple[Floats, Errors]:
         coefficients, errors = (np.mean(own, axis=0) for own in zip(*self._visited[first:last], strict=True))
         return coefficients, Errors(noise=errors[:, :DRAWS], lag=errors[:, DRAWS:], start=self._start)
+
+
+def _beyond_noise(moves: Floats, noise: Floats) -> bool:
+    """Whether these moves are clearly longer than the draws of `noise` are."""
+    spread = noise.T @ noise
+    return bool(np.sum(moves**2) / len(moves) > np.trace(spread) + _CLEARLY * math.sqrt(2 / len(moves)) * np.linalg.norm(spread))
