@@ -86,7 +86,8 @@ def test_a_browser_draws_the_forest_plot_to_scale_and_shows_markup_as_text(relea
     assert not [tag for tag, found in page.tags if tag in ("img", "link") or {"src", "href"} & found.keys()]
     drawn = [float(width) for width in dict(page.tags)["body"]["data-spans"].split(",")]
     questions = [("ate", None), ("att", None), ("atc", None), ("ato", None), ("ate", MARKUP)]
-    widths = [high - low for low, high in (release.estimate(*question, seed=0).ci for question in questions)]
+    effects = (release.estimate(*question, seed=0) for question in questions)
+    widths = [effect.ci[1] - effect.ci[0] for effect in effects if effect.known]
     assert min(drawn) > 20
     assert drawn == pytest.approx([width * drawn[0] / widths[0] for width in widths], rel=0.02)
 

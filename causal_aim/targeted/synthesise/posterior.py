@@ -11,7 +11,7 @@ from causal_aim.inference.shrinkage import posterior, prior_variances
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks, Record
 
-_IMBALANCE = 1.5  # standard deviations: about the furthest that two equal arms lie apart, unless the release shows more
+_IMBALANCE = 2.5  # standard deviations: about the furthest that two equal arms lie apart, unless the release shows more
 _BY_CHANCE = 2  # standard errors: the same in a trial
 _OWN = 0.2  # of a term's prior variance: the part that is not shared with the terms that it correlates with
 _TYPICAL = 0.6  # of the largest size that is likely: that of all the terms together, in their shared prior

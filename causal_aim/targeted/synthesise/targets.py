@@ -43,10 +43,12 @@ def draw_targets(
         # A part's error is the whole table's and its own.
         law, variance = _unseen(means, record, seen), _variance(means, record)
         shared = min(np.sqrt(_variance(chosen[0], record) / variance), 1)
-        errors = shared * law.draws(count, np.random.default_rng(seed)) + np.sqrt(1 - shared**2) * law.draws(
-            count, rng
-        )
-        errors = sds * errors.reshape(count, *guess.shape) * (count > 1)
+        errors = shared * law.draws(count, np.random.default_rng(seed))
+        errors += np.sqrt(1 - shared**2) * law.draws(count, rng)
+        # However few the copies, each effect has exactly the mean and the variance meant.
+        errors -= errors.mean(axis=0)
+        errors *= np.sqrt((count - 1) * law.variances) / np.maximum(np.linalg.norm(errors, axis=0), 1e-100)
+        errors = sds * errors.reshape(count, *guess.shape)
         errors[:, :, 1:] += errors[:, :, :1]
         centre = _filled(means, guess)
         drawn, guess = centre + errors, centre if means is chosen[0] else guess
