@@ -48,9 +48,11 @@ def release(table: Table, budget: Budget, *, emphasis: str = "effect") -> Releas
 def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     """Fit the regressions privately, check what they left on the real rows, and measure each person's scores once."""
     schema, count = table.schema, len(table.schema.covariates)
-    people = with_cap(People(table=table, budget=budget), schema, shares.weights)
+    people = People(table=table, budget=budget)
+    shares = shares.for_size(people.precision)
+    people = with_cap(people, schema, shares.weights)
     people, arms = measure_arms(people, schema, shares.arms)
-    sample = evened(replace(people, table=_sample(table, people)), shares.weights / 6)
+    sample = evened(_sample(table, people), shares.weights / 6)
     columns = measure_columns(sample, schema, shares.histograms * min((count + 1) / 4, 1))
 
     question = question_of(schema, arms, columns[count:])
@@ -63,15 +65,12 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         confounded=models.confounded, features=count > 0, within=bool(cells)
     )
     nuisance = fit_nuisance(
-        sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares, n=people.size
-    )
+        sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares)
 
-    checks = close(
-        people, sample, question, nuisance, arms, cells, listed_estimands(schema, arms.shares)[0], shares
+    checks = close(people, _sample(table, people, 4), sample, question, nuisance, arms, cells, listed_estimands(schema, arms.shares)[0], shares
     )
     links = measure_links(
-        checks.featured, replace(checks.scorer, estimand="ate"), nuisance.linear, checks.imbalance, shares
-    )
+        checks.featured, checks.scorer, nuisance.linear, checks.imbalance, checks.refinement, shares.balance)
     outcomes = measure_summaries(people, checks.scorer, arms, shares.means)
     scored = people.with_columns(
         lambda rows: checks.scorer.columns(rows, cells, list(schema.subgroups.values()))
@@ -93,13 +92,14 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     )
 
 
-def _sample(table: Table, people: People) -> Table:
+def _sample(table: Table, people: People, times: float = 1) -> People:
     """The models' errors reach the means only as a product, which so many rows keep below the sampling error."""
     fraction = max(
         max(_FITTING_ROWS, math.sqrt(_FITTING_ROWS * table.n) / 5) / table.n,
         _FITTING_PRECISION / people.precision,
     )
-    return table if fraction > 0.8 else table.thinned(fraction)
+    fraction *= times
+    return people if fraction > 0.8 else replace(people, table=table.thinned(fraction), sampled=fraction)
 
 
 def _mean_weight(table: Table, people: People) -> float:

@@ -15,13 +15,15 @@ from causal_aim.targeted.measure.means import Setting
 from causal_aim.targeted.measure.nuisance import Nuisance
 from causal_aim.targeted.measure.overlap import measure_overlap
 from causal_aim.targeted.measure.people import Noisy, People, on_grid
+from causal_aim.targeted.measure.fit import headroom
+from causal_aim.targeted.measure.refinement import Refinement, measure_refinement
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.shares import Shares
 from causal_aim.targeted.measure.within import tight_bound
 from causal_aim.targeted.questions import Question
 from causal_aim.targeted.record import Gap, Overlap
 
-_BOUND, _LEAST_BOUND = 12, 1.5  # a weight's bound is √(nμ) over the first
+_BOUND, _LEAST_BOUND = 4, 1.5  # a weight's bound is ∛(nμ) over the first
 _MISFIT = 0.04  # the part by which a logit that is not quite right lets an arm's weights miss their sum
 _APART = 1 / 4  # an arm that is absent from so much of the table does not limit the others' weights
 _UNRESOLVED = (
@@ -38,6 +40,7 @@ class Checks:
     featured: People
     setting: Setting
     imbalance: Noisy | None
+    refinement: Refinement | None
     overlap: Overlap | None
     gaps: list[Gap]
     spread: float
@@ -46,6 +49,7 @@ class Checks:
 
 def close(
     people: People,
+    many: People,
     sample: People,
     question: Question,
     nuisance: Nuisance,
@@ -56,7 +60,7 @@ def close(
 ) -> Checks:
     fit = shrunk(nuisance.fit, nuisance.linear.models.width)
     models, width = fit.models, fit.models.width
-    bound = tight_bound(people) if cells else max(math.sqrt(people.precision) / _BOUND, _LEAST_BOUND)
+    bound = tight_bound(people) if cells else max(people.precision ** (1 / 3) / _BOUND, _LEAST_BOUND)
     scorer = Scorer(question=question, models=models, estimand=estimand, bound=bound)
     overlap, gaps, spread, weight_error = None, [], 0.0, 0.0
     absent = np.zeros(len(arms.shares))
@@ -73,9 +77,12 @@ def close(
 
     featured = sample.with_columns(lambda rows: models.columns(rows, None))
     confounding = (nuisance.left * scorer.weight / scorer.size * scorer.residual_sds) ** 2
-    imbalance = None
-    if width > 1 and models.confounded:
-        imbalance = measure_imbalance(featured, scorer, fit, shares.imbalance)
+    imbalance = refinement = None
+    if width > 1:
+        share = min(shares.heterogeneity * float(np.clip(headroom(many, models) ** 1.3, 1, 10)), people.budget.remaining / 3)
+        refinement = measure_refinement(many, replace(scorer, estimand="ate"), fit, share)
+    if refinement and models.confounded:
+        imbalance = measure_imbalance(featured, scorer, fit, refinement.errors, shares.imbalance)
         confounding = confounding + imbalance.bias
     setting = Setting(
         arms=arms,
@@ -88,10 +95,11 @@ def close(
     )
     columns = models.features.grid.columns
     return Checks(
-        scorer=scorer,
+        scorer=replace(scorer, own_slopes=refinement.slopes if refinement and not cells else None),
         featured=featured,
         setting=setting,
         imbalance=imbalance and imbalance.means,
+        refinement=refinement,
         overlap=overlap,
         gaps=gaps,
         spread=spread,

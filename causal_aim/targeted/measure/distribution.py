@@ -12,6 +12,7 @@ from causal_aim.schema.columns import Numeric
 _ROUGHNESS = 1 / 3
 _THINNING, _OUTWARDS = 2, 1.5 * 2.0 ** np.arange(8)
 _CLEARLY, _FEW, _TAIL_INDEX = 4, 2.5, 4
+_NARROWED = 0.7
 _CROWDED = 0.8  # of the rows, in one bin
 _TOWARDS_ZERO = 6.0 ** -np.arange(1, 7)
 
@@ -26,6 +27,7 @@ class Distribution:
         self._mean, self._covariance = np.ones(1), np.zeros((1, 1))
         self._heights = np.array([0.0, 1.0])
         self._crowded: Floats | None = None
+        self.narrowed = False  # by the last histogram, so much that another would tell more
 
     @property
     def resolved(self) -> bool:
@@ -75,6 +77,7 @@ class Distribution:
             self._with_smooth_tails(sd), cuts, self._column.integer, self._mean, self._covariance
         )
         self._heights = np.r_[0, np.cumsum(masses)]
+        self.narrowed = 0 < np.ptp(self.quantiles(np.array([0.1, 0.9]))) < (high - low) * _NARROWED
         # Two bins, since an edge may happen to part the rows.
         shares, ends = self.masses(edges), np.r_[cuts[0], edges, cuts[-1]]
         pairs = np.convolve(shares, [1, 1])

@@ -14,8 +14,8 @@ from causal_aim.schema.columns import Categorical
 from causal_aim.targeted.measure.partitions import Grid, Partition
 from causal_aim.targeted.measure.people import FEATURE_STEP
 
-MOST_FEATURES = 400
-_FURTHEST, _BULK = 250.0, 3.0  # in standard deviations
+MOST_FEATURES = 400  # with more, an index could pass the 53 bits in which it is exact
+FURTHEST, _BULK = 250.0, 3.0  # in standard deviations
 _QUANTILES, _TAIL = 2000, (0.015, 0.1)
 _LABEL_POWER, _RARE, _FOUND = 0.5, 0.0, 1.4
 _ROWS_PER_LABEL = 15  # times 1/μ: with fewer, a label's coefficient would be all noise
@@ -29,13 +29,21 @@ class Block:
     """Some features' `values`, from the covariates and their fine bins, and the `variances` that they should have.
 
     Plain covariates have `terms`: one for each feature, or None for a reference label. A feature is its standardised term times its
-    `units`, and a reference label's is its indicator times them.
+    `units`, and a reference label's is its indicator times them. With a `table` of (features, cells), the `values` are the
+    rows' cells.
     """
 
     values: Callable[[Floats, Bins], Floats]
     variances: Floats
     terms: Sequence[Term | None] = ()
     units: Floats | float = 1.0
+    table: Floats | None = None
+
+    def fill(self, x: Floats, bins: Bins, out: Floats) -> None:
+        if self.table is None:
+            out[:] = _rounded(self.values(x, bins))
+        else:
+            np.take(self.table, self.values(x, bins), axis=1, out=out, mode="clip")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +98,13 @@ class Features:
                 lines[j] = Term(name=column.declared.name, column=j, code=None, mean=mean, sd=sd)
         return lines
 
-    def values(self, x: Floats) -> Floats:
-        """(features, rows), on their grid."""
+    def fill(self, x: Floats, values: Floats) -> Floats:
+        """With (features, rows), on their grid."""
         bins = self.grid.binning.encode(x) if any(not block.terms for block in self.blocks) else x
-        values = np.vstack([np.ones(x.shape[1]), *(block.values(x, bins) for block in self.blocks)])
-        return np.rint(values.clip(-_FURTHEST, _FURTHEST) / FEATURE_STEP) * FEATURE_STEP
+        values[0] = start = 1
+        for block in self.blocks:
+            block.fill(x, bins, values[start : (start := start + len(block.variances))])
+        return values
 
     def extended(self, blocks: Sequence[Block]) -> "Features":
         """With those that there is room for."""
@@ -148,12 +158,8 @@ class Features:
 
     def cells(self, partition: Partition) -> Block:
         kept, shares, scales, variances = self._indicators(partition.shares)
-        return Block(
-            values=lambda _, bins: (
-                ((partition.cells(bins) == kept[:, None]) - shares[:, None]) * scales[:, None] * _FOUND
-            ),
-            variances=variances * _FOUND**2,
-        )
+        table = _rounded(((np.arange(partition.size) == kept[:, None]) - shares[:, None]) * scales[:, None] * _FOUND)
+        return Block(values=lambda _, bins: partition.cells(bins), table=table, variances=variances * _FOUND**2)
 
     def affords(self, cells: int) -> bool:
         return cells * _ROWS_PER_LABEL <= self.precision
@@ -170,7 +176,8 @@ class Features:
         reference = all_shares[:count].argmax()
         terms = [None if k == reference else self._term(j, k) for k in kept]
         labels = Block(
-            values=lambda x, _: ((x[j] == kept[:, None]) - shares[:, None]) * scales[:, None],
+            values=lambda x, _: np.nan_to_num(x[j], nan=count).astype(np.intp),
+            table=_rounded(((np.arange(count + 1) == kept[:, None]) - shares[:, None]) * scales[:, None]),
             variances=variances,
             terms=terms,
             units=scales * [term.sd if term else 1 for term in terms],
@@ -208,6 +215,10 @@ class Features:
             mean=share,
             sd=math.sqrt(raised * (1 - raised)),
         )
+
+
+def _rounded(values: Floats) -> Floats:
+    return np.rint(values.clip(-FURTHEST, FURTHEST) / FEATURE_STEP) * FEATURE_STEP
 
 
 def _line(term: Term) -> Block:

@@ -9,9 +9,10 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
+from causal_aim.targeted.measure.features import FURTHEST
 from causal_aim.targeted.measure.gram import Gram, measure_gram
 from causal_aim.targeted.measure.models import Models
-from causal_aim.targeted.measure.people import Noisy, People, norms, on_grid, products, shortened
+from causal_aim.targeted.measure.people import FEATURE_STEP, STEP, Noisy, People, norms, on_grid, products, shortened
 from causal_aim.targeted.measure.steps import DRAWS, Errors, Path
 from causal_aim.targeted.questions.regressions import Choice, added
 
@@ -29,6 +30,7 @@ _REACH = 1.5  # of a step, in log odds
 _SIZE_SHARE, _SIZE_CLIP = 0.005, 2.5
 _SIZES_AT, _HASTEN_AT = (3, 9), (6, 10, 14)
 _FAR = 1.5
+_FINER = 2.0**18  # what is left of a value, times this, is a second exact sum
 _ARMS = 0.5
 
 
@@ -40,11 +42,17 @@ class Fit:
     gram: Gram
     errors: dict[int, Errors]
     drift: Floats
+    limit: float
 
 
 def signal(people: People, models: Models) -> float:
     """How far a covariate's link to a residual can stand out of the noise."""
     return people.precision / models.radius
+
+
+def headroom(people: People, models: Models) -> float:
+    """The fit's noise biases an effect by about its sampling error where this is 1, and falls as its square."""
+    return signal(people, models) / (people.size / people.sampled) ** (1 / 4) / 40
 
 
 class Descent:
@@ -69,8 +77,11 @@ class Descent:
         )
         # A larger table's sampling error is smaller, so its fit must come closer.
         octaves = max(math.log2(self._signal / 50), 0)
-        self.count, self._burn = round(_STEPS + 1.5 * octaves), round(_BURN + 1.2 * octaves)
-        self._share, self._sensitivity = share / self.count, 2 + _CELL_CLIP * SPILL * bool(cells)
+        self.count, self._burn = round(_STEPS + octaves), round(_BURN + 0.8 * octaves)
+        self._share, self._sensitivity = share / self.count, 2.0
+        if cells:
+            longest = FURTHEST * math.sqrt(len(models.variances) * len(models.coefficients))
+            self._sensitivity += _CELL_CLIP * SPILL + people.table.n * (3 * STEP + 2 * longest * STEP / FEATURE_STEP / _FINER)
 
         # However the blocks of features go together, their curvature is at most their number times their variances.
         damping = np.minimum(
@@ -113,7 +124,7 @@ class Descent:
             averages[k], errors[k] = path.average(first)
             drifts[k] = path.average((first + steps) // 2)[0] - path.average(first, (first + steps) // 2)[0]
         models = replace(self._models, coefficients=self._placed(averages))
-        return Fit(models=models, gram=self._gram, errors=errors, drift=self._placed(drifts))
+        return Fit(models=models, gram=self._gram, errors=errors, drift=self._placed(drifts), limit=self._limit)
 
     def _placed(self, parts: dict[int, Floats]) -> Floats:
         coefficients = np.zeros_like(self._models.coefficients)
@@ -142,7 +153,7 @@ class Descent:
             for r, s in zip(models.regressions, models.spans, strict=True)
             if isinstance(r, Choice)
         )
-        return _CLIP * max(self._signal / 300, 1) ** (1 / 3) * math.sqrt(choices + len(models.responses))
+        return _CLIP * max(headroom(self._people, models), 1) ** (1 / 4) * math.sqrt(choices + len(models.responses))
 
     def _gradient(self) -> Noisy:
         models, limit = self._models, self._limit
@@ -158,12 +169,18 @@ class Descent:
             """A row that is far out counts for less, as in the Gram matrix. It adds a vector of length 1 at most."""
             far = np.maximum(rows.x[0] / models.radius, 1)
             weights = weights / models.radius / far / np.maximum(far / _FAR, 1)
-            sums = products(_responses_clipped(models, residuals(rows)) * weights, rows.x[2:])
-            if self._cells:  # which would leave the constant free
-                sums[:, :1] = products(_responses_clipped(models, plain(rows)) * weights, rows.x[2:3])
+            if not self._cells:
+                return products(_responses_clipped(models, plain(rows)) * weights, rows.x[2:])
+            # A person moves every centred value a little, so cutting those to a grid must lose next to nothing.
+            values = shortened(residuals(rows)) * weights
+            values = np.vstack([values, (values - on_grid(values, STEP / FEATURE_STEP)) * _FINER])
+            sums = products(values, rows.x[2:])
+            # Centring would leave the constant free.
+            sums[:, :1] = products(np.vstack([shortened(plain(rows)) * weights, 0 * plain(rows)]), rows.x[2:3])
             return sums
 
-        sums, fitted = self._people.sums(gradient).reshape(models.coefficients.shape), models.gains > 0
+        sums, *rest = self._people.sums(gradient).reshape(-1, *models.coefficients.shape)
+        sums, fitted = sums + sum(rest) / _FINER, models.gains > 0
         name = f"{self._name}: gradient {self._taken}"
         measured = self._people.measure_sums(
             name, sums[fitted], sensitivity=self._sensitivity, share=self._share

@@ -15,8 +15,7 @@ from causal_aim.targeted.measure.search import Candidate, Search
 
 _MOST_PICKS = 16
 _MAYBE_CLOSE, _CLOSE, _FOR_PAIR, _PAIR_RADIUS = 0.35, 0.3, 0.008, 2.2
-_NOISE = 4.0  # a fit's noise on a coefficient, times its precision over the features' radius
-_WORTH, _STEP = 1.0, 0.5
+_WORTH, _STEP = 2.0, 0.5
 
 
 class Growth:
@@ -26,10 +25,10 @@ class Growth:
         self._people = people
         self._added: set[object] = set()
 
-    def blocks(self, fit: Fit, search: Search, name: str, *, strongest: float, least: float, share: float, refit: float) -> list[Block]:
+    def blocks(self, fit: Fit, search: Search, name: str, *, strongest: float, agreement: float, least: float, share: float, refit: float) -> list[Block]:
         """The picks have the `share`, and the next fit will have the `refit`. No pick is weaker than the `least`."""
         variances, blocks = fit.models.features.variances, []
-        scale = (_NOISE / self._people.precision) ** 2 / refit / fit.models.gains[fit.models.gains > 0].min()
+        scale = (2 * fit.limit / self._people.precision) ** 2 / refit / fit.models.gains[fit.models.gains > 0].min()
 
         def noise(variances: Floats) -> float:
             """The bias that the two models' noise gives, in the units of the search's confounding."""
@@ -38,7 +37,7 @@ class Growth:
         for pick, strength in _picks(search, name, strongest, least, share, _close_pairs(fit)):
             for key, group in self._groups(fit, pick, name):
                 more = np.concatenate([variances, *(block.variances for block in group)])
-                if noise(more) ** 2 - noise(variances) ** 2 < (_WORTH * search.confounding(strength)) ** 2:
+                if noise(more) ** 2 - noise(variances) ** 2 < (_WORTH * search.confounding(strength, strength * agreement / strongest)) ** 2:
                     self._added.add(key)
                     variances, blocks = more, blocks + group
                     strength *= 0.8  # what is left for the next group to remove
@@ -96,7 +95,7 @@ def _close_pairs(fit: Fit) -> set[tuple[int, ...]]:
 
 def _picks(search: Search, name: str, strongest: float, least: float, share: float, close: set[tuple[int, ...]]) -> Iterator[tuple[Candidate, float]]:
     """The strongest, and then any others that the share can find and that stand their own measurement."""
-    each, strength = min(max(search.share_to_find(strongest / 2), share / 3), share), strongest
+    each, strength = min(max(search.share_to_find(strongest / 2), min(share / 3, search.share_to_find(strongest / 12))), share), strongest
     enough = max(strongest / 4, least)
     for k in range(1, 1 + _MOST_PICKS):
         if share < each * (1 - 1e-9) or (which := search.pick(f"{name}.{k}", each * (1 if k == 1 else 0.8), close)) is None:
@@ -106,7 +105,7 @@ def _picks(search: Search, name: str, strongest: float, least: float, share: flo
             return
         pick = search.candidates[which]
         # A sharp step between two bins' edges would be left.
-        if len(pick.columns) == 1 and pick.cut is None and pick.levels > 4 and share >= each and (cut := search.pick_cut(f"{name}.{k} of a cut", pick.columns, 0.9 * each)):
+        if len(pick.columns) == 1 and pick.cut is None and pick.levels > 4 and share >= each and (cut := search.pick_cut(f"{name}.{k} of a cut", pick.columns, 0.9 * each)) is not None:
             share -= each
             seen = search.strength(f"strength of {name}.{k} of a cut", cut, 0.1 * each)
             if seen.values[0] > _STEP * strength - seen.sd:

@@ -12,13 +12,14 @@ from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import FEATURE_STEP, Noisy, People, norms, on_grid, products
 from causal_aim.targeted.measure.scorer import Scorer
-from causal_aim.targeted.measure.steps import DRAWS
+from causal_aim.targeted.measure.steps import DRAWS, Errors
 from causal_aim.targeted.questions.regressions import mapped
 
 _WIDENINGS = np.geomspace(
     1 / 4, 1000, 40
 )  # the prior of how much larger the imbalance is than the fit's error implies
-_DRIFT_CLIP = 1.3
+_DRIFT_CLIP, _FOR_FEATURES = 1.3, 0.3
+_COHERENCE = 0.8
 _PRIOR, _LAG, _DZ, _DRIFT = 1.0, 1.0, 1.5, 1.0
 
 
@@ -30,10 +31,10 @@ class Imbalance:
     bias: Floats
 
 
-def measure_imbalance(people: People, scorer: Scorer, fit: Fit, share: float) -> Imbalance:
-    """Of `people` whose rows hold the models' columns."""
+def measure_imbalance(people: People, scorer: Scorer, fit: Fit, own_errors: Floats, share: float) -> Imbalance:
+    """Of `people` whose rows hold the models' columns. `own_errors` are draws of the error in an arm's own slopes."""
     models, width, arms = scorer.models, scorer.models.width, len(scorer.shares)
-    contrasts, drifts = helmert(arms), fit.drift[models.responses, :width] * (np.arange(width) > 0)
+    contrasts, drifts = helmert(arms), np.vstack([fit.drift[models.responses], models.coefficients[models.responses]])[:, :width] * (np.arange(width) > 0)
     lengths = np.sqrt(np.sum(drifts @ fit.gram.matrix[:width, :width] * drifts, axis=1)) + 1e-9
     limit = scorer.typical.max() * math.sqrt((1 - 1 / arms) * min(scorer.bound, 4 + people.precision / 1e4))
     clip = _DRIFT_CLIP * math.sqrt(len(drifts))
@@ -56,50 +57,54 @@ def measure_imbalance(people: People, scorer: Scorer, fit: Fit, share: float) ->
         )
 
     first, second = np.split(people.sums(sums).reshape(arms - 1, -1), [width], axis=1)
-    seen = people.measure_sums("imbalance", first, sensitivity=2, share=share / 2) * (
+    seen = people.measure_sums("imbalance", first, sensitivity=2, share=share * _FOR_FEATURES) * (
         limit * models.radius / scorer.size
     )
-    drifting = people.measure_sums("imbalance along the drift", second, sensitivity=2, share=share / 2) * (
+    drifting = people.measure_sums("imbalance along the outcome models", second, sensitivity=2, share=share * (1 - _FOR_FEATURES)) * (
         limit * clip / scorer.size
     )
 
     seen = Noisy(seen.values.reshape(arms - 1, width), seen.sd)
-    noise, lag = _expected_squares(
-        seen, fit, scorer.weight / scorer.size / math.sqrt(arms), people.size
-    )
+    along = Noisy(drifting.values.reshape(arms - 1, 2, -1) * lengths.reshape(2, -1), drifting.sd)
+    sds, scale = np.array([response.sd for response in scorer.responses]), scorer.weight / scorer.size / math.sqrt(arms)
+    gram = fit.gram.matrix[1:width, 1:width]
+    missed = scale * gram @ fit.errors[0].both[1:width] if 0 in fit.errors else np.zeros((width - 1, 2 * DRAWS))
+    errors = [fit.errors[k] for k, span in enumerate(models.spans) if span.start in models.responses]
+    draws = [np.hstack([own.both[1:width], more[1:] / sd]) for own, more, sd in zip(errors, own_errors, sds, strict=True)]
+    noise = _expected_squares(seen, missed @ missed.T + scale**2 * gram / people.size, draws)
     # The drift is about twice the noise. More than that shows a fit that had not settled.
-    drift = (
-        np.abs(drifting.values.reshape(arms - 1, -1)).max(axis=0) ** 2 - (_DZ * drifting.sd) ** 2
-    ) * lengths**2
+    drift = np.max(along.values[:, 0] ** 2, axis=0) - (_DZ * along.sd * lengths[: len(sds)]) ** 2
+    lag = [
+        _shared_lag(Noisy(along.values[:, 1, j], along.sd * lengths[len(sds) + j]), missed, own, drifts[len(sds) + j, 1:])
+        for j, own in enumerate(errors)
+    ]
     squares = noise + lag + _DRIFT * np.maximum(drift - 3 * noise, 0)
     # A contrast between two arms is √2 times an orthonormal one.
-    bias = 2 * squares * np.array([response.sd for response in scorer.responses]) ** 2
+    bias = 2 * squares * sds**2
     return Imbalance(means=Noisy(contrasts.T @ seen.values, seen.sd), bias=bias)
 
 
-def _expected_squares(
-    seen: Noisy, fit: Fit, scale: float, n: float
-) -> tuple[Floats, Floats]:
-    """For each response: of the imbalance times the model's error, and of the part that both models fall short by."""
-    models, slopes = fit.models, slice(1, fit.models.width)
-    gram = fit.gram.matrix[slopes, slopes]
-    missed = short = np.zeros((len(gram), DRAWS))
-    if own := fit.errors.get(0):
-        missed, short = scale * gram @ own.both[slopes], scale * gram @ own.lag[slopes]
-    # The imbalance is about what the propensity's error and chance imply, unless the measurement shows more.
-    prior, axes = np.linalg.eigh(_PRIOR * (missed @ missed.T + scale**2 * gram / n))
-    values, variances = seen.values[:, slopes] @ axes, _WIDENINGS[:, None] * prior.clip(0)
+def _expected_squares(seen: Noisy, prior: Floats, errors: list[Floats]) -> Floats:
+    """Of the imbalance times each model's error. The imbalance has about the `prior` covariance, unless more is `seen`."""
+    prior, axes = np.linalg.eigh(prior)
+    values, variances = seen.values[:, 1:] @ axes, _WIDENINGS[:, None] * prior.clip(0)
     totals, logs = variances + seen.sd**2, np.log(_WIDENINGS)
     fits = -np.sum(len(values) * np.log(totals) + np.sum(values**2, axis=0) / totals, axis=1) / 2
     chances, trust = softmax(fits - 2 * np.log1p(logs**2 / 1.5) - logs.clip(0)), variances / totals
     squares = []
-    for k, span in enumerate(models.spans):
-        if span.start in models.responses:
-            errors = axes.T @ fit.errors[k].both[slopes]
-            known = np.sum((trust[:, None] * values @ errors) ** 2, axis=(1, 2)) / len(values)
-            unknown = trust * seen.sd**2 @ np.sum(errors**2, axis=1)
-            squares.append(
-                [chances @ (known + unknown), _LAG * np.sum(short * fit.errors[k].lag[slopes]) ** 2]
-            )
-    noise, lag = np.transpose(squares)
-    return noise, lag
+    for own in (axes.T @ own for own in errors):
+        known = np.sum((trust[:, None] * values @ own) ** 2, axis=(1, 2)) / len(values)
+        squares.append(chances @ (known + trust * seen.sd**2 @ np.sum(own**2, axis=1)))
+    return np.array(squares)
+
+
+def _shared_lag(seen: Noisy, missed: Floats, errors: Errors, slopes: Floats) -> float:
+    """The expected square of the bias from both models' falling short in the same directions.
+
+    If the same slopes drive both, that bias has a known ratio to the imbalance along the fitted `slopes`, which is `seen`.
+    """
+    short, width = missed[:, DRAWS:], len(missed) + 1
+    bias, learned = (float(np.sum(short * own[1:width])) for own in (errors.lag, errors.start - errors.lag))
+    by_chance = seen.sd**2 + float(np.sum((slopes @ missed) ** 2))
+    variance = 1 / (_COHERENCE**-2 + learned**2 / by_chance)
+    return bias**2 * (variance + float(np.mean((variance * learned * seen.values / by_chance) ** 2)))

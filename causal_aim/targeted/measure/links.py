@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import helmert
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
@@ -12,9 +11,8 @@ from causal_aim.inference.normal import symmetric_power
 from causal_aim.targeted.measure.features import Features
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import Noisy, People, norms, products
+from causal_aim.targeted.measure.refinement import Refinement
 from causal_aim.targeted.measure.scorer import Scorer
-from causal_aim.targeted.measure.shares import Shares
-from causal_aim.targeted.questions.regressions import mapped
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks
 
 _CLIPPED = 0.15  # the part of a link by which clipping may have changed it
@@ -22,17 +20,17 @@ _LEAST_EIGENVALUE = 0.02
 
 
 def measure_links(
-    people: People, scorer: Scorer, linear: Fit, imbalance: Noisy | None, shares: Shares
+    people: People, scorer: Scorer, linear: Fit, imbalance: Noisy | None, refinement: Refinement | None, share: float
 ) -> Links | None:
     """Of `people` whose rows hold the models' columns. The `linear` fit has the terms' features and no others."""
     features = linear.models.features
     places = [k for k, term in enumerate(features.terms) if term]
-    if not places:
+    if not places or not refinement:
         return None
     terms, units = tuple(filter(None, features.terms)), features.units[places]
     balance, effects = (
-        _measure_balance(people, scorer, linear, shares.balance),
-        _measure_effects(people, scorer, linear, shares.heterogeneity),
+        _measure_balance(people, scorer, linear, share),
+        _effects(refinement, linear.models.width),
     )
     adjusted = (
         Estimates(values=imbalance.values, errors=np.full(imbalance.values.shape, imbalance.sd))
@@ -45,13 +43,13 @@ def measure_links(
 
     models, to_terms = linear.models, _coefficient_map(features)[places]
     outcomes = []
-    for response, row, own in zip(scorer.responses, models.responses, effects, strict=True):
+    for response, residual, row, own in zip(scorer.responses, scorer.residual_sds, models.responses, effects, strict=True):
         k = next(k for k, span in enumerate(models.spans) if span.start == row)
         slopes = response.sd * to_terms @ models.coefficients[row, : models.width]
         errors = response.sd * to_terms @ linear.errors[k].both[: models.width]
         covariance = (
             errors @ errors.T
-            + np.outer(slopes, slopes) * _CLIPPED**2
+            + np.outer(slopes, slopes) * (_CLIPPED + 0.3 * (1 - min(residual / response.sd, 1))) ** 2
             + np.diag(np.sum(errors**2, axis=1) / 10)
         )
         outcomes.append(OutcomeLinks(slopes=slopes, slope_covariance=covariance, heterogeneity=of_terms(own)))
@@ -111,29 +109,12 @@ def _measure_balance(people: People, scorer: Scorer, fit: Fit, share: float) -> 
     return Estimates(values=means, errors=np.sqrt(errors + (_CLIPPED * means) ** 2))
 
 
-def _measure_effects(people: People, scorer: Scorer, fit: Fit, share: float) -> list[Estimates]:
+def _effects(refinement: Refinement, width: int) -> list[Estimates]:
     """For each response: each treated arm's covariance of its effect with each feature."""
-    arms, sds = len(scorer.shares), scorer.residual_sds
-    basis, unit = helmert(arms), scorer.weight * math.sqrt((1 - 1 / arms) * len(sds))
-
-    def scores(rows: Rows) -> Floats:
-        score = scorer.score(scorer.reduced(rows))
-        return np.vstack(
-            [
-                mapped(basis, own) * left / (sd * unit)
-                for own, left, sd in zip(score.weights, score.residuals, sds, strict=True)
-            ]
-        )
-
-    measured = _measure_products(people, "heterogeneity", fit, scores, share) * (
-        unit * (1 + 2 * _CLIPPED / _limit(people, fit))
-    )
-    variances = 2 * (measured.sd**2 + scorer.weight**2 / arms * fit.models.features.variances / people.size)
-    effects = (basis.T[1:] - basis.T[0]) @ measured.values.reshape(len(sds), arms - 1, -1)
-    return [
-        Estimates(values=sd * own, errors=sd * np.sqrt(variances + (_CLIPPED * own) ** 2))
-        for sd, own in zip(sds, effects, strict=True)
-    ]
+    links, errors = refinement.links[..., :width], refinement.link_errors[..., :width]
+    effects = links[:, 1:] - links[:, :1]
+    variances = errors[:, 1:] ** 2 + errors[:, :1] ** 2 + (2 * _CLIPPED * effects) ** 2
+    return [Estimates(values=own, errors=np.sqrt(variance)) for own, variance in zip(effects, variances, strict=True)]
 
 
 def _coefficient_map(features: Features) -> Floats:

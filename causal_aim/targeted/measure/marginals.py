@@ -17,7 +17,6 @@ from causal_aim.targeted.record import Marginal
 
 _ROUNDS, _EXTRA_ROUNDS, _EXTRA_SHARE = 3, 4, 0.008
 _BINS, _CELLS = (4, 40), 64
-_OUTCOME_WEIGHT = 2.0  # an outcome's scale matters more than a covariate's
 _CLEARLY = 4.0  # standard deviations above 0, for blanks: by chance, 3 in 100,000 are
 
 
@@ -54,13 +53,14 @@ def measure_columns(people: People, schema: Schema, share: float) -> list[Column
     """The covariates, and then the outcomes. A number whose rows still sit in one bin gets more rounds."""
     columns = [*schema.covariates, *(_declared(schema, j) for j in range(len(schema.outcomes)))]
     numbers = {j: Distribution(c) for j, c in enumerate(columns) if isinstance(c, Numeric)}
-    weights = np.where(np.arange(len(columns)) < len(schema.covariates), 1, _OUTCOME_WEIGHT)
+    # An outcome's scale matters more than a covariate's. In a small table the outcomes have half of the share.
+    outcome_weight = max(math.sqrt(len(schema.covariates) / len(schema.outcomes) * min(300 / people.precision, 1)), 2)
+    weights = np.where(np.arange(len(columns)) < len(schema.covariates), 1, outcome_weight)
     sums, precisions = [np.zeros(1) for _ in columns], np.zeros(len(columns))
     for round_ in range(1, _ROUNDS + _EXTRA_ROUNDS + 1):
         extra = round_ > _ROUNDS
         chosen = (
-            [j for j, number in numbers.items() if not number.resolved]
-            if extra
+            [j for j, number in numbers.items() if not number.resolved or (j >= len(schema.covariates) and number.narrowed)] if extra
             else list(range(len(columns)))
         )
         if not chosen:

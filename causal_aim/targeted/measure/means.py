@@ -59,7 +59,7 @@ def measure_means(
 ) -> list[Means]:
     """Of the whole table, or else of all the `subgroups` at once: those that cannot overlap then cost no more than one."""
     name = scorer.estimand + " in the subgroups" * bool(subgroups)
-    which: list[int | None] = list(range(len(subgroups))) or [None]
+    which: list[int | None] = list(range(-len(subgroups), 0)) or [None]
     arms, responses = len(scorer.shares), scorer.responses
     sizes = _measure_sizes(
         people, name, scorer, setting.arms, which, share * _FOR_SIZES * (1 + 2 * bool(subgroups))
@@ -81,7 +81,7 @@ def measure_means(
     ]
 
     def vectors(rows: Rows, weights: Floats) -> Floats:
-        each = (zip(metrics, ingredients(scorer.score(rows, k)), strict=True) for k in which)
+        each = (zip(metrics, ingredients(scorer.score(rows, k), scorer.own_terms(rows)), strict=True) for k in which)
         return weights * np.vstack([_mapped(matrix, own) for pairs in each for matrix, own in pairs])
 
     unit = scorer.typical.max() * math.sqrt(1 - 1 / arms) / weight / scorer.residual_sds

@@ -133,11 +133,12 @@ class Models:
 
     def columns(self, rows: Rows, cells: Cells | None) -> Floats:
         """Each row's length, its cell, its features, and its arm's."""
-        values = self.features.values(rows.x)
-        lengths = np.sqrt(np.einsum("ij,ij->j", values, values) + 1)  # exact, on the features' grid
-        return np.vstack(
-            [lengths, cells.of(rows) if cells else np.zeros(len(rows)), values, self.arms[:, rows.arm]]
-        )
+        columns = np.empty((2 + len(self.variances), len(rows)))
+        values = self.features.fill(rows.x, columns[2 : 2 + self.width])
+        columns[0] = np.sqrt(np.einsum("ij,ij->j", values, values) + 1)  # exact, on the features' grid
+        columns[1] = cells.of(rows) if cells else 0
+        columns[2 + self.width :] = self.arms[:, rows.arm]
+        return columns
 
     def indices(self, features: Floats, coefficients: Floats | None = None) -> Floats:
         """Of the first so many features."""

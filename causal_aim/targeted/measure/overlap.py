@@ -35,9 +35,9 @@ def measure_overlap(people: People, scorer: Scorer, share: float) -> tuple[Overl
     overlap = Overlap(
         edges=np.r_[0, edges, 1], masses=Estimates(values=masses, errors=np.full(len(masses), measured.sd))
     )
-    if unreached < _UNREACHED + 2 * measured.sd:
+    if unreached < _UNREACHED + 2.3 * measured.sd:
         return overlap, []
-    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * unreached**2, people.budget.remaining / 4)
+    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * (unreached - measured.sd) ** 2, people.budget.remaining / 5)
     return overlap, _measure_gaps(people, scorer, share)
 
 

@@ -69,7 +69,7 @@ class Noisy:
 class People:
     """A person whose rows weigh more than the `cap` counts as 1. `present` is the people's mean weight, as measured.
 
-    `beyond` is the part of all the weight that the cap takes.
+    `beyond` is the part of all the weight that the cap takes. They may be only the part `sampled` of the table.
     """
 
     table: Summable
@@ -77,6 +77,7 @@ class People:
     cap: float = 1.0
     present: float = 1.0
     beyond: float = 0.0
+    sampled: float = 1.0
 
     @property
     def size(self) -> float:
@@ -87,6 +88,11 @@ class People:
     def precision(self) -> float:
         """nμ: with the whole budget, a mean of sensitivity 1 would get noise of 1 over this."""
         return 1 / self.noise(1, 1)
+
+    @property
+    def ease(self) -> float:
+        """μ√n: a score's sampling error over its noise, but for constants. It is about 15 for 8,000 rows at ε = 1."""
+        return self.precision / math.sqrt(self.size)
 
     def noise(self, sensitivity: float, share: float) -> float:
         return sensitivity * self.budget.gaussian_scale(share) / self.size

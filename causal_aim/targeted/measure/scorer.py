@@ -26,6 +26,7 @@ class Scorer:
     estimand: str
     bound: float
     apart: tuple[int, ...] = ()
+    own_slopes: Floats | None = None
 
     @cached_property
     def responses(self) -> list[Mean]:
@@ -60,21 +61,32 @@ class Scorer:
         return self.bound * float(self.typical.max())
 
     def columns(self, rows: Rows, cells: Cells | None, subgroups: list[Where]) -> Floats:
-        """Each row's length, its cell, the regressions' indices, and whether it is in each subgroup."""
+        """Each row's length, its cell, the regressions' indices, what each arm's own slopes add, and whether it is in each subgroup."""
         own = self.reduced(rows.with_x(self.models.columns(rows, cells)))
         return np.vstack([own.x, *(where.mask(rows.x) for where in subgroups)])
 
     def reduced(self, rows: Rows) -> Rows:
         """From the models' columns to these, without subgroups."""
-        return rows.with_x(
-            np.vstack([rows.x[:_HEAD], self.models.indices(rows.x[_HEAD : _HEAD + self.models.width])])
-        )
+        models, slopes = self.models, self.models.coefficients[:, : self.models.width]
+        if self.own_slopes is not None:
+            sds = np.array([response.sd for response in self.responses])
+            slopes = np.vstack([slopes, *(self.own_slopes / sds[:, None, None])])
+        return rows.with_x(np.vstack([rows.x[:_HEAD], models.indices(rows.x[_HEAD : _HEAD + models.width], slopes)]))
+
+    def own_terms(self, rows: Rows) -> Floats | float:
+        """(responses, arms, rows): what each arm's own slopes add to the model, in the responses' units."""
+        if self.own_slopes is None:
+            return 0.0
+        start, shape = _HEAD + len(self.models.coefficients), self.own_slopes.shape[:2]
+        sds = np.array([response.sd for response in self.responses])
+        return rows.x[start : start + math.prod(shape)].reshape(*shape, len(rows)) * sds[:, None, None]
 
     def chances(self, rows: Rows) -> Floats:
         return self.models.regressions[0].chances(rows.x[_HEAD:][self.models.spans[0]])
 
     def score(self, rows: Rows, subgroup: int | None = None) -> Score:
-        models, count = self.models, len(self.models.coefficients)
+        """A `subgroup` is counted from the last, which is −1."""
+        models = self.models
         indices = [rows.x[_HEAD:][span] for span in models.spans]
         # A row that is far out counts for less, since a linear model may be far wrong there.
         nearness = np.minimum(self.bound * (models.radius / rows.x[0]) ** 2, 1)
@@ -83,5 +95,5 @@ class Scorer:
         )
         if subgroup is None:
             return score
-        inside = rows.x[_HEAD + count + subgroup]
+        inside = rows.x[subgroup]
         return replace(score, members=score.members * inside, weights=score.weights * inside)

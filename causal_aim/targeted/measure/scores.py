@@ -38,10 +38,14 @@ class Moments:
         )
 
 
-def ingredients(score: Score) -> Floats:
-    """For each response: each arm's weighted residual, each arm's weight, and the baseline."""
+def ingredients(score: Score, own: Floats | float) -> Floats:
+    """For each response: each arm's weighted residual, each arm's weight, and the baseline.
+
+    What the weights leave unbalanced of each arm's `own` terms is taken from its residual.
+    """
+    unbalanced = score.weights - (score.members * score.reach)[:, None]
     parts = [
-        score.weights * score.residuals[:, None],
+        score.weights * score.residuals[:, None] - unbalanced * own,
         score.weights,
         (score.members * score.baseline)[:, None],
     ]

@@ -17,7 +17,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.partitions import Grid, Partition
-from causal_aim.targeted.measure.people import Noisy, People, on_grid
+from causal_aim.targeted.measure.people import STEP, Noisy, People, on_grid
 
 RESIDUAL_CLIP = 1.5
 _LEVELS = {1: (4, 12, 32, 96), 2: (2, 4, 8), 3: (2, 4)}  # cells on each axis, for so many covariates
@@ -54,7 +54,7 @@ class Search:
         strata: Cells | None,
         only: list[int] | None = None,
     ) -> None:
-        self._people, self._sensitivity = people, 2 + SPILL * bool(within)
+        self._people, self._sensitivity = people, 2 + (SPILL + 3 * people.table.n * STEP) * bool(within)
         grid, ranked = models.features.grid, _strongest(models)
         sets = [some for k, most in _COVARIATES.items() for some in combinations(sorted(ranked[:most]), k)]
         sets = sets if only is None else [(j,) for j in only]
@@ -83,10 +83,9 @@ class Search:
         self._open = np.ones(len(self.candidates), dtype=bool)
 
     def strongest(self, name: str, share: float) -> Noisy:
-        """The largest agreement."""
-        return self._people.measure_sums(
-            name, self._strengths.max(), sensitivity=self._sensitivity, share=share
-        )
+        """The largest strength, and the largest agreement."""
+        sums = np.array([self._strengths.max(), self._agreements.max()])
+        return self._people.measure_sums(name, sums, sensitivity=math.sqrt(2) * self._sensitivity, share=share)
 
     def share_to_find(self, agreement: float) -> float:
         """With which a pick is likely to find one so large."""
@@ -115,9 +114,9 @@ class Search:
             return None
         return cuts[self._people.select(name, self._strengths[cuts], sensitivity=self._sensitivity, share=share)]
 
-    def confounding(self, strength: float) -> float:
+    def confounding(self, strength: float, agreement: float) -> float:
         """About the covariance of the standardised residuals between the cells of a candidate so strong."""
-        return _KAPPA * self._unit * strength**2
+        return _KAPPA * self._unit * strength * agreement
 
     def strength(self, name: str, which: int, share: float) -> Noisy:
         return self._people.measure_sums(

@@ -13,13 +13,23 @@ class Shares:
     gram: float = 0.05
     fit: float = 0.40
     calibration: float = 0.02
-    search: float = 0.018
+    search: float = 0.022
     picks: float = 0.05
     imbalance: float = 0.04
     balance: float = 0.01
     heterogeneity: float = 0.01
     overlap: float = 0.006
     means: float = 0.008
+
+    @property
+    def closing(self) -> float:
+        """Of the steps between the fit and the scores."""
+        return self.overlap + self.imbalance + self.balance + self.heterogeneity + self.means
+
+    def for_size(self, precision: float) -> "Shares":
+        """What a large table knows well enough at once gets less."""
+        part = min(max((1000 / precision) ** (1 / 3), 0.3), 1)
+        return replace(self, **{name: getattr(self, name) * part for name in ("weights", "arms", "imbalance")}, histograms=self.histograms * part**0.5)
 
     def for_fit(self, *, confounded: bool, features: bool, within: bool) -> "Shares":
         """A fit needs less if it only lowers the variance, and must leave more for scores within cells."""

@@ -12,9 +12,10 @@ from causal_aim.arrays import Bools, Floats
 
 DRAWS = 48
 _MOMENTUM = 0.4
-_CAUTION = 6.0  # damping, per unit of a coefficient's noise over its error
+_CAUTION = 7.0  # damping, per unit of a coefficient's noise over its error
 _OVERSHOOT = 1.5
 _LEAST_AVERAGED = 8
+_HASTE_CAUTION = 0.05
 _MEMORY = 15.0
 _HASTE, _CLEARLY = 1.5, 2.5
 
@@ -99,6 +100,7 @@ class Path:
 
     def hasten(self, direction: Floats, curvature: float) -> None:
         """The steps lengthen along a direction whose own curvature was measured."""
+        curvature = max(curvature, _HASTE_CAUTION * direction**2 @ self._least)
         if (gain := 1 / (_HASTE * curvature) - 1 / (direction @ self._bound @ direction)) > 0:
             self._inverse = self._inverse + gain * np.outer(direction, direction)
             self._bound = np.linalg.inv(self._inverse)

@@ -47,7 +47,9 @@ def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
     else:
         values = 1.0 * (np.arange(_QUANTILES) + 0.5 > column.shares[0] * _QUANTILES)
         spike = float(column.shares.argmax())
-    width, sd, window = bounds[1] - bounds[0], float(values.std()), 0.0
+    tail = min(column.noise, 0.1) / 2
+    width, window = bounds[1] - bounds[0], 0.0
+    sd = float((values.clip(*np.quantile(values, [tail, 1 - tail])) if spike is None else values).std())
     if spike is not None:
         gaps, furthest = np.abs(values - spike), max(bounds[1] - spike, spike - bounds[0])
         hidden = np.full(int(np.clip(_HIDDEN * column.noise * _QUANTILES, 1, _QUANTILES / 10)), furthest)

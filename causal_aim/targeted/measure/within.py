@@ -85,9 +85,9 @@ def measure_within(
         sensitivity=2 * math.sqrt(arms * responses),
         share=share * (1 - _FOR_DESIGN),
     ) * (kappa * largest)
-    # A new row moves t by κ at most, and so t · t / (κMₖ) and t · bₖbₗ by 3κ.
+    # A new row moves t by κ at most, and so t · t / (κMₖ) and t · bₖbₗ by 2κ.
     pairs = (means.sum(axis=1) ** 2 - (means**2).sum(axis=1)) / (arms * (arms - 1))
-    parts = [np.ones_like(pairs), (counted / masses).mean(axis=1) / kappa / 3, pairs / 3]
+    parts = [np.ones_like(pairs), (counted / masses).mean(axis=1) / kappa / 2, pairs / 2]
     design = people.measure_sums(
         f"weights within cells of {name}",
         np.array([(counted[:, 0] * part).sum(axis=-1) for part in parts]) / kappa,
@@ -98,7 +98,7 @@ def measure_within(
     covered, doubt = type(design)(seen, design.sd).given_prior(0.85 * reached, 0.2 * reached)
     covered = covered.clip(reached / 20, reached)
     inflation, _ = (
-        type(design)(3 * kappa * squared / covered, 3 * kappa * design.sd / covered.min())
+        type(design)(2 * kappa * squared / covered, 2 * kappa * design.sd / covered.min())
     ).given_prior(1.1, 0.2)
     residuals = measured.values.reshape(responses, -1) @ helmert(arms) * (windows / covered)[:, None]
     return Within(
@@ -106,5 +106,5 @@ def measure_within(
         noise=(measured.sd * windows / covered) ** 2 + np.sum(residuals**2, axis=1) * doubt / covered**2,
         covered=covered,
         inflation=inflation.clip(1, kappa) * reached / covered,
-        between=3 * np.maximum(between - design.sd, 0) * windows**2 / covered,
+        between=2 * np.maximum(between - design.sd, 0) * windows**2 / covered,
     )
