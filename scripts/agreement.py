@@ -1,10 +1,9 @@
-"""With no noise to speak of, does a joint release agree with DoubleML and statsmodels on the real rows?
+"""With no noise to speak of, does a release agree with DoubleML and statsmodels on the real rows?
 
 Each study is run with all its covariates, and then with only its first three yes/no ones, which leave the models no
 choice. Each line has the largest gap over the arms and three releases, in the other library's standard errors, and the
 range of the ratio of the standard errors. `refit` is how far one of three cross-fittings of the boosted trees strays,
-and `other models` is how far the same library's answer moves with linear models of curves and products. `same features`
-is the largest gap when that library is given linear models of each release's own features.
+and `other models` is how far the same library's answer moves with linear models of curves and products.
 """
 
 import argparse
@@ -31,10 +30,6 @@ from causal_aim.data.rows import Rows
 from causal_aim.harness.datasets.files import public_schema
 from causal_aim.harness.datasets.joint_studies import SOURCES
 from causal_aim.harness.datasets.worlds import TREES
-from causal_aim.methods.joint.models import columns_of
-from causal_aim.methods.joint.stored import from_design
-from causal_aim.methods.targeted.additive import Layout, look_up
-from causal_aim.methods.targeted.marginals import Marginals
 from causal_aim.schema.columns import Categorical
 from causal_aim.tables.table import rows_of
 
@@ -46,7 +41,6 @@ HEADINGS = (
     "outcome",
     "against",
     "largest gap",
-    "same features",
     "refit",
     "other models",
     "ratio of standard errors",
@@ -105,14 +99,6 @@ def expanded(x: Floats) -> Floats:
         few = len(values) < FEW_VALUES
         columns.extend(line == values if few else SplineTransformer().fit_transform(line[:, None]).T[1:])
     return np.array([*columns, *(left * right / 3 for left, right in combinations(lines, 2))])
-
-
-def features(release: ca.Release, x: Floats) -> Floats:
-    """Those that the release's models are linear in, but the constant."""
-    schema, record = release.schema, from_design(release.design, release.schema)
-    marginals = Marginals.from_record(columns_of(schema), record.marginals)[: len(schema.covariates)]
-    layout = Layout(marginals.binning, record.products)
-    return look_up(layout.positions(x), layout.tables(record.features, np.eye(len(record.features))[1:]))
 
 
 def least_squares(rows: Rows, schema: ca.Schema, j: int, terms: Floats | None) -> Answer:
@@ -178,10 +164,6 @@ def lines(study: str, at_random: bool, few: bool) -> Iterator[str]:
     for j, outcome in enumerate(schema.outcomes):
         own, theirs = ours[ours["outcome"] == outcome.column], answer(rows, schema, j, None)
         found, std_errors = (own[name].to_numpy().reshape(RELEASES, -1) for name in ("value", "std_error"))
-        alike = (
-            answer(rows, schema, j, features(release, rows.x)).gap(values)
-            for release, values in zip(releases, found, strict=True)
-        )
         ratios = std_errors / theirs.errors
         cells = [
             "three" if few else "all",
@@ -189,7 +171,6 @@ def lines(study: str, at_random: bool, few: bool) -> Iterator[str]:
             outcome.column + ", missing at random" * at_random,
             "statsmodels" if randomised else "DoubleML",
             f"{theirs.gap(found):.2f}",
-            "-" if few else f"{max(alike):.2f}",
             "-" if randomised else f"{theirs.strays:.2f}",
             f"{theirs.gap(answer(rows, schema, j, curves).values):.2f}",
             f"{ratios.min():.2f} to {ratios.max():.2f}",

@@ -1,8 +1,8 @@
-"""Show what halving and doubling each constant of `targeted` does, on the development studies.
+"""Show what halving and doubling each share of `targeted`'s budget does, on the development studies.
 
-Each line gives geometric means over the studies, as multiples of the figures with today's constants, and the coverage
-of all the replications together. The seeds are not those of any reported study. A constant is well chosen if neither
-change narrows the intervals by much without losing coverage or accuracy.
+Each line gives geometric means over the studies, as multiples of the figures with today's shares, and the coverage
+of all the replications together. The seeds are not those of any reported study. A share is well chosen if neither
+change narrows the intervals by much without losing coverage or accuracy. A change that overspends is shown as -.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from causal_aim.arrays import Floats
 from causal_aim.harness.catalogue import draw
 from causal_aim.harness.methods.targeted import Targeted
 from causal_aim.harness.trial import Trial
-from causal_aim.methods.targeted.measure.tuning import TUNING
+from causal_aim.privacy.budget import OverspendError
+from causal_aim.targeted.measure.shares import Shares
 
 SEED = 2**20
 STUDIES: list[tuple[str, dict[str, Any], str]] = [
@@ -28,11 +29,11 @@ STUDIES: list[tuple[str, dict[str, Any], str]] = [
     ("smokeban", {}, "ate"),
     ("stress", {"shape": "interaction", "confounders": 1}, "ate"),
 ]
-# These act only on tables that are smaller or larger than the studies, or that name subgroups.
-NOT_IN_PLAY = ("small_table", "subgroup", "fitting_rows", "most_features")
+SHARES = vars(Shares())
+NOT_IN_PLAY = ("weights",)  # no study here has weights, or several rows a person
 
 
-def replicate(study: int, replication: int, tuning: Mapping[str, Any]) -> tuple[float, float, bool]:
+def replicate(study: int, replication: int, tuning: Mapping[str, float]) -> tuple[float, float, bool]:
     name, settings, estimand = STUDIES[study]
     with threadpool_limits(1):
         data, rng = (
@@ -48,7 +49,7 @@ def replicate(study: int, replication: int, tuning: Mapping[str, Any]) -> tuple[
     )
 
 
-def evaluate(tuning: Mapping[str, Any], replications: int, parallel: Parallel) -> Floats:
+def evaluate(tuning: Mapping[str, float], replications: int, parallel: Parallel) -> Floats:
     """Each study's median width, RMSE and coverage."""
     jobs = (
         delayed(replicate)(study, r, tuning) for study in range(len(STUDIES)) for r in range(replications)
@@ -59,21 +60,26 @@ def evaluate(tuning: Mapping[str, Any], replications: int, parallel: Parallel) -
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", default=[name for name in vars(TUNING) if name not in NOT_IN_PLAY]
-    )
+    parser.add_argument("names", nargs="*", default=[name for name in SHARES if name not in NOT_IN_PLAY])
     parser.add_argument("--replications", type=int, default=20, help="of each study")
+    parser.add_argument("--jobs", type=int, default=-1, help="worker processes; the default is one a core")
     options = parser.parse_args()
+    if unknown := [name for name in options.names if name not in SHARES]:
+        parser.error(f"there is no share {unknown[0]!r}; choose from {', '.join(SHARES)}")
     print(
-        "| constant | value | halved: width, RMSE, coverage | doubled: width, RMSE, coverage |\n|---|---|---|---|"
+        "| share | value | halved: width, RMSE, coverage | doubled: width, RMSE, coverage |\n|---|---|---|---|"
     )
-    with Parallel(n_jobs=-1, batch_size=5) as parallel:
+    with Parallel(n_jobs=options.jobs, batch_size=5) as parallel:
         today = evaluate({}, options.replications, parallel)
         print(f"| all as they are | | 1.00, 1.00, {today[2].mean():.2f} | |", flush=True)
         for name in options.names:
-            value, cells = getattr(TUNING, name), []
+            value, cells = SHARES[name], []
             for factor in (0.5, 2):
-                figures = evaluate({name: type(value)(value * factor)}, options.replications, parallel)
+                try:
+                    figures = evaluate({name: value * factor}, options.replications, parallel)
+                except OverspendError:
+                    cells.append("-")
+                    continue
                 width, rmse = np.exp(np.log(figures[:2] / today[:2]).mean(axis=1))
                 cells.append(f"{width:.2f}, {rmse:.2f}, {figures[2].mean():.2f}")
             print(f"| `{name}` | {value:g} | {' | '.join(cells)} |", flush=True)

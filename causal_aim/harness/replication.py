@@ -54,8 +54,8 @@ def _replicate(batch: Batch, replication: int) -> Record:
             delta=draw.n**-2.0 if batch.delta is None else batch.delta,
             rng=generator(batch.seed, str(cell.dataset), str(cell.method), cell.eps, replication),
         )
-        if not getattr(method := cell.method.build(), "joint", False):
-            draw.schema.require_simple("this method", "use methods=[joint], which runs targeted on it")
+        method = cell.method.build()
+        draw.schema.require_simple("this method", "use methods=[targeted]", but=getattr(method, "takes", ()))
         start = time.process_time()
         outcome = _outcome(draw, method(trial))
     except Exception as error:  # noqa: BLE001 - a failure of any kind is a result, and the summary counts it

@@ -11,9 +11,12 @@ from causal_aim.data.rows import Rows
 from causal_aim.inference.effect import Effect
 from causal_aim.privacy.budget import Budget
 from causal_aim.privacy.noise import SeededNoise
-from causal_aim.schema.schema import Schema
+from causal_aim.schema.schema import EXTENSIONS, Schema
 from causal_aim.schema.where import Where
 from causal_aim.tables.table import MemoryTable
+
+ANY_STUDY = tuple(EXTENSIONS)
+ANY_COVARIATES = ("strata", "no covariates")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,4 +75,6 @@ class Result:
 
 
 class Method(Protocol):
+    """It is given only studies that the paper's methods take, unless it `takes` some of the schema's `EXTENSIONS`."""
+
     def __call__(self, trial: Trial) -> Result: ...

@@ -27,7 +27,7 @@ from causal_aim.schema.schema import Schema
 from causal_aim.schema.where import Where
 from causal_aim.tables.reading.reader import read_table
 from causal_aim.tables.reading.source import ReadOptions
-from causal_aim.tables.table import MemoryTable, Table, rows_of
+from causal_aim.tables.table import MemoryTable, rows_of
 
 _OVERSAMPLING, _UNDERSAMPLING = 4, 10
 
@@ -64,7 +64,11 @@ class JointDraw(Draw):
 
     means: dict[str, Floats]
 
-    def table_for(self, schema: Schema) -> Table:
+    @property
+    def table(self) -> MemoryTable:
+        return self.table_for(self.schema)
+
+    def table_for(self, schema: Schema) -> MemoryTable:
         """As the reader would give it under a schema that may lack the weights, the person or some outcomes."""
         rows, names = self.rows, [outcome.column for outcome in self.schema.outcomes]
         y = rows.outcomes[[names.index(outcome.column) for outcome in schema.outcomes]]
@@ -177,13 +181,16 @@ def effect_name(kind: str, outcome: int, arm: int) -> str:
 
 
 def truths(means: dict[str, Floats]) -> dict[str, float]:
-    """Of each estimand's differences, and of the ATE's means, ratios and odds ratios where those exist."""
+    """Of each estimand's differences, and of the ATE's means, ratios and odds ratios where those exist.
+
+    An estimand's bare name stands for the first treated arm's effect on the first outcome.
+    """
     ate = means["ate"]
     with np.errstate(divide="ignore", invalid="ignore"):
         odds = ate / (1 - ate)
         kinds = {"mean": ate, "ratio": ate / ate[:, :1], "odds_ratio": odds / odds[:, :1]}
     kinds |= {name: values - values[:, :1] for name, values in means.items()}
-    return {
+    return {name: float(kinds[name][0, 1]) for name in means} | {
         effect_name(kind, *at): float(v) for kind, values in kinds.items() for at, v in np.ndenumerate(values)
     }
 

@@ -1,8 +1,10 @@
 """What an analyst gets from a `targeted` release's synthetic copies, with a tool of their own."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,8 +15,8 @@ from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.doubly_robust import random_folds
 from causal_aim.inference.effect import Question
 from causal_aim.inference.pooling import pool
-from causal_aim.methods.targeted.analyse import read
-from causal_aim.methods.targeted.measure import release as measure
+from causal_aim.targeted.analyse import read
+from causal_aim.targeted.measure import release as measure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,8 @@ class DoubleMlAnalyst:
 
     The effect `direct` is `estimate` on the same release.
     """
+
+    takes: ClassVar[Sequence[str]] = ("strata",)
 
     copies: int = 20
 

@@ -1,18 +1,19 @@
-"""`targeted` on a joint study: every arm, outcome and scale, and what comes of leaving a part of the schema out."""
+"""`targeted`, scored on every arm, outcome and scale, and what comes of leaving a part of the schema out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from causal_aim.errors import InputError, require_choice
 from causal_aim.harness.datasets.joint_studies import JointDraw, effect_name, with_blanks_at_random
-from causal_aim.harness.trial import Result, Trial
+from causal_aim.harness.trial import ANY_STUDY, Result, Trial
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.effect import Effect
 from causal_aim.inference.means import has_scale
-from causal_aim.methods.targeted.measure import release
 from causal_aim.privacy.accounting import gaussian_epsilon, gaussian_mu
 from causal_aim.releases.release import Release
 from causal_aim.schema.schema import Schema
+from causal_aim.targeted.measure import release
 
 IGNORED = ("weights", "person", "blanks")
 SPLITS = ("sum", "account")
@@ -25,7 +26,7 @@ class Joint:
     data set's.
     """
 
-    joint: ClassVar[bool] = True
+    takes: ClassVar[Sequence[str]] = ANY_STUDY
 
     ignore: str | None = None
     apart: str | None = None
@@ -39,7 +40,7 @@ class Joint:
     def __call__(self, trial: Trial) -> Result:
         if not isinstance(draw := trial.draw, JointDraw):
             raise InputError(
-                "the method joint needs a joint data set, such as penn; use targeted on this one"
+                "the method joint needs a data set that knows every arm's mean, such as penn; use targeted on this one"
             )
         schema, effects, extras = self._schema(draw), dict[str, Effect](), {}
         schemas = (

@@ -1,6 +1,8 @@
 """Table 1 and regressions on a release's synthetic copies, against the same on the rows that it was made from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,8 +13,8 @@ from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.analysis import analysis_of
 from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Question
-from causal_aim.methods.targeted.measure.emphasis import emphasis_of
 from causal_aim.registry import require_installed
+from causal_aim.targeted.measure.shares import EMPHASES
 
 ANALYSES = ("differences", "least_squares", "logistic")
 
@@ -23,6 +25,8 @@ class Regressions:
     and the mean squared error in standard units. A term that a copy lacks is not held, and is estimated as 0.
     """
 
+    takes: ClassVar[Sequence[str]] = ("strata",)
+
     mechanism: str = "targeted"
     emphasis: str | None = None
     copies: int = 20
@@ -31,7 +35,7 @@ class Regressions:
         require_installed(require_choice("mechanism", self.mechanism, METHODS))
         if self.emphasis is not None:
             require_choice("mechanism with an emphasis", self.mechanism, ["targeted"])
-            emphasis_of(self.emphasis)
+            require_choice("emphasis", self.emphasis, EMPHASES)
         require_count("copies", self.copies, least=2)
 
     def __call__(self, trial: Trial) -> Result:

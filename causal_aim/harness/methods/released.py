@@ -8,7 +8,7 @@ from causal_aim.api import DEFAULT_METHOD, Request
 from causal_aim.data.frames import to_frame
 from causal_aim.errors import require_choice
 from causal_aim.harness.methods.paper import check_estimands
-from causal_aim.harness.trial import Result, Trial
+from causal_aim.harness.trial import ANY_STUDY, Result, Trial
 from causal_aim.schema.schema import Schema
 from causal_aim.tables.reading.reader import read_table
 from causal_aim.tables.reading.source import ReadOptions
@@ -23,7 +23,7 @@ class Released:
     first covariate as `strata`.
     """
 
-    joint: ClassVar[bool] = True
+    takes: ClassVar[Sequence[str]] = ANY_STUDY
 
     estimands: Sequence[str] = ("ate",)
     declare: str | None = None
