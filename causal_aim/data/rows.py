@@ -140,10 +140,3 @@ def places(first: Bools) -> Integers:
 
 Copy = Callable[[int, np.random.Generator], Rows]
 """One synthetic table's law, under one draw of all that a release leaves unknown. It draws so many of its rows."""
-
-
-@dataclass(frozen=True, eq=False)
-class WeightedRows(Rows):
-    """For the marginals and the correlations. The weights are multiples of 2⁻¹⁶, and a person's sum to 1 at most."""
-
-    weights: Floats

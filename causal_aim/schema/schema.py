@@ -1,7 +1,7 @@
 """What is public about a table. Nothing in a schema is read off the data."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,17 @@ _HOW_TO_FILL = (
     "Fill each in from public knowledge, not from the data, or delete a covariate that you do not need. A number takes "
     "bounds: [low, high], and labels or codes take a list, such as categories: [0, 1]."
 )
+
+EXTENSIONS: dict[str, Callable[["Schema"], object]] = {
+    "more than two arms": lambda schema: schema.treatment.also_treated,
+    "several outcomes": lambda schema: schema.more_outcomes,
+    "an outcome that is missing at random": lambda schema: any(o.missing_at_random for o in schema.outcomes),
+    "weights": lambda schema: schema.weights,
+    "several rows a person": lambda schema: schema.person,
+    "strata": lambda schema: schema.strata,
+    "no covariates": lambda schema: not schema.covariates,
+}
+"""What a study may have that the paper's methods refuse, in the words of the refusal."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,18 +154,6 @@ class Schema:
         return (*(covariate.name for covariate in self.covariates), *(c.column for c in others if c))
 
     @property
-    def joint(self) -> tuple[str, ...]:
-        """What the study has beyond two arms, one outcome and one plain row a person, in words."""
-        has = {
-            "more than two arms": self.treatment.also_treated,
-            "several outcomes": self.more_outcomes,
-            "an outcome that is missing at random": any(o.missing_at_random for o in self.outcomes),
-            "weights": self.weights,
-            "several rows a person": self.person,
-        }
-        return tuple(words for words, it in has.items() if it)
-
-    @property
     def units(self) -> str:
         """What n counts."""
         return "people" if self.person else "rows"
@@ -162,16 +161,14 @@ class Schema:
     @property
     def simple(self) -> bool:
         """Whether the paper's methods can take the study."""
-        return not self._beyond_simple
+        return not any(has(self) for has in EXTENSIONS.values())
 
-    @property
-    def _beyond_simple(self) -> tuple[str, ...]:
-        has = {"strata": self.strata, "no covariates": not self.covariates}
-        return (*self.joint, *(words for words, it in has.items() if it))
-
-    def require_simple(self, what: str, remedy: str = "use the method targeted") -> None:
-        if not self.simple:
-            raise InputError(f"{what} cannot take a schema with {in_words(self._beyond_simple)}; {remedy}")
+    def require_simple(
+        self, what: str, remedy: str = "use the method targeted", *, but: Collection[str] = ()
+    ) -> None:
+        """Refuse a study that has any of the `EXTENSIONS`, `but` those."""
+        if beyond := [words for words, has in EXTENSIONS.items() if has(self) and words not in but]:
+            raise InputError(f"{what} cannot take a schema with {in_words(beyond)}; {remedy}")
 
     def to_dict(self) -> dict[str, Any]:
         """The plain form that `from_dict` reads."""
