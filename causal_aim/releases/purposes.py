@@ -9,31 +9,46 @@ from causal_aim.privacy.ledger import Ledger
 
 OTHER = "Other steps, which the full list names"
 
-# The first that matches the start of a charge's name. Some names are only in version 1 releases.
-_PURPOSES = {
-    r"(outcome|response) gradient of |step of ": "How treatment and outcome depend on the other columns",
-    r"(arms|score|weights|effect|tail|tilt|variances)\b.* in subgroup ": "The effect in each named subgroup",
-    r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals|cap on|people beyond": (
-        "Each column's range, and how many people are in each part of it"
+_MODELS = "How treatment and outcome depend on the other columns"
+
+# The first that matches the start of a charge's name. Many of the names are only in older releases.
+_PURPOSES = (
+    (r"(outcome|response) gradient of |step of ", _MODELS),
+    (
+        r"(arms|score|weights|effect|tail|tilt|lean|variances)\b.* in (subgroup |the subgroups)",
+        "The effect in each named subgroup",
     ),
-    r"arms|first look at the arms|size of the smaller arm": "How many were treated, and each arm's mean outcome",
-    r"correlations|marginal|gram": "How columns go together, a few at a time",
-    r"search|pick|choice of": "Choosing which patterns are worth measuring",
-    r"imbalance|strongest|overlap|effect variation|.* left over": (
-        "Checks that keep the interval honest: how alike the arms are, and what the models missed"
+    (
+        r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals"
+        r"|cap on|(people|weight) beyond|even weights",
+        "Each column's range, and how many people are in each part of it",
     ),
-    r"causal moments|(\w+ )?(gradient|step)|refit|regression|residual size|calibration": (
-        "How treatment and outcome depend on the other columns"
+    (
+        r"arms|first look at the arms|size of the smaller arm",
+        "How many were treated, and each arm's mean outcome",
     ),
-    r"score|tail|weights|effect|tilt|variances": "The effect itself, and its margin of error",
-}
+    (r"correlations|marginal|(fit \d+: )?gram|balance", "How columns go together, a few at a time"),
+    (
+        r"search|(\w+ of )?pick|choice of|confounding between cells",
+        "Choosing which patterns are worth measuring",
+    ),
+    (
+        r"imbalance|strongest|overlap|effect variation|.* left over",
+        "Checks that keep the interval honest: how alike the arms are, and what the models missed",
+    ),
+    (
+        r"fit \d+: |heterogeneity|causal moments|(\w+ )?(gradient|step)|refit|regression|residual size|calibration",
+        _MODELS,
+    ),
+    (r"score|tail|lean|weights|effect|tilt|variances", "The effect itself, and its margin of error"),
+)
 
 
 def purposes(ledger: Ledger) -> dict[str, float]:
     """Each one's share of the budget, in the order that they were first spent on."""
     shares: dict[str, float] = {}
     for charge in ledger.charges:
-        words = next((words for start, words in _PURPOSES.items() if re.match(start, charge.name)), OTHER)
+        words = next((words for start, words in _PURPOSES if re.match(start, charge.name)), OTHER)
         shares[words] = shares.get(words, 0.0) + charge.share
     return shares
 
