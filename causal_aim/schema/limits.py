@@ -7,7 +7,6 @@ ARMS = 10
 OUTCOMES = 10
 PERSON_ROWS = 1_000
 STRATA = 100_000
-ARM_TERMS = 2_000  # arms times covariates
 SUBGROUPS = 50
 RULES = 100
 MAGNITUDE = 1e15  # of a bound: whole numbers stay exact in a float

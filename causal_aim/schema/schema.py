@@ -135,12 +135,6 @@ class Schema:
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
                 raise InputError(f"column {name!r} appears twice in the schema; give each column one role")
-        arms, covariates = len(schema.treatment.arms), len(schema.covariates)
-        if arms * covariates > limits.ARM_TERMS:
-            raise InputError(
-                f"the schema has {arms} arms and {covariates:,} covariates; the limit of their product is "
-                f"{limits.ARM_TERMS:,}"
-            )
         return schema
 
     @property

@@ -6,7 +6,7 @@ from tests.surveys import SPEC, schema
 Y = {"column": "y", "bounds": [0, 1]}
 
 
-def test_a_joint_schema_survives_its_plain_form():
+def test_a_schema_with_arms_outcomes_weights_and_people_survives_its_plain_form():
     assert ca.Schema.from_dict(schema().to_dict()) == schema() and not schema().simple
 
 
@@ -16,6 +16,15 @@ def test_lists_of_one_are_a_simple_study():
     )
     assert listed.simple
     assert listed == schema("weights", "person", "outcomes", treatment={"column": "t"}, outcome=Y)
+
+
+def test_a_refusal_names_only_what_cannot_be_taken():
+    study = schema("outcomes", "person", outcome=Y, strata={"column": "site"})
+    with pytest.raises(
+        ca.InputError, match="it cannot take a schema with more than two arms and weights; use"
+    ):
+        study.require_simple("it", but=["strata"])
+    study.require_simple("it", but=["strata", "weights", "more than two arms"])
 
 
 @pytest.mark.parametrize(
@@ -34,7 +43,6 @@ def test_lists_of_one_are_a_simple_study():
         ({"weights": {"column": "x", "bounds": [1, 5]}}, "'x' appears twice"),
         ({"person": "id"}, "must be a mapping"),
         ({"person": {"column": "id", "max_rows": 0}}, "from 1 to 1,000"),
-        ({"covariates": {f"x{k}": {"bounds": [0, 1]} for k in range(700)}}, "limit of their product"),
     ],
 )
 def test_a_bad_entry_is_refused(change, message):
