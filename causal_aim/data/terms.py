@@ -51,13 +51,6 @@ def centred_design(terms: Sequence[Term], x: Floats) -> Floats:
     return design - design.mean(axis=1, keepdims=True)
 
 
-def combined(terms: Sequence[Term], coefficients: Floats, x: Floats) -> Floats:
-    """`coefficients @ design_of(terms, x)`, in the memory of one term."""
-    return sum(
-        (c * term.standardised(x) for term, c in zip(terms, coefficients, strict=True)), np.zeros(x.shape[1])
-    )
-
-
 def _terms(j: int, covariate: Covariate, values: Floats) -> list[Term]:
     name, n, known = covariate.name, len(values), values[~np.isnan(values)]
     terms, indicators = [], [(f"{name} is missing", np.nan, n - len(known))]
