@@ -36,6 +36,15 @@ def test_methods_share_each_draw_of_the_data_and_not_their_noise(tmp_path):
     assert len({effect["value"] - effect["truth"] for effect in effects}) == 36
 
 
+def test_a_study_with_strata_goes_only_to_the_methods_that_take_it(tmp_path):
+    taking = ["targeted", "released", "zero", "dp_difference", "dp_difference_windowed"]
+    methods = f"methods=[{','.join(taking)},{{name:targeted_doubleml,copies:2}},causal_nami]"
+    run(tmp_path, "dataset=hard", "dataset.design=sites_as_strata", "dataset.n=2000", methods, "n_rep=1")
+    errors = {record["method"]: record.get("error") for record in results(tmp_path)}
+    assert "cannot take a schema with strata; use methods=[targeted]" in errors.pop("causal_nami")
+    assert errors == dict.fromkeys([*taking, "targeted_doubleml"])
+
+
 @pytest.mark.parametrize(("override", "delta"), [("delta=null", 747**-2), ("delta=1e-5", 1e-5)])
 def test_delta_defaults_to_one_over_n_squared(tmp_path, override, delta):
     run(tmp_path, override, "n_rep=1")

@@ -1,8 +1,6 @@
 """Table 1 and regressions on a release's synthetic copies, against the same on the rows that it was made from."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -24,8 +22,6 @@ class Regressions:
     """For each of `ANALYSES`, the extras have the share of the real rows' estimates that the pooled intervals hold,
     and the mean squared error in standard units. A term that a copy lacks is not held, and is estimated as 0.
     """
-
-    takes: ClassVar[Sequence[str]] = ("strata",)
 
     mechanism: str = "targeted"
     emphasis: str | None = None

@@ -45,6 +45,11 @@ def test_the_truths_are_contrasts_of_the_means():
     )
 
 
+def test_an_estimands_bare_name_is_its_first_contrast():
+    found = truths({"ate": np.array([[0.2, 0.5, 0.9]]), "att": np.array([[0.1, 0.7, 0.9]])})
+    assert found["att"] == found["att_0_1"] == pytest.approx(0.6)
+
+
 @pytest.mark.skipif("CAUSAL_AIM_DATA" not in os.environ, reason="CAUSAL_AIM_DATA is not set")
 def test_an_undersampled_subgroup_is_a_few_people_with_its_own_share_of_the_weight():
     def shares(**settings):
@@ -59,4 +64,4 @@ def test_an_undersampled_subgroup_is_a_few_people_with_its_own_share_of_the_weig
 
 def test_a_panels_n_and_so_its_delta_count_people():
     draw = JointStudy(study="health_panel", n=300).draw(0, np.random.default_rng(0))
-    assert draw.n == draw.table_for(draw.schema).n == 300 < len(draw.rows)
+    assert draw.n == draw.table.n == 300 < len(draw.rows)

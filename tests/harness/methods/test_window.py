@@ -18,6 +18,6 @@ def test_the_window_finds_outcomes_inside_loose_bounds():
 def test_the_window_does_not_close_in_on_a_spike_of_zeros():
     table, _ = clinics(1000)
     y = np.maximum(table.rows.y - 2, 0)
-    table = replace(table, rows=replace(table.rows, y=y))
+    table = replace(table, rows=replace(table.rows, outcomes=y))
     highs = [outcome_window(table, budget(1, seed, "pure"), 0.18)[1] for seed in range(20)]
     assert min(highs) > np.median(y[y > 0])
