@@ -1,4 +1,4 @@
-"""Joint studies: whether the intervals hold, whether each part of a schema is needed, and what sharing gains."""
+"""Arms, outcomes, weights and panels: coverage, whether each part of a schema is needed, and what sharing gains."""
 
 import re
 from collections.abc import Mapping

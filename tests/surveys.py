@@ -1,4 +1,4 @@
-"""A simulated joint study, in which leaving out any part of the schema gives the wrong answer."""
+"""A simulated survey, in which leaving out any part of the schema gives the wrong answer."""
 
 import numpy as np
 import pandas as pd

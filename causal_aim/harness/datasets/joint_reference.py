@@ -1,4 +1,4 @@
-"""The non-private analysis of a joint study's real rows: doubly robust, with weighted and cross-fitted trees."""
+"""The non-private analysis of any study's real rows: doubly robust, with weighted and cross-fitted trees."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""A world fitted to a real joint study: its people, weights and outcomes, with means that are known."""
+"""A world fitted to any real study: its people, weights and outcomes, with means that are known."""
 
 from dataclasses import dataclass, replace
 
