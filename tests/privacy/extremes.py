@@ -6,73 +6,116 @@ other rows to hold it in its steepest place, so the search climbs in those as we
 """
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 
 from causal_aim.data.rows import Rows
-from causal_aim.harness.replay import movements
 from causal_aim.schema.columns import Categorical
 from causal_aim.tables.table import MemoryTable
 
+_NORMS = {"gaussian": 2, "laplace": 1, "exponential": np.inf}
+
 
 def kind_of(charge):
-    """A query is the same code in every round."""
-    return re.sub(r" \d+(\.\d+)?$", "", charge.name)
+    """A query is the same code in every round, and for every population."""
+    return re.sub(r" \d+(\.\d+)?| of at[etco]( in subgroup .*)?", "", charge.name)
+
+
+def table_of(schema, n, people):
+    """From (row, copies) pairs. A row has the covariates, the arm, the outcomes and any stratum.
+
+    Each person has as many such rows as they may, at the largest weight.
+    """
+    count, each = len(schema.covariates), schema.person.max_rows if schema.person else 1
+    rows = np.reshape(
+        [row for row, _ in people], (-1, count + 1 + len(schema.outcomes) + bool(schema.strata))
+    )
+    values = np.repeat(rows, [copies * each for _, copies in people], axis=0)[-n * each :].T
+    size = values.shape[1]
+    rows = Rows(
+        values[:count],
+        values[count],
+        values[count + 1 :][: len(schema.outcomes)],
+        weight=np.full(size, schema.weights.bounds[1]) if schema.weights else None,
+        first=np.arange(size) % each == 0 if schema.person else None,
+        stratum=values[-1] if schema.strata else None,
+    )
+    return MemoryTable(schema, n, rows)
 
 
 @dataclass(frozen=True)
 class Neighbours:
-    """Rows are tuples of covariates, treatment and outcome. `shared` has (row, copies) pairs.
-
-    One of the `pair` may be None: a row without an outcome, which adds nothing.
-    """
+    """`shared` has (row, copies) pairs. One of the `pair` may be None: a person without an arm, who adds nothing."""
 
     shared: tuple
     pair: tuple
 
 
 class Search:
-    def __init__(self, run, schema, n, rng):
-        """`run` takes a table to its `Run`, always with the same noisy answers."""
-        self._run, self._schema, self._n, self._rng = run, schema, n, rng
-        self._runs = {}
-        self._best = {}
-        self._values = [self._choices(column) for column in schema.covariates]
-        self._values += [[0.0, 1.0], [0.0, 1.0] if schema.outcome.binary else self._grid(schema.outcome)]
+    def __init__(self, run, schema, n, rng, numbers=None):
+        """`run` takes a table to its `Run`, always with the same noisy answers.
 
-    def climb(self, names, goal, steps):
-        """Each query's largest movement. It stops once those with these names reach `goal`."""
-        corners = list(product(*[(values[0], values[-1]) for values in self._values]))
-        for pair in combinations([*corners, None], 2):
-            self._try(Neighbours((), pair))
+        `numbers` are the values to try for a numeric covariate, if its bounds are not the likeliest extremes.
+        """
+        self._run, self._schema, self._n, self._rng = run, schema, n, rng
+        self._first, self._answers, self._best = None, defaultdict(dict), {}
+        self._values = [self._choices(column, numbers) for column in schema.covariates]
+        self._values.append([*map(float, range(len(schema.treatment.arms)))])
+        blank = len(schema.outcomes) > 1 or schema.outcome.missing_at_random
+        for outcome in schema.outcomes:
+            low, *others = [0.0, 1.0] if outcome.binary else self._grid(outcome, numbers or ())
+            self._values.append([low, *[np.nan] * blank, *others])
+        self._values += [[0.0, 2.0, 1.0]] * bool(schema.strata)
+
+    def climb(self, goals, steps, corners=32, shared=()):
+        """Each kind of query's largest movement. It stops once those that have `goals` reach them.
+
+        It begins with so many `corners` of the schema, beside the `shared` rows.
+        """
+        rows = list(product(*[(values[0], values[-1]) for values in self._values]))
+        for k in self._rng.permutation(len(rows))[:corners]:
+            self.attempt(Neighbours(shared, (None, rows[k])))
         for _ in range(steps):
-            if not (
-                short := [
-                    best for name, (moved, best) in self._best.items() if name in names and moved < goal
-                ]
-            ):
+            short = [best for name, (moved, best) in self._best.items() if moved < goals.get(name, 0)]
+            if not short:
                 break
-            self._try(self._mutated(self._pick(short)))
+            self.attempt(self._mutated(self._pick(short)))
         return {name: moved for name, (moved, _) in self._best.items()}
 
-    def _try(self, neighbours):
-        for charge, moved in movements(*(self._run_on(neighbours.shared, row) for row in neighbours.pair)):
+    def attempt(self, neighbours):
+        """Each of the two tables is set against every earlier one with the same shared rows."""
+        known = self._answers[neighbours.shared]
+        for row in neighbours.pair:
+            if row not in known:
+                answers = self._exact(neighbours.shared, row)
+                if known:
+                    self._compare(neighbours.shared, row, answers, known)
+                known[row] = answers
+
+    def _exact(self, shared, row):
+        """Each query's exact answer, over its sensitivity."""
+        run = self._run(table_of(self._schema, self._n, [*shared, *[(row, 1)] * bool(row)]))
+        self._first = self._first or run
+        assert run.release == self._first.release, (
+            "the releases differ, although every noisy answer was the same"
+        )
+        pairs = zip(run.release.privacy.charges, run.calls, strict=True)
+        return [call.exact / call.scale * charge.scale / charge.sensitivity for charge, call in pairs]
+
+    def _compare(self, shared, row, answers, known):
+        others = list(known)
+        for k, charge in enumerate(self._first.release.privacy.charges):
+            gaps = np.array([own[k] for own in known.values()]) - answers[k]
+            moves = np.linalg.norm(gaps, _NORMS[charge.mechanism], axis=1)
+            moved, neighbours = moves.max(), Neighbours(shared, (others[moves.argmax()], row))
             assert moved <= 1 + 1e-6, f"{charge.name} moved by {moved:.4f} of its sensitivity: {neighbours}"
             if (
                 moved >= self._best.get(kind_of(charge), (0, None))[0] - 1e-9
             ):  # so that it can cross a plateau
                 self._best[kind_of(charge)] = moved, neighbours
-
-    def _run_on(self, shared, row):
-        if (shared, row) not in self._runs:
-            rows, copies = zip(*shared, (row or self._any_row(), 1), strict=True)
-            values = np.repeat(np.array(rows), copies, axis=0)[-self._n :].T
-            values = values if row else values[:, :-1]
-            table = MemoryTable(self._schema, self._n, Rows(values[:-2], values[-2] == 1, values[-1]))
-            self._runs[shared, row] = self._run(table)
-        return self._runs[shared, row]
 
     def _mutated(self, neighbours):
         shared, pair = list(neighbours.shared), list(neighbours.pair)
@@ -101,17 +144,19 @@ class Search:
     def _pick(self, options):
         return options[self._rng.integers(len(options))]
 
-    def _choices(self, column):
+    def _choices(self, column, numbers):
         values = (
             [*map(float, range(len(column.labels)))]
             if isinstance(column, Categorical)
-            else self._grid(column)
+            else numbers or self._grid(column)
         )
         return [values[0], *[np.nan] * (not column.complete), *values[1:]]
 
     @staticmethod
-    def _grid(column):
+    def _grid(column, more=()):
         """The bounds are likeliest, and then values near the lower one, where a skewed column has its bins."""
         low, high = column.bounds
-        values = low + (high - low) * np.sort([0, 0, 1, 1, 0.03, 0.06, *np.linspace(0, 1, 11)])
+        values = np.sort(
+            [*(low + (high - low) * np.r_[0, 0, 1, 1, 0.03, 0.06, np.linspace(0, 1, 11)]), *more]
+        )
         return (np.rint(values) if column.integer else values).tolist()

@@ -1,11 +1,12 @@
-"""Four checks on every private method, and proof that each one catches a planted fault."""
+"""Four checks on every private method, and proof that each one catches a planted fault.
+
+`test_targeted.py` takes the default method through every kind of study.
+"""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
-from itertools import product
 
 import joblib
 import numpy as np
@@ -17,15 +18,15 @@ from scipy import stats
 from causal_aim.api import METHODS, checked_table, mechanism_of
 from causal_aim.harness.replay import DivergenceError, Run, movements
 from causal_aim.mechanisms import aim, marginals
-from causal_aim.methods.targeted import measure as targeted
-from causal_aim.methods.targeted.measure.emphasis import EFFECT, emphasis_of
 from causal_aim.privacy.accounting import selection_mu
 from causal_aim.privacy.budget import Budget
-from causal_aim.privacy.noise import SecureNoise, SeededNoise
+from causal_aim.privacy.noise import SecureNoise
 from causal_aim.schema.schema import Schema
 from causal_aim.tables.reading.formats import pandas_frame
 from causal_aim.tables.table import UNIT
+from causal_aim.targeted.measure.people import STEP
 from tests.privacy.extremes import Search, kind_of
+from tests.privacy.studies import seeded
 
 SPEC = {
     "treatment": {"column": "t"},
@@ -49,17 +50,12 @@ class Case:
     epsilon: float = 1.0
     accounting: str = "analytic"
     binary: bool = False
-    treated: float = 0.5
     design: str = "confounded"
     settings: tuple = ()
     one_cell: bool = False
-    curved: bool = False
-    tuning: tuple = ()
 
     @property
     def mechanism(self):
-        if self.tuning:
-            return partial(targeted.tuned_release, emphasis=EFFECT.tuned(**dict(self.tuning)))
         if self.method in METHODS:
             return partial(mechanism_of(self.method), **dict(self.settings))
         return import_module(f"causal_aim.mechanisms.{self.method}").release
@@ -67,12 +63,9 @@ class Case:
     def frame(self, n=600):
         rng = np.random.default_rng(0)
         age = rng.integers(20, 80, n)
-        t = rng.random(n) < self.treated * age / 50
+        t = rng.random(n) < age / 100
         y = np.clip(age / 10 + t + rng.normal(0, 2, n), -5, 30)
         dose = rng.exponential(3, n)
-        if self.curved:  # so that the search finds something to pick
-            alike = (age > 50) == (dose > 2)
-            t, y = rng.random(n) < 0.1 + 0.8 * alike, y + 8 * alike
         if self.design != "confounded":
             t, y = rng.permutation(t), rng.permutation(y) if self.design == "flat" else age / 8.3
         columns = {"age": age, "dose": dose, "site": rng.choice(list("abcdefg"), n)}
@@ -95,18 +88,7 @@ class Case:
 
 CASES = {
     **{method: Case(method) for method in METHODS},
-    "targeted": Case("targeted", epsilon=2.5),
-    "targeted, small table": Case("targeted", epsilon=0.3),
-    "targeted, small arm": Case("targeted", epsilon=10, treated=0.15),
-    "targeted, tiny arm": Case("targeted", epsilon=2.5, treated=0.04),
-    "targeted, yes/no": Case("targeted", epsilon=3, binary=True),
-    "targeted, large budget": Case("targeted", epsilon=150),
-    "targeted, arms alike": Case("targeted", epsilon=2.5, design="flat", tuning=(("sure_signal", 100),)),
-    "targeted, a rare arm": Case("targeted", epsilon=10, treated=0.03),
-    "targeted, curved": Case("targeted", epsilon=4, curved=True),
-    "targeted, for tables": Case("targeted", epsilon=2.5, settings=(("emphasis", "tables"),)),
-    "targeted, a regression": Case("targeted", epsilon=40, settings=(("emphasis", "tables"),)),
-    "targeted, small, for tables": Case("targeted", epsilon=0.3, settings=(("emphasis", "tables"),)),
+    "targeted, yes/no": Case("targeted", binary=True),
     "mst, linked": Case("mst", settings=(("linked", True), ("choosing", 0.1))),
     "aim, linked": Case("aim", settings=(("linked", True), ("workload", "causal"))),
     "causal, yes/no": Case("causal", binary=True),
@@ -132,14 +114,6 @@ NEIGHBOURS = [
 ]
 
 
-def seeded(seed=0):
-    return SeededNoise(np.random.default_rng(seed))
-
-
-def fit_on(rows, monkeypatch):
-    monkeypatch.setattr(targeted, "emphasis_of", lambda name: emphasis_of(name).tuned(fitting_rows=rows))
-
-
 def check_replay(case, mechanism=None):
     """Returns the most that any answer moved, as a part of its sensitivity."""
     most = 0.0
@@ -152,18 +126,17 @@ def check_replay(case, mechanism=None):
     return most
 
 
-def check_extremes(*cases, goal=0.9, only=None):
-    """Drives every query of these cases, or `only` one, to `goal` times its sensitivity, and none past it.
+def check_extremes(case, goal=0.9):
+    """Drives every query to `goal` times its sensitivity, and none past it.
 
     Queries depend on the noisy answers before them, and some are loose by chance. Those get other answers, from
     other seeds and from tables whose models let more rows have the largest residuals.
     """
-    best = {}
-    for seed, case in product(range(12), cases):
-        case = replace(case, one_cell=case.method == "causal_aim")
+    best, case = {}, replace(case, one_cell=case.method == "causal_aim")
+    for seed in range(12):
         table = replace(case, design=(case.design, "predictable", "flat")[seed % 3]).table()
         first = case.run(table, seeded(seed))
-        asked = {kind for charge in first.release.privacy.charges if only in (None, kind := kind_of(charge))}
+        asked = set(map(kind_of, first.release.privacy.charges))
         if not seed:
             best = dict.fromkeys(asked, 0.0) | best
         short = {kind for kind in asked if best.get(kind, goal) < goal}
@@ -171,7 +144,7 @@ def check_extremes(*cases, goal=0.9, only=None):
             search = Search(
                 partial(case.run, source=first.calls), table.schema, table.n, np.random.default_rng(seed)
             )
-            moved = search.climb(short, goal, steps=400 if seed else 60)
+            moved = search.climb(dict.fromkeys(short, goal), steps=400 if seed else 60)
             best = {kind: max(most, moved.get(kind, 0)) for kind, most in best.items()}
     short = {kind: most for kind, most in best.items() if most < goal}
     assert best and not short, (
@@ -188,7 +161,9 @@ def check_noise(case, noise):
             if charge.mechanism == "exponential":
                 assert call.scale == charge.scale
             else:
-                errors[charge.mechanism].extend((call.answer - call.exact) / (UNIT * table.n * charge.scale))
+                # The ledger's scale is of a mean, and `targeted` counts in finer ticks than the others.
+                tick = STEP if case.method == "targeted" else 1 / UNIT
+                errors[charge.mechanism].extend((call.answer - call.exact) * tick / (table.n * charge.scale))
     for mechanism, law in (("gaussian", stats.norm), ("laplace", stats.laplace)):
         if errors[mechanism]:
             # OpenDP cannot be seeded, so these limits are ones that chance passes less than once in 10⁷ runs.
@@ -252,40 +227,8 @@ def test_every_query_can_be_driven_to_nine_tenths_of_its_own_sensitivity_and_non
     check_extremes(CASES[name])
 
 
-@pytest.mark.slow
-def test_so_can_every_query_of_targeted():
-    cases = (case for case in CASES.values() if case.method == "targeted")
-    check_extremes(*(case for case in cases if case is not CASES["targeted, a regression"]))
-
-
-def test_no_corner_of_the_schema_drives_a_query_of_targeted_past_it():
-    check_extremes(CASES["targeted, curved"], goal=0)
-
-
-def test_the_regression_can_be_driven_there_too():
-    check_extremes(CASES["targeted, a regression"], only="regression")
-
-
-def test_the_fitting_sample_keeps_the_promise(monkeypatch):
-    fit_on(400, monkeypatch)
-    assert check_replay(Case("targeted", epsilon=4)) > 0.9
-
-
-def test_sorted_files_that_are_sampled_keep_the_promise(monkeypatch, tmp_path):
-    fit_on(1500, monkeypatch)
-    case, calls, runs = CASES["targeted"], seeded(), []
-    frame = case.frame(3000)
-    for age in (20, 79):
-        frame.loc[7, "age"] = age
-        frame.sort_values("age").to_csv(tmp_path / "table.csv")
-        runs.append(case.run(checked_table(tmp_path / "table.csv", Schema.from_dict(SPEC)), calls))
-        calls = runs[0].calls
-    assert 0 < max(moved for _, moved in movements(*runs)) <= 1 + 1e-6
-
-
 @every_case
 def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(case, monkeypatch):
-    fit_on(560, monkeypatch)
     frame, schema = case.frame(), case.table().schema
     first = case.run(checked_table(frame, schema), seeded())
     # NumPy sums a block of one row unlike others.
@@ -337,35 +280,6 @@ def test_a_sensitivity_declared_30_percent_too_small_is_caught(name, monkeypatch
     monkeypatch.setattr(Budget, "gaussian", understated)
     with pytest.raises(AssertionError, match="of its sensitivity"):
         check_replay(CASES[name])
-
-
-@pytest.mark.parametrize(
-    "query",
-    [
-        "outcome window",
-        "pick",
-        "outcome gradient",
-        "imbalance left",
-        "score of the ATE in subgroup older",
-    ],
-)
-def test_one_sensitivity_declared_15_percent_too_small_is_caught(query, monkeypatch):
-    def understated(honest):
-        def ask(budget, name, answer, *, sensitivity, share=1.0):
-            return honest(
-                budget,
-                name,
-                answer,
-                sensitivity=sensitivity * (0.85 if re.fullmatch(rf"{query}[ .\d]*", name) else 1),
-                share=share,
-            )
-
-        return ask
-
-    for kind in ("gaussian", "select"):
-        monkeypatch.setattr(Budget, kind, understated(getattr(Budget, kind)))
-    with pytest.raises(AssertionError, match=rf"{query}[ .\d]* moved by"):
-        check_extremes(CASES["targeted, curved"], goal=0.9 / 0.85, only=query)
 
 
 def least_outcome(table):

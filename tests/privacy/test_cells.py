@@ -1,0 +1,158 @@
+"""Sums within cells, where one person moves what the others add. The cells are made to let them move it most."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+import pytest
+
+from causal_aim.data.rows import Rows
+from causal_aim.harness.replay import Tape, movements
+from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import MemoryTable, rows_of
+from causal_aim.targeted.measure import means
+from causal_aim.targeted.measure.cells import SPILL, Cells, centred
+from causal_aim.targeted.measure.people import People
+from tests.privacy.extremes import Neighbours, Search, kind_of, table_of
+from tests.privacy.studies import NUMBERS, STUDIES, Study, seeded
+
+STRATA = STUDIES["strata"]
+
+
+def spill(others, one, other):
+    """How far the `others`' centred values move, if a person is replaced. A row is (cell, value, weight)."""
+    centres = []
+    for person in (one, other):
+        cells, values, weights = np.transpose([*others, *person])
+        first = np.arange(len(cells)) <= len(others)
+        rows = Rows(np.empty((0, len(cells))), 0 * cells, values, weight=weights, first=first, stratum=cells)
+        people = People(table=MemoryTable(STRATA.schema, len(others) + 1, rows), budget=Budget(1, 1e-6))
+        own = centred(people, Cells(lambda rows: rows.stratum, 3), lambda rows: rows.outcomes)
+        centres.append(own(rows)[0, : len(others)])
+    return np.abs(centres[0] - centres[1]) @ np.array(others)[:, 2]
+
+
+def test_a_person_moves_the_others_centred_values_by_the_spill_at_most():
+    rng = np.random.default_rng(0)
+
+    def rows(count):
+        return [
+            (rng.integers(3), rng.choice([-1, 1, 0.3]), rng.choice([1, 1, 0.2, 1e-6])) for _ in range(count)
+        ]
+
+    for _ in range(500):
+        others = rows(rng.integers(1, 4)) * rng.choice([1, 3, 50]) + rows(rng.integers(3))
+        assert spill(others, rows(rng.integers(4)), rows(rng.integers(1, 4))) <= SPILL
+
+
+def test_and_by_nearly_that_in_two_large_cells_whose_rows_are_all_unlike_them():
+    assert 0.99 * SPILL < spill([(0, -1, 1), (1, -1, 1)] * 200, [(0, 1, 1)], [(1, 1, 1)]) <= SPILL
+
+
+def lopsided(arm, outcome=50):
+    """Two cells of one arm, with opposite outcomes. A row of the other arm decides whether each counts at all."""
+    return ((0, 0, 0, arm, outcome, 0), 200), ((0, 0, 0, arm, -outcome, 1), 200)
+
+
+def largest_moves(first):
+    search = Search(
+        partial(STRATA.run, source=first.calls), STRATA.schema, STRATA.n, np.random.default_rng(0), NUMBERS
+    )
+    for arm, u in ((0, -2), (1, 2)):
+        search.attempt(Neighbours(lopsided(arm), ((u, 0, 0, 1 - arm, -50, 0), (u, 0, 0, 1 - arm, 50, 1))))
+        # The others lie opposite the newcomers, so what those add and what they take from the mean go together.
+        alike = (((u, u, 0, arm, 50, 0), 200), ((-u, -u, 0, arm, 50, 1), 200))
+        search.attempt(Neighbours(alike, ((-u, -u, 0, 1 - arm, -50, 0), (u, u, 0, 1 - arm, -50, 1))))
+    # A third stratum makes the labels confound, and each newcomer pulls both labels' sums the same way.
+    low, high = (0, -50), (1, 50)
+    labelled = tuple(
+        ((0, 0, g, *row, s), 200) for g, row, s in [(0, low, 0), (1, low, 1), (0, high, 2), (1, low, 2)]
+    )
+    search.attempt(Neighbours(labelled, ((0, 0, 1, *high, 0), (0, 0, 0, *high, 1))))
+    return search.climb({}, steps=0, corners=0)
+
+
+def test_made_up_cells_drive_the_queries_within_them_far_and_none_past_its_sensitivity():
+    most = largest_moves(STRATA.run(STRATA.table(), seeded()))
+    assert min(most[kind] for kind in ("score within cells", "fit: gradient", "search")) > 0.7
+
+
+@pytest.mark.parametrize(("module", "query"), [("fit", "gradient"), ("search", "search")])
+def test_a_sensitivity_without_the_spill_is_caught(module, query, monkeypatch):
+    monkeypatch.setattr(f"causal_aim.targeted.measure.{module}.SPILL", 0)
+    with pytest.raises(AssertionError, match=rf"{query}[ \d]* moved by"):
+        largest_moves(STRATA.run(STRATA.table(), seeded()))
+
+
+def test_many_like_rows_do_not_round_together_past_the_sensitivity():
+    """Each row that joins a cell moves its mean a little. Bisection finds the one at which the gradient jumps most."""
+    study = Study(2, "strata", "strata", n=12_000, bound=1000)
+    first = study.run(study.table(), seeded())
+    assert "score within cells" in map(kind_of, first.release.privacy.charges)
+
+    @cache
+    def run(joined):
+        far, near = (1000, 1000, 0, 1, 1000, 0), (0, 0, 0, 0, -1000, 0)
+        return study.run(table_of(study.schema, study.n, [(far, 10_000), (near, joined)]), first.calls)
+
+    def moved(low, high):
+        return next(
+            own for charge, own in movements(run(low), run(high)) if kind_of(charge) == "fit: gradient"
+        )
+
+    def bend(low, middle, high):
+        return moved(low, middle) / (middle - low) > moved(middle, high) / (high - middle)
+
+    low, high = 1488, 2000
+    while (middle := (low + high) // 2) > low:
+        low, high = (low, middle) if bend(low, middle, high) else (middle, high)
+    assert moved(low, high) <= 1
+
+
+@pytest.mark.parametrize(
+    "study",
+    [STRATA, STUDIES["everything in strata"], Study(60, "strata", "strata", arms=10)],
+    ids=["two arms", "three arms, two outcomes and people", "ten arms"],
+)
+def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(study, monkeypatch):
+    """The step is run alone, on tables of a few kinds of scored row. A person's rows may be in several cells."""
+    asked, honest, rng = [], means.measure_within, np.random.default_rng(0)
+    monkeypatch.setattr(means, "measure_within", lambda *given: asked.append(given) or honest(*given))
+    first, schema = study.run(study.table(), seeded()), study.schema
+    asked.clear()
+    kinds = [
+        ((u, 0, 0, arm, *[50 * y, y > 0][: len(schema.outcomes)], cell), 1)
+        for u in (-3, 0, 3)
+        for arm in range(study.arms)
+        for y in (-1, 1)
+        for cell in range(2)
+    ]
+    study.run(table_of(schema, study.n, kinds), first.calls)
+    people, *others = asked[0]
+    pool = rows_of(people.table)
+    pool = pool[np.flatnonzero(pool.first)]
+
+    def exact(shared, person):
+        first = np.arange(len(shared) + len(person)) <= len(shared)
+        table = MemoryTable(schema, study.n, replace(pool[np.r_[shared, person]], first=first))
+        budget = Budget(1, 1e-6, noise=(tape := Tape(seeded())))
+        honest(replace(people, table=table, budget=budget), *others)
+        pairs = zip(budget.ledger().charges, tape.calls, strict=True)
+        return [call.exact / call.scale * charge.scale / charge.sensitivity for charge, call in pairs]
+
+    most, places = np.zeros(2), np.arange(len(pool)).reshape(3, study.arms, 2, 2)
+    for _ in range(50):
+        # Each arm of each cell has one kind of row, and one arm is scarce. Half of the time, the cells are opposed.
+        scarce, signs = rng.integers(study.arms), rng.integers(2, size=(study.arms, 2))
+        signs[:, 1] = 1 - signs[:, 0] if rng.random() < 0.5 else signs[:, 1]
+        copies = np.where(np.arange(study.arms)[:, None] == scarce, rng.choice([0, 0, 1, 3, 30], 2), 30)
+        shared = np.repeat(
+            places[rng.integers(3), np.arange(study.arms)[:, None], signs, [0, 1]], copies.ravel()
+        )
+        newcomers = places[rng.integers(3), scarce].ravel()
+        several = rng.integers(len(pool), size=(4, 3 if schema.person else 1))
+        answers = [exact(shared, person) for person in (*newcomers[:, None], *several)]
+        for k, own in enumerate(map(np.array, zip(*answers, strict=True))):
+            most[k] = max(most[k], np.linalg.norm(own[:, None] - own, axis=-1).max())
+    print(most)
+    assert 0.35 < most[0] and 0.15 < most[1] and most.max() <= 1 + 1e-6

@@ -1,0 +1,198 @@
+"""The replay, the search for extreme rows and the ledger's check, on every kind of study that `targeted` takes."""
+
+import ast
+import re
+import traceback
+from functools import cache, partial
+from itertools import combinations, product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from causal_aim.harness.replay import DivergenceError, movements
+from causal_aim.privacy.budget import Budget
+from causal_aim.tables.table import MemoryTable, rows_of
+from causal_aim.targeted import measure
+from causal_aim.targeted.measure.people import People
+from tests.privacy.extremes import Search, kind_of
+from tests.privacy.studies import NUMBERS, PEOPLE, STUDIES, Study, seeded
+from tests.privacy.test_methods import composed_epsilon
+
+# Each kind of query, under a study in which extreme rows can drive it to its sensitivity.
+KINDS = {
+    "for tables": [
+        *("arms", "histograms", "fit: gram", "fit: gradient", "fit: residual size", "search", "overlap"),
+        *("overlap by covariate", "imbalance", "imbalance along the drift", "balance", "heterogeneity"),
+        *("arms' means", "weights", "tail", "lean", "score"),
+    ],
+    "weights": ["cap on a person's weight", "weight beyond the cap", "even weights"],
+    "subgroups": [
+        *("arms again", "weights in the subgroups", "tail in the subgroups", "lean in the subgroups"),
+        "score in the subgroups",
+    ],
+    "a product": ["pick", "strength of pick"],
+    "steps": ["pick of a cut", "strength of pick of a cut"],
+    "a close pair": ["fit: step size", "correlation of pick"],
+    "many labels or strata": ["choice of cells", "confounding between cells"],
+}
+WITHIN_CELLS = ["score within cells", "weights within cells"]  # `test_cells.py` drives these
+GOAL = 0.82
+every_study = pytest.mark.parametrize("name", STUDIES)
+
+
+def kinds_of(run):
+    return set(map(kind_of, run.release.privacy.charges))
+
+
+@cache
+def answers(name):
+    """A run that asks all the study's `KINDS`, if one of the first seeds gives one. Some are asked only by chance."""
+    study = STUDIES[name]
+    table = study.table()
+    runs = (study.run(table, seeded(seed)) for seed in range(20))
+    return next((run for run in runs if kinds_of(run) >= {*KINDS.get(name, ())}), None) or study.run(
+        table, seeded()
+    )
+
+
+def largest_moves(study, first, people=PEOPLE[1:]):
+    runs, most = (
+        [first, *(study.run(study.table(one, k), first.calls) for k, one in enumerate(people, 1))],
+        {},
+    )
+    for pair in combinations(runs, 2):
+        for charge, moved in movements(*pair):
+            assert moved <= 1 + 1e-6, f"{charge.name} moved by {moved:.4f} of its sensitivity"
+            most[kind_of(charge)] = max(most.get(kind_of(charge), 0), moved)
+    return most
+
+
+def climb(study, first, goals, steps, corners=8, seed=0):
+    run, rng = partial(study.run, source=first.calls), np.random.default_rng(seed)
+    return Search(run, study.schema, study.n, rng, NUMBERS).climb(goals, steps, corners)
+
+
+@every_study
+def test_replacing_a_person_moves_each_query_within_its_sensitivity_and_changes_nothing_else(name):
+    most = largest_moves(STUDIES[name], answers(name))
+    assert most["arms"] > 0.5 and most["histograms"] > 0.5
+
+
+def test_the_studies_ask_every_kind_of_query():
+    asked = set().union(*(kinds_of(answers(name)) for name in STUDIES))
+    assert asked == {*WITHIN_CELLS, *(kind for kinds in KINDS.values() for kind in kinds)}
+
+
+def test_no_line_that_states_a_sensitivity_is_left_out_by_the_studies(monkeypatch):
+    """So a new query needs a study that asks it."""
+    reached, charge, runs = set(), Budget._charge, {name: answers(name) for name in STUDIES}
+
+    def noted(*arguments):
+        reached.update((frame.f_code.co_filename, line) for frame, line in traceback.walk_stack(None))
+        charge(*arguments)
+
+    monkeypatch.setattr(Budget, "_charge", noted)
+    for name, study in STUDIES.items():
+        study.run(MemoryTable(study.schema, study.n, rows_of(study.table())[:0]), runs[name].calls)
+    stated = [
+        (path, node)
+        for path in Path(measure.__file__).parents[1].rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and any(keyword.arg == "sensitivity" for keyword in node.keywords)
+    ]
+    assert stated and not [
+        f"{path.name}:{node.lineno}"
+        for path, node in stated
+        if reached.isdisjoint(product([str(path)], range(node.lineno, node.end_lineno + 1)))
+    ]
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_extreme_rows_drive_each_query_close_to_its_sensitivity_and_none_past_it(name):
+    most = climb(STUDIES[name], answers(name), dict.fromkeys(KINDS[name], GOAL), steps=400)
+    assert not {kind: most.get(kind) for kind in KINDS[name] if most.get(kind, 0) < GOAL}
+
+
+@pytest.mark.slow
+@every_study
+@pytest.mark.parametrize("seed", range(2))
+def test_a_long_search_drives_no_query_of_any_study_past_it(name, seed):
+    first = STUDIES[name].run(STUDIES[name].table(), seeded(seed))
+    climb(STUDIES[name], first, dict.fromkeys(kinds_of(first), 0.99), steps=200, corners=32, seed=seed)
+
+
+def understate(monkeypatch, kind, factor):
+    """In the ledger alone, so that the noise and all later queries stay as they were."""
+    charge = Budget._charge
+
+    def understated(budget, name, mechanism, share, sensitivity, scale):
+        charge(budget, name, mechanism, share, sensitivity, scale)
+        if kind_of(budget._charges[-1]) == kind:
+            budget._charges.pop()
+            charge(budget, name, mechanism, share, factor * sensitivity, scale)
+
+    monkeypatch.setattr(Budget, "_charge", understated)
+
+
+QUICK = ("fit: gradient", "score", "pick", "cap on a person's weight")
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        pytest.param(name, kind, marks=() if kind in QUICK else pytest.mark.slow)
+        for name, kinds in KINDS.items()
+        for kind in kinds
+    ],
+)
+def test_one_sensitivity_declared_20_percent_too_small_is_caught(name, kind, monkeypatch):
+    first = answers(name)
+    understate(monkeypatch, kind, 0.8)
+    with pytest.raises(AssertionError, match="of its sensitivity") as caught:
+        climb(STUDIES[name], first, {kind: GOAL / 0.8}, steps=400)
+    assert re.match(kind.split()[0].rstrip(":"), str(caught.value))
+
+
+def test_weights_that_bound_a_row_and_not_a_person_are_caught(monkeypatch):
+    monkeypatch.setattr(People, "weights", lambda people, rows: np.minimum(rows.weight / people.cap, 1))
+    study = STUDIES["people"]
+    with pytest.raises(AssertionError, match="of its sensitivity"):
+        largest_moves(study, study.run(study.table(), seeded()), PEOPLE[2:3])
+
+
+def test_a_query_that_is_sized_by_the_number_of_strata_is_caught(monkeypatch):
+    honest = measure.measure
+
+    def leaky(table, budget, *others):
+        budget.select("stratum", np.zeros(table.strata), sensitivity=1, share=0.01)
+        return honest(table, budget, *others)
+
+    monkeypatch.setattr(measure, "measure", leaky)
+    study = STUDIES["strata"]
+    with pytest.raises(DivergenceError, match="query 1"):
+        largest_moves(study, study.run(study.table(), seeded()), PEOPLE[2:3])
+
+
+@pytest.mark.parametrize(
+    "study", [Study(4), Study(20, "strata", "strata person weights", n=500)], ids=["rows", "people"]
+)
+def test_the_fitting_sample_keeps_the_promise(study, monkeypatch):
+    monkeypatch.setattr(measure, "_sample", lambda table, *_: table.thinned(0.75))
+    first = study.run(study.table(), seeded())
+    assert largest_moves(study, first)["histograms"] > 0.5
+
+
+@pytest.mark.parametrize("name", ["a product", "everything", "everything in strata"])
+def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(name, monkeypatch):
+    study, first = STUDIES[name], answers(name)
+    rows = rows_of(study.table(order=1))
+    # NumPy sums a block of one row unlike others.
+    monkeypatch.setattr("causal_aim.tables.table.BLOCK_ROWS", len(rows) - 1)
+    second = study.run(MemoryTable(study.schema, study.n, rows), first.calls)
+    assert {moved for _, moved in movements(first, second)} == {0}
+
+
+@every_study
+def test_the_ledger_composes_to_the_promised_epsilon(name):
+    assert 0.97 < composed_epsilon(answers(name).release.privacy) / STUDIES[name].epsilon < 1.003
