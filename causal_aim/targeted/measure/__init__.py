@@ -62,8 +62,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     strata = schema.strata and Cells(lambda rows: rows.stratum, table.strata, schema.strata.column)
     cells = choose_cells(sample, people, models, strata, shares.search * 2 / 3)
     shares = shares.for_fit(
-        confounded=models.confounded, features=count > 0, within=bool(cells)
-    )
+        confounded=models.confounded, features=count > 0, within=bool(cells), rarest=float(arms.shares.min() * len(arms.shares) / 2))
     nuisance = fit_nuisance(
         sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares)
 

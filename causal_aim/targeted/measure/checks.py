@@ -66,7 +66,7 @@ def close(
     absent = np.zeros(len(arms.shares))
     if own := fit.errors.get(0):
         plain = sample.with_columns(lambda rows: np.vstack([scorer.columns(rows, None, []), rows.x]))
-        overlap, gaps = measure_overlap(plain, replace(scorer, estimand="ate"), shares.overlap)
+        overlap, gaps = measure_overlap(plain, scorer, shares.overlap)
         absent[[gap.arm for gap in gaps]] = [gap.share for gap in gaps]
         if np.sum(absent < _APART) >= 2:
             scorer = replace(scorer, apart=tuple(np.flatnonzero(absent >= _APART)))

@@ -16,8 +16,8 @@ from causal_aim.targeted.measure.people import FEATURE_STEP
 
 MOST_FEATURES = 400  # with more, an index could pass the 53 bits in which it is exact
 FURTHEST, _BULK = 250.0, 3.0  # in standard deviations
-_QUANTILES, _TAIL = 2000, (0.015, 0.1)
-_LABEL_POWER, _RARE, _FOUND = 0.5, 0.0, 1.4
+_QUANTILES, _TAIL = 2000, (0.001, 0.1)
+_LABEL_POWER, _RARE, _FOUND = 0.5, 0.0, 1.2
 _ROWS_PER_LABEL = 15  # times 1/μ: with fewer, a label's coefficient would be all noise
 _CURVE_VARIANCE, _LEAST_CURVE = 0.5, 0.12
 
@@ -30,7 +30,7 @@ class Block:
 
     Plain covariates have `terms`: one for each feature, or None for a reference label. A feature is its standardised term times its
     `units`, and a reference label's is its indicator times them. With a `table` of (features, cells), the `values` are the
-    rows' cells.
+    rows' cells. The search says how large a coefficient is `expected` in a linear regression, and in a logit.
     """
 
     values: Callable[[Floats, Bins], Floats]
@@ -38,6 +38,7 @@ class Block:
     terms: Sequence[Term | None] = ()
     units: Floats | float = 1.0
     table: Floats | None = None
+    expected: tuple[float, float] = (0.0, 0.0)
 
     def fill(self, x: Floats, bins: Bins, out: Floats) -> None:
         if self.table is None:
@@ -71,6 +72,10 @@ class Features:
         return [None, *(term for b in self.blocks for term in b.terms or [None] * len(b.variances))]
 
     @cached_property
+    def expected(self) -> Floats:
+        return np.array([(0.0, 0.0), *(b.expected for b in self.blocks for _ in b.variances)])
+
+    @cached_property
     def units(self) -> Floats:
         return np.concatenate([[1.0], *(np.broadcast_to(b.units, b.variances.shape) for b in self.blocks)])
 
@@ -91,7 +96,7 @@ class Features:
             if column.distribution:
                 # Too small a scale does less harm than too large a one, which a little noise in a tail can give.
                 values = column.distribution.values(_QUANTILES)
-                bulk = values.clip(*np.quantile(values, [tail := np.clip(column.noise, *_TAIL), 1 - tail]))
+                bulk = values.clip(*np.quantile(values, [tail := np.clip(1.5 * column.noise, *_TAIL), 1 - tail]))
                 mean, sd = float(bulk.mean()), float(max(bulk.std(), values.std() / 3))
                 if sd <= 1e-9 * abs(mean) + 1e-100:  # the few rows with another value will count as far out
                     sd = 1 / 16 if column.declared.integer else np.ptp(column.declared.bounds) / 1e4
@@ -192,8 +197,9 @@ class Features:
         A scale of share^(−1/4) gives the least noise in the fitted values. With two labels, one serves.
         """
         least = _ROWS_PER_LABEL / self.precision
-        every = self.affords(len(shares)) and len(shares) <= MOST_FEATURES / 2
-        kept = np.flatnonzero(shares >= (0 if every else max(least + 2 * noise, 2 / MOST_FEATURES)))
+        most = float(np.clip(self.precision / 150, 64, MOST_FEATURES / 2))
+        every = self.affords(len(shares)) and len(shares) <= most
+        kept = np.flatnonzero(shares >= (0 if every else max(least + 2 * noise, 1 / most + 2 * noise)))
         kept = kept[1:] if len(shares) == 2 else kept
         raised = np.clip(shares[kept], min(least, 1 / len(shares)), 1 - min(least, 1 / 2))
         scales = raised**-0.25

@@ -55,6 +55,11 @@ def headroom(people: People, models: Models) -> float:
     return signal(people, models) / (people.size / people.sampled) ** (1 / 4) / 40
 
 
+def loosening(people: People, models: Models) -> float:
+    """Residuals are clipped so many times further out than in a small table."""
+    return float(max(headroom(people, models), 1) ** (1 / 4))
+
+
 class Descent:
     """It spends the `share` in `count` steps, within the `cells` if there are any. It may go on from an `earlier` fit."""
 
@@ -153,7 +158,7 @@ class Descent:
             for r, s in zip(models.regressions, models.spans, strict=True)
             if isinstance(r, Choice)
         )
-        return _CLIP * max(headroom(self._people, models), 1) ** (1 / 4) * math.sqrt(choices + len(models.responses))
+        return _CLIP * loosening(self._people, models) * math.sqrt(choices + len(models.responses))
 
     def _gradient(self) -> Noisy:
         models, limit = self._models, self._limit
@@ -241,6 +246,10 @@ def _first_errors(models: Models, k: int, size: float, earlier: Fit | None) -> E
     own = slice(None if models.regressions[k].on_arms else width)
     if earlier:
         errors = earlier.errors[k]
+        new = slice(earlier.models.width, width)
+        expected = models.features.expected[new, int(isinstance(models.regressions[k], Choice)), None]
+        start[new] *= models.radius / size * expected * (earlier.models.spreads[models.spans[k]][0])
+        lag = start.copy()
         old = np.r_[: earlier.models.width, width:columns][: len(errors.noise)]
         noise[old], lag[old] = errors.noise, errors.lag + _MOVED * start[old]
     return Errors(noise=noise[own], lag=lag[own], start=start[own])

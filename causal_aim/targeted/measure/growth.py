@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -15,7 +16,8 @@ from causal_aim.targeted.measure.search import Candidate, Search
 
 _MOST_PICKS = 16
 _MAYBE_CLOSE, _CLOSE, _FOR_PAIR, _PAIR_RADIUS = 0.35, 0.3, 0.008, 2.2
-_WORTH, _STEP = 2.0, 0.5
+_SIZE = (3.0, 1.5)
+_WORTH, _STEP = 1.2, 0.5
 
 
 class Growth:
@@ -39,7 +41,10 @@ class Growth:
                 more = np.concatenate([variances, *(block.variances for block in group)])
                 if noise(more) ** 2 - noise(variances) ** 2 < (_WORTH * search.confounding(strength, strength * agreement / strongest)) ** 2:
                     self._added.add(key)
-                    variances, blocks = more, blocks + group
+                    sizes = np.array([_SIZE[0] * strength, _SIZE[1] * fit.models.peaks.max() * strength * agreement / strongest])
+                    each = sizes / len(group) ** (1 / 4) if group else sizes
+                    variances = more
+                    blocks += [replace(b, expected=tuple(each / math.sqrt(b.variances.sum() or 1))) for b in group]
                     strength *= 0.8  # what is left for the next group to remove
         return blocks
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, logsumexp
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
@@ -16,28 +16,30 @@ from causal_aim.targeted.record import Estimates, Gap, Overlap
 _LOG_ODDS = np.linspace(-4, 4, 13)  # about the treated share's
 _UNREACHED = 0.04  # with more, the gaps are looked for
 _SUSPECTS, _BINS = 3, 10
-_EMPTY = 1 / 3  # of the rows that an arm would have there, if nothing confounded
+_PARTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])[:, None]  # of the cells, that may be empty
+_EVIDENCE, _SURE = 2.0, 0.7  # the log odds that some are, and the chance that one is
 _FOR_GAPS = (0.012, 0.6)  # and that much more times the square of the share unreached
 
 
 def measure_overlap(people: People, scorer: Scorer, share: float) -> tuple[Overlap, list[Gap]]:
-    """Of `people` whose rows hold the scorer's columns for the ATE, and then their covariates."""
+    """Of `people` whose rows hold the scorer's columns, and then their covariates."""
     edges = expit(logit(1 - scorer.shares[0]) + _LOG_ODDS)
 
     def sums(rows: Rows, weights: Floats) -> Floats:
         bands = np.searchsorted(edges, 1 - scorer.chances(rows)[0])
-        unreached = on_grid(weights * (1 - scorer.score(rows).reach[0])).sum()
+        score = scorer.score(rows)
+        unreached = on_grid(weights * score.members[0] * (1 - score.reach[0])).sum()
         return np.append(by_cell(bands, weights[None], len(edges) + 1), unreached)
 
     # A row leaves one band and enters another, and adds from 0 to 1 to the last sum.
     measured = people.measure("overlap", sums, sensitivity=math.sqrt(3), share=share)
-    masses, unreached = measured.values[:-1], min(measured.values[-1], 1 / 2)
+    masses, unreached = measured.values[:-1], min(measured.values[-1] / scorer.size, 2 / 3)
     overlap = Overlap(
         edges=np.r_[0, edges, 1], masses=Estimates(values=masses, errors=np.full(len(masses), measured.sd))
     )
-    if unreached < _UNREACHED + 2.3 * measured.sd:
+    if unreached < _UNREACHED + 2.3 * measured.sd / scorer.size:
         return overlap, []
-    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * (unreached - measured.sd) ** 2, people.budget.remaining / 5)
+    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * (unreached - measured.sd / scorer.size) ** 2, people.budget.remaining / 5)
     return overlap, _measure_gaps(people, scorer, share)
 
 
@@ -74,13 +76,13 @@ def _measure_gaps(people: People, scorer: Scorer, share: float) -> list[Gap]:
 
 
 def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap | None:
-    """The cells in which the arm's count is not clear of the noise, if together they have clearly too few."""
+    """Some part of the cells may be empty. The others' counts vary widely about what the arm's share implies."""
     expected = axis.shares * scorer.shares[arm]
-    empty = (counts[arm] < np.minimum(2.5 * sd, 2 * sd + _EMPTY * expected)) & (expected - counts[arm] > sd)
-    if (
-        counts[arm, empty].sum() + 1.5 * sd * math.sqrt(empty.sum()) >= _EMPTY * expected[empty].sum() + 1e-12
-        or not empty.any()
-    ):
+    none, some = _log_density(counts[arm], 0, sd), _log_density(counts[arm], expected, np.hypot(sd, expected / 2))
+    ratios = np.logaddexp(np.log(_PARTS) + none - some, np.log1p(-_PARTS))
+    evidence = ratios.sum(axis=1)
+    empty = np.log(_PARTS[evidence.argmax()]) + none - some - ratios[evidence.argmax()] > math.log(_SURE)
+    if logsumexp(evidence) - math.log(len(_PARTS)) < _EVIDENCE or not empty.any():
         return None
     grid, j = scorer.models.features.grid, axis.column
     codes = np.flatnonzero(empty[axis.cells])
@@ -93,3 +95,7 @@ def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap
         if len(codes)
         else None
     )
+
+
+def _log_density(values: Floats, means: Floats | float, sds: Floats | float) -> Floats:
+    return -(((values - means) / sds) ** 2) / 2 - np.log(sds)

@@ -45,6 +45,8 @@ def measure_refinement(people: People, scorer: Scorer, fit: Fit, share: float) -
         own = rows.with_x(models.columns(rows, None))
         score = scorer.score(scorer.reduced(own))
         values = (score.weights * (score.residuals / sds[:, None])[:, None]).reshape(len(sds) * len(scorer.shares), len(rows))
+        # A row that is far out must count for no more than it does in the Gram matrix.
+        values *= np.minimum((models.radius / own.x[0]) ** 2, 1) / scorer.trust(own)
         # A row adds a vector of length 1 at most.
         return products(values * (weights / np.maximum(own.x[0] * norms(values), limit)), own.x[2 : 2 + width])
 

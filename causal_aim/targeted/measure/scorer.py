@@ -14,6 +14,7 @@ from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.questions import Bounds, Question, Score
 from causal_aim.targeted.questions.regressions import Mean
 
+_OWN = 4.0  # the most that an arm's own slopes add, in standard deviations
 _HEAD = 2  # a row's length and its cell
 
 
@@ -36,7 +37,7 @@ class Scorer:
     def residual_sds(self) -> Floats:
         """In the responses' units."""
         pairs = zip(self.models.regressions, self.models.spans, strict=True)
-        return np.array([r.sd / self.models.gains[span][0] for r, span in pairs if isinstance(r, Mean)])
+        return np.array([math.hypot(r.sd / self.models.gains[span][0], r.excess) for r, span in pairs if isinstance(r, Mean)])
 
     @cached_property
     def typical(self) -> Floats:
@@ -79,19 +80,21 @@ class Scorer:
             return 0.0
         start, shape = _HEAD + len(self.models.coefficients), self.own_slopes.shape[:2]
         sds = np.array([response.sd for response in self.responses])
-        return rows.x[start : start + math.prod(shape)].reshape(*shape, len(rows)) * sds[:, None, None]
+        return rows.x[start : start + math.prod(shape)].reshape(*shape, len(rows)).clip(-_OWN, _OWN) * sds[:, None, None]
 
     def chances(self, rows: Rows) -> Floats:
         return self.models.regressions[0].chances(rows.x[_HEAD:][self.models.spans[0]])
+
+    def trust(self, rows: Rows) -> Floats:
+        """A row that is far out counts for less, since a linear model may be far wrong there."""
+        return np.minimum(self.bound * (self.models.radius / rows.x[0]) ** 2, 1)
 
     def score(self, rows: Rows, subgroup: int | None = None) -> Score:
         """A `subgroup` is counted from the last, which is −1."""
         models = self.models
         indices = [rows.x[_HEAD:][span] for span in models.spans]
-        # A row that is far out counts for less, since a linear model may be far wrong there.
-        nearness = np.minimum(self.bound * (models.radius / rows.x[0]) ** 2, 1)
         score = self.question.score(
-            rows, indices, models.contrasts, self.estimand, Bounds(self.largest, nearness, self.apart)
+            rows, indices, models.contrasts, self.estimand, Bounds(self.largest, self.trust(rows), self.apart)
         )
         if subgroup is None:
             return score

@@ -19,7 +19,7 @@ from causal_aim.targeted.questions.regressions import mapped
 _LEVEL, _BASELINE, _WEIGHTS = 0.3, 0.2, 0.2  # beside a contrast between the arms
 _FOR_TAIL, _FOR_DIRECTION = 0.1, 0.08
 _COARSE = 2.0**-13  # products of its multiples are exact
-_SKEW, _SIZE_ERROR = 0.5, 0.4
+_SKEW, _SIZE_ERROR = 0.6, 0.6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -15,6 +15,7 @@ import numpy as np
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
+from causal_aim.targeted.measure.fit import loosening
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.partitions import Grid, Partition
 from causal_aim.targeted.measure.people import STEP, Noisy, People, on_grid
@@ -54,12 +55,13 @@ class Search:
         strata: Cells | None,
         only: list[int] | None = None,
     ) -> None:
-        self._people, self._sensitivity = people, 2 + (SPILL + 3 * people.table.n * STEP) * bool(within)
+        self._people, clip = people, loosening(people, models)
+        self._sensitivity = clip * (2 + (SPILL + 3 * people.table.n * STEP) * bool(within))
         grid, ranked = models.features.grid, _strongest(models)
         sets = [some for k, most in _COVARIATES.items() for some in combinations(sorted(ranked[:most]), k)]
         sets = sets if only is None else [(j,) for j in only]
         self._unit = RESIDUAL_CLIP * float(models.peaks.max())
-        tables = _residual_sums(people, models, sets, within, strata)
+        tables = _residual_sums(people, models, sets, within, strata, clip)
         found = [
             own for pair in zip(sets, tables, strict=False) for own in _coarsened(grid, *pair, people.size)
         ]
@@ -80,7 +82,8 @@ class Search:
         self._merits = self._strengths * np.where(
             named, _ORDER ** (orders - 1) * np.minimum(4 / cells, 1) ** _CELLS, 1
         )
-        self._open = np.ones(len(self.candidates), dtype=bool)
+        # Nothing could be added for one covariate's labels.
+        self._open = np.array([only is not None or len(c.columns) > 1 or any(j in models.features.lines for j in c.columns) for c in self.candidates])
 
     def strongest(self, name: str, share: float) -> Noisy:
         """The largest strength, and the largest agreement."""
@@ -139,8 +142,7 @@ def _statistics(choices: Floats, means: Floats) -> Floats:
 
 
 def _residual_sums(
-    people: People, models: Models, sets: list[tuple[int, ...]], within: Cells | None, strata: Cells | None
-) -> list[Floats]:
+    people: People, models: Models, sets: list[tuple[int, ...]], within: Cells | None, strata: Cells | None, clip: float) -> list[Floats]:
     """(residuals, cells) for the finest partition of each set of covariates, and then for the strata."""
     grid, order = models.features.grid, [*models.choices, *models.responses]
     units = np.r_[models.peaks[models.choices], RESIDUAL_CLIP / models.gains[models.responses]][:, None]
@@ -148,7 +150,7 @@ def _residual_sums(
     def columns(rows: Rows) -> Floats:
         own = models.columns(rows, within)
         residuals = models.residuals(rows, models.indices(own[2:]))[order] / units
-        return np.vstack([own[1], residuals.clip(-1, 1), grid.binning.encode(rows.x)])
+        return np.vstack([own[1], (residuals / clip).clip(-1, 1), grid.binning.encode(rows.x)])
 
     def plain(rows: Rows) -> Floats:
         return rows.x[1 : 1 + len(order)]
@@ -178,7 +180,7 @@ def _residual_sums(
             ]
         )
 
-    return np.split(ready.sums(sums).reshape(len(order), -1), np.cumsum(sizes)[:-1], axis=1)
+    return np.split(clip * ready.sums(sums).reshape(len(order), -1), np.cumsum(sizes)[:-1], axis=1)
 
 
 def _finest(grid: Grid, columns: tuple[int, ...]) -> int:

@@ -1,5 +1,6 @@
 """The question that a schema asks, with its regressions on the measured scales."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -50,16 +51,18 @@ def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
     tail = min(column.noise, 0.1) / 2
     width, window = bounds[1] - bounds[0], 0.0
     sd = float((values.clip(*np.quantile(values, [tail, 1 - tail])) if spike is None else values).std())
+    bulk = math.sqrt(math.pi / 2) * float(np.abs(values - np.median(values)).mean())
     if spike is not None:
         gaps, furthest = np.abs(values - spike), max(bounds[1] - spike, spike - bounds[0])
         hidden = np.full(int(np.clip(_HIDDEN * column.noise * _QUANTILES, 1, _QUANTILES / 10)), furthest)
         others = np.r_[gaps[gaps > 1e-6 * furthest], hidden]
-        window = float(np.median(others))
+        window = float(np.quantile(others, 0.75))
         sd = max(sd, window * min(len(others) / _QUANTILES, 1 / 2) ** 0.5 / 2)
     return Mean(
         value=partial(_outcome, j),
         centre=float(values.mean()),
         sd=max(sd, 1e-12 * width),
+        excess=math.sqrt(max(sd**2 - bulk**2, 0)) * (column.distribution is not None and window < 3 * sd),
         least_window=window,
         bounds=bounds,
     )

@@ -14,7 +14,7 @@ from causal_aim.targeted.measure.people import Noisy, People, by_cell
 _MOST_KNOTS = 40
 _STEPS = 8  # radii between two knots
 _FIRST = (0.35, 0.06)  # the masses expected at the first two knots
-_DECAY, _DOUBT, _FREEDOM = 0.2, 0.8, 3
+_DECAY, _DOUBT, _FREEDOM = 0.1, 0.8, 3
 _LOGS = np.linspace(-30, 0, 601)
 _SKEW = 0.5
 _LEAST = 2.2

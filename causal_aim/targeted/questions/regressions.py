@@ -64,12 +64,14 @@ class Choice:
 class Mean:
     """A linear regression of each row's `value`, which may be blank, on the features and the arms.
 
-    No residual below `least_window` is to be clipped from a score.
+    `excess` is the standard deviation that its tails add to a normal bulk's, which a fit of clipped residuals does not
+    see. No residual below `least_window` is to be clipped from a score.
     """
 
     value: Callable[[Rows], Floats]
     centre: float
     sd: float
+    excess: float
     least_window: float
     bounds: tuple[float, float]
     on_arms: bool = True
