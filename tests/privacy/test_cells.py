@@ -13,6 +13,7 @@ from causal_aim.tables.table import MemoryTable, rows_of
 from causal_aim.targeted.measure import means
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
 from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.scorer import Scorer
 from tests.privacy.extremes import Neighbours, Search, kind_of, table_of
 from tests.privacy.studies import NUMBERS, STUDIES, Study, seeded
 
@@ -128,7 +129,8 @@ def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(s
         for cell in range(2)
     ]
     study.run(table_of(schema, study.n, kinds), first.calls)
-    people, *others = asked[0]
+    # With a tight bound, most weights are as large as they may be.
+    people, *others = (replace(own, bound=1.2) if isinstance(own, Scorer) else own for own in asked[0])
     pool = rows_of(people.table)
     pool = pool[np.flatnonzero(pool.first)]
 
@@ -154,5 +156,4 @@ def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(s
         answers = [exact(shared, person) for person in (*newcomers[:, None], *several)]
         for k, own in enumerate(map(np.array, zip(*answers, strict=True))):
             most[k] = max(most[k], np.linalg.norm(own[:, None] - own, axis=-1).max())
-    print(most)
     assert 0.35 < most[0] and 0.15 < most[1] and most.max() <= 1 + 1e-6
