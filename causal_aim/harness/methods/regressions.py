@@ -11,8 +11,8 @@ from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.analysis import analysis_of
 from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Question
-from causal_aim.methods.targeted.measure.emphasis import emphasis_of
 from causal_aim.registry import require_installed
+from causal_aim.targeted.measure.shares import EMPHASES
 
 ANALYSES = ("differences", "least_squares", "logistic")
 
@@ -31,7 +31,7 @@ class Regressions:
         require_installed(require_choice("mechanism", self.mechanism, METHODS))
         if self.emphasis is not None:
             require_choice("mechanism with an emphasis", self.mechanism, ["targeted"])
-            emphasis_of(self.emphasis)
+            require_choice("emphasis", self.emphasis, EMPHASES)
         require_count("copies", self.copies, least=2)
 
     def __call__(self, trial: Trial) -> Result:
