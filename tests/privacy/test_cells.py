@@ -112,7 +112,7 @@ def test_many_like_rows_do_not_round_together_past_the_sensitivity():
 
 @pytest.mark.parametrize(
     "study",
-    [STRATA, STUDIES["everything in strata"], Study(60, "strata", "strata", arms=10)],
+    [STRATA, STUDIES["everything in strata"], Study(60, "strata", "strata trial", arms=10)],
     ids=["two arms", "three arms, two outcomes and people", "ten arms"],
 )
 def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(study, monkeypatch):

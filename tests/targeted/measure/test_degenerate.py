@@ -191,3 +191,26 @@ LARGEST = {
 @pytest.mark.parametrize("study", LARGEST.values(), ids=LARGEST)
 def test_so_does_a_study_at_the_limits_of_a_schema(study, tmp_path):
     check(study.release(), tmp_path)
+
+
+@pytest.mark.parametrize("emphasis", ["effect", "tables"])
+@pytest.mark.parametrize(
+    "epsilon", [8, *(pytest.param(own, marks=pytest.mark.slow) for own in (2, 40, 1000))]
+)
+def test_a_study_that_needs_every_step_leaves_budget_for_its_scores(emphasis, epsilon):
+    """Loose bounds, weights, close pairs, shapes to search for, and an arm that half of the people cannot be in."""
+    rng, n = np.random.default_rng(0), 4000
+    x, site = rng.standard_normal((6, n)), rng.integers(2, size=n)
+    x[1::2] = 0.95 * x[::2] + 0.3 * x[1::2]
+    index = 3 * (x[::2] - x[1::2]).sum(axis=0) + x[0] * x[2] + 2 * (x[4] > 0.5)
+    t = site * (rng.logistic(size=n) < index)
+    frame = pd.DataFrame(dict(zip("abcdef", 50 + x, strict=True)))
+    frame = frame.assign(site=site, t=t, y=50 + index + t, w=rng.uniform(1, 3, n))
+    spec = {
+        "treatment": {"column": "t"},
+        "outcome": {"column": "y", "bounds": [0, 1e9]},
+        "weights": {"column": "w", "bounds": [0, 100]},
+        "covariates": {name: {"bounds": [0, 1e9]} for name in "abcdef"} | {"site": {"categories": [0, 1]}},
+    }
+    release = ca.release(frame, ca.Schema.from_dict(spec), epsilon, seed=0, emphasis=emphasis)
+    assert sum(charge.share for charge in release.privacy.charges if charge.name.startswith("score")) > 0.05
