@@ -23,7 +23,6 @@ from causal_aim.api import METHODS, mechanism_of
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.harness.replay import Call, Run, movements
-from causal_aim.methods.targeted.measure.tuning import TUNING
 from causal_aim.privacy.accounting import gaussian_delta
 from causal_aim.privacy.noise import Noise, SecureNoise, SeededNoise
 from causal_aim.schema.schema import Schema
@@ -32,7 +31,7 @@ from causal_aim.tables.reading.source import ReadOptions
 from causal_aim.tables.table import MemoryTable, Table
 
 ROWS = 400
-LARGE_ROWS = 2 * TUNING.fitting_rows  # `targeted` fits its models on half of these
+LARGE_ROWS = 500_000  # `targeted` fits its models on a sample of these
 # Each of the two error rates has a one-sided bound at this level, so a lower bound holds with 99% confidence.
 CONFIDENCE = 0.995
 
@@ -104,7 +103,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class JointCase(Case):
+class SurveyCase(Case):
     """Three arms, two outcomes, weights and three rows a person. The person who differs has six rows."""
 
     @property
@@ -130,6 +129,24 @@ class JointCase(Case):
         return read_table(frame.sort_values("x"), self.schema, ReadOptions())[0]
 
 
+@dataclass(frozen=True)
+class StrataCase(Case):
+    """Twenty strata that confound, so the arms are compared within them. The person who differs may found another."""
+
+    @property
+    def schema(self) -> Schema:
+        return Schema.from_dict({**super().schema.to_dict(), "strata": {"column": "s"}})
+
+    def table(self, person: tuple[float, ...]) -> Table:
+        rng = np.random.default_rng(0)
+        x, g, s = rng.random(self.n), rng.integers(2, size=self.n), rng.integers(20, size=self.n)
+        t = 1 * (rng.random(self.n) < 0.15 + 0.7 * (s % 2))
+        y = np.clip(2 + 4 * (s % 2) + t + rng.normal(0, 1, self.n), 0, 10)
+        x[0], g[0], t[0], y[0], s[0] = *person, 20 * person[0]
+        frame = pd.DataFrame({"x": x, "g": np.array(["a", "b"])[g], "t": t, "y": y, "s": s})
+        return read_table(frame.sort_values("x"), self.schema, ReadOptions())[0]
+
+
 def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
     for method in methods:
         yield Case(method)
@@ -138,9 +155,9 @@ def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
         small = max(round(200 / epsilon), 10)
         yield Case("targeted", "a subgroup", subgroup=True)
         yield Case("targeted", "for tables", round(12_000 / epsilon), settings=(("emphasis", "tables"),))
-        yield Case("targeted", "too small to adjust", small)
-        yield Case("targeted", "too small to adjust, a subgroup, yes/no", small, yes_no=True, subgroup=True)
-        yield JointCase("targeted", "a joint study, a whole person replaced")
+        yield Case("targeted", "a small table", small)
+        yield SurveyCase("targeted", "three arms, two outcomes, weights and people")
+        yield StrataCase("targeted", "within strata", round(12_000 / epsilon))
         yield Case("targeted", "large", LARGE_ROWS)
         yield Case("targeted", "large, sampled by position", LARGE_ROWS, kind=ByPosition)
     yield Case("causal", "a third of the noise", noise=Weakened(1 / 3))
@@ -186,15 +203,13 @@ def audit(case: Case, epsilon: float, trials: int) -> bool:
     tables = worst_neighbours(case, epsilon)
     ratios, moved = attack(case, epsilon, tables, trials)
     plain, gaussian = lower_bounds(ratios, case.n**-2.0)
-    # Laplace noise does not have a Gaussian curve, so the second bound does not apply to it.
-    pure = case.run(tables[0], epsilon, case.noise).release.privacy.accounting == "pure"
     right = (np.mean(ratios[0] > 0) + np.mean(ratios[1] <= 0)) / 2
     print(
         f"| {case.label} | {case.n:,} | {trials:,} | {moved:,.2f} | {right:.0%} | {plain:.2f} | "
-        f"{'-' if pure else f'{gaussian:.2f}'} |",
+        f"{gaussian:.2f} |",
         flush=True,
     )
-    exposed = (plain if pure else gaussian) > epsilon
+    exposed = gaussian > epsilon
     return exposed if case.planted else not exposed and moved <= 1 + 1e-6
 
 
