@@ -62,15 +62,35 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     strata = schema.strata and Cells(lambda rows: rows.stratum, table.strata, schema.strata.column)
     cells = choose_cells(sample, people, models, strata, shares.search * 2 / 3)
     shares = shares.for_fit(
-        confounded=models.confounded, features=count > 0, within=bool(cells), rarest=float(arms.shares.min() * len(arms.shares) / 2))
+        confounded=models.confounded,
+        features=count > 0,
+        within=bool(cells),
+        rarest=float(arms.shares.min() * len(arms.shares) / 2),
+    )
     nuisance = fit_nuisance(
-        sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares)
+        sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares
+    )
 
-    checks = close(people, _sample(table, people, 4), sample, question, nuisance, arms, cells, listed_estimands(schema, arms.shares)[0], shares
+    checks = close(
+        people,
+        _sample(table, people, 4),
+        sample,
+        question,
+        nuisance,
+        arms,
+        cells,
+        listed_estimands(schema, arms.shares)[0],
+        shares,
     )
     links = measure_links(
-        checks.featured, checks.scorer, nuisance.linear, checks.imbalance, checks.refinement, shares.balance)
-    outcomes = measure_summaries(people, checks.scorer, arms, shares.means)
+        checks.featured,
+        checks.scorer,
+        nuisance.linear,
+        checks.imbalance,
+        checks.refinement,
+        people.spare(shares.balance),
+    )
+    outcomes = measure_summaries(people, checks.scorer, arms, people.spare(shares.means))
     scored = people.with_columns(
         lambda rows: checks.scorer.columns(rows, cells, list(schema.subgroups.values()))
     )

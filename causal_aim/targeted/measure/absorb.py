@@ -1,7 +1,5 @@
 """Whether to compare the arms within the strata, or within a covariate that has too many labels to fit."""
 
-import math
-
 import numpy as np
 
 from causal_aim.targeted.measure.cells import Cells
@@ -19,7 +17,10 @@ def choose_cells(
     """Those that confound the most, if that may be more than it costs to compare within them. `models` are not yet fitted."""
     features = models.features
     unheld = [
-        j for j in range(len(features.grid.columns)) if not (features.holds(j) or features.grid.columns[j].distribution or models.regressions[0].known)]
+        j
+        for j in range(len(features.grid.columns))
+        if not (features.holds(j) or features.grid.columns[j].distribution or models.regressions[0].known)
+    ]
     if not (unheld or strata) or likely_error(whole) > 0.5:
         return None
     search = Search(people, models, None, strata, only=unheld)
@@ -27,7 +28,9 @@ def choose_cells(
     assert which is not None
     seen = search.agreement("confounding between cells", which, share)
     agreement, reach = seen.values.clip(0)
-    if agreement < seen.sd or search.confounding(max(reach, agreement), agreement) / 1.5 < _WORTH * likely_error(whole):
+    if agreement < seen.sd or search.confounding(
+        max(reach, agreement), agreement
+    ) / 1.5 < _WORTH * likely_error(whole):
         return None
     if not (columns := search.candidates[which].columns):
         return strata

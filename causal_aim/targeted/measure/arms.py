@@ -84,7 +84,9 @@ def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, 
     sensitivity = math.sqrt(2 * (1 + len(outcomes) * blank**2))
     measured = people.measure("arms", sums, sensitivity=sensitivity, share=share)
     (masses, *blanks), sd = measured.values.reshape(-1, count), measured.sd
-    if masses.min() < 2 * _CLEARLY * sd and masses.min() < masses.sum() / count / 2:  # all that is known of a rare arm is divided by its share
+    if (
+        masses.min() < 2 * _CLEARLY * sd and masses.min() < masses.sum() / count / 2
+    ):  # all that is known of a rare arm is divided by its share
         again = people.measure("arms again", sums, sensitivity=sensitivity, share=share)
         (masses, *blanks), sd = (measured.values + again.values).reshape(-1, count) / 2, sd / math.sqrt(2)
     masses = np.clip(masses, np.clip(sd, 1 / (4 * people.table.n), 1), 1)

@@ -5,20 +5,23 @@ import math
 import numpy as np
 
 from causal_aim.arrays import Floats
-from causal_aim.targeted.measure.spikes import spike_among, with_lost_tails
 from causal_aim.schema.columns import Numeric
+from causal_aim.targeted.measure.spikes import spike_among, with_lost_tails
 
-# When a cell is split, its mass is shared by width, give or take as in a Dirichlet distribution of total weight 2.
+# When a cell is split, its mass is shared as expected, give or take as in a Dirichlet distribution of total weight 2.
 _ROUGHNESS = 1 / 3
-_THINNING, _OUTWARDS = 2, 1.5 * 2.0 ** np.arange(8)
-_CLEARLY, _FEW, _TAIL_INDEX = 4, 2.5, 4
-_NARROWED = 0.7
-_CROWDED = 0.8  # of the rows, in one bin
-_TOWARDS_ZERO = 6.0 ** -np.arange(1, 7)
+_OUTWARDS = 1.5 * 2.0 ** np.arange(8)  # unmeasured cuts, in half the range from the first decile to the last
+_TOWARDS_ZERO = 20.0 ** -np.arange(1, 12)  # edges, as parts of a crowded bin
+_CROWDED = 0.8  # of the rows, in one bin or two
+_CLEARLY, _FEW = 4, 2.5  # standard deviations of the noise
+_TAIL_INDEX = 4
 
 
 class Distribution:
-    """A Kalman filter on the masses between all the edges so far."""
+    """A Kalman filter on the masses between all the edges so far.
+
+    `narrowing` is the part of the range between the outer deciles that the last histogram left.
+    """
 
     def __init__(self, column: Numeric) -> None:
         self._column = column
@@ -27,7 +30,7 @@ class Distribution:
         self._mean, self._covariance = np.ones(1), np.zeros((1, 1))
         self._heights = np.array([0.0, 1.0])
         self._crowded: Floats | None = None
-        self.narrowed = False  # by the last histogram, so much that another would tell more
+        self.narrowing = 1.0
 
     @property
     def resolved(self) -> bool:
@@ -42,29 +45,47 @@ class Distribution:
             return None if self.resolved else float(self.quantiles(np.array(0.5)))
         return float(self._cuts[cell])
 
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.interp(levels, self._heights, self._cuts)
+
     def values(self, count: int) -> Floats:
         """So many evenly spaced quantiles."""
         values = self.quantiles((np.arange(count) + 0.5) / count)
         return np.floor(values) if self._column.integer else values
 
-    def update(self, edges: tuple[float, ...], seen: Floats, sd: float) -> None:
-        low, middle, high = self.quantiles(np.array([0.1, 0.5, 0.9]))
-        unit = max((high - low) / 2, self._column.integer, 1e-9 * np.ptp(self._cuts) * (high - low < 1e-100))
-        outwards = np.outer([-unit, unit], _OUTWARDS).ravel() + middle
-        outwards = np.ceil(outwards) if self._column.integer else outwards
-        cuts = np.unique(
-            [*self._cuts, *edges, *outwards[(outwards > self._cuts[0]) & (outwards < self._cuts[-1])]]
-        )
-        parent = np.searchsorted(self._cuts, cuts[:-1], "right") - 1
-        # Mass thins out away from the bulk. A sliver may hold a spike, so it is given a little more than its width.
-        part = np.diff(cuts) / (unit + np.abs((cuts[1:] + cuts[:-1]) / 2 - middle)) ** _THINNING + 1e-300
-        part = part / np.bincount(parent, part)[parent] + 0.03 * (np.diff(cuts) < unit)
-        part /= np.bincount(parent, part)[parent]
-        doubt = _ROUGHNESS * np.maximum(self._mean, sd)[parent] ** 2
-        splitting = (parent[:, None] == parent) * doubt * (np.diag(part) - np.outer(part, part))
-        mean = part * self._mean[parent]
-        covariance = np.outer(part, part) * self._covariance[np.ix_(parent, parent)] + splitting
+    def masses(self, edges: tuple[float, ...]) -> Floats:
+        cuts = np.array(edges)
+        cell = np.minimum(np.searchsorted(self._cuts, cuts, "right") - 1, len(self._cuts) - 2)
+        # Not np.interp, whose slope overflows in a sliver.
+        part = (cuts - self._cuts[cell]) / np.diff(self._cuts)[cell]
+        return np.maximum(np.diff([0, *(self._heights[cell] + part * np.diff(self._heights)[cell]), 1]), 0)
 
+    def edges(self, bins: int) -> Floats:
+        """Equal-mass edges, the ends of the mass, and cells for spikes at 0 and at a bound that the mass reaches.
+
+        If the rows are crowded near 0, their scale is looked for on a log scale.
+        """
+        low, high = self._column.bounds
+        inner = self.quantiles(np.clip(np.linspace(0, 1, bins + 1), 1e-3, 1 - 1e-3))
+        near = 0.01 * np.ptp(inner)
+        spikes = [spike for spike in (low, 0.0, high) if inner[0] - near <= spike <= inner[-1] + near]
+        inside = (inner > self._cuts[0] + near) & (inner < self._cuts[-1] - near)
+        inner = inner[inside | (np.arange(bins + 1) % bins > 0)]
+        if self._crowded is not None and np.abs(self._crowded).min() <= np.ptp(self._crowded):
+            inner = np.r_[inner, np.outer(self._crowded, _TOWARDS_ZERO).ravel()]
+        return self._inside([*inner, *spikes, *(math.nextafter(spike, math.inf) for spike in spikes)])
+
+    def fine_edges(self, cells: int) -> Floats:
+        """About so many cells, by mass and by width, which reach well past the bulk in case the noise hid a tail."""
+        low, middle, high = self.quantiles(np.array([0.1, 0.5, 0.9]))
+        steps = np.array([*np.linspace(0, 3, cells // 4), 3.4, 4, 5, 7])
+        unit = max(high - low, 2.0 * self._column.integer) / 2
+        above, below = middle + steps * max(high - middle, unit), middle - steps * max(middle - low, unit / 2)
+        return self._inside([*self.edges(cells // 2), *above, *below, *(self._column.edges or ())])
+
+    def update(self, edges: tuple[float, ...], seen: Floats, sd: float) -> None:
+        before = np.ptp(self.quantiles(np.array([0.1, 0.9])))
+        cuts, mean, covariance = self._split(edges, sd)
         sums = 1.0 * (np.arange(len(seen))[:, None] == np.searchsorted(edges, cuts[:-1], "right"))
         shared = sums @ covariance
         gain = np.linalg.solve(shared @ sums.T + (sd**2 + 1e-12) * np.eye(len(seen)), shared).T
@@ -77,86 +98,76 @@ class Distribution:
             self._with_smooth_tails(sd), cuts, self._column.integer, self._mean, self._covariance
         )
         self._heights = np.r_[0, np.cumsum(masses)]
-        self.narrowed = 0 < np.ptp(self.quantiles(np.array([0.1, 0.9]))) < (high - low) * _NARROWED
-        # Two bins, since an edge may happen to part the rows.
-        shares, ends = self.masses(edges), np.r_[cuts[0], edges, cuts[-1]]
-        pairs = np.convolve(shares, [1, 1])
-        first = int(pairs.argmax())
-        crowded = (
-            pairs[first] > _CROWDED + 2 / len(shares) ** 2 and len(shares) > 4 or shares.max() > _CROWDED
-        )
-        alone = spike_among(ends, shares, self._column.integer) is not None
-        around = ends[[max(first - 1, 0), min(first + 1, len(shares))]]
-        self._crowded = (
-            around if crowded and not alone and np.ptp(around) > 2 * self._column.integer else None
-        )
+        after = np.ptp(self.quantiles(np.array([0.1, 0.9])))
+        self.narrowing = float(after / before) if min(after, before) > 1e-100 + self._column.integer else 1.0
+        self._crowded = self._crowded_among(edges)
 
-    def edges(self, bins: int) -> Floats:
-        """Equal-mass edges, the ends of the mass, and cells for spikes at 0 and at a bound that the mass reaches."""
-        low, high = self._column.bounds
-        inner = self.quantiles(np.clip(np.linspace(0, 1, bins + 1), 1e-3, 1 - 1e-3))
-        near = 0.01 * np.ptp(inner)
-        spikes = [spike for spike in (low, 0.0, high) if inner[0] - near <= spike <= inner[-1] + near]
-        inner = inner[
-            (inner > self._cuts[0] + near) & (inner < self._cuts[-1] - near)
-            | (np.arange(bins + 1) % bins > 0)
-        ]
-        if self._crowded is not None and np.abs(self._crowded).min() <= np.ptp(self._crowded):
-            # The rows are crowded near 0, so their scale is looked for on a log scale.
-            inner = np.r_[inner, np.outer(self._crowded, _TOWARDS_ZERO).ravel()]
-        return self._inside([*inner, *spikes, *(math.nextafter(spike, math.inf) for spike in spikes)])
-
-    def fine_edges(self, cells: int) -> Floats:
-        """About so many cells, by mass and by width, which reach well past the bulk in case the noise hid a tail."""
+    def _split(self, edges: tuple[float, ...], sd: float) -> tuple[Floats, Floats, Floats]:
+        """The cuts with these edges too, and their masses' prior, which thins out away from the bulk."""
         low, middle, high = self.quantiles(np.array([0.1, 0.5, 0.9]))
-        steps = np.array([*np.linspace(0, 3, cells // 4), 3.4, 4, 5, 7])
-        unit = max(high - low, 2.0 * self._column.integer) / 2
-        above, below = middle + steps * max(high - middle, unit), middle - steps * max(middle - low, unit / 2)
-        return self._inside([*self.edges(cells // 2), *above, *below, *(self._column.edges or ())])
+        unit = (
+            max((high - low) / 2, self._column.integer) if high - low > 1e-100 else np.ptp(self._cuts) / 100
+        )
+        outwards = np.outer([-unit, unit], _OUTWARDS).ravel() + middle
+        outwards = np.ceil(outwards) if self._column.integer else outwards
+        cuts = np.unique(
+            [*self._cuts, *edges, *outwards[(outwards > self._cuts[0]) & (outwards < self._cuts[-1])]]
+        )
+        parent, widths = np.searchsorted(self._cuts, cuts[:-1], "right") - 1, np.diff(cuts)
+        part = widths / (unit + np.abs((cuts[1:] + cuts[:-1]) / 2 - middle)) ** 2 + 1e-300
+        # A sliver may hold a spike, so it is given a little more than its width.
+        part = part / np.bincount(parent, part)[parent] + 0.03 * (widths < unit)
+        part /= np.bincount(parent, part)[parent]
+        doubt = _ROUGHNESS * np.maximum(self._mean, sd)[parent] ** 2
+        splitting = (parent[:, None] == parent) * doubt * (np.diag(part) - np.outer(part, part))
+        return (
+            cuts,
+            part * self._mean[parent],
+            np.outer(part, part) * self._covariance[np.ix_(parent, parent)] + splitting,
+        )
 
-    def masses(self, edges: tuple[float, ...]) -> Floats:
-        cuts = np.array(edges)
-        cell = np.minimum(np.searchsorted(self._cuts, cuts, "right") - 1, len(self._cuts) - 2)
-        # Not np.interp, whose slope overflows in a sliver.
-        part = (cuts - self._cuts[cell]) / np.diff(self._cuts)[cell]
-        return np.maximum(np.diff([0, *(self._heights[cell] + part * np.diff(self._heights)[cell]), 1]), 0)
+    def _crowded_among(self, edges: tuple[float, ...]) -> Floats | None:
+        """The ends of a bin that nearly all rows are in, or of two, since an edge may happen to part them."""
+        ends = np.r_[self._cuts[0], edges, self._cuts[-1]]
+        if spike_among(ends, self.masses(edges), self._column.integer) is not None:
+            return None
+        ends = ends[np.r_[True, np.diff(ends) > 4 * np.spacing(np.abs(ends[:-1]))]]  # without slivers
+        shares = self.masses(tuple(ends[1:-1]))
+        pairs = np.convolve(shares, [1, 1])
+        around = ends[np.clip([pairs.argmax() - 1, pairs.argmax() + 1], 0, len(ends) - 1)]
+        crowded = shares.max() > _CROWDED or (
+            len(shares) > 4 and pairs.max() > _CROWDED + 2 / len(shares) ** 2
+        )
+        return around if crowded and np.ptp(around) > 2 * self._column.integer else None
 
     def _inside(self, edges: list[float]) -> Floats:
         """An edge on the upper wall would make a cell of no width. One float below, it can hold a spike."""
         return np.minimum(edges, math.nextafter(self._cuts[-1], -math.inf))
 
-    def quantiles(self, levels: Floats) -> Floats:
-        return np.interp(levels, self._heights, self._cuts)
-
     def _with_smooth_tails(self, sd: float) -> Floats:
-        """Noise in wide empty stretches would pass for a long tail. So the last rows on each side, which are too few to
-        count, thin out smoothly from the bulk. A cell there keeps its own mass only if that is clear.
+        """Noise in wide empty stretches would pass for a long tail.
+
+        So the last rows on each side, which are too few to count, thin out smoothly from the bulk. A cell there keeps
+        its own mass only if that is clear.
         """
         masses, cuts = self._mean.copy(), self._cuts
-        centre = int(np.searchsorted(np.cumsum(onto_simplex(masses)), 1 / 2))
+        centre = min(int(np.searchsorted(np.cumsum(onto_simplex(masses)), 1 / 2)), len(masses) - 1)
+        middle = (cuts[centre] + cuts[centre + 1]) / 2
         clear = masses > _CLEARLY * np.maximum(np.sqrt(self._covariance.diagonal().clip(0)), sd * 0.75)
-        for cells, ends in (
+        sides = (
             (np.arange(centre + 1, len(masses)), cuts[centre + 1 :]),
             (np.arange(centre)[::-1], cuts[centre::-1]),
-        ):
-            unclear = masses[cells] * ~clear[cells]
-            beyond = np.cumsum(unclear[::-1])[::-1]
+        )
+        for cells, ends in sides:
+            beyond = np.cumsum((masses[cells] * ~clear[cells])[::-1])[::-1]
             if len(few := np.flatnonzero(beyond < min(_FEW * sd, 0.15))):
-                first, middle = few[0], (cuts[centre] + cuts[centre + 1]) / 2
-                shape = -np.diff(
-                    ((ends[first] - middle + 1e-300) / (ends[first:] - middle + 1e-300)) ** _TAIL_INDEX
-                )
-                tail = cells[first:]
-                masses[tail] = masses[tail] * clear[tail] + max(beyond[first], 0) * shape
-        return _rescaled(masses)
-
-
-def _rescaled(masses: Floats) -> Floats:
-    """A negative mass is taken from its neighbours, which the noise that made it has raised."""
-    heights = np.r_[0, np.cumsum(masses)]
-    rising = (np.maximum.accumulate(heights) + np.minimum.accumulate(heights[::-1])[::-1]) / 2
-    masses = np.diff(rising) + 1e-300
-    return masses / masses.sum()
+                distances, tail = np.abs(ends[few[0] :] - middle) + 1e-300, cells[few[0] :]
+                shape = -np.diff((distances[0] / distances) ** _TAIL_INDEX)
+                masses[tail] = masses[tail] * clear[tail] + max(beyond[few[0]], 0) * shape
+        # A negative mass is taken from its neighbours, which the noise that made it has raised.
+        heights = np.r_[0, np.cumsum(masses)]
+        masses = np.diff(np.maximum.accumulate(heights) + np.minimum.accumulate(heights[::-1])[::-1]) + 1e-300
+        return masses / masses.sum()
 
 
 def onto_simplex(values: Floats) -> Floats:

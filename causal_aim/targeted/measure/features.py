@@ -96,7 +96,9 @@ class Features:
             if column.distribution:
                 # Too small a scale does less harm than too large a one, which a little noise in a tail can give.
                 values = column.distribution.values(_QUANTILES)
-                bulk = values.clip(*np.quantile(values, [tail := np.clip(1.5 * column.noise, *_TAIL), 1 - tail]))
+                bulk = values.clip(
+                    *np.quantile(values, [tail := np.clip(1.5 * column.noise, *_TAIL), 1 - tail])
+                )
                 mean, sd = float(bulk.mean()), float(max(bulk.std(), values.std() / 3))
                 if sd <= 1e-9 * abs(mean) + 1e-100:  # the few rows with another value will count as far out
                     sd = 1 / 16 if column.declared.integer else np.ptp(column.declared.bounds) / 1e4
@@ -163,8 +165,12 @@ class Features:
 
     def cells(self, partition: Partition) -> Block:
         kept, shares, scales, variances = self._indicators(partition.shares)
-        table = _rounded(((np.arange(partition.size) == kept[:, None]) - shares[:, None]) * scales[:, None] * _FOUND)
-        return Block(values=lambda _, bins: partition.cells(bins), table=table, variances=variances * _FOUND**2)
+        table = _rounded(
+            ((np.arange(partition.size) == kept[:, None]) - shares[:, None]) * scales[:, None] * _FOUND
+        )
+        return Block(
+            values=lambda _, bins: partition.cells(bins), table=table, variances=variances * _FOUND**2
+        )
 
     def affords(self, cells: int) -> bool:
         return cells * _ROWS_PER_LABEL <= self.precision

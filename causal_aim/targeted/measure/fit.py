@@ -12,7 +12,16 @@ from causal_aim.targeted.measure.cells import SPILL, Cells, centred
 from causal_aim.targeted.measure.features import FURTHEST
 from causal_aim.targeted.measure.gram import Gram, measure_gram
 from causal_aim.targeted.measure.models import Models
-from causal_aim.targeted.measure.people import FEATURE_STEP, STEP, Noisy, People, norms, on_grid, products, shortened
+from causal_aim.targeted.measure.people import (
+    FEATURE_STEP,
+    STEP,
+    Noisy,
+    People,
+    norms,
+    on_grid,
+    products,
+    shortened,
+)
 from causal_aim.targeted.measure.steps import DRAWS, Errors, Path
 from causal_aim.targeted.questions.regressions import Choice, added
 
@@ -22,10 +31,8 @@ _CELL_CLIP = 0.85  # times that, before a cell's mean is taken
 _SLOPE = 0.8  # of a clipped residual
 _DAMPING = 1.5  # times the largest eigenvalue that the Gram matrix's noise could hide
 _FLOOR = 0.3
-_START, _MOVED = (
-    0.5,
-    0.2,
-)  # an index's size before it is fitted, and the part by which new features may change it
+_START = 0.45  # an index's size before it is fitted
+_MOVED = 0.2  # the part of that by which new features may change it
 _REACH = 1.5  # of a step, in log odds
 _SIZE_SHARE, _SIZE_CLIP = 0.005, 2.5
 _SIZES_AT, _HASTEN_AT = (3, 9), (6, 10, 14)
@@ -86,7 +93,9 @@ class Descent:
         self._share, self._sensitivity = share / self.count, 2.0
         if cells:
             longest = FURTHEST * math.sqrt(len(models.variances) * len(models.coefficients))
-            self._sensitivity += _CELL_CLIP * SPILL + people.table.n * (3 * STEP + 2 * longest * STEP / FEATURE_STEP / _FINER)
+            self._sensitivity += _CELL_CLIP * SPILL + people.table.n * (
+                3 * STEP + 2 * longest * STEP / FEATURE_STEP / _FINER
+            )
 
         # However the blocks of features go together, their curvature is at most their number times their variances.
         damping = np.minimum(
@@ -129,7 +138,9 @@ class Descent:
             averages[k], errors[k] = path.average(first)
             drifts[k] = path.average((first + steps) // 2)[0] - path.average(first, (first + steps) // 2)[0]
         models = replace(self._models, coefficients=self._placed(averages))
-        return Fit(models=models, gram=self._gram, errors=errors, drift=self._placed(drifts), limit=self._limit)
+        return Fit(
+            models=models, gram=self._gram, errors=errors, drift=self._placed(drifts), limit=self._limit
+        )
 
     def _placed(self, parts: dict[int, Floats]) -> Floats:
         coefficients = np.zeros_like(self._models.coefficients)
@@ -181,7 +192,9 @@ class Descent:
             values = np.vstack([values, (values - on_grid(values, STEP / FEATURE_STEP)) * _FINER])
             sums = products(values, rows.x[2:])
             # Centring would leave the constant free.
-            sums[:, :1] = products(np.vstack([shortened(plain(rows)) * weights, 0 * plain(rows)]), rows.x[2:3])
+            sums[:, :1] = products(
+                np.vstack([shortened(plain(rows)) * weights, 0 * plain(rows)]), rows.x[2:3]
+            )
             return sums
 
         sums, *rest = self._people.sums(gradient).reshape(-1, *models.coefficients.shape)

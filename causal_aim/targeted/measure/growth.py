@@ -27,10 +27,25 @@ class Growth:
         self._people = people
         self._added: set[object] = set()
 
-    def blocks(self, fit: Fit, search: Search, name: str, *, strongest: float, agreement: float, least: float, share: float, refit: float) -> list[Block]:
+    def blocks(
+        self,
+        fit: Fit,
+        search: Search,
+        name: str,
+        *,
+        strongest: float,
+        agreement: float,
+        least: float,
+        share: float,
+        refit: float,
+    ) -> list[Block]:
         """The picks have the `share`, and the next fit will have the `refit`. No pick is weaker than the `least`."""
         variances, blocks = fit.models.features.variances, []
-        scale = (2 * fit.limit / self._people.precision) ** 2 / refit / fit.models.gains[fit.models.gains > 0].min()
+        scale = (
+            (2 * fit.limit / self._people.precision) ** 2
+            / refit
+            / fit.models.gains[fit.models.gains > 0].min()
+        )
 
         def noise(variances: Floats) -> float:
             """The bias that the two models' noise gives, in the units of the search's confounding."""
@@ -39,12 +54,22 @@ class Growth:
         for pick, strength in _picks(search, name, strongest, least, share, _close_pairs(fit)):
             for key, group in self._groups(fit, pick, name):
                 more = np.concatenate([variances, *(block.variances for block in group)])
-                if noise(more) ** 2 - noise(variances) ** 2 < (_WORTH * search.confounding(strength, strength * agreement / strongest)) ** 2:
+                if (
+                    noise(more) ** 2 - noise(variances) ** 2
+                    < (_WORTH * search.confounding(strength, strength * agreement / strongest)) ** 2
+                ):
                     self._added.add(key)
-                    sizes = np.array([_SIZE[0] * strength, _SIZE[1] * fit.models.peaks.max() * strength * agreement / strongest])
+                    sizes = np.array(
+                        [
+                            _SIZE[0] * strength,
+                            _SIZE[1] * fit.models.peaks.max() * strength * agreement / strongest,
+                        ]
+                    )
                     each = sizes / len(group) ** (1 / 4) if group else sizes
                     variances = more
-                    blocks += [replace(b, expected=tuple(each / math.sqrt(b.variances.sum() or 1))) for b in group]
+                    blocks += [
+                        replace(b, expected=tuple(each / math.sqrt(b.variances.sum() or 1))) for b in group
+                    ]
                     strength *= 0.8  # what is left for the next group to remove
         return blocks
 
@@ -78,16 +103,28 @@ class Growth:
 
         def moments(rows: Rows, weights: Floats) -> Floats:
             u, v = shortened(np.array([line.standardised(rows.x) for line in lines]) / _PAIR_RADIUS)
-            return on_grid(weights * np.array([u * u / math.sqrt(2), u * v, v * v / math.sqrt(2)])).sum(axis=1)
+            return on_grid(weights * np.array([u * u / math.sqrt(2), u * v, v * v / math.sqrt(2)])).sum(
+                axis=1
+            )
 
         # As for the Gram matrix.
-        measured = self._people.measure(f"correlation of {name}", moments, sensitivity=1, share=_FOR_PAIR) * _PAIR_RADIUS**2
+        measured = (
+            self._people.measure(f"correlation of {name}", moments, sensitivity=1, share=_FOR_PAIR)
+            * _PAIR_RADIUS**2
+        )
         first, both, second = measured.values * [math.sqrt(2), 1, math.sqrt(2)]
         (small, large), axes = np.linalg.eigh([[first, both], [both, second]])
         if small > _CLOSE * large:
             return []
         weights = axes[:, 0] / math.sqrt(max(small, 0) + measured.sd + 0.002)
-        return [Block(values=lambda x, _: (weights[0] * lines[0].standardised(x) + weights[1] * lines[1].standardised(x))[None], variances=np.ones(1))]
+        return [
+            Block(
+                values=lambda x, _: (
+                    weights[0] * lines[0].standardised(x) + weights[1] * lines[1].standardised(x)
+                )[None],
+                variances=np.ones(1),
+            )
+        ]
 
 
 def _close_pairs(fit: Fit) -> set[tuple[int, ...]]:
@@ -98,19 +135,40 @@ def _close_pairs(fit: Fit) -> set[tuple[int, ...]]:
     return {(i, j) for i, j in combinations(sorted(places), 2) if abs(seen[places[i], places[j]]) > least}
 
 
-def _picks(search: Search, name: str, strongest: float, least: float, share: float, close: set[tuple[int, ...]]) -> Iterator[tuple[Candidate, float]]:
+def _picks(
+    search: Search, name: str, strongest: float, least: float, share: float, close: set[tuple[int, ...]]
+) -> Iterator[tuple[Candidate, float]]:
     """The strongest, and then any others that the share can find and that stand their own measurement."""
-    each, strength = min(max(search.share_to_find(strongest / 2), min(share / 3, search.share_to_find(strongest / 12))), share), strongest
+    each, strength = (
+        min(
+            max(search.share_to_find(strongest / 2), min(share / 3, search.share_to_find(strongest / 12))),
+            share,
+        ),
+        strongest,
+    )
     enough = max(strongest / 4, least)
     for k in range(1, 1 + _MOST_PICKS):
-        if share < each * (1 - 1e-9) or (which := search.pick(f"{name}.{k}", each * (1 if k == 1 else 0.8), close)) is None:
+        if (
+            share < each * (1 - 1e-9)
+            or (which := search.pick(f"{name}.{k}", each * (1 if k == 1 else 0.8), close)) is None
+        ):
             return
         share -= each
-        if k > 1 and (strength := search.strength(f"strength of {name}.{k}", which, each * 0.2).values[0]) < 0.7 * enough:
+        if (
+            k > 1
+            and (strength := search.strength(f"strength of {name}.{k}", which, each * 0.2).values[0])
+            < 0.7 * enough
+        ):
             return
         pick = search.candidates[which]
         # A sharp step between two bins' edges would be left.
-        if len(pick.columns) == 1 and pick.cut is None and pick.levels > 4 and share >= each and (cut := search.pick_cut(f"{name}.{k} of a cut", pick.columns, 0.9 * each)) is not None:
+        if (
+            len(pick.columns) == 1
+            and pick.cut is None
+            and pick.levels > 4
+            and share >= each
+            and (cut := search.pick_cut(f"{name}.{k} of a cut", pick.columns, 0.9 * each)) is not None
+        ):
             share -= each
             seen = search.strength(f"strength of {name}.{k} of a cut", cut, 0.1 * each)
             if seen.values[0] > _STEP * strength - seen.sd:

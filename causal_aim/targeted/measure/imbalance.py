@@ -19,7 +19,7 @@ _WIDENINGS = np.geomspace(
     1 / 4, 1000, 40
 )  # the prior of how much larger the imbalance is than the fit's error implies
 _DRIFT_CLIP, _FOR_FEATURES = 1.3, 0.3
-_COHERENCE = 0.8
+_COHERENCE = 0.7
 _PRIOR, _LAG, _DZ, _DRIFT = 1.0, 1.0, 1.5, 1.0
 
 
@@ -31,10 +31,16 @@ class Imbalance:
     bias: Floats
 
 
-def measure_imbalance(people: People, scorer: Scorer, fit: Fit, own_errors: Floats, share: float) -> Imbalance:
+def measure_imbalance(
+    people: People, scorer: Scorer, fit: Fit, own_errors: Floats, share: float
+) -> Imbalance:
     """Of `people` whose rows hold the models' columns. `own_errors` are draws of the error in an arm's own slopes."""
     models, width, arms = scorer.models, scorer.models.width, len(scorer.shares)
-    contrasts, drifts = helmert(arms), np.vstack([fit.drift[models.responses], models.coefficients[models.responses]])[:, :width] * (np.arange(width) > 0)
+    contrasts, drifts = (
+        helmert(arms),
+        np.vstack([fit.drift[models.responses], models.coefficients[models.responses]])[:, :width]
+        * (np.arange(width) > 0),
+    )
     lengths = np.sqrt(np.sum(drifts @ fit.gram.matrix[:width, :width] * drifts, axis=1)) + 1e-9
     limit = scorer.typical.max() * math.sqrt((1 - 1 / arms) * min(scorer.bound, 4 + people.precision / 1e4))
     clip = _DRIFT_CLIP * math.sqrt(len(drifts))
@@ -60,22 +66,35 @@ def measure_imbalance(people: People, scorer: Scorer, fit: Fit, own_errors: Floa
     seen = people.measure_sums("imbalance", first, sensitivity=2, share=share * _FOR_FEATURES) * (
         limit * models.radius / scorer.size
     )
-    drifting = people.measure_sums("imbalance along the outcome models", second, sensitivity=2, share=share * (1 - _FOR_FEATURES)) * (
-        limit * clip / scorer.size
-    )
+    drifting = people.measure_sums(
+        "imbalance along the outcome models", second, sensitivity=2, share=share * (1 - _FOR_FEATURES)
+    ) * (limit * clip / scorer.size)
 
     seen = Noisy(seen.values.reshape(arms - 1, width), seen.sd)
     along = Noisy(drifting.values.reshape(arms - 1, 2, -1) * lengths.reshape(2, -1), drifting.sd)
-    sds, scale = np.array([response.sd for response in scorer.responses]), scorer.weight / scorer.size / math.sqrt(arms)
+    sds, scale = (
+        np.array([response.sd for response in scorer.responses]),
+        scorer.weight / scorer.size / math.sqrt(arms),
+    )
     gram = fit.gram.matrix[1:width, 1:width]
-    missed = scale * gram @ fit.errors[0].both[1:width] if 0 in fit.errors else np.zeros((width - 1, 2 * DRAWS))
+    missed = (
+        scale * gram @ fit.errors[0].both[1:width] if 0 in fit.errors else np.zeros((width - 1, 2 * DRAWS))
+    )
     errors = [fit.errors[k] for k, span in enumerate(models.spans) if span.start in models.responses]
-    draws = [np.hstack([own.both[1:width], more[1:] / sd]) for own, more, sd in zip(errors, own_errors, sds, strict=True)]
+    draws = [
+        np.hstack([own.both[1:width], more[1:] / sd])
+        for own, more, sd in zip(errors, own_errors, sds, strict=True)
+    ]
     noise = _expected_squares(seen, missed @ missed.T + scale**2 * gram / people.size, draws)
     # The drift is about twice the noise. More than that shows a fit that had not settled.
     drift = np.max(along.values[:, 0] ** 2, axis=0) - (_DZ * along.sd * lengths[: len(sds)]) ** 2
     lag = [
-        _shared_lag(Noisy(along.values[:, 1, j], along.sd * lengths[len(sds) + j]), missed, own, drifts[len(sds) + j, 1:])
+        _shared_lag(
+            Noisy(along.values[:, 1, j], along.sd * lengths[len(sds) + j]),
+            missed,
+            own,
+            drifts[len(sds) + j, 1:],
+        )
         for j, own in enumerate(errors)
     ]
     squares = noise + lag + _DRIFT * np.maximum(drift - 3 * noise, 0)

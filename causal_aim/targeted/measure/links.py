@@ -1,6 +1,5 @@
 """What describes the study and shapes its copies: how the covariates go with each other, the arms and the outcomes."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,7 +19,12 @@ _LEAST_EIGENVALUE = 0.02
 
 
 def measure_links(
-    people: People, scorer: Scorer, linear: Fit, imbalance: Noisy | None, refinement: Refinement | None, share: float
+    people: People,
+    scorer: Scorer,
+    linear: Fit,
+    imbalance: Noisy | None,
+    refinement: Refinement | None,
+    share: float,
 ) -> Links | None:
     """Of `people` whose rows hold the models' columns. The `linear` fit has the terms' features and no others."""
     features = linear.models.features
@@ -43,7 +47,9 @@ def measure_links(
 
     models, to_terms = linear.models, _coefficient_map(features)[places]
     outcomes = []
-    for response, residual, row, own in zip(scorer.responses, scorer.residual_sds, models.responses, effects, strict=True):
+    for response, residual, row, own in zip(
+        scorer.responses, scorer.residual_sds, models.responses, effects, strict=True
+    ):
         k = next(k for k, span in enumerate(models.spans) if span.start == row)
         slopes = response.sd * to_terms @ models.coefficients[row, : models.width]
         errors = response.sd * to_terms @ linear.errors[k].both[: models.width]
@@ -114,7 +120,10 @@ def _effects(refinement: Refinement, width: int) -> list[Estimates]:
     links, errors = refinement.links[..., :width], refinement.link_errors[..., :width]
     effects = links[:, 1:] - links[:, :1]
     variances = errors[:, 1:] ** 2 + errors[:, :1] ** 2 + (2 * _CLIPPED * effects) ** 2
-    return [Estimates(values=own, errors=np.sqrt(variance)) for own, variance in zip(effects, variances, strict=True)]
+    return [
+        Estimates(values=own, errors=np.sqrt(variance))
+        for own, variance in zip(effects, variances, strict=True)
+    ]
 
 
 def _coefficient_map(features: Features) -> Floats:

@@ -16,6 +16,10 @@ from causal_aim.targeted.measure.people import People, by_cell
 from causal_aim.targeted.record import Marginal
 
 _ROUNDS, _EXTRA_ROUNDS, _EXTRA_SHARE = 3, 4, 0.008
+_NARROWING = (
+    0.2,
+    0.7,
+)  # of a covariate's range and of an outcome's, after which another round would tell more
 _BINS, _CELLS = (4, 40), 64
 _CLEARLY = 4.0  # standard deviations above 0, for blanks: by chance, 3 in 100,000 are
 
@@ -54,13 +58,20 @@ def measure_columns(people: People, schema: Schema, share: float) -> list[Column
     columns = [*schema.covariates, *(_declared(schema, j) for j in range(len(schema.outcomes)))]
     numbers = {j: Distribution(c) for j, c in enumerate(columns) if isinstance(c, Numeric)}
     # An outcome's scale matters more than a covariate's. In a small table the outcomes have half of the share.
-    outcome_weight = max(math.sqrt(len(schema.covariates) / len(schema.outcomes) * min(300 / people.precision, 1)), 2)
+    outcome_weight = max(
+        math.sqrt(len(schema.covariates) / len(schema.outcomes) * min(300 / people.precision, 1)), 2
+    )
     weights = np.where(np.arange(len(columns)) < len(schema.covariates), 1, outcome_weight)
     sums, precisions = [np.zeros(1) for _ in columns], np.zeros(len(columns))
     for round_ in range(1, _ROUNDS + _EXTRA_ROUNDS + 1):
         extra = round_ > _ROUNDS
         chosen = (
-            [j for j, number in numbers.items() if not number.resolved or (j >= len(schema.covariates) and number.narrowed)] if extra
+            [
+                j
+                for j, number in numbers.items()
+                if not number.resolved or number.narrowing < _NARROWING[j >= len(schema.covariates)]
+            ]
+            if extra
             else list(range(len(columns)))
         )
         if not chosen:

@@ -81,7 +81,10 @@ def measure_means(
     ]
 
     def vectors(rows: Rows, weights: Floats) -> Floats:
-        each = (zip(metrics, ingredients(scorer.score(rows, k), scorer.own_terms(rows)), strict=True) for k in which)
+        each = (
+            zip(metrics, ingredients(scorer.score(rows, k), scorer.own_terms(rows)), strict=True)
+            for k in which
+        )
         return weights * np.vstack([_mapped(matrix, own) for pairs in each for matrix, own in pairs])
 
     unit = scorer.typical.max() * math.sqrt(1 - 1 / arms) / weight / scorer.residual_sds
@@ -93,10 +96,10 @@ def measure_means(
         members=min(sum(size.whole.max() for size in sizes) * (1 + (scorer.estimand != "ate")), 1)
         * (1 if scorer.estimand != "ate" else min(2 * float(scorer.shares.min()) * arms, 1)),
         least=1.1 * float(np.max(unit * [r.least_window for r in responses])),
-        longest=2
+        longest=1.2
         * scorer.bound
         * math.sqrt(len(which))
-        * float(np.linalg.norm(unit * [np.ptp(r.limits) * r.sd for r in responses])),
+        * float(np.linalg.norm(unit * [np.ptp(r.bounds) for r in responses])),
         share=share * (1 - _FOR_CELLS * bool(setting.cells)),
     )
     found, inverse = [], np.linalg.inv(block_diag(*metrics))
@@ -191,13 +194,22 @@ def _means(
     of_size = together * np.outer(*[np.repeat(level[:, 0] * size.sd / size.whole, arms)] * 2)
     # No variance is below what the residuals' own size implies, by much.
     least = (
-        np.diag(np.ravel(np.outer(scorer.residual_sds**2 / size.whole * scorer.size, 1 / scorer.shares)))
+        np.diag(
+            np.ravel(
+                np.outer(
+                    np.minimum(scorer.residual_sds, [r.sd for r in scorer.responses]) ** 2
+                    / size.whole
+                    * scorer.size,
+                    1 / scorer.shares,
+                )
+            )
+        )
         / people
         / 16
     )
     scale = np.sqrt(least.diagonal())
     sampling = symmetric_power(
-        whole @ moments.sampling @ whole.T / np.outer(scale, scale), 1, least=1e-6
+        whole @ moments.sampling @ whole.T / np.outer(scale, scale), 1, least=1
     ) * np.outer(scale, scale)
     counts = setting.arms.seen * setting.arms.shares
     return Means(

@@ -39,12 +39,24 @@ class Nuisance:
     left: float = 0.0
 
 
-def fit_nuisance(people: People, models: Models, *, cells: Cells | None, strata: Cells | None, shares: Shares) -> Nuisance:
+def fit_nuisance(
+    people: People, models: Models, *, cells: Cells | None, strata: Cells | None, shares: Shares
+) -> Nuisance:
     """Within the `cells`, if there are any."""
     strength, growth = signal(people, models), Growth(people)
     part = float(np.clip(_AMPLE / headroom(people, models), 0.25, 1))
-    descent = Descent(people, models, name="fit 1", cells=cells, gram_share=shares.gram * part * min(max(strength / _SMALL, 0.3), 1), share=shares.fit * part)
-    if not (strata or (models.confounded and len(models.features.grid.columns))) or strength / models.peaks[0] ** 2 < _BLIND:
+    descent = Descent(
+        people,
+        models,
+        name="fit 1",
+        cells=cells,
+        gram_share=shares.gram * part * min(max(strength / _SMALL, 0.3), 1),
+        share=shares.fit * part,
+    )
+    if (
+        not (strata or (models.confounded and len(models.features.grid.columns)))
+        or strength / models.peaks[0] ** 2 < _BLIND
+    ):
         fit = descent.fit(descent.count)
         return Nuisance(fit=fit, linear=fit)
 
@@ -59,15 +71,37 @@ def fit_nuisance(people: People, models: Models, *, cells: Cells | None, strata:
         strongest, agreement = seen.values - _ALONG * _linear_error(fit)
         likely, room = min(max(agreement, 0) + seen.sd, strongest), people.budget.remaining - kept
         blocks = []
-        worth = strongest > _CLEARLY * seen.sd and search.confounding(strongest, likely) * math.sqrt(n) > _MATTERS
+        worth = (
+            strongest > _CLEARLY * seen.sd and search.confounding(strongest, likely) * math.sqrt(n) > _MATTERS
+        )
         if early and worth and round_ <= rounds + 1 and room > _LEAST_REFIT * part:
             room /= 1 + max(rounds - round_, 0)
-            picks, least = min(shares.picks, room / 4), math.sqrt(_MATTERS / math.sqrt(n) / search.confounding(1, 1))
-            blocks = growth.blocks(fit, search, f"pick {round_}", strongest=strongest, agreement=likely, least=least, share=picks, refit=0.85 * (room - picks))
+            picks, least = (
+                min(shares.picks, room / 4),
+                math.sqrt(_MATTERS / math.sqrt(n) / search.confounding(1, 1)),
+            )
+            blocks = growth.blocks(
+                fit,
+                search,
+                f"pick {round_}",
+                strongest=strongest,
+                agreement=likely,
+                least=least,
+                share=picks,
+                refit=0.85 * (room - picks),
+            )
         if blocks:
             found = max(found, search.confounding(strongest, likely))
             share = min(room - picks, people.budget.remaining - kept)
-            descent = Descent(people, fit.models.grown(blocks), name=f"fit {round_ + 1}", cells=cells, gram_share=0.15 * share, share=0.85 * share, earlier=fit)
+            descent = Descent(
+                people,
+                fit.models.grown(blocks),
+                name=f"fit {round_ + 1}",
+                cells=cells,
+                gram_share=0.15 * share,
+                share=0.85 * share,
+                earlier=fit,
+            )
             fit = descent.fit(descent.count)
         elif early and round_ == 1:
             fit = linear = descent.fit(descent.count)
@@ -75,7 +109,9 @@ def fit_nuisance(people: People, models: Models, *, cells: Cells | None, strata:
             break
     # Others may be nearly as strong as the strongest. And some of what was found may be left where noise hides it.
     others = _MULT * math.sqrt(1 + min(len(models.features.grid.columns), 15))
-    left = others * search.confounding(max(strongest - _HIDE * seen.sd, 0), max(agreement - _HIDE * seen.sd, 0))
+    left = others * search.confounding(
+        max(strongest - _HIDE * seen.sd, 0), max(agreement - _HIDE * seen.sd, 0)
+    )
     return Nuisance(fit=fit, linear=linear, left=math.hypot(left, min(_HIDDEN * found, _SPARSE * seen.sd)))
 
 
@@ -83,6 +119,10 @@ def _linear_error(fit: Fit) -> float:
     """The largest error along one block of features. The search sees that too, and it is no news."""
     models, gram = fit.models, fit.gram.matrix
     k = next(k for k, span in enumerate(models.spans) if span.start in models.responses)
-    errors = np.linalg.norm(gram @ fit.errors[k].both, axis=1) / np.sqrt(np.maximum(gram.diagonal(), models.variances))
+    errors = np.linalg.norm(gram @ fit.errors[k].both, axis=1) / np.sqrt(
+        np.maximum(gram.diagonal(), models.variances)
+    )
     ends = np.cumsum([0, 1, *(len(block.variances) for block in models.features.blocks)])
-    return math.sqrt(np.add.reduceat(errors[: models.width] ** 2, ends[:-1]).max()) * float(models.gains[models.responses[0]])
+    return math.sqrt(np.add.reduceat(errors[: models.width] ** 2, ends[:-1]).max()) * float(
+        models.gains[models.responses[0]]
+    )

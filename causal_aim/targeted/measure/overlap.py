@@ -1,7 +1,6 @@
 """The closing check of overlap: how the chances of treatment are spread, and where an arm has no rows at all."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit, logsumexp
@@ -39,7 +38,7 @@ def measure_overlap(people: People, scorer: Scorer, share: float) -> tuple[Overl
     )
     if unreached < _UNREACHED + 2.3 * measured.sd / scorer.size:
         return overlap, []
-    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * (unreached - measured.sd / scorer.size) ** 2, people.budget.remaining / 5)
+    share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * (unreached - measured.sd / scorer.size) ** 2, people.spare(1))
     return overlap, _measure_gaps(people, scorer, share)
 
 
@@ -78,7 +77,10 @@ def _measure_gaps(people: People, scorer: Scorer, share: float) -> list[Gap]:
 def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap | None:
     """Some part of the cells may be empty. The others' counts vary widely about what the arm's share implies."""
     expected = axis.shares * scorer.shares[arm]
-    none, some = _log_density(counts[arm], 0, sd), _log_density(counts[arm], expected, np.hypot(sd, expected / 2))
+    none, some = (
+        _log_density(counts[arm], 0, sd),
+        _log_density(counts[arm], expected, np.hypot(sd, expected / 2)),
+    )
     ratios = np.logaddexp(np.log(_PARTS) + none - some, np.log1p(-_PARTS))
     evidence = ratios.sum(axis=1)
     empty = np.log(_PARTS[evidence.argmax()]) + none - some - ratios[evidence.argmax()] > math.log(_SURE)

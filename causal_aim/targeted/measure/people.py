@@ -19,10 +19,11 @@ from causal_aim.targeted.questions.regressions import added
 FEATURE_STEP, STEP = 2.0**-8, 2.0**-26
 """A sum is exact if its terms are multiples of `STEP`, such as a feature on its grid times a number on the rest."""
 _FINER = round(1 / (STEP * UNIT))
+_FOR_SCORES = 0.18
 _ROUNDING = 2.0**-10  # far more than floats lose in a function of exact sums over 2³⁰ rows
 
 Summand = Callable[[Rows, Floats], Floats]
-"""From a block and its rows' weights to an exact sum, to which no person adds more than 8 in any place."""
+"""From a block and its rows' weights to an exact sum, which must stay below 2³⁷ over the whole table."""
 
 
 def on_grid(values: Floats, step: float = STEP) -> Floats:
@@ -96,6 +97,11 @@ class People:
 
     def noise(self, sensitivity: float, share: float) -> float:
         return sensitivity * self.budget.gaussian_scale(share) / self.size
+
+    def spare(self, share: float) -> float:
+        """As much of it as a step before the scores may have."""
+        remaining = self.budget.remaining
+        return min(share, max((remaining - _FOR_SCORES) / 2, remaining / 30))
 
     def weights(self, rows: Rows) -> Floats:
         parts = np.minimum(on_grid(rows.weight / self.cap, 2.0**-20), 2.0**20)

@@ -18,7 +18,9 @@ from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.steps import DRAWS
 
 _CLIP = (1.2, 12.0)  # times a typical row's length
-_SIZES = np.geomspace(0.05, 0.6, 16)  # the prior of what an arm's own slopes explain, in residual standard deviations
+_SIZES = np.geomspace(
+    0.05, 0.6, 16
+)  # the prior of what an arm's own slopes explain, in residual standard deviations
 _DAMPING = 1.0
 
 
@@ -44,18 +46,27 @@ def measure_refinement(people: People, scorer: Scorer, fit: Fit, share: float) -
     def sums(rows: Rows, weights: Floats) -> Floats:
         own = rows.with_x(models.columns(rows, None))
         score = scorer.score(scorer.reduced(own))
-        values = (score.weights * (score.residuals / sds[:, None])[:, None]).reshape(len(sds) * len(scorer.shares), len(rows))
+        values = (score.weights * (score.residuals / sds[:, None])[:, None]).reshape(
+            len(sds) * len(scorer.shares), len(rows)
+        )
         # A row that is far out must count for no more than it does in the Gram matrix.
         values *= np.minimum((models.radius / own.x[0]) ** 2, 1) / scorer.trust(own)
         # A row adds a vector of length 1 at most.
-        return products(values * (weights / np.maximum(own.x[0] * norms(values), limit)), own.x[2 : 2 + width])
+        return products(
+            values * (weights / np.maximum(own.x[0] * norms(values), limit)), own.x[2 : 2 + width]
+        )
 
     measured = people.measure("each arm's slopes", sums, sensitivity=2, share=share) * limit
     links = measured.values.reshape(len(sds), -1, width)
     errors = np.sqrt(measured.sd**2 + np.outer(scorer.typical, models.variances[:width]) / people.size)
     slopes, draws = zip(*(_posterior(Noisy(own, measured.sd), fit) for own in links), strict=True)
     units = sds[:, None, None]
-    return Refinement(links=units * links, link_errors=units * errors, slopes=units * np.array(slopes), errors=units * np.array(draws))
+    return Refinement(
+        links=units * links,
+        link_errors=units * errors,
+        slopes=units * np.array(slopes),
+        errors=units * np.array(draws),
+    )
 
 
 def _posterior(links: Noisy, fit: Fit) -> tuple[Floats, Floats]:

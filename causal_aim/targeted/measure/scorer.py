@@ -37,7 +37,13 @@ class Scorer:
     def residual_sds(self) -> Floats:
         """In the responses' units."""
         pairs = zip(self.models.regressions, self.models.spans, strict=True)
-        return np.array([math.hypot(r.sd / self.models.gains[span][0], r.excess) for r, span in pairs if isinstance(r, Mean)])
+        return np.array(
+            [
+                math.hypot(r.sd / self.models.gains[span][0], r.excess)
+                for r, span in pairs
+                if isinstance(r, Mean)
+            ]
+        )
 
     @cached_property
     def typical(self) -> Floats:
@@ -72,7 +78,9 @@ class Scorer:
         if self.own_slopes is not None:
             sds = np.array([response.sd for response in self.responses])
             slopes = np.vstack([slopes, *(self.own_slopes / sds[:, None, None])])
-        return rows.with_x(np.vstack([rows.x[:_HEAD], models.indices(rows.x[_HEAD : _HEAD + models.width], slopes)]))
+        return rows.with_x(
+            np.vstack([rows.x[:_HEAD], models.indices(rows.x[_HEAD : _HEAD + models.width], slopes)])
+        )
 
     def own_terms(self, rows: Rows) -> Floats | float:
         """(responses, arms, rows): what each arm's own slopes add to the model, in the responses' units."""
@@ -80,7 +88,10 @@ class Scorer:
             return 0.0
         start, shape = _HEAD + len(self.models.coefficients), self.own_slopes.shape[:2]
         sds = np.array([response.sd for response in self.responses])
-        return rows.x[start : start + math.prod(shape)].reshape(*shape, len(rows)).clip(-_OWN, _OWN) * sds[:, None, None]
+        return (
+            rows.x[start : start + math.prod(shape)].reshape(*shape, len(rows)).clip(-_OWN, _OWN)
+            * sds[:, None, None]
+        )
 
     def chances(self, rows: Rows) -> Floats:
         return self.models.regressions[0].chances(rows.x[_HEAD:][self.models.spans[0]])

@@ -3,18 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag, helmert
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.inference.normal import symmetric_power
 from causal_aim.targeted.measure.people import People, norms, on_grid, shortened
 from causal_aim.targeted.measure.tails import Tail, measure_tail
 from causal_aim.targeted.questions import Score
-from causal_aim.targeted.questions.regressions import mapped
 
 _LEVEL, _BASELINE, _WEIGHTS = 0.3, 0.2, 0.2  # beside a contrast between the arms
 _FOR_TAIL, _FOR_DIRECTION = 0.1, 0.08
@@ -80,6 +77,7 @@ def measure_moments(
     share *= 1 - _FOR_TAIL
     radius = tail.radius(people.noise(2, share), least)
     excess = float(tail.excess(radius)) * (radius < longest)
+    unseen = float(tail.excess(radius, high=True)) * (radius < longest) - excess
     direction, doubt = 0.0, 1.0
     # Which way the tail leans is measured further in, where there are enough people to count.
     if _SKEW * excess > people.noise(2 * radius, share) / 3:
@@ -130,7 +128,7 @@ def measure_moments(
                 sampling=squares / people.size,
                 noise=(radius * measured.sd) ** 2 * np.eye(size),
                 clipping=np.outer(own, own) * _SIZE_ERROR**2
-                + (_SKEW * excess) ** 2 * (doubt + 0.15 * (1 - doubt)) * np.eye(size),
+                + _SKEW**2 * (excess**2 * (doubt + 0.15 * (1 - doubt)) + unseen**2) * np.eye(size),
             )
         )
     return found

@@ -83,12 +83,19 @@ class Search:
             named, _ORDER ** (orders - 1) * np.minimum(4 / cells, 1) ** _CELLS, 1
         )
         # Nothing could be added for one covariate's labels.
-        self._open = np.array([only is not None or len(c.columns) > 1 or any(j in models.features.lines for j in c.columns) for c in self.candidates])
+        self._open = np.array(
+            [
+                only is not None or len(c.columns) > 1 or any(j in models.features.lines for j in c.columns)
+                for c in self.candidates
+            ]
+        )
 
     def strongest(self, name: str, share: float) -> Noisy:
         """The largest strength, and the largest agreement."""
         sums = np.array([self._strengths.max(), self._agreements.max()])
-        return self._people.measure_sums(name, sums, sensitivity=math.sqrt(2) * self._sensitivity, share=share)
+        return self._people.measure_sums(
+            name, sums, sensitivity=math.sqrt(2) * self._sensitivity, share=share
+        )
 
     def share_to_find(self, agreement: float) -> float:
         """With which a pick is likely to find one so large."""
@@ -115,7 +122,9 @@ class Search:
         cuts = [k for k, c in enumerate(self.candidates) if c.columns == columns and c.cut is not None]
         if not cuts:
             return None
-        return cuts[self._people.select(name, self._strengths[cuts], sensitivity=self._sensitivity, share=share)]
+        return cuts[
+            self._people.select(name, self._strengths[cuts], sensitivity=self._sensitivity, share=share)
+        ]
 
     def confounding(self, strength: float, agreement: float) -> float:
         """About the covariance of the standardised residuals between the cells of a candidate so strong."""
@@ -142,7 +151,13 @@ def _statistics(choices: Floats, means: Floats) -> Floats:
 
 
 def _residual_sums(
-    people: People, models: Models, sets: list[tuple[int, ...]], within: Cells | None, strata: Cells | None, clip: float) -> list[Floats]:
+    people: People,
+    models: Models,
+    sets: list[tuple[int, ...]],
+    within: Cells | None,
+    strata: Cells | None,
+    clip: float,
+) -> list[Floats]:
     """(residuals, cells) for the finest partition of each set of covariates, and then for the strata."""
     grid, order = models.features.grid, [*models.choices, *models.responses]
     units = np.r_[models.peaks[models.choices], RESIDUAL_CLIP / models.gains[models.responses]][:, None]

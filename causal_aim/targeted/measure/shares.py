@@ -29,11 +29,20 @@ class Shares:
     def for_size(self, precision: float) -> "Shares":
         """What a large table knows well enough at once gets less."""
         part = min(max((1000 / precision) ** (1 / 3), 0.3), 1)
-        return replace(self, **{name: getattr(self, name) * part for name in ("weights", "arms", "imbalance")}, histograms=self.histograms * part**0.5)
+        return replace(
+            self,
+            **{name: getattr(self, name) * part for name in ("weights", "arms", "imbalance")},
+            histograms=self.histograms * part**0.5,
+        )
 
     def for_fit(self, *, confounded: bool, features: bool, within: bool, rarest: float) -> "Shares":
         """A fit needs less if it only lowers the variance, and must leave more for scores within cells or of a rare arm."""
-        part = (1 if confounded else 1 / 3) * (1 if features else 1 / 2) * (1 / 2 if within else 1) * min(5 * rarest, 1) ** (1 / 4)
+        part = (
+            (1 if confounded else 1 / 3)
+            * (1 if features else 1 / 2)
+            * (1 / 2 if within else 1)
+            * min(5 * rarest, 1) ** (1 / 4)
+        )
         return replace(self, fit=self.fit * part, gram=self.gram * part, search=self.search * part)
 
 

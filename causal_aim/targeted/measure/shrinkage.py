@@ -28,9 +28,13 @@ def shrunk(fit: Fit, plain: int) -> Fit:
         totals = variances + noise
         chances = softmax(-freedom / 2 * (np.log(totals) + seen / totals))
         factors[own] = chances @ (variances / totals)
-        sizes[own] = np.sqrt(chances @ variances / (np.sum(errors.start[own] * (gram @ errors.start[own])) + 1e-300))
+        sizes[own] = np.sqrt(
+            chances @ variances / (np.sum(errors.start[own] * (gram @ errors.start[own])) + 1e-300)
+        )
     factors[0] = factors[min(1, models.width - 1)]
     coefficients, start = models.coefficients.copy(), sizes * errors.start
     coefficients[span, : models.width] *= factors.T
-    errors = Errors(noise=factors * errors.noise, lag=(1 - factors) * start + factors * errors.lag, start=start)
+    errors = Errors(
+        noise=factors * errors.noise, lag=(1 - factors) * start + factors * errors.lag, start=start
+    )
     return replace(fit, models=replace(models, coefficients=coefficients), errors=fit.errors | {0: errors})

@@ -16,7 +16,7 @@ _CAUTION = 7.0  # damping, per unit of a coefficient's noise over its error
 _OVERSHOOT = 1.5
 _LEAST_AVERAGED = 8
 _HASTE_CAUTION = 0.05
-_MEMORY = 15.0
+_MEMORY = 8.0
 _HASTE, _CLEARLY = 1.5, 2.5
 
 
@@ -124,4 +124,7 @@ class Path:
 def _beyond_noise(moves: Floats, noise: Floats) -> bool:
     """Whether these moves are clearly longer than the draws of `noise` are."""
     spread = noise.T @ noise
-    return bool(np.sum(moves**2) / len(moves) > np.trace(spread) + _CLEARLY * math.sqrt(2 / len(moves)) * np.linalg.norm(spread))
+    return bool(
+        np.sum(moves**2) / len(moves)
+        > np.trace(spread) + _CLEARLY * math.sqrt(2 / len(moves)) * np.linalg.norm(spread)
+    )

@@ -61,7 +61,7 @@ def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
     return Mean(
         value=partial(_outcome, j),
         centre=float(values.mean()),
-        sd=max(sd, 1e-12 * width),
+        sd=max(sd, 1e-17 * width),
         excess=math.sqrt(max(sd**2 - bulk**2, 0)) * (column.distribution is not None and window < 3 * sd),
         least_window=window,
         bounds=bounds,

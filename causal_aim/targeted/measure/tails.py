@@ -16,6 +16,7 @@ _STEPS = 8  # radii between two knots
 _FIRST = (0.35, 0.06)  # the masses expected at the first two knots
 _DECAY, _DOUBT, _FREEDOM = 0.1, 0.8, 3
 _LOGS = np.linspace(-30, 0, 601)
+_HIGH = 0.24
 _SKEW = 0.5
 _LEAST = 2.2
 
@@ -26,11 +27,11 @@ class Tail:
 
     knots: Floats
     masses: Floats
-    noise: float
+    high: Floats
 
-    def excess(self, radius: Floats | float) -> Floats:
+    def excess(self, radius: Floats | float, *, high: bool = False) -> Floats:
         """The mean length beyond a radius. It is exact at the knots."""
-        at_knots = np.maximum(self.knots - self.knots[:, None], 0) @ self.masses
+        at_knots = np.maximum(self.knots - self.knots[:, None], 0) @ (self.high if high else self.masses)
         floor = np.maximum(at_knots, 1e-9 * at_knots[0] + 1e-300)
         floor[-1] = max(floor[-1], floor[-2] / 100)
         return np.exp(np.interp(radius, self.knots, np.log(floor)))
@@ -56,12 +57,14 @@ def measure_tail(
 
     # A person adds non-negative terms that sum to 1 at most.
     measured = people.measure(name, hats, sensitivity=math.sqrt(2), share=share)
-    return Tail(knots=knots, masses=_denoised(measured, members), noise=measured.sd)
+    masses, high = _denoised(measured, members)
+    return Tail(knots=knots, masses=masses, high=high)
 
 
-def _denoised(seen: Noisy, members: float) -> Floats:
+def _denoised(seen: Noisy, members: float) -> tuple[Floats, Floats]:
     """Each mass is expected to fall a little faster than the last did, unless its own count shows otherwise."""
     logs: list[float] = []
+    highs: list[float] = []
     for k, value in enumerate(seen.values):
         if k < 2:
             expected = math.log(_FIRST[k] * members)
@@ -69,5 +72,14 @@ def _denoised(seen: Noisy, members: float) -> Floats:
             expected = logs[-1] + min(logs[-1] - logs[-2], -0.7) - _DECAY
         prior = -(_FREEDOM + 1) / 2 * np.log1p(((_LOGS - expected) / _DOUBT) ** 2 / _FREEDOM)
         noise = seen.sd**2 + (0.025 * np.exp(_LOGS)) ** 2  # the grid's step
-        logs.append(float(softmax(prior - (value - np.exp(_LOGS)) ** 2 / noise / 2) @ _LOGS))
-    return np.exp(logs)
+        chances = softmax(prior - (value - np.exp(_LOGS)) ** 2 / noise / 2)
+        logs.append(float(chances @ _LOGS))
+        # What is not known of one mass carries over to the next, as far as its own count allows.
+        carried = logs[-1] + (highs[-1] - logs[-2] if k else 0) * min(seen.sd / np.exp(logs[-1]), 1)
+        highs.append(
+            min(
+                carried + _HIGH * math.sqrt(chances @ (_LOGS - logs[-1]) ** 2),
+                math.log(max(value, 0) + 2 * seen.sd),
+            )
+        )
+    return np.exp(logs), np.maximum(np.exp(highs), np.exp(logs))

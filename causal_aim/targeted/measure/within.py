@@ -18,17 +18,16 @@ from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.scorer import Scorer
 
 _FOR_DESIGN = 0.1
-_TIGHT, _WINDOW = 2.0, 2.0
 
 
 def tight_bound(people: People) -> float:
     """On a weight over its typical size, and κ. The noise grows with their product."""
-    return math.sqrt(_TIGHT * max(people.precision / math.sqrt(people.size) / 17, 1) ** 0.6)
+    return min(math.sqrt(2 * max(people.ease / 17, 1) ** 0.5), 5)
 
 
 def window(people: People) -> float:
     """In residual standard deviations."""
-    return _WINDOW * max(people.precision / 2000, 1) ** (1 / 4)
+    return min(2 * max(people.ease / 17, 1) ** (1 / 4), 6)
 
 
 def likely_error(people: People) -> float:
@@ -106,5 +105,5 @@ def measure_within(
         noise=(measured.sd * windows / covered) ** 2 + np.sum(residuals**2, axis=1) * doubt / covered**2,
         covered=covered,
         inflation=inflation.clip(1, kappa) * reached / covered,
-        between=2 * np.maximum(between - design.sd, 0) * windows**2 / covered,
+        between=2 * np.maximum(between - design.sd / 2, 0) * windows**2 / covered,
     )
