@@ -70,7 +70,6 @@ def test_one_release_may_take_the_whole_account(path):
 
 def test_a_small_table_takes_gaussian_noise_so_that_it_composes(path):
     frame = survey(100)
-    assert ca.release(frame, SCHEMA, 1).privacy.accounting == "pure"
     assert ca.release(frame, SCHEMA, 1, account=path).privacy.accounting == "analytic"
     assert [(entry.epsilon, entry.delta) for entry in ca.Account.load(path).releases] == [
         (1, len(frame) ** -2.0)

@@ -23,12 +23,19 @@ from tests.privacy.test_methods import composed_epsilon
 KINDS = {
     "for tables": [
         *("arms", "histograms", "fit: gram", "fit: gradient", "fit: residual size", "search", "overlap"),
-        *("overlap by covariate", "imbalance", "imbalance along the drift", "balance", "heterogeneity"),
+        *(
+            "overlap by covariate",
+            "imbalance",
+            "imbalance along the outcome models",
+            "balance",
+            "each arm's slopes",
+        ),
         *("arms' means", "weights", "tail", "lean", "score"),
     ],
+    "a rare arm": ["arms again"],
     "weights": ["cap on a person's weight", "weight beyond the cap", "even weights"],
     "subgroups": [
-        *("arms again", "weights in the subgroups", "tail in the subgroups", "lean in the subgroups"),
+        *("weights in the subgroups", "tail in the subgroups", "lean in the subgroups"),
         "score in the subgroups",
     ],
     "a product": ["pick", "strength of pick"],
@@ -135,7 +142,7 @@ def understate(monkeypatch, kind, factor):
     monkeypatch.setattr(Budget, "_charge", understated)
 
 
-QUICK = ("fit: gradient", "score", "pick", "cap on a person's weight")
+QUICK = ("fit: gradient", "score", "cap on a person's weight")
 
 
 @pytest.mark.parametrize(
@@ -178,8 +185,14 @@ def test_a_query_that_is_sized_by_the_number_of_strata_is_caught(monkeypatch):
     "study", [Study(4), Study(20, "strata", "strata person weights", n=500)], ids=["rows", "people"]
 )
 def test_the_fitting_sample_keeps_the_promise(study, monkeypatch):
-    monkeypatch.setattr(measure, "_sample", lambda table, *_: table.thinned(0.75))
+    monkeypatch.setattr(measure, "_FITTING_ROWS", 0.75 * study.n)
+    monkeypatch.setattr(measure, "_FITTING_PRECISION", 0)
     first = study.run(study.table(), seeded())
+    sizes = {
+        kind_of(c): call.scale / c.scale
+        for c, call in zip(first.release.privacy.charges, first.calls, strict=True)
+    }
+    assert sizes["histograms"] / sizes["arms"] == pytest.approx(0.75)
     assert largest_moves(study, first)["histograms"] > 0.5
 
 

@@ -172,7 +172,7 @@ def check(release, folder):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(24), *(pytest.param(k, marks=pytest.mark.slow) for k in range(24, 300))]
+    "seed", [*range(16), *(pytest.param(k, marks=pytest.mark.slow) for k in range(16, 300))]
 )
 def test_a_degenerate_study_gives_a_release_that_saves_loads_estimates_and_samples(seed, tmp_path):
     if release := Study.drawn(seed).release():
