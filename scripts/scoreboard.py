@@ -14,7 +14,7 @@ from causal_aim.errors import InputError  # noqa: E402
 from causal_aim.harness import log, provenance, runner  # noqa: E402
 from causal_aim.harness.jobs import compose_jobs  # noqa: E402
 from causal_aim.harness.plan import Cell  # noqa: E402
-from experiments.kit.scoreboard import BASELINE, baseline, baseline_page, board, lines, markdown  # noqa: E402
+from experiments.kit.scoreboard import BASELINE, baseline, baseline_page, board, lines, markdown, page  # noqa: E402
 
 
 def main() -> None:
@@ -22,12 +22,14 @@ def main() -> None:
     parser.add_argument("words", nargs="*", help="only the cases that have one of these in their name")
     parser.add_argument("--held-back", action="store_true", help="add the cases that are not for tuning")
     parser.add_argument("--store", action="store_true", help="run every case, and make that the baseline")
+    parser.add_argument("--page", action="store_true", help="run every case, and write the page of results")
     parser.add_argument("--work", type=Path, default=ROOT / "outputs" / "scoreboard", help="for the runs")
     options = parser.parse_args()
     chosen = [
         line
         for line in lines()
         if options.store
+        or options.page
         or ((options.held_back or not line.held_back) and any(w in line.case for w in options.words or [""]))
     ]
     if not chosen:
@@ -54,6 +56,8 @@ def main() -> None:
     print(markdown(found))
     judged = found["verdict"][found["verdict"] != ""]
     print(f"{sum(judged == 'met')} of {len(judged)} targets are met.")
+    if options.page:
+        (BASELINE / "current.md").write_text(page("The scoreboard", "--page", found), "utf-8")
     if options.store:
         (BASELINE / "baseline.md").write_text(baseline_page(), "utf-8")
 

@@ -168,10 +168,13 @@ def baseline() -> list[Record]:
 
 def baseline_page() -> str:
     records = baseline()
-    found = board(lines(), records, records).drop(columns="now")
+    return page("The scoreboard's baseline", "--store", board(lines(), records, records).drop(columns="now"))
+
+
+def page(title: str, option: str, found: pd.DataFrame) -> str:
     return (
-        "# The scoreboard's baseline\n\n"
-        "`python scripts/scoreboard.py --store` writes this page. [The harness](../../docs/harness.md#the-scoreboard) "
+        f"# {title}\n\n"
+        f"`python scripts/scoreboard.py {option}` writes this page. [The harness](../../docs/harness.md#the-scoreboard) "
         f"explains its figures.\n\n{markdown(found)}"
     )
 

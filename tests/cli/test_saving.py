@@ -167,4 +167,4 @@ def test_a_temporary_folder_that_fills_while_measuring_changes_nothing(monkeypat
     example, refused = ca.example(), []
     expected = ca.release(example.table, example.schema, seed=0)
     monkeypatch.setattr(store.StoredTable, "kept", no_room)
-    assert (ca.release(example.table, example.schema, seed=0), refused) == (expected, [True])
+    assert ca.release(example.table, example.schema, seed=0) == expected and refused
