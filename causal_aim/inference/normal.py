@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from causal_aim.arrays import Floats
 
-_WIDENINGS = 2.0 ** np.arange(5)
 _ENOUGH_PAIRS = 5  # with fewer, rescaling the numbers one by one would undo their correlations
 
 
@@ -61,11 +59,3 @@ class Normal:
             deviations *= np.sqrt(self.variances / np.maximum(np.mean(deviations**2, axis=0), 1e-300))
         both = np.stack([deviations, -deviations], axis=1)
         return self.mean + both.reshape(2 * len(deviations), len(self.mean))[:count]
-
-
-def widening(variances: Floats, response: Floats, seen: Floats, precisions: Floats) -> float:
-    """The posterior mean of a factor on the priors of `Normal.given`, which is as likely 1 as 2, 4, 8 or 16."""
-    scaled = np.sqrt(precisions)[:, None] * response * np.sqrt(variances)
-    axes, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
-    spreads, squares = 1 + np.outer(_WIDENINGS, sizes**2), (np.sqrt(precisions) * seen @ axes) ** 2
-    return float(softmax(-np.sum(squares / spreads + np.log(spreads), axis=1) / 2) @ _WIDENINGS)

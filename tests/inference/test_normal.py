@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from causal_aim.inference.normal import Normal, widening
+from causal_aim.inference.normal import Normal
 
 
 def test_the_posterior_is_the_textbooks():
@@ -28,13 +28,3 @@ def test_any_number_of_draws_keep_their_covariance(count):
     draws = np.array([LAW.draws(count, rng) for _ in range(3000)])
     assert draws.shape[1] == count
     assert np.cov(draws[:, -1].T) == pytest.approx(np.array([[25, 1.8], [1.8, 1]]), rel=0.12)
-
-
-@pytest.mark.parametrize(("scale", "least", "most"), [(1, 1, 1.2), (8, 6, 10)])
-def test_a_prior_is_widened_as_far_as_the_measurements_ask(scale, least, most):
-    seen = np.random.default_rng(0).normal(0, np.sqrt(scale + 1), 300)
-    assert least <= widening(np.ones(300), np.eye(300), seen, np.ones(300)) < most
-
-
-def test_a_prior_that_nothing_checks_gets_the_mean_widening():
-    assert widening(np.ones(2), np.eye(2), np.ones(2), np.zeros(2)) == pytest.approx(31 / 5)
