@@ -10,7 +10,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.harness.replay import Tape, movements
 from causal_aim.privacy.budget import Budget
 from causal_aim.tables.table import MemoryTable, rows_of
-from causal_aim.targeted.measure import means
+from causal_aim.targeted.measure import combine
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.scorer import Scorer
@@ -78,7 +78,7 @@ def test_made_up_cells_drive_the_queries_within_them_far_and_none_past_its_sensi
     assert min(most[kind] for kind in ("score within cells", "fit: gradient", "search")) > 0.7
 
 
-@pytest.mark.parametrize(("module", "query"), [("fit", "gradient"), ("search", "search")])
+@pytest.mark.parametrize(("module", "query"), [("gradient", "gradient"), ("search", "search")])
 def test_a_sensitivity_without_the_spill_is_caught(module, query, monkeypatch):
     monkeypatch.setattr(f"causal_aim.targeted.measure.{module}.SPILL", 0)
     with pytest.raises(AssertionError, match=rf"{query}[ \d]* moved by"):
@@ -117,8 +117,8 @@ def test_many_like_rows_do_not_round_together_past_the_sensitivity():
 )
 def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(study, monkeypatch):
     """The step is run alone, on tables of a few kinds of scored row. A person's rows may be in several cells."""
-    asked, honest, rng = [], means.measure_within, np.random.default_rng(0)
-    monkeypatch.setattr(means, "measure_within", lambda *given: asked.append(given) or honest(*given))
+    asked, honest, rng = [], combine.measure_within, np.random.default_rng(0)
+    monkeypatch.setattr(combine, "measure_within", lambda *given: asked.append(given) or honest(*given))
     first, schema = study.run(study.table(), seeded()), study.schema
     asked.clear()
     kinds = [

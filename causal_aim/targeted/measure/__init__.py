@@ -27,12 +27,19 @@ from causal_aim.targeted.measure.summaries import measure_summaries, outcome_mar
 from causal_aim.targeted.record import Estimates, Record
 from causal_aim.targeted.stored import to_design
 
-_FITTING_ROWS, _FITTING_PRECISION = 250_000, 30_000
+_FITTING_ROWS = 250_000  # the models are fitted to a sample of so many people at least
+_FITTING_PRECISION = 30_000  # and to one whose nμ is at least this
+_NEARLY_ALL = 0.8  # a larger part of the table is not worth sampling
+_REFINING_SAMPLE = 4  # times the fitting sample, for each arm's own slopes
 
 
 def release(table: Table, budget: Budget, *, emphasis: str = "effect") -> Release:
     """With the `emphasis` on `tables`, the copies are more accurate and the effect's interval is wider."""
     shares = EMPHASES[require_choice("emphasis", emphasis, EMPHASES)]
+    return release_with(table, budget, shares)
+
+
+def release_with(table: Table, budget: Budget, shares: Shares) -> Release:
     budget.use("analytic")
     return Release(
         schema=table.schema,
@@ -56,10 +63,9 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     columns = measure_columns(sample, schema, shares.histograms * min((count + 1) / 4, 1))
 
     question = question_of(schema, arms, columns[count:])
-    models = Models.unfitted(
-        question.regressions, Features.of(Grid.of(columns[:count], people.size), sample.precision)
-    )
-    strata = schema.strata and Cells(lambda rows: rows.stratum, table.strata, schema.strata.column)
+    features = Features.of(Grid.of(columns[:count], people.size), sample.precision)
+    models = Models.unfitted(question.regressions, features)
+    strata = Cells(lambda rows: rows.stratum, table.strata, schema.strata.column) if schema.strata else None
     cells = choose_cells(sample, people, models, strata, shares.search * 2 / 3)
     shares = shares.for_fit(
         confounded=models.confounded,
@@ -71,17 +77,8 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares
     )
 
-    checks = close(
-        people,
-        _sample(table, people, 4),
-        sample,
-        question,
-        nuisance,
-        arms,
-        cells,
-        listed_estimands(schema, arms.shares)[0],
-        shares,
-    )
+    many, estimand = _sample(table, people, _REFINING_SAMPLE), listed_estimands(schema, arms.shares)[0]
+    checks = close(people, many, sample, question, nuisance, arms, cells, estimand, shares)
     links = measure_links(
         checks.featured,
         checks.scorer,
@@ -118,20 +115,15 @@ def _sample(table: Table, people: People, times: float = 1) -> People:
         _FITTING_PRECISION / people.precision,
     )
     fraction *= times
-    return people if fraction > 0.8 else replace(people, table=table.thinned(fraction), sampled=fraction)
+    return (
+        people if fraction > _NEARLY_ALL else replace(people, table=table.thinned(fraction), sampled=fraction)
+    )
 
 
 def _mean_weight(table: Table, people: People) -> float:
     """A person's, within the bounds of a row's."""
     weights = table.schema.weights
-    return (
-        float(
-            np.clip(
-                people.cap * people.present,
-                max(weights.bounds[0], 1e-9 * weights.bounds[1]),
-                weights.bounds[1],
-            )
-        )
-        if weights
-        else 1.0
-    )
+    if not weights:
+        return 1.0
+    low, high = weights.bounds
+    return float(np.clip(people.cap * people.present, max(low, 1e-9 * high), high))

@@ -10,10 +10,11 @@ from causal_aim.data.rows import Rows
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.people import People, by_cell, on_grid
 
-_CAPS_PER_DOUBLING, _DOUBLINGS = 16, 30
-_BEYOND = 4  # people above the cap, in scales of the selection's noise
-_HEAVY = 4  # times the cap: no more of a person's excess is counted
-_CLEARLY = 3  # standard deviations of the noise
+_CAPS_PER_DOUBLING = 16  # the candidate caps lie on a log scale
+_MOST_DOUBLINGS = 30  # from the smallest candidate to the largest
+_PEOPLE_ABOVE_CAP = 4  # in scales of the selection's noise
+_LARGEST_EXCESS = 4  # times the cap: no more of a person's excess is counted
+_CLEAR_SDS = 3  # a count stands out of the noise by so many standard deviations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,7 +36,7 @@ def heaviest(schema: Schema) -> float:
 def with_cap(people: People, schema: Schema, share: float) -> People:
     """All noise grows with the cap, and bounds may be loose. So it is the least that few people exceed."""
     most = heaviest(schema)
-    least = max(schema.weights.bounds[0], most / 2**_DOUBLINGS) if schema.weights else 1
+    least = max(schema.weights.bounds[0], most / 2**_MOST_DOUBLINGS) if schema.weights else 1
     if least == most:
         return replace(people, cap=most)
     caps = np.geomspace(least, most, 1 + math.ceil(_CAPS_PER_DOUBLING * math.log2(most / least)))
@@ -46,7 +47,7 @@ def with_cap(people: People, schema: Schema, share: float) -> People:
         return np.array([on_grid(np.clip(totals / cap - 1, 0, 1)).sum() for cap in caps])
 
     scale = 2 / people.budget.selection_epsilon(share)
-    slope = min(_BEYOND, people.table.n / scale / 4)
+    slope = min(_PEOPLE_ABOVE_CAP, people.table.n / scale / 4)
     choice = people.select(
         "cap on a person's weight",
         -people.sums(beyond),
@@ -58,11 +59,11 @@ def with_cap(people: People, schema: Schema, share: float) -> People:
 
     def taken(rows: Rows, _: Floats) -> Floats:
         """A person adds from 0 to 1."""
-        return on_grid(np.clip((_totals(rows, most) / people.cap - 1) / _HEAVY, 0, 1)).sum()
+        return on_grid(np.clip((_totals(rows, most) / people.cap - 1) / _LARGEST_EXCESS, 0, 1)).sum()
 
     if people.cap == most:
         return people
-    seen = people.measure("weight beyond the cap", taken, sensitivity=1, share=share / 5) * _HEAVY
+    seen = people.measure("weight beyond the cap", taken, sensitivity=1, share=share / 5) * _LARGEST_EXCESS
     return replace(people, beyond=max(float(seen.values[0]) - seen.sd, 0))
 
 
@@ -84,15 +85,14 @@ def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, 
     sensitivity = math.sqrt(2 * (1 + len(outcomes) * blank**2))
     measured = people.measure("arms", sums, sensitivity=sensitivity, share=share)
     (masses, *blanks), sd = measured.values.reshape(-1, count), measured.sd
-    if (
-        masses.min() < 2 * _CLEARLY * sd and masses.min() < masses.sum() / count / 2
-    ):  # all that is known of a rare arm is divided by its share
+    # All that is known of a rare arm is divided by its share.
+    if masses.min() < 2 * _CLEAR_SDS * sd and masses.min() < masses.sum() / count / 2:
         again = people.measure("arms again", sums, sensitivity=sensitivity, share=share)
         (masses, *blanks), sd = (measured.values + again.values).reshape(-1, count) / 2, sd / math.sqrt(2)
     masses = np.clip(masses, np.clip(sd, 1 / (4 * people.table.n), 1), 1)
     lacking = np.array(blanks) / (blank or np.inf)
     # Blanks that the noise hides are taken to be none, unless the schema expects some.
-    shown = lacking.sum(axis=1) * blank > _CLEARLY * sd * math.sqrt(count)
+    shown = lacking.sum(axis=1) * blank > _CLEAR_SDS * sd * math.sqrt(count)
     some = (shown | [outcome.missing_at_random for outcome in outcomes])[:, None]
     total = float(masses.sum())
     arms = Arms(

@@ -10,11 +10,12 @@ from causal_aim.targeted.measure.spikes import spike_among, with_lost_tails
 
 # When a cell is split, its mass is shared as expected, give or take as in a Dirichlet distribution of total weight 2.
 _ROUGHNESS = 1 / 3
-_OUTWARDS = 1.5 * 2.0 ** np.arange(8)  # unmeasured cuts, in half the range from the first decile to the last
+_OUTER_CUTS = 1.5 * 2.0 ** np.arange(8)  # unmeasured, in half the range from the first decile to the last
 _TOWARDS_ZERO = 20.0 ** -np.arange(1, 12)  # edges, as parts of a crowded bin
-_CROWDED = 0.8  # of the rows, in one bin or two
-_CLEARLY, _FEW = 4, 2.5  # standard deviations of the noise
-_TAIL_INDEX = 4
+_CROWDED_SHARE = 0.8  # of the rows, in one bin or two
+_CLEAR_SDS = 4  # a cell in a tail keeps its own mass above so many standard deviations of the noise
+_TAIL_SDS = 2.5  # a tail begins where the rows beyond are fewer than so many
+_TAIL_INDEX = 4  # of the Pareto law by which a tail thins out
 
 
 class Distribution:
@@ -61,7 +62,7 @@ class Distribution:
         return np.maximum(np.diff([0, *(self._heights[cell] + part * np.diff(self._heights)[cell]), 1]), 0)
 
     def edges(self, bins: int) -> Floats:
-        """Equal-mass edges, the ends of the mass, and cells for spikes at 0 and at a bound that the mass reaches.
+        """Equal-mass edges, the ends of the mass, and cells for spikes at 0 and at a bound that the mass touches.
 
         If the rows are crowded near 0, their scale is looked for on a log scale.
         """
@@ -76,7 +77,7 @@ class Distribution:
         return self._inside([*inner, *spikes, *(math.nextafter(spike, math.inf) for spike in spikes)])
 
     def fine_edges(self, cells: int) -> Floats:
-        """About so many cells, by mass and by width, which reach well past the bulk in case the noise hid a tail."""
+        """About so many cells, by mass and by width, which extend well past the bulk in case the noise hid a tail."""
         low, middle, high = self.quantiles(np.array([0.1, 0.5, 0.9]))
         steps = np.array([*np.linspace(0, 3, cells // 4), 3.4, 4, 5, 7])
         unit = max(high - low, 2.0 * self._column.integer) / 2
@@ -89,11 +90,9 @@ class Distribution:
         sums = 1.0 * (np.arange(len(seen))[:, None] == np.searchsorted(edges, cuts[:-1], "right"))
         shared = sums @ covariance
         gain = np.linalg.solve(shared @ sums.T + (sd**2 + 1e-12) * np.eye(len(seen)), shared).T
-        self._cuts, self._mean, self._covariance = (
-            cuts,
-            mean + gain @ (seen - sums @ mean),
-            covariance - gain @ shared,
-        )
+        self._cuts = cuts
+        self._mean = mean + gain @ (seen - sums @ mean)
+        self._covariance = covariance - gain @ shared
         masses = with_lost_tails(
             self._with_smooth_tails(sd), cuts, self._column.integer, self._mean, self._covariance
         )
@@ -108,7 +107,7 @@ class Distribution:
         unit = (
             max((high - low) / 2, self._column.integer) if high - low > 1e-100 else np.ptp(self._cuts) / 100
         )
-        outwards = np.outer([-unit, unit], _OUTWARDS).ravel() + middle
+        outwards = np.outer([-unit, unit], _OUTER_CUTS).ravel() + middle
         outwards = np.ceil(outwards) if self._column.integer else outwards
         cuts = np.unique(
             [*self._cuts, *edges, *outwards[(outwards > self._cuts[0]) & (outwards < self._cuts[-1])]]
@@ -118,8 +117,8 @@ class Distribution:
         # A sliver may hold a spike, so it is given a little more than its width.
         part = part / np.bincount(parent, part)[parent] + 0.03 * (widths < unit)
         part /= np.bincount(parent, part)[parent]
-        doubt = _ROUGHNESS * np.maximum(self._mean, sd)[parent] ** 2
-        splitting = (parent[:, None] == parent) * doubt * (np.diag(part) - np.outer(part, part))
+        variance = _ROUGHNESS * np.maximum(self._mean, sd)[parent] ** 2
+        splitting = (parent[:, None] == parent) * variance * (np.diag(part) - np.outer(part, part))
         return (
             cuts,
             part * self._mean[parent],
@@ -135,13 +134,13 @@ class Distribution:
         shares = self.masses(tuple(ends[1:-1]))
         pairs = np.convolve(shares, [1, 1])
         around = ends[np.clip([pairs.argmax() - 1, pairs.argmax() + 1], 0, len(ends) - 1)]
-        crowded = shares.max() > _CROWDED or (
-            len(shares) > 4 and pairs.max() > _CROWDED + 2 / len(shares) ** 2
+        crowded = shares.max() > _CROWDED_SHARE or (
+            len(shares) > 4 and pairs.max() > _CROWDED_SHARE + 2 / len(shares) ** 2
         )
         return around if crowded and np.ptp(around) > 2 * self._column.integer else None
 
     def _inside(self, edges: list[float]) -> Floats:
-        """An edge on the upper wall would make a cell of no width. One float below, it can hold a spike."""
+        """An edge on the upper bound would make a cell of no width. One float below, it can hold a spike."""
         return np.minimum(edges, math.nextafter(self._cuts[-1], -math.inf))
 
     def _with_smooth_tails(self, sd: float) -> Floats:
@@ -153,14 +152,14 @@ class Distribution:
         masses, cuts = self._mean.copy(), self._cuts
         centre = min(int(np.searchsorted(np.cumsum(onto_simplex(masses)), 1 / 2)), len(masses) - 1)
         middle = (cuts[centre] + cuts[centre + 1]) / 2
-        clear = masses > _CLEARLY * np.maximum(np.sqrt(self._covariance.diagonal().clip(0)), sd * 0.75)
+        clear = masses > _CLEAR_SDS * np.maximum(np.sqrt(self._covariance.diagonal().clip(0)), sd * 0.75)
         sides = (
             (np.arange(centre + 1, len(masses)), cuts[centre + 1 :]),
             (np.arange(centre)[::-1], cuts[centre::-1]),
         )
         for cells, ends in sides:
             beyond = np.cumsum((masses[cells] * ~clear[cells])[::-1])[::-1]
-            if len(few := np.flatnonzero(beyond < min(_FEW * sd, 0.15))):
+            if len(few := np.flatnonzero(beyond < min(_TAIL_SDS * sd, 0.15))):
                 distances, tail = np.abs(ends[few[0] :] - middle) + 1e-300, cells[few[0] :]
                 shape = -np.diff((distances[0] / distances) ** _TAIL_INDEX)
                 masses[tail] = masses[tail] * clear[tail] + max(beyond[few[0]], 0) * shape

@@ -7,25 +7,26 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.schema.declarations import ESTIMANDS
 from causal_aim.schema.schema import Schema
-from causal_aim.targeted.measure.means import Setting, measure_means
+from causal_aim.targeted.measure.means import measure_means
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.record import CLIPPING, EXTRAPOLATION, NOISE, Means
 
-_RARE = 0.05
-_UNLISTED, _SUBGROUP, _SUBGROUPS = (
-    0.04,
-    0.2,
-    0.4,
-)  # of the scores' share: for each, for each, and for all together
-_VARIATION = 0.5  # of the effect between people, in residual standard deviations
+_RARE_SIDE = 0.05  # if the treated or the controls are a smaller share, the default estimand is theirs
+_FOR_UNLISTED = 0.04  # of the scores' share, for each estimand that is not listed
+_FOR_SUBGROUP = 0.2  # likewise, for each subgroup
+_FOR_ALL_SUBGROUPS = 0.4  # and for all of them together, at most
+_EFFECT_SD = 0.5  # of the effect between people, in residual standard deviations
 
 
 def listed_estimands(schema: Schema, shares: Floats) -> tuple[str, ...]:
     """Those that get most of the budget. In a randomised study every estimand is the ATE."""
     if schema.treatment.randomised:
         return ("ate",)
-    return schema.estimands or ("att" if 1 - shares[0] < _RARE else "atc" if shares[0] < _RARE else "ate",)
+    return schema.estimands or (
+        "att" if 1 - shares[0] < _RARE_SIDE else "atc" if shares[0] < _RARE_SIDE else "ate",
+    )
 
 
 def measure_estimands(
@@ -34,15 +35,17 @@ def measure_estimands(
     """It spends the rest. `spread` is the standard deviation of the propensity's log odds."""
     listed, groups = listed_estimands(schema, scorer.shares), list(schema.subgroups)
     others = [name for name in ESTIMANDS if name not in listed and not schema.treatment.randomised]
-    rest, for_groups = people.budget.remaining, min(_SUBGROUP * len(groups), _SUBGROUPS)
+    rest, for_groups = people.budget.remaining, min(_FOR_SUBGROUP * len(groups), _FOR_ALL_SUBGROUPS)
 
     def measured(estimand: str, groups: list[str], part: float) -> list[Means]:
         return measure_means(people, replace(scorer, estimand=estimand), setting, groups, rest * part)
 
-    main = (1 - for_groups - _UNLISTED * len(others)) / len(listed)
+    main = (1 - for_groups - _FOR_UNLISTED * len(others)) / len(listed)
     found = [means for name in listed for means in measured(name, [], main)]
     found += [
-        _carried(own, found[0], scorer, spread) for name in others for own in measured(name, [], _UNLISTED)
+        _carried(own, found[0], scorer, spread)
+        for name in others
+        for own in measured(name, [], _FOR_UNLISTED)
     ]
     return found + [
         means for name in listed if groups for means in measured(name, groups, for_groups / len(listed))
@@ -58,10 +61,9 @@ def _carried(own: Means, main: Means, scorer: Scorer, spread: float) -> Means:
         (slopes[own.estimand] - slopes[main.estimand]) * spread,
         (spread**2 / 4) * ("ato" in (own.estimand, main.estimand)),
     )
-    sds = np.array([response.sd for response in scorer.responses])
     apart = distance**2 * (
-        np.kron(np.diag(sds**2), np.ones((arms, arms)))
-        + np.kron(np.diag((_VARIATION * scorer.residual_sds) ** 2), np.eye(arms) / 2)
+        np.kron(np.diag(scorer.sds**2), np.ones((arms, arms)))
+        + np.kron(np.diag((_EFFECT_SD * scorer.residual_sds) ** 2), np.eye(arms) / 2)
     )
     mine, theirs = (means.errors[NOISE] + means.errors[CLIPPING] for means in (own, main))
     if not main.known.all() or not own.known.all():

@@ -1,7 +1,7 @@
-"""What the regressions are linear in: a line in each number and an indicator of each label, and what the search adds."""
+"""What the regressions are linear in: a line in each number, an indicator of each label, and what the search adds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,41 +10,20 @@ from numpy.typing import NDArray
 
 from causal_aim.arrays import Bools, Floats
 from causal_aim.data.terms import Term
-from causal_aim.schema.columns import Categorical
+from causal_aim.schema.columns import Categorical, Numeric
+from causal_aim.targeted.measure.blocks import Block, Computed, Tabulated, rounded
 from causal_aim.targeted.measure.partitions import Grid, Partition
-from causal_aim.targeted.measure.people import FEATURE_STEP
 
 MOST_FEATURES = 400  # with more, an index could pass the 53 bits in which it is exact
-FURTHEST, _BULK = 250.0, 3.0  # in standard deviations
-_QUANTILES, _TAIL = 2000, (0.001, 0.1)
-_LABEL_POWER, _RARE, _FOUND = 0.5, 0.0, 1.2
+_CURVE_CLIP = 3.0  # a square and a cube are flat beyond so many standard deviations
+_QUANTILES = 2000  # that stand for a number's distribution
+_WINSORISED = (0.001, 0.1)  # the least and the most of each tail that a number's scale ignores
+_CELL_SCALE = 1.2  # of the indicators that the search adds, beside a label's
 _ROWS_PER_LABEL = 15  # times 1/μ: with fewer, a label's coefficient would be all noise
-_CURVE_VARIANCE, _LEAST_CURVE = 0.5, 0.12
-
-Bins = NDArray[np.integer]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Block:
-    """Some features' `values`, from the covariates and their fine bins, and the `variances` that they should have.
-
-    Plain covariates have `terms`: one for each feature, or None for a reference label. A feature is its standardised term times its
-    `units`, and a reference label's is its indicator times them. With a `table` of (features, cells), the `values` are the
-    rows' cells. The search says how large a coefficient is `expected` in a linear regression, and in a logit.
-    """
-
-    values: Callable[[Floats, Bins], Floats]
-    variances: Floats
-    terms: Sequence[Term | None] = ()
-    units: Floats | float = 1.0
-    table: Floats | None = None
-    expected: tuple[float, float] = (0.0, 0.0)
-
-    def fill(self, x: Floats, bins: Bins, out: Floats) -> None:
-        if self.table is None:
-            out[:] = _rounded(self.values(x, bins))
-        else:
-            np.take(self.table, self.values(x, bins), axis=1, out=out, mode="clip")
+_CURVE_VARIANCE = 0.5  # of each curve, beside a line's 1
+_LEAST_CURVE = 0.12  # the part of a curve's standard deviation that the earlier ones must leave
+_PRODUCT_CLIP = 4  # of each factor, in standard deviations
+_PRODUCT_VARIANCE = 0.64  # beside a line's 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +72,11 @@ class Features:
     def lines(self) -> dict[int, Term]:
         lines = {}
         for j, column in enumerate(self.grid.columns):
-            if column.distribution:
+            if column.distribution and isinstance(column.declared, Numeric):
                 # Too small a scale does less harm than too large a one, which a little noise in a tail can give.
                 values = column.distribution.values(_QUANTILES)
-                bulk = values.clip(
-                    *np.quantile(values, [tail := np.clip(1.5 * column.noise, *_TAIL), 1 - tail])
-                )
+                tail = np.clip(1.5 * column.noise, *_WINSORISED)
+                bulk = values.clip(*np.quantile(values, [tail, 1 - tail]))
                 mean, sd = float(bulk.mean()), float(max(bulk.std(), values.std() / 3))
                 if sd <= 1e-9 * abs(mean) + 1e-100:  # the few rows with another value will count as far out
                     sd = 1 / 16 if column.declared.integer else np.ptp(column.declared.bounds) / 1e4
@@ -107,7 +85,8 @@ class Features:
 
     def fill(self, x: Floats, values: Floats) -> Floats:
         """With (features, rows), on their grid."""
-        bins = self.grid.binning.encode(x) if any(not block.terms for block in self.blocks) else x
+        binned = any(isinstance(block, Tabulated) and not block.terms for block in self.blocks)
+        bins = self.grid.binning.encode(x) if binned else np.empty(0, np.uint16)
         values[0] = start = 1
         for block in self.blocks:
             block.fill(x, bins, values[start : (start := start + len(block.variances))])
@@ -137,7 +116,7 @@ class Features:
         ranks = np.searchsorted(z, knots) / len(z) + np.searchsorted(z, knots, "right") / len(z)
 
         def shapes(z: Floats) -> Floats:
-            bulk = z.clip(-_BULK, _BULK)
+            bulk = z.clip(-_CURVE_CLIP, _CURVE_CLIP)
             return np.array([np.ones_like(z), z, bulk * bulk, np.interp(z, knots, ranks), bulk * bulk * bulk])
 
         basis, rows = shapes(z), list(np.eye(5)[:2])
@@ -147,29 +126,31 @@ class Features:
                 rows.append(left / sd)
         mixes = np.array(rows[2:]).reshape(-1, 5) * math.sqrt(_CURVE_VARIANCE)
 
-        def values(x: Floats, _: Bins) -> Floats:
+        def values(x: Floats) -> Floats:
             own = shapes(line.standardised(x))
             return np.array(
                 [sum(weight * shape for weight, shape in zip(mix, own, strict=True)) for mix in mixes]
             )
 
-        return Block(values=values, variances=np.full(len(mixes), _CURVE_VARIANCE))
+        return Computed(values=values, variances=np.full(len(mixes), _CURVE_VARIANCE))
 
     def product(self, columns: Sequence[int]) -> Block:
         """Of the numbers' lines and the labels' commonest."""
         factors = [self.lines.get(j) or self._term(j, int(self.grid.shares[j].argmax())) for j in columns]
-        return Block(
-            values=lambda x, _: math.prod(term.standardised(x).clip(-4, 4) for term in factors)[None] * 0.8,
-            variances=np.full(1, 0.64),
-        )
+
+        def values(x: Floats) -> Floats:
+            first, *others = (term.standardised(x).clip(-_PRODUCT_CLIP, _PRODUCT_CLIP) for term in factors)
+            return math.prod(others, start=first)[None] * math.sqrt(_PRODUCT_VARIANCE)
+
+        return Computed(values=values, variances=np.full(1, _PRODUCT_VARIANCE))
 
     def cells(self, partition: Partition) -> Block:
         kept, shares, scales, variances = self._indicators(partition.shares)
-        table = _rounded(
-            ((np.arange(partition.size) == kept[:, None]) - shares[:, None]) * scales[:, None] * _FOUND
+        table = rounded(
+            ((np.arange(partition.size) == kept[:, None]) - shares[:, None]) * scales[:, None] * _CELL_SCALE
         )
-        return Block(
-            values=lambda _, bins: partition.cells(bins), table=table, variances=variances * _FOUND**2
+        return Tabulated(
+            cells=lambda _, bins: partition.cells(bins), table=table, variances=variances * _CELL_SCALE**2
         )
 
     def affords(self, cells: int) -> bool:
@@ -186,9 +167,9 @@ class Features:
         kept, shares, scales, variances = self._indicators(all_shares[:count], column.noise)
         reference = all_shares[:count].argmax()
         terms = [None if k == reference else self._term(j, k) for k in kept]
-        labels = Block(
-            values=lambda x, _: np.nan_to_num(x[j], nan=count).astype(np.intp),
-            table=_rounded(((np.arange(count + 1) == kept[:, None]) - shares[:, None]) * scales[:, None]),
+        labels = Tabulated(
+            cells=lambda x, _: np.nan_to_num(x[j], nan=count).astype(np.intp),
+            table=rounded(((np.arange(count + 1) == kept[:, None]) - shares[:, None]) * scales[:, None]),
             variances=variances,
             terms=terms,
             units=scales * [term.sd if term else 1 for term in terms],
@@ -209,7 +190,7 @@ class Features:
         kept = kept[1:] if len(shares) == 2 else kept
         raised = np.clip(shares[kept], min(least, 1 / len(shares)), 1 - min(least, 1 / 2))
         scales = raised**-0.25
-        total = max(np.sqrt(raised).sum() ** 2 - 1, 1) ** _LABEL_POWER
+        total = math.sqrt(max(np.sqrt(raised).sum() ** 2 - 1, 1))
         scales *= math.sqrt(total / (np.sum(raised * (1 - raised) * scales**2) or 1))
         return kept, shares[kept], scales, raised * (1 - raised) * scales**2
 
@@ -229,15 +210,5 @@ class Features:
         )
 
 
-def _rounded(values: Floats) -> Floats:
-    return np.rint(values.clip(-FURTHEST, FURTHEST) / FEATURE_STEP) * FEATURE_STEP
-
-
 def _line(term: Term) -> Block:
-    scale = 1.0 if term.code is None else (2 * term.sd) ** _RARE
-    return Block(
-        values=lambda x, _: scale * term.standardised(x)[None],
-        variances=np.full(1, scale**2),
-        terms=[term],
-        units=scale,
-    )
+    return Computed(values=lambda x: term.standardised(x)[None], variances=np.ones(1), terms=[term])

@@ -1,4 +1,4 @@
-"""The features' second moments. They only size the fit's steps, so their noise slows it and does not move its answer."""
+"""The features' second moments. They only size the fit's steps, so their noise slows it without biasing it."""
 
 import math
 from dataclasses import dataclass
@@ -8,14 +8,15 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.inference.normal import symmetric_power
+from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.people import People, on_grid
 
-_TYPICAL_ENTRY = 0.5
+_TYPICAL_EIGENVALUE = 0.5  # the prior's standard deviation, for one that the noise hides
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Gram:
-    """The denoised `matrix`, the `noise` on one entry as it was measured, and the largest eigenvalue that could hide."""
+    """The denoised `matrix`, the one `seen`, its entries' `noise`, and the `edge` of that noise's eigenvalues."""
 
     matrix: Floats
     seen: Floats
@@ -29,7 +30,9 @@ def measure_gram(people: People, name: str, variances: Floats, radius: float, sh
     upper, diagonal = np.triu_indices(size), np.eye(size, dtype=bool)
 
     def moments(rows: Rows, weights: Floats) -> Floats:
-        short = on_grid(rows.x[2:] * (np.sqrt(weights) / np.maximum(rows.x[0], radius)), 2.0**-13)
+        short = on_grid(
+            layout.features(rows) * (np.sqrt(weights) / np.maximum(layout.length(rows), radius)), 2.0**-13
+        )
         return short @ short.T
 
     # For u and v of length 1 at most, uuᵀ − vvᵀ has Frobenius norm √2 at most, and this half of it has 1.
@@ -44,7 +47,7 @@ def measure_gram(people: People, name: str, variances: Floats, radius: float, sh
     edge = 2 * measured.sd * math.sqrt(size)
     eigenvalues, axes = np.linalg.eigh(seen - np.diag(variances))
     outside = (eigenvalues + np.sign(eigenvalues) * np.sqrt(np.maximum(eigenvalues**2 - edge**2, 0))) / 2
-    inside = eigenvalues / (1 + (edge / 2 / _TYPICAL_ENTRY) ** 2)
+    inside = eigenvalues / (1 + (edge / 2 / _TYPICAL_EIGENVALUE) ** 2)
     denoised = axes * np.where(np.abs(eigenvalues) > edge, outside, inside) @ axes.T
     matrix = symmetric_power(np.diag(variances) + denoised, 1)
     return Gram(matrix=matrix, seen=seen, noise=measured.sd, edge=edge)

@@ -9,15 +9,21 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.targeted.measure.features import Block
+from causal_aim.targeted.measure.blocks import Block, Computed
+from causal_aim.targeted.measure.candidates import Candidate
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import People, on_grid, shortened
-from causal_aim.targeted.measure.search import Candidate, Search
+from causal_aim.targeted.measure.picks import picks
+from causal_aim.targeted.measure.search import Finding, Search
 
-_MOST_PICKS = 16
-_MAYBE_CLOSE, _CLOSE, _FOR_PAIR, _PAIR_RADIUS = 0.35, 0.3, 0.008, 2.2
-_SIZE = (3.0, 1.5)
-_WORTH, _STEP = 1.2, 0.5
+_SUSPECT_CORRELATION = 0.35  # above it, two numbers' correlation is worth measuring on its own
+_CLOSE_RATIO = 0.3  # two numbers are close if their eigenvalues' ratio is below this
+_FOR_PAIR = 0.008  # of the budget, for that measurement
+_PAIR_RADIUS = 2.2  # at which a pair of standardised numbers is clipped
+# Of a new group in a linear regression and in a logit, per unit of its strength.
+_EXPECTED_SLOPES = (3.0, 1.5)
+_BIAS_WEIGHT = 1.2  # on the confounding that a group may remove, against the bias that its noise adds
+_LEFT_BY_GROUP = 0.8  # the part of a pick's strength that each group leaves for the next
 
 
 class Growth:
@@ -32,45 +38,26 @@ class Growth:
         fit: Fit,
         search: Search,
         name: str,
+        finding: Finding,
         *,
-        strongest: float,
-        agreement: float,
         least: float,
         share: float,
         refit: float,
     ) -> list[Block]:
         """The picks have the `share`, and the next fit will have the `refit`. No pick is weaker than the `least`."""
         variances, blocks = fit.models.features.variances, []
-        scale = (
-            (2 * fit.limit / self._people.precision) ** 2
-            / refit
-            / fit.models.gains[fit.models.gains > 0].min()
-        )
-
-        def noise(variances: Floats) -> float:
-            """The bias that the two models' noise gives, in the units of the search's confounding."""
-            return scale * variances.sum() * float(np.linalg.norm(1 / np.maximum(variances, 0.02)))
-
-        for pick, strength in _picks(search, name, strongest, least, share, _close_pairs(fit)):
+        gains = fit.models.gains
+        noise = (2 * fit.limit / self._people.precision) ** 2 / refit / gains[gains > 0].min()
+        for pick, strength in picks(search, name, finding.strength, least, share, _close_pairs(fit)):
             for key, group in self._groups(fit, pick, name):
+                agreement = strength * finding.high_agreement / finding.strength
                 more = np.concatenate([variances, *(block.variances for block in group)])
-                if (
-                    noise(more) ** 2 - noise(variances) ** 2
-                    < (_WORTH * search.confounding(strength, strength * agreement / strongest)) ** 2
-                ):
+                cost = _noise_bias(noise, more) ** 2 - _noise_bias(noise, variances) ** 2
+                if cost < (_BIAS_WEIGHT * search.confounding(strength, agreement)) ** 2:
                     self._added.add(key)
-                    sizes = np.array(
-                        [
-                            _SIZE[0] * strength,
-                            _SIZE[1] * fit.models.peaks.max() * strength * agreement / strongest,
-                        ]
-                    )
-                    each = sizes / len(group) ** (1 / 4) if group else sizes
+                    blocks += _with_expected(group, strength, fit.models.peaks.max() * agreement)
                     variances = more
-                    blocks += [
-                        replace(b, expected=tuple(each / math.sqrt(b.variances.sum() or 1))) for b in group
-                    ]
-                    strength *= 0.8  # what is left for the next group to remove
+                    strength *= _LEFT_BY_GROUP
         return blocks
 
     def _groups(self, fit: Fit, pick: Candidate, name: str) -> Iterator[tuple[object, list[Block]]]:
@@ -85,9 +72,9 @@ class Growth:
         if pick.cut is not None and pick not in self._added:
             yield pick, [features.cells(pick.partition(features.grid))]
         others = [j for j in features.lines if j not in numbers and len(columns) == len(numbers) == 1]
-        for some in (numbers, others):
-            if some := [j for j in some if not any(j in key for key in self._curved)]:
-                yield frozenset(some), [features.curves(j) for j in some]
+        for group in (numbers, others):
+            if plain := [j for j in group if not any(j in key for key in self._curved)]:
+                yield frozenset(plain), [features.curves(j) for j in plain]
         coarse = (len(columns), pick.levels) == (1, 4)
         if (numbers or len(columns) > 1) and pick.cut is None and not coarse and pick not in self._added:
             yield pick, [features.cells(pick.partition(features.grid))]
@@ -103,78 +90,38 @@ class Growth:
 
         def moments(rows: Rows, weights: Floats) -> Floats:
             u, v = shortened(np.array([line.standardised(rows.x) for line in lines]) / _PAIR_RADIUS)
-            return on_grid(weights * np.array([u * u / math.sqrt(2), u * v, v * v / math.sqrt(2)])).sum(
-                axis=1
-            )
+            squares = np.array([u * u / math.sqrt(2), u * v, v * v / math.sqrt(2)])
+            return on_grid(weights * squares).sum(axis=1)
 
-        # As for the Gram matrix.
-        measured = (
-            self._people.measure(f"correlation of {name}", moments, sensitivity=1, share=_FOR_PAIR)
-            * _PAIR_RADIUS**2
-        )
+        # As for the Gram matrix: this half of uuᵀ − vvᵀ has norm 1 at most.
+        measured = self._people.measure(f"correlation of {name}", moments, sensitivity=1, share=_FOR_PAIR)
+        measured *= _PAIR_RADIUS**2
         first, both, second = measured.values * [math.sqrt(2), 1, math.sqrt(2)]
         (small, large), axes = np.linalg.eigh([[first, both], [both, second]])
-        if small > _CLOSE * large:
+        if small > _CLOSE_RATIO * large:
             return []
         weights = axes[:, 0] / math.sqrt(max(small, 0) + measured.sd + 0.002)
-        return [
-            Block(
-                values=lambda x, _: (
-                    weights[0] * lines[0].standardised(x) + weights[1] * lines[1].standardised(x)
-                )[None],
-                variances=np.ones(1),
-            )
-        ]
+
+        def values(x: Floats) -> Floats:
+            return (weights[0] * lines[0].standardised(x) + weights[1] * lines[1].standardised(x))[None]
+
+        return [Computed(values=values, variances=np.ones(1))]
+
+
+def _noise_bias(noise: float, variances: Floats) -> float:
+    """What the two models' `noise` gives, with features of these variances, in the units of a search's confounding."""
+    return noise * variances.sum() * float(np.linalg.norm(1 / np.maximum(variances, 0.02)))
+
+
+def _with_expected(group: list[Block], strength: float, agreement: float) -> list[Block]:
+    """The blocks, with the sizes that the search implies for their coefficients."""
+    sizes = np.multiply(_EXPECTED_SLOPES, [strength, agreement]) / max(len(group), 1) ** (1 / 4)
+    return [replace(block, expected=tuple(sizes / math.sqrt(block.variances.sum() or 1))) for block in group]
 
 
 def _close_pairs(fit: Fit) -> set[tuple[int, ...]]:
     """Of numbers that the Gram matrix shows to go together."""
     features, seen = fit.models.features, fit.gram.seen
     places = {term.column: k for k, term in enumerate(features.terms) if term and term.code is None}
-    least = max(_MAYBE_CLOSE, 2.5 * fit.gram.noise)
+    least = max(_SUSPECT_CORRELATION, 2.5 * fit.gram.noise)
     return {(i, j) for i, j in combinations(sorted(places), 2) if abs(seen[places[i], places[j]]) > least}
-
-
-def _picks(
-    search: Search, name: str, strongest: float, least: float, share: float, close: set[tuple[int, ...]]
-) -> Iterator[tuple[Candidate, float]]:
-    """The strongest, and then any others that the share can find and that stand their own measurement."""
-    each, strength = (
-        min(
-            max(search.share_to_find(strongest / 2), min(share / 3, search.share_to_find(strongest / 12))),
-            share,
-        ),
-        strongest,
-    )
-    enough = max(strongest / 4, least)
-    for k in range(1, 1 + _MOST_PICKS):
-        if (
-            share < each * (1 - 1e-9)
-            or (which := search.pick(f"{name}.{k}", each * (1 if k == 1 else 0.8), close)) is None
-        ):
-            return
-        share -= each
-        if (
-            k > 1
-            and (strength := search.strength(f"strength of {name}.{k}", which, each * 0.2).values[0])
-            < 0.7 * enough
-        ):
-            return
-        pick = search.candidates[which]
-        # A sharp step between two bins' edges would be left.
-        if (
-            len(pick.columns) == 1
-            and pick.cut is None
-            and pick.levels > 4
-            and share >= each
-            and (cut := search.pick_cut(f"{name}.{k} of a cut", pick.columns, 0.9 * each)) is not None
-        ):
-            share -= each
-            seen = search.strength(f"strength of {name}.{k} of a cut", cut, 0.1 * each)
-            if seen.values[0] > _STEP * strength - seen.sd:
-                yield search.candidates[cut], strength
-            if seen.values[0] > _STEP * strength + 3 * seen.sd:
-                continue
-        yield pick, strength
-        while (each := search.share_to_find(enough)) > share and enough < strongest / 1.3:
-            enough *= 1.25

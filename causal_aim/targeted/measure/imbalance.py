@@ -9,18 +9,20 @@ from scipy.special import softmax
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure import layout
+from causal_aim.targeted.measure.blocks import FURTHEST
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import FEATURE_STEP, Noisy, People, norms, on_grid, products
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.steps import DRAWS, Errors
 from causal_aim.targeted.questions.regressions import mapped
 
-_WIDENINGS = np.geomspace(
-    1 / 4, 1000, 40
-)  # the prior of how much larger the imbalance is than the fit's error implies
-_DRIFT_CLIP, _FOR_FEATURES = 1.3, 0.3
-_COHERENCE = 0.7
-_PRIOR, _LAG, _DZ, _DRIFT = 1.0, 1.0, 1.5, 1.0
+# The prior of how much larger the imbalance is than the fit's error implies.
+_WIDENINGS = np.geomspace(1 / 4, 1000, 40)
+_INDEX_CLIP = 1.3  # times a typical row's length along the outcome models and their drifts
+_FOR_FEATURES = 0.3  # of the share: the rest is for the imbalance along the outcome models
+_SHARED_LAG_SD = 0.7  # the prior's, of how far the two models fall short in the same directions
+_DRIFT_SDS = 1.5  # so many standard deviations of the noise are taken off the imbalance along a drift
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,76 +37,73 @@ def measure_imbalance(
     people: People, scorer: Scorer, fit: Fit, own_errors: Floats, share: float
 ) -> Imbalance:
     """Of `people` whose rows hold the models' columns. `own_errors` are draws of the error in an arm's own slopes."""
+    models, width = scorer.models, scorer.models.width
+    # The directions are each outcome model's drift, and then each one's slopes, without the constant.
+    directions = np.vstack([fit.drift[models.responses], models.coefficients[models.responses]])[:, :width]
+    directions[:, 0] = 0
+    lengths = np.sqrt(np.sum(directions @ fit.gram.matrix[:width, :width] * directions, axis=1)) + 1e-9
+    seen, along = _measure(people, scorer, directions / lengths[:, None], share)
+    indices = [
+        Noisy(own * length, along.sd * length) for own, length in zip(along.values.T, lengths, strict=True)
+    ]
+    missed, prior = _implied(people, scorer, fit)
+
+    errors, count = [fit.errors[k] for k in models.response_regressions], len(models.responses)
+    draws = [
+        np.hstack([own.both[1:width], more[1:] / sd])
+        for own, more, sd in zip(errors, own_errors, scorer.sds, strict=True)
+    ]
+    noise = _expected_squares(seen, prior, draws)
+    lag = [
+        _shared_lag(indices[count + j], missed, own, directions[count + j, 1:])
+        for j, own in enumerate(errors)
+    ]
+    # The drift is about twice the noise. More than that shows a fit that had not settled.
+    drift = np.array([np.max(own.values**2) - (_DRIFT_SDS * own.sd) ** 2 for own in indices[:count]])
+    squares = noise + lag + np.maximum(drift - 3 * noise, 0)
+    # A contrast between two arms is √2 times an orthonormal one.
+    bias = 2 * squares * scorer.sds**2
+    return Imbalance(means=Noisy(helmert(len(scorer.shares)).T @ seen.values, seen.sd), bias=bias)
+
+
+def _measure(people: People, scorer: Scorer, directions: Floats, share: float) -> tuple[Noisy, Noisy]:
+    """The arms' contrasts in the weighted means: (contrasts, features), and (contrasts, directions)."""
     models, width, arms = scorer.models, scorer.models.width, len(scorer.shares)
-    contrasts, drifts = (
-        helmert(arms),
-        np.vstack([fit.drift[models.responses], models.coefficients[models.responses]])[:, :width]
-        * (np.arange(width) > 0),
-    )
-    lengths = np.sqrt(np.sum(drifts @ fit.gram.matrix[:width, :width] * drifts, axis=1)) + 1e-9
+    contrasts = helmert(arms)
     limit = scorer.typical.max() * math.sqrt((1 - 1 / arms) * min(scorer.bound, 4 + people.precision / 1e4))
-    clip = _DRIFT_CLIP * math.sqrt(len(drifts))
+    clip = _INDEX_CLIP * math.sqrt(len(directions))
 
     def sums(rows: Rows, weights: Floats) -> Floats:
         """A row adds a vector of length 1 at most to each of the two parts."""
-        values, features = (
-            mapped(contrasts, scorer.score(scorer.reduced(rows)).weights[0]) / limit,
-            rows.x[2 : 2 + width],
-        )
-        along, size = (
-            on_grid(models.indices(features, drifts / lengths[:, None]).clip(-250, 250) / clip, FEATURE_STEP),
-            norms(values),
-        )
-        return np.hstack(
-            [
-                products(values * (weights / np.maximum(rows.x[0] * size, models.radius)), features),
-                products(values * (weights / np.maximum(norms(along) * size, 1)), along),
-            ]
-        )
+        values = mapped(contrasts, scorer.score(scorer.reduced(rows)).weights[0]) / limit
+        features, size = layout.features(rows, width), norms(values)
+        along = on_grid(models.indices(features, directions).clip(-FURTHEST, FURTHEST) / clip, FEATURE_STEP)
+        first = products(values * (weights / np.maximum(layout.length(rows) * size, models.radius)), features)
+        second = products(values * (weights / np.maximum(norms(along) * size, 1)), along)
+        return np.hstack([first, second])
+
+    def measured(name: str, sums: Floats, unit: float, part: float) -> Noisy:
+        seen = people.measure_sums(name, sums, sensitivity=2, share=share * part)
+        return Noisy(seen.values.reshape(sums.shape), seen.sd) * (limit * unit / scorer.size)
 
     first, second = np.split(people.sums(sums).reshape(arms - 1, -1), [width], axis=1)
-    seen = people.measure_sums("imbalance", first, sensitivity=2, share=share * _FOR_FEATURES) * (
-        limit * models.radius / scorer.size
+    return (
+        measured("imbalance", first, models.radius, _FOR_FEATURES),
+        measured("imbalance along the outcome models", second, clip, 1 - _FOR_FEATURES),
     )
-    drifting = people.measure_sums(
-        "imbalance along the outcome models", second, sensitivity=2, share=share * (1 - _FOR_FEATURES)
-    ) * (limit * clip / scorer.size)
 
-    seen = Noisy(seen.values.reshape(arms - 1, width), seen.sd)
-    along = Noisy(drifting.values.reshape(arms - 1, 2, -1) * lengths.reshape(2, -1), drifting.sd)
-    sds, scale = (
-        np.array([response.sd for response in scorer.responses]),
-        scorer.weight / scorer.size / math.sqrt(arms),
-    )
-    gram = fit.gram.matrix[1:width, 1:width]
-    missed = (
-        scale * gram @ fit.errors[0].both[1:width] if 0 in fit.errors else np.zeros((width - 1, 2 * DRAWS))
-    )
-    errors = [fit.errors[k] for k, span in enumerate(models.spans) if span.start in models.responses]
-    draws = [
-        np.hstack([own.both[1:width], more[1:] / sd])
-        for own, more, sd in zip(errors, own_errors, sds, strict=True)
-    ]
-    noise = _expected_squares(seen, missed @ missed.T + scale**2 * gram / people.size, draws)
-    # The drift is about twice the noise. More than that shows a fit that had not settled.
-    drift = np.max(along.values[:, 0] ** 2, axis=0) - (_DZ * along.sd * lengths[: len(sds)]) ** 2
-    lag = [
-        _shared_lag(
-            Noisy(along.values[:, 1, j], along.sd * lengths[len(sds) + j]),
-            missed,
-            own,
-            drifts[len(sds) + j, 1:],
-        )
-        for j, own in enumerate(errors)
-    ]
-    squares = noise + lag + _DRIFT * np.maximum(drift - 3 * noise, 0)
-    # A contrast between two arms is √2 times an orthonormal one.
-    bias = 2 * squares * sds**2
-    return Imbalance(means=Noisy(contrasts.T @ seen.values, seen.sd), bias=bias)
+
+def _implied(people: People, scorer: Scorer, fit: Fit) -> tuple[Floats, Floats]:
+    """Draws of the imbalance that the propensity's error leaves, and its covariance with that of sampling."""
+    width, scale = fit.models.width, scorer.weight / scorer.size / math.sqrt(len(scorer.shares))
+    gram, missed = fit.gram.matrix[1:width, 1:width], np.zeros((width - 1, 2 * DRAWS))
+    if 0 in fit.errors:
+        missed = scale * gram @ fit.errors[0].both[1:width]
+    return missed, missed @ missed.T + scale**2 * gram / people.size
 
 
 def _expected_squares(seen: Noisy, prior: Floats, errors: list[Floats]) -> Floats:
-    """Of the imbalance times each model's error. The imbalance has about the `prior` covariance, unless more is `seen`."""
+    """Of the imbalance times each model's error. Its covariance is about the `prior`, unless more is `seen`."""
     prior, axes = np.linalg.eigh(prior)
     values, variances = seen.values[:, 1:] @ axes, _WIDENINGS[:, None] * prior.clip(0)
     totals, logs = variances + seen.sd**2, np.log(_WIDENINGS)
@@ -120,10 +119,10 @@ def _expected_squares(seen: Noisy, prior: Floats, errors: list[Floats]) -> Float
 def _shared_lag(seen: Noisy, missed: Floats, errors: Errors, slopes: Floats) -> float:
     """The expected square of the bias from both models' falling short in the same directions.
 
-    If the same slopes drive both, that bias has a known ratio to the imbalance along the fitted `slopes`, which is `seen`.
+    If the same slopes drive both, that bias has a known ratio to the imbalance `seen` along the `slopes`.
     """
     short, width = missed[:, DRAWS:], len(missed) + 1
     bias, learned = (float(np.sum(short * own[1:width])) for own in (errors.lag, errors.start - errors.lag))
     by_chance = seen.sd**2 + float(np.sum((slopes @ missed) ** 2))
-    variance = 1 / (_COHERENCE**-2 + learned**2 / by_chance)
+    variance = 1 / (_SHARED_LAG_SD**-2 + learned**2 / by_chance)
     return bias**2 * (variance + float(np.mean((variance * learned * seen.values / by_chance) ** 2)))

@@ -7,6 +7,7 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.inference.normal import symmetric_power
+from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.features import Features
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import Noisy, People, norms, products
@@ -14,8 +15,8 @@ from causal_aim.targeted.measure.refinement import Refinement
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks
 
-_CLIPPED = 0.15  # the part of a link by which clipping may have changed it
-_LEAST_EIGENVALUE = 0.02
+_CLIPPING_ERROR = 0.15  # the part of a link by which clipping may have changed it
+_LEAST_EIGENVALUE = 0.02  # of the published correlations
 
 
 def measure_links(
@@ -32,10 +33,8 @@ def measure_links(
     if not places or not refinement:
         return None
     terms, units = tuple(filter(None, features.terms)), features.units[places]
-    balance, effects = (
-        _measure_balance(people, scorer, linear, share),
-        _effects(refinement, linear.models.width),
-    )
+    balance = _measure_balance(people, scorer, linear, share)
+    effects = _effects(refinement, linear.models.width)
     adjusted = (
         Estimates(values=imbalance.values, errors=np.full(imbalance.values.shape, imbalance.sd))
         if imbalance
@@ -47,18 +46,18 @@ def measure_links(
 
     models, to_terms = linear.models, _coefficient_map(features)[places]
     outcomes = []
-    for response, residual, row, own in zip(
-        scorer.responses, scorer.residual_sds, models.responses, effects, strict=True
-    ):
-        k = next(k for k, span in enumerate(models.spans) if span.start == row)
+    for j, (response, residual) in enumerate(zip(scorer.responses, scorer.residual_sds, strict=True)):
+        row, k = models.responses[j], models.response_regressions[j]
         slopes = response.sd * to_terms @ models.coefficients[row, : models.width]
         errors = response.sd * to_terms @ linear.errors[k].both[: models.width]
         covariance = (
             errors @ errors.T
-            + np.outer(slopes, slopes) * (_CLIPPED + 0.3 * (1 - min(residual / response.sd, 1))) ** 2
+            + np.outer(slopes, slopes) * (_CLIPPING_ERROR + 0.3 * (1 - min(residual / response.sd, 1))) ** 2
             + np.diag(np.sum(errors**2, axis=1) / 10)
         )
-        outcomes.append(OutcomeLinks(slopes=slopes, slope_covariance=covariance, heterogeneity=of_terms(own)))
+        outcomes.append(
+            OutcomeLinks(slopes=slopes, slope_covariance=covariance, heterogeneity=of_terms(effects[j]))
+        )
     return Links(
         terms=terms,
         correlations=_correlations(linear, places),
@@ -81,10 +80,11 @@ def _measure_products(
     width, limit = fit.models.width, _limit(people, fit) * fit.models.radius
 
     def sums(rows: Rows, weights: Floats) -> Floats:
-        own, features = values(rows), rows.x[2 : 2 + width]
+        own, features = values(rows), layout.features(rows, width)
         length = np.sqrt(np.einsum("ij,ij->j", features, features))
         return products(own * (weights / np.maximum(length * norms(own), limit)), features)
 
+    # A row adds a vector of length 1 at most.
     measured = people.measure(name, sums, sensitivity=2, share=share) * limit
     return Noisy(measured.values.reshape(-1, width), measured.sd)
 
@@ -94,16 +94,13 @@ def _measure_balance(people: People, scorer: Scorer, fit: Fit, share: float) -> 
     measured = _measure_products(people, "balance", fit, lambda rows: models.arms[:, rows.arm], share)
     values, variances = measured.values, np.full(measured.values.shape, measured.sd**2)
     if 0 in fit.errors:  # the propensity and the Gram matrix say the same, and less well the larger it is
-        slopes, gram, peak = (
-            models.coefficients[models.spans[0], :width],
-            fit.gram.matrix[:width, :width],
-            models.peaks[0],
-        )
+        slopes = models.coefficients[models.spans[0], :width]
+        gram, peak = fit.gram.matrix[:width, :width], models.peaks[0]
         flattening = 1 + np.sum(slopes @ gram * slopes) * 2 / 3
         implied = slopes @ gram / flattening / peak
         errors = np.sum((gram @ fit.errors[0].both) ** 2, axis=1) + fit.gram.noise**2 * np.sum(slopes**2)
         values, variances = measured.given_prior(
-            implied, np.sqrt(errors / peak**2 + (2 * _CLIPPED * peak * implied) ** 2)
+            implied, np.sqrt(errors / peak**2 + (2 * _CLIPPING_ERROR * peak * implied) ** 2)
         )
     to_arms = np.linalg.pinv(models.arms) / shares[:, None]
     # The arms' errors are opposed, and are stated as if they were not.
@@ -112,14 +109,14 @@ def _measure_balance(people: People, scorer: Scorer, fit: Fit, share: float) -> 
         + models.features.variances / shares[:, None] / people.size
     )
     means = to_arms @ values
-    return Estimates(values=means, errors=np.sqrt(errors + (_CLIPPED * means) ** 2))
+    return Estimates(values=means, errors=np.sqrt(errors + (_CLIPPING_ERROR * means) ** 2))
 
 
 def _effects(refinement: Refinement, width: int) -> list[Estimates]:
     """For each response: each treated arm's covariance of its effect with each feature."""
     links, errors = refinement.links[..., :width], refinement.link_errors[..., :width]
     effects = links[:, 1:] - links[:, :1]
-    variances = errors[:, 1:] ** 2 + errors[:, :1] ** 2 + (2 * _CLIPPED * effects) ** 2
+    variances = errors[:, 1:] ** 2 + errors[:, :1] ** 2 + (2 * _CLIPPING_ERROR * effects) ** 2
     return [
         Estimates(values=own, errors=np.sqrt(variance))
         for own, variance in zip(effects, variances, strict=True)

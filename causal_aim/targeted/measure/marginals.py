@@ -15,13 +15,14 @@ from causal_aim.targeted.measure.distribution import Distribution, onto_simplex
 from causal_aim.targeted.measure.people import People, by_cell
 from causal_aim.targeted.record import Marginal
 
-_ROUNDS, _EXTRA_ROUNDS, _EXTRA_SHARE = 3, 4, 0.008
-_NARROWING = (
-    0.2,
-    0.7,
-)  # of a covariate's range and of an outcome's, after which another round would tell more
-_BINS, _CELLS = (4, 40), 64
-_CLEARLY = 4.0  # standard deviations above 0, for blanks: by chance, 3 in 100,000 are
+_ROUNDS = 3  # of histograms, for every column
+_EXTRA_ROUNDS = 4  # at most, for the numbers that need them
+_FOR_EXTRA_ROUND = 0.008  # of the budget, for each
+# Of a covariate's range and of an outcome's, after which another round would tell more.
+_NARROWING = (0.2, 0.7)
+_BINS = (4, 40)  # the fewest and the most in one round's histogram
+_PUBLISHED_CELLS = 64  # about so many, in a number's marginal
+_CLEAR_SDS = 4.0  # standard deviations above 0, for blanks: by chance, 3 in 100,000 are
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,10 +39,11 @@ class Column:
     noise: float
 
     def marginal(self) -> Marginal:
-        edges, shares = (), self.shares
+        edges: tuple[float, ...] = ()
+        shares = self.shares
         if self.distribution:
             (edges,) = Binning.from_edges(
-                [self.declared], [self.distribution.fine_edges(_CELLS).tolist()]
+                [self.declared], [self.distribution.fine_edges(_PUBLISHED_CELLS).tolist()]
             ).edges
             shares = self.distribution.masses(edges)
         masses = shares if self.declared.complete else np.append(shares * (1 - self.blank), self.blank)
@@ -65,34 +67,31 @@ def measure_columns(people: People, schema: Schema, share: float) -> list[Column
     sums, precisions = [np.zeros(1) for _ in columns], np.zeros(len(columns))
     for round_ in range(1, _ROUNDS + _EXTRA_ROUNDS + 1):
         extra = round_ > _ROUNDS
-        chosen = (
-            [
-                j
-                for j, number in numbers.items()
-                if not number.resolved or number.narrowing < _NARROWING[j >= len(schema.covariates)]
-            ]
-            if extra
-            else list(range(len(columns)))
-        )
+        chosen = _unsettled(numbers, len(schema.covariates)) if extra else list(range(len(columns)))
         if not chosen:
             break
-        part, own = _EXTRA_SHARE if extra else share / _ROUNDS, weights[chosen]
+        part, own = _FOR_EXTRA_ROUND if extra else share / _ROUNDS, weights[chosen]
         sds = people.noise(math.sqrt(2 * own @ own), part) / own
-        edges = [
+        edges: list[list[float]] = [
             numbers[j].edges(_bins(sd)).tolist() if j in numbers else []
             for j, sd in zip(chosen, sds, strict=True)
         ]
         binning = Binning.from_edges([columns[j] for j in chosen], edges)
         histograms = _histograms(people, f"histograms {round_}", chosen, binning, own, part)
         for j, seen, sd, cuts in zip(chosen, histograms, sds, binning.edges, strict=True):
-            sums[j], precisions[j] = (
-                sums[j] + (seen[-1:] if j in numbers else seen) / sd**2,
-                precisions[j] + sd**-2,
-            )
+            sums[j] = sums[j] + (seen[-1:] if j in numbers else seen) / sd**2
+            precisions[j] += sd**-2
             if j in numbers:
                 known = 1 - _blank(columns[j], sums[j], precisions[j])
                 numbers[j].update(cuts, seen[: len(cuts) + 1] / known, sd / known)
     return [_column(c, numbers.get(j), sums[j], precisions[j]) for j, c in enumerate(columns)]
+
+
+def _unsettled(numbers: dict[int, Distribution], covariates: int) -> list[int]:
+    """Those of which another round would tell more."""
+    return [
+        j for j, own in numbers.items() if not own.resolved or own.narrowing < _NARROWING[j >= covariates]
+    ]
 
 
 def _declared(schema: Schema, j: int) -> Covariate:
@@ -128,7 +127,7 @@ def _histograms(
 
 
 def _blank(column: Covariate, sums: Floats, precision: float) -> float:
-    clearly = not column.complete and sums[-1] > _CLEARLY * math.sqrt(precision)
+    clearly = not column.complete and sums[-1] > _CLEAR_SDS * math.sqrt(precision)
     return float(min(sums[-1] / precision, 0.999) * clearly)
 
 

@@ -9,13 +9,16 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure import layout
+from causal_aim.targeted.measure.blocks import Block
 from causal_aim.targeted.measure.cells import Cells
-from causal_aim.targeted.measure.features import Block, Features
+from causal_aim.targeted.measure.features import Features
 from causal_aim.targeted.measure.people import FEATURE_STEP, on_grid
 from causal_aim.targeted.questions.regressions import Choice, Mean, Regression
 
-_COEFFICIENT_STEP, _LARGEST = 2.0**-20, 250.0  # so that a row's index is exact, whatever adds it up
-_CHOICE_GAIN = 0.7
+_COEFFICIENT_STEP = 2.0**-20  # on this grid a row's index is exact, whatever adds it up
+_LARGEST_COEFFICIENT = 250.0  # so that the sum stays within a float's 53 bits
+_CHOICE_GAIN = 0.7  # the weight of a logit's residual in the gradient, beside a response's
 
 
 def arm_features(arms: Choice) -> Floats:
@@ -45,6 +48,17 @@ class Models:
             spreads=np.ones(shape[0]),
         )
 
+    @property
+    def propensity(self) -> Choice:
+        first = self.regressions[0]
+        assert isinstance(first, Choice)
+        return first
+
+    @cached_property
+    def response_regressions(self) -> list[int]:
+        """The linear regressions' positions among all."""
+        return [k for k, r in enumerate(self.regressions) if isinstance(r, Mean)]
+
     @cached_property
     def spans(self) -> list[slice]:
         """Each regression's rows."""
@@ -53,9 +67,7 @@ class Models:
     @cached_property
     def responses(self) -> list[int]:
         """The rows of the linear regressions."""
-        return [
-            span.start for r, span in zip(self.regressions, self.spans, strict=True) if isinstance(r, Mean)
-        ]
+        return [self.spans[k].start for k in self.response_regressions]
 
     @cached_property
     def choices(self) -> list[int]:
@@ -78,12 +90,11 @@ class Models:
     @property
     def log_odds(self) -> float:
         """Of the rarest arm, for each unit of the propensity's index."""
-        return float(self.peaks[0] + 1 / self.peaks[0])
+        return self.propensity.log_odds
 
     @cached_property
     def arms(self) -> Floats:
-        assert isinstance(propensity := self.regressions[0], Choice)
-        return arm_features(propensity)
+        return arm_features(self.propensity)
 
     @property
     def width(self) -> int:
@@ -92,7 +103,7 @@ class Models:
     @cached_property
     def variances(self) -> Floats:
         """The features' and the arms'."""
-        return np.r_[self.features.variances, self.arms**2 @ self.regressions[0].shares]
+        return np.r_[self.features.variances, self.arms**2 @ self.propensity.shares]
 
     @cached_property
     def radius(self) -> float:
@@ -133,17 +144,17 @@ class Models:
 
     def columns(self, rows: Rows, cells: Cells | None) -> Floats:
         """Each row's length, its cell, its features, and its arm's."""
-        columns = np.empty((2 + len(self.variances), len(rows)))
-        values = self.features.fill(rows.x, columns[2 : 2 + self.width])
-        columns[0] = np.sqrt(np.einsum("ij,ij->j", values, values) + 1)  # exact, on the features' grid
-        columns[1] = cells.of(rows) if cells else 0
-        columns[2 + self.width :] = self.arms[:, rows.arm]
+        columns = np.empty((layout.HEAD + len(self.variances), len(rows)))
+        values = self.features.fill(rows.x, columns[layout.HEAD :][: self.width])
+        columns[layout.LENGTH] = np.sqrt(np.einsum("ij,ij->j", values, values) + 1)  # exact on the grid
+        columns[layout.CELL] = cells.of(rows) if cells else 0
+        columns[layout.HEAD + self.width :] = self.arms[:, rows.arm]
         return columns
 
     def indices(self, features: Floats, coefficients: Floats | None = None) -> Floats:
         """Of the first so many features."""
         own = (self.coefficients if coefficients is None else coefficients)[:, : len(features)]
-        return on_grid(own.clip(-_LARGEST, _LARGEST), _COEFFICIENT_STEP) @ features
+        return on_grid(own.clip(-_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT), _COEFFICIENT_STEP) @ features
 
     def residuals(self, rows: Rows, indices: Floats) -> Floats:
         return np.vstack(

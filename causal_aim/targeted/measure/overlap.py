@@ -12,17 +12,20 @@ from causal_aim.targeted.measure.people import People, by_cell, on_grid
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.record import Estimates, Gap, Overlap
 
-_LOG_ODDS = np.linspace(-4, 4, 13)  # about the treated share's
-_UNREACHED = 0.04  # with more, the gaps are looked for
-_SUSPECTS, _BINS = 3, 10
-_PARTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])[:, None]  # of the cells, that may be empty
-_EVIDENCE, _SURE = 2.0, 0.7  # the log odds that some are, and the chance that one is
-_FOR_GAPS = (0.012, 0.6)  # and that much more times the square of the share unreached
+_BAND_EDGES = np.linspace(-4, 4, 13)  # in log odds, about the treated share's
+_UNREACHED_TO_LOOK = 0.04  # if the weights miss more of the population, gaps are looked for
+_MOST_SUSPECTS = 3  # covariates in which they are
+_BINS = 10  # of a number among those
+# The prior of the part of the cells that are empty.
+_EMPTY_PARTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])[:, None]
+_LEAST_EVIDENCE = 2.0  # the log odds that some cells are empty, for a gap to be reported
+_LEAST_CHANCE = 0.7  # that one cell is empty, for it to be in the gap
+_FOR_GAPS = (0.012, 0.6)  # of the budget, and that much more times the square of the share unreached
 
 
 def measure_overlap(people: People, scorer: Scorer, share: float) -> tuple[Overlap, list[Gap]]:
     """Of `people` whose rows hold the scorer's columns, and then their covariates."""
-    edges = expit(logit(1 - scorer.shares[0]) + _LOG_ODDS)
+    edges = expit(logit(1 - scorer.shares[0]) + _BAND_EDGES)
 
     def sums(rows: Rows, weights: Floats) -> Floats:
         bands = np.searchsorted(edges, 1 - scorer.chances(rows)[0])
@@ -36,7 +39,7 @@ def measure_overlap(people: People, scorer: Scorer, share: float) -> tuple[Overl
     overlap = Overlap(
         edges=np.r_[0, edges, 1], masses=Estimates(values=masses, errors=np.full(len(masses), measured.sd))
     )
-    if unreached < _UNREACHED + 2.3 * measured.sd / scorer.size:
+    if unreached < _UNREACHED_TO_LOOK + 2.3 * measured.sd / scorer.size:
         return overlap, []
     share = min(_FOR_GAPS[0] + _FOR_GAPS[1] * (unreached - measured.sd / scorer.size) ** 2, people.spare(1))
     return overlap, _measure_gaps(people, scorer, share)
@@ -46,16 +49,14 @@ def _measure_gaps(people: People, scorer: Scorer, share: float) -> list[Gap]:
     """In the covariates that the propensity makes the most of."""
     grid, arms = scorer.models.features.grid, len(scorer.shares)
     strengths = scorer.models.strengths(scorer.models.spans[0])
-    suspects = [j for j in np.argsort(-strengths)[:_SUSPECTS] if strengths[j] > strengths.max() / 3]
+    suspects = [j for j in np.argsort(-strengths)[:_MOST_SUSPECTS] if strengths[j] > strengths.max() / 3]
     axes = [grid.axis(j, _BINS if grid.columns[j].distribution else grid.FINEST) for j in suspects]
     if not axes:
         return []
 
     def counts(rows: Rows, weights: Floats) -> Floats:
-        bins, own = (
-            grid.binning.encode(rows.x[-len(grid.columns) :]),
-            weights * (rows.arm == np.arange(arms)[:, None]),
-        )
+        bins = grid.binning.encode(rows.x[-len(grid.columns) :])
+        own = weights * (rows.arm == np.arange(arms)[:, None])
         return np.hstack([by_cell(axis.cells[bins[axis.column]], own, len(axis.shares)) for axis in axes])
 
     # In each covariate's table a row leaves one cell and enters another.
@@ -77,14 +78,14 @@ def _measure_gaps(people: People, scorer: Scorer, share: float) -> list[Gap]:
 def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap | None:
     """Some part of the cells may be empty. The others' counts vary widely about what the arm's share implies."""
     expected = axis.shares * scorer.shares[arm]
-    none, some = (
-        _log_density(counts[arm], 0, sd),
-        _log_density(counts[arm], expected, np.hypot(sd, expected / 2)),
-    )
-    ratios = np.logaddexp(np.log(_PARTS) + none - some, np.log1p(-_PARTS))
+    none = _log_density(counts[arm], 0, sd)
+    some = _log_density(counts[arm], expected, np.hypot(sd, expected / 2))
+    ratios = np.logaddexp(np.log(_EMPTY_PARTS) + none - some, np.log1p(-_EMPTY_PARTS))
     evidence = ratios.sum(axis=1)
-    empty = np.log(_PARTS[evidence.argmax()]) + none - some - ratios[evidence.argmax()] > math.log(_SURE)
-    if logsumexp(evidence) - math.log(len(_PARTS)) < _EVIDENCE or not empty.any():
+    empty = np.log(_EMPTY_PARTS[evidence.argmax()]) + none - some - ratios[evidence.argmax()] > math.log(
+        _LEAST_CHANCE
+    )
+    if logsumexp(evidence) - math.log(len(_EMPTY_PARTS)) < _LEAST_EVIDENCE or not empty.any():
         return None
     grid, j = scorer.models.features.grid, axis.column
     codes = np.flatnonzero(empty[axis.cells])
@@ -92,11 +93,9 @@ def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap
         edges = grid.columns[j].marginal().edges
         starts = np.searchsorted(grid.binning.edges[j], np.r_[-np.inf, edges], "right")
         codes = np.flatnonzero(empty[axis.cells[starts]])
-    return (
-        Gap(arm=arm, column=j, codes=tuple(codes.tolist()), share=float(axis.shares[empty].sum()))
-        if len(codes)
-        else None
-    )
+    if not len(codes):
+        return None
+    return Gap(arm=arm, column=j, codes=tuple(codes.tolist()), share=float(axis.shares[empty].sum()))
 
 
 def _log_density(values: Floats, means: Floats | float, sds: Floats | float) -> Floats:

@@ -12,6 +12,10 @@ from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning
 from causal_aim.targeted.measure.marginals import Column
 
+_ROWS_PER_BIN = 60  # of a number's fine bins
+_FEWEST_BINS = 96  # however small the table
+_MOST_BINS = 1024  # however large
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -59,9 +63,11 @@ class Grid:
 
     @classmethod
     def of(cls, columns: Sequence[Column], rows: float) -> "Grid":
-        bins = int(np.clip(rows / 60, 96, 1024))
+        bins = int(np.clip(rows / _ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS))
         levels = np.arange(1, bins) / bins
-        edges = [c.distribution.quantiles(levels).tolist() if c.distribution else [] for c in columns]
+        edges: list[list[float]] = [
+            c.distribution.quantiles(levels).tolist() if c.distribution else [] for c in columns
+        ]
         binning = Binning.from_edges([c.declared for c in columns], edges)
         known = [
             c.distribution.masses(e) if c.distribution else c.shares
@@ -95,7 +101,7 @@ class Grid:
 
     def merged(self, j: int, cells: Integers) -> Axis:
         cells = np.unique(cells, return_inverse=True)[1]
-        return Axis(j, cells, np.bincount(cells, self.shares[j]))
+        return Axis(j, cells, np.bincount(cells, self.shares[j]).astype(np.float64))
 
     def partition(self, columns: Sequence[int], count: int) -> Partition:
         """With so many cells on each axis."""

@@ -18,8 +18,8 @@ from causal_aim.targeted.questions.regressions import added
 
 FEATURE_STEP, STEP = 2.0**-8, 2.0**-26
 """A sum is exact if its terms are multiples of `STEP`, such as a feature on its grid times a number on the rest."""
-_FINER = round(1 / (STEP * UNIT))
-_FOR_SCORES = 0.18
+_TICKS_PER_UNIT = round(1 / (STEP * UNIT))  # so many steps make one of a table's units
+_FOR_SCORES = 0.18  # of the budget, which the steps before the scores try to leave
 _ROUNDING = 2.0**-10  # far more than floats lose in a function of exact sums over 2³⁰ rows
 
 Summand = Callable[[Rows, Floats], Floats]
@@ -113,16 +113,17 @@ class People:
 
     def sums(self, summand: Summand) -> Floats:
         """Flat, exact, and as confidential as the rows."""
-        return self.table.total(lambda rows: summand(rows, self.weights(rows)) / STEP).ticks * STEP
+        totals = self.table.total(lambda rows: summand(rows, self.weights(rows)) / STEP)
+        return totals.ticks.astype(np.float64) * STEP
 
     def measure(self, name: str, summand: Summand, *, sensitivity: float, share: float) -> Noisy:
         return self.measure_sums(name, self.sums(summand), sensitivity=sensitivity, share=share)
 
     def measure_sums(self, name: str, sums: Floats, *, sensitivity: float, share: float) -> Noisy:
         """Of exact sums, or of a function of them that a person moves by the `sensitivity` at most, in ℓ₂."""
-        totals = Totals(np.rint(np.ravel(sums) / STEP).astype(np.int64), self.table.n * _FINER)
+        totals = Totals(np.rint(np.ravel(sums) / STEP).astype(np.int64), self.table.n * _TICKS_PER_UNIT)
         sensitivity += _ROUNDING * min(math.sqrt(len(totals.ticks)), 4)
-        measured = self.budget.gaussian(name, totals, sensitivity=sensitivity * _FINER, share=share)
+        measured = self.budget.gaussian(name, totals, sensitivity=sensitivity * _TICKS_PER_UNIT, share=share)
         return Noisy(measured.values, measured.sd) * (1 / self.present)
 
     def select(

@@ -1,7 +1,7 @@
 """Each arm's own slopes, from one more step in which residuals are hardly clipped.
 
-The fit shares its slopes between the arms, and follows a skewed outcome's bulk rather than its mean. Weights that are not
-quite right turn both into bias, which shows once the sampling error is small.
+The fit shares its slopes between the arms, and follows a skewed outcome's bulk rather than its mean. Weights that are
+not quite right turn both into bias, which shows once the sampling error is small.
 """
 
 import math
@@ -12,16 +12,15 @@ from scipy.special import softmax
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.fit import Fit, headroom
 from causal_aim.targeted.measure.people import Noisy, People, norms, products
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.steps import DRAWS
 
-_CLIP = (1.2, 12.0)  # times a typical row's length
-_SIZES = np.geomspace(
-    0.05, 0.6, 16
-)  # the prior of what an arm's own slopes explain, in residual standard deviations
-_DAMPING = 1.0
+_CLIP_RANGE = (1.2, 12.0)  # times a typical row's length: the least and the most
+# The prior of what an arm's own slopes explain, in residual standard deviations.
+_SLOPE_SIZES = np.geomspace(0.05, 0.6, 16)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,20 +39,20 @@ class Refinement:
 def measure_refinement(people: People, scorer: Scorer, fit: Fit, share: float) -> Refinement:
     """With the `scorer` of the ATE, whose weights make each arm stand for the whole table."""
     models, width, sds = fit.models, fit.models.width, scorer.residual_sds
-    clip = float(np.clip(_CLIP[0] * headroom(people, models) ** 0.75, *_CLIP))
+    clip = float(np.clip(_CLIP_RANGE[0] * headroom(people, models) ** 0.75, *_CLIP_RANGE))
     limit = clip * max(scorer.weight, scorer.typical.max() / 2) * math.sqrt(len(sds)) * models.radius
 
     def sums(rows: Rows, weights: Floats) -> Floats:
         own = rows.with_x(models.columns(rows, None))
         score = scorer.score(scorer.reduced(own))
-        values = (score.weights * (score.residuals / sds[:, None])[:, None]).reshape(
-            len(sds) * len(scorer.shares), len(rows)
-        )
+        standardised = score.residuals / sds[:, None]
+        values = (score.weights * standardised[:, None]).reshape(len(sds) * len(scorer.shares), len(rows))
         # A row that is far out must count for no more than it does in the Gram matrix.
-        values *= np.minimum((models.radius / own.x[0]) ** 2, 1) / scorer.trust(own)
+        values *= np.minimum((models.radius / layout.length(own)) ** 2, 1) / scorer.trust(own)
         # A row adds a vector of length 1 at most.
         return products(
-            values * (weights / np.maximum(own.x[0] * norms(values), limit)), own.x[2 : 2 + width]
+            values * (weights / np.maximum(layout.length(own) * norms(values), limit)),
+            layout.features(own, width),
         )
 
     measured = people.measure("each arm's slopes", sums, sensitivity=2, share=share) * limit
@@ -74,9 +73,9 @@ def _posterior(links: Noisy, fit: Fit) -> tuple[Floats, Floats]:
     width, radius = fit.models.width, fit.models.radius
     eigenvalues, axes = np.linalg.eigh(fit.gram.matrix[1:width, 1:width])
     # A step that the Gram matrix's noise could make too long is shortened.
-    eigenvalues = np.maximum(eigenvalues, 0) + _DAMPING * min(fit.gram.edge, 1)
+    eigenvalues = np.maximum(eigenvalues, 0) + min(fit.gram.edge, 1)
     seen = (links.values[:, 1:] - np.outer(links.values[:, 0], fit.gram.matrix[0, 1:width])) @ axes
-    priors = (_SIZES[:, None] / radius) ** 2
+    priors = (_SLOPE_SIZES[:, None] / radius) ** 2
     totals = priors * eigenvalues**2 + links.sd**2
     chances = softmax(-np.sum(len(seen) * np.log(totals) + np.sum(seen**2, axis=0) / totals, axis=1) / 2)
     slopes = seen * (chances @ (priors * eigenvalues / totals)) @ axes.T

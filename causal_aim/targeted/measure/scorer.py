@@ -9,13 +9,13 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.schema.where import Where
+from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.questions import Bounds, Question, Score
 from causal_aim.targeted.questions.regressions import Mean
 
-_OWN = 4.0  # the most that an arm's own slopes add, in standard deviations
-_HEAD = 2  # a row's length and its cell
+_OWN_SLOPES_CLIP = 4.0  # the most that an arm's own slopes add, in standard deviations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,15 +34,15 @@ class Scorer:
         return [r for r in self.models.regressions if isinstance(r, Mean)]
 
     @cached_property
+    def sds(self) -> Floats:
+        return np.array([response.sd for response in self.responses])
+
+    @cached_property
     def residual_sds(self) -> Floats:
         """In the responses' units."""
-        pairs = zip(self.models.regressions, self.models.spans, strict=True)
+        gains = self.models.gains[self.models.responses]
         return np.array(
-            [
-                math.hypot(r.sd / self.models.gains[span][0], r.excess)
-                for r, span in pairs
-                if isinstance(r, Mean)
-            ]
+            [math.hypot(r.sd / gain, r.excess) for r, gain in zip(self.responses, gains, strict=True)]
         )
 
     @cached_property
@@ -51,7 +51,7 @@ class Scorer:
 
     @property
     def shares(self) -> Floats:
-        return self.models.regressions[0].shares
+        return self.models.propensity.shares
 
     @property
     def size(self) -> float:
@@ -68,7 +68,7 @@ class Scorer:
         return self.bound * float(self.typical.max())
 
     def columns(self, rows: Rows, cells: Cells | None, subgroups: list[Where]) -> Floats:
-        """Each row's length, its cell, the regressions' indices, what each arm's own slopes add, and whether it is in each subgroup."""
+        """Each row's length, its cell, its indices, what each arm's own slopes add, and the subgroups that it is in."""
         own = self.reduced(rows.with_x(self.models.columns(rows, cells)))
         return np.vstack([own.x, *(where.mask(rows.x) for where in subgroups)])
 
@@ -76,34 +76,30 @@ class Scorer:
         """From the models' columns to these, without subgroups."""
         models, slopes = self.models, self.models.coefficients[:, : self.models.width]
         if self.own_slopes is not None:
-            sds = np.array([response.sd for response in self.responses])
-            slopes = np.vstack([slopes, *(self.own_slopes / sds[:, None, None])])
+            slopes = np.vstack([slopes, *(self.own_slopes / self.sds[:, None, None])])
         return rows.with_x(
-            np.vstack([rows.x[:_HEAD], models.indices(rows.x[_HEAD : _HEAD + models.width], slopes)])
+            np.vstack([rows.x[: layout.HEAD], models.indices(layout.features(rows, models.width), slopes)])
         )
 
     def own_terms(self, rows: Rows) -> Floats | float:
         """(responses, arms, rows): what each arm's own slopes add to the model, in the responses' units."""
         if self.own_slopes is None:
             return 0.0
-        start, shape = _HEAD + len(self.models.coefficients), self.own_slopes.shape[:2]
-        sds = np.array([response.sd for response in self.responses])
-        return (
-            rows.x[start : start + math.prod(shape)].reshape(*shape, len(rows)).clip(-_OWN, _OWN)
-            * sds[:, None, None]
-        )
+        start, shape = layout.HEAD + len(self.models.coefficients), self.own_slopes.shape[:2]
+        terms = rows.x[start : start + math.prod(shape)].reshape(*shape, len(rows))
+        return terms.clip(-_OWN_SLOPES_CLIP, _OWN_SLOPES_CLIP) * self.sds[:, None, None]
 
     def chances(self, rows: Rows) -> Floats:
-        return self.models.regressions[0].chances(rows.x[_HEAD:][self.models.spans[0]])
+        return self.models.propensity.chances(layout.indices(rows)[self.models.spans[0]])
 
     def trust(self, rows: Rows) -> Floats:
         """A row that is far out counts for less, since a linear model may be far wrong there."""
-        return np.minimum(self.bound * (self.models.radius / rows.x[0]) ** 2, 1)
+        return np.minimum(self.bound * (self.models.radius / layout.length(rows)) ** 2, 1)
 
     def score(self, rows: Rows, subgroup: int | None = None) -> Score:
         """A `subgroup` is counted from the last, which is −1."""
         models = self.models
-        indices = [rows.x[_HEAD:][span] for span in models.spans]
+        indices = [layout.indices(rows)[span] for span in models.spans]
         score = self.question.score(
             rows, indices, models.contrasts, self.estimand, Bounds(self.largest, self.trust(rows), self.apart)
         )

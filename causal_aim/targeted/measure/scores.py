@@ -13,10 +13,14 @@ from causal_aim.targeted.measure.people import People, norms, on_grid, shortened
 from causal_aim.targeted.measure.tails import Tail, measure_tail
 from causal_aim.targeted.questions import Score
 
-_LEVEL, _BASELINE, _WEIGHTS = 0.3, 0.2, 0.2  # beside a contrast between the arms
-_FOR_TAIL, _FOR_DIRECTION = 0.1, 0.08
-_COARSE = 2.0**-13  # products of its multiples are exact
-_SKEW, _SIZE_ERROR = 0.6, 0.6
+_LEVEL_SCALE = 0.3  # of the arms' mean residual in a person's vector, beside a contrast's 1
+_BASELINE_SCALE = 0.2  # of the baseline, likewise
+_WEIGHT_SCALE = 0.2  # of each arm's weight, likewise
+_FOR_TAIL = 0.1  # of the share, for the counts that set the clipping radius
+_FOR_DIRECTION = 0.08  # of the rest, for the direction of what is clipped
+_COARSE_STEP = 2.0**-13  # products of its multiples are exact
+_DIRECTION_SD = 0.6  # the prior's, of each coordinate of the clipped tail's mean direction
+_CORRECTION_ERROR = 0.6  # the relative error of what is added back for the clipping
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,8 +55,10 @@ def ingredients(score: Score, own: Floats | float) -> Floats:
 
 def metric(arms: int, residual: float, sd: float, weight: float) -> Floats:
     """What turns one response's ingredients into a vector about 1 long, most of which is the contrasts."""
-    basis = helmert(arms, full=True) * np.r_[_LEVEL, np.ones(arms - 1)][:, None]
-    return block_diag(basis / residual / weight, _WEIGHTS * np.eye(arms) / weight, [[_BASELINE / sd]])
+    basis = helmert(arms, full=True) * np.r_[_LEVEL_SCALE, np.ones(arms - 1)][:, None]
+    return block_diag(
+        basis / residual / weight, _WEIGHT_SCALE * np.eye(arms) / weight, [[_BASELINE_SCALE / sd]]
+    )
 
 
 def measure_moments(
@@ -78,60 +84,74 @@ def measure_moments(
     radius = tail.radius(people.noise(2, share), least)
     excess = float(tail.excess(radius)) * (radius < longest)
     unseen = float(tail.excess(radius, high=True)) * (radius < longest) - excess
-    direction, doubt = 0.0, 1.0
-    # Which way the tail leans is measured further in, where there are enough people to count.
-    if _SKEW * excess > people.noise(2 * radius, share) / 3:
+    direction, uncertain = np.zeros(1), 1.0
+    if _DIRECTION_SD * excess > people.noise(2 * radius, share) / 3:
         part = share * _FOR_DIRECTION
-        inner = _inner(tail, people.noise(2, part), radius)
+        direction, uncertain = _measure_direction(people, name, by_person, tail, radius, part)
+        share -= part
+    means, squares, sd = _measure_clipped(people, name, by_person, blocks, radius, share)
 
-        def between(rows: Rows, _: Floats) -> Floats:
-            own = by_person(rows) / inner
-            return on_grid(shortened(own, 2) - shortened(own)).sum(axis=1)
-
-        leaning = people.measure(f"lean of {name}", between, sensitivity=2, share=part)
-        leaning *= inner / float(tail.excess(inner) - tail.excess(2 * inner))
-        direction, variances = leaning.given_prior(0, _SKEW)
-        direction, doubt, share = (
-            shortened(direction[:, None])[:, 0],
-            float(variances[0]) / _SKEW**2,
-            share - part,
+    # What the clipping took is added back, as far as its direction is known.
+    lost = np.broadcast_to(direction * excess, means.size).reshape(means.shape)
+    variance = _DIRECTION_SD**2 * (excess**2 * (uncertain + 0.15 * (1 - uncertain)) + unseen**2)
+    identity = np.eye(means.shape[1])
+    return [
+        Moments(
+            mean=mean + correction,
+            sampling=square / people.size,
+            noise=sd**2 * identity,
+            clipping=np.outer(correction, correction) * _CORRECTION_ERROR**2 + variance * identity,
         )
+        for mean, square, correction in zip(means, squares, lost, strict=True)
+    ]
+
+
+def _measure_direction(
+    people: People, name: str, vectors: Callable[[Rows], Floats], tail: Tail, radius: float, share: float
+) -> tuple[Floats, float]:
+    """The tail's mean direction, and the part of its prior variance that is left.
+
+    It is measured inside the `radius`, where there are enough people to count.
+    """
+    inner = _inner(tail, people.noise(2, share), radius)
+
+    def between(rows: Rows, _: Floats) -> Floats:
+        """A person adds the part of their vector between lengths 1 and 2, which is 1 long at most."""
+        own = vectors(rows) / inner
+        return on_grid(shortened(own, 2) - shortened(own)).sum(axis=1)
+
+    seen = people.measure(f"lean of {name}", between, sensitivity=2, share=share)
+    seen *= inner / float(tail.excess(inner) - tail.excess(2 * inner))
+    direction, variances = seen.given_prior(0, _DIRECTION_SD)
+    return shortened(direction[:, None])[:, 0], float(variances[0]) / _DIRECTION_SD**2
+
+
+def _measure_clipped(
+    people: People, name: str, vectors: Callable[[Rows], Floats], blocks: int, radius: float, share: float
+) -> tuple[Floats, Floats, float]:
+    """Each block's mean and mean products, of vectors clipped to the `radius`, and the noise on a mean."""
 
     def moments(rows: Rows, _: Floats) -> Floats:
-        own = shortened(by_person(rows) / radius)
+        own = shortened(vectors(rows) / radius)
         own = own.reshape(blocks, len(own) // blocks, own.shape[1])
-        coarse = on_grid(own, _COARSE)
-        return np.concatenate(
-            [on_grid(own).sum(axis=-1)[:, None], coarse @ coarse.transpose(0, 2, 1)], axis=1
-        )
+        coarse = on_grid(own, _COARSE_STEP)
+        first, second = on_grid(own).sum(axis=-1), coarse @ coarse.transpose(0, 2, 1)
+        return np.concatenate([first[:, None], second], axis=1)
 
     sums = people.sums(moments)
-    size = round((math.sqrt(1 + 4 * len(sums) / blocks) - 1) / 2)
-    sums, upper = sums.reshape(blocks, size + 1, size), np.triu_indices(size)
+    size = round((math.sqrt(1 + 4 * len(sums) / blocks) - 1) / 2)  # a block has size · (size + 1) sums
+    sums, (i, j) = sums.reshape(blocks, size + 1, size), np.triu_indices(size)
     # With p = u·v, the vectors (u, uuᵀ/√2) of two people are √(4 − (1 + p)²) apart at most. So the products are free.
-    halving = np.where(upper[0] == upper[1], math.sqrt(1 / 2), 1)
+    halving = np.where(i == j, math.sqrt(1 / 2), 1)
     measured = people.measure_sums(
         f"score of {name}",
-        np.hstack([sums[:, 0], sums[:, 1:][:, *upper] * halving]),
-        sensitivity=2 + 3 * _COARSE * math.sqrt(blocks * size),
+        np.hstack([sums[:, 0], sums[:, 1 + i, j] * halving]),
+        sensitivity=2 + 3 * _COARSE_STEP * math.sqrt(blocks * size),
         share=share,
     )
-    found = []
-    lost = np.reshape(direction * excess * np.ones(blocks * size), (blocks, size))
-    for values, own in zip(measured.values.reshape(blocks, -1), lost, strict=True):
-        mean, squares = radius * values[:size], np.zeros((size, size))
-        squares[upper] = radius**2 * values[size:] / halving
-        squares += np.triu(squares, 1).T
-        found.append(
-            Moments(
-                mean=mean + own,
-                sampling=squares / people.size,
-                noise=(radius * measured.sd) ** 2 * np.eye(size),
-                clipping=np.outer(own, own) * _SIZE_ERROR**2
-                + _SKEW**2 * (excess**2 * (doubt + 0.15 * (1 - doubt)) + unseen**2) * np.eye(size),
-            )
-        )
-    return found
+    values, squares = measured.values.reshape(blocks, -1), np.zeros((blocks, size, size))
+    squares[:, i, j] = squares[:, j, i] = radius**2 * values[:, size:] / halving
+    return radius * values[:, :size], squares, radius * measured.sd
 
 
 def _inner(tail: Tail, noise: float, radius: float) -> float:

@@ -36,7 +36,7 @@ class Shares:
         )
 
     def for_fit(self, *, confounded: bool, features: bool, within: bool, rarest: float) -> "Shares":
-        """A fit needs less if it only lowers the variance, and must leave more for scores within cells or of a rare arm."""
+        """A fit needs less if it only lowers the variance. Scores within cells, or of a rare arm, need more."""
         part = (
             (1 if confounded else 1 / 3)
             * (1 if features else 1 / 2)

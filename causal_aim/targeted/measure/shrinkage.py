@@ -9,7 +9,7 @@ from scipy.special import softmax
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.steps import Errors
 
-_SPREADS = np.geomspace(0.15, 4, 24)  # the prior of the log odds' standard deviation along some features
+_LOG_ODDS_SDS = np.geomspace(0.15, 4, 24)  # the prior of the log odds' standard deviation along some features
 
 
 def shrunk(fit: Fit, plain: int) -> Fit:
@@ -18,13 +18,13 @@ def shrunk(fit: Fit, plain: int) -> Fit:
         return fit
     models, errors, span = fit.models, fit.errors[0], fit.models.spans[0]
     factors, sizes = np.ones((2, models.width, 1))
-    for start, stop in pairwise(sorted({1, plain, models.width})):
-        own = slice(start, stop)
+    for first, stop in pairwise(sorted({1, plain, models.width})):
+        own = slice(first, stop)
         gram, slopes = fit.gram.matrix[own, own], models.coefficients[span, own]
         spread = errors.noise[own].T @ gram @ errors.noise[own]
         noise, seen = np.trace(spread) + 1e-300, np.sum(slopes @ gram * slopes) / len(slopes)
         freedom = len(slopes) * noise**2 / (np.sum(spread**2) + 1e-300)
-        variances = (_SPREADS / models.log_odds) ** 2
+        variances = (_LOG_ODDS_SDS / models.log_odds) ** 2
         totals = variances + noise
         chances = softmax(-freedom / 2 * (np.log(totals) + seen / totals))
         factors[own] = chances @ (variances / totals)

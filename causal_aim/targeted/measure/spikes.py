@@ -1,7 +1,7 @@
 """The few rows beside a value that nearly all rows have. It is post-processing.
 
 Their number can be clear while the noise hides every cell that they are in, and the spike's width says nothing of how
-far they reach.
+far they extend.
 """
 
 import math
@@ -11,8 +11,9 @@ from scipy.special import softmax
 
 from causal_aim.arrays import Floats
 
-_CLEARLY = 3.0  # standard deviations above 0
-_SCALES = np.geomspace(1 / 256, 1, 33)[:, None]  # of the distance to the bound
+_CLEAR_SDS = 3.0  # the rows beside a spike stand out of the noise by so many standard deviations
+# Of an exponential tail, as parts of the distance to the bound.
+_TAIL_SCALES = np.geomspace(1 / 256, 1, 33)[:, None]
 
 
 def spike_among(cuts: Floats, masses: Floats, whole: bool) -> int | None:
@@ -35,8 +36,8 @@ def with_lost_tails(masses: Floats, cuts: Floats, whole: bool, mean: Floats, cov
         (np.arange(spike)[::-1], cuts[spike::-1]),
     ):
         total, block = float(mean[cells].sum()), covariance[np.ix_(cells, cells)]
-        if max(_CLEARLY * math.sqrt(max(block.sum(), 0)), 2 * masses[cells].sum()) < total < 1 / 4:
-            shapes = -np.diff(np.exp(-(ends - ends[0]) / (ends[-1] - ends[0]) / _SCALES))
+        if max(_CLEAR_SDS * math.sqrt(max(block.sum(), 0)), 2 * masses[cells].sum()) < total < 1 / 4:
+            shapes = -np.diff(np.exp(-(ends - ends[0]) / (ends[-1] - ends[0]) / _TAIL_SCALES))
             shapes *= total / shapes.sum(axis=1, keepdims=True)
             gaps = shapes - mean[cells]
             misfits = np.sum(gaps @ np.linalg.pinv(block, hermitian=True, rcond=1e-6) * gaps, axis=1)

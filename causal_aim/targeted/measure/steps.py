@@ -10,21 +10,22 @@ import numpy as np
 
 from causal_aim.arrays import Bools, Floats
 
-DRAWS = 48
-_MOMENTUM = 0.4
-_CAUTION = 7.0  # damping, per unit of a coefficient's noise over its error
-_OVERSHOOT = 1.5
-_LEAST_AVERAGED = 8
-_HASTE_CAUTION = 0.05
-_MEMORY = 8.0
-_HASTE, _CLEARLY = 1.5, 2.5
+DRAWS = 48  # of the error, for its noise and again for its lag
+_MOMENTUM = 0.4  # the part of a step that carries over to the next
+_OVERSHOOT = 1.5  # times the bound's curvature: a gradient that turns back by more doubles the bound
+_LEAST_AVERAGED = 8  # with fewer steps left, no more are dropped from the average
+_HASTENED_DAMPING = 0.05  # the part of the damping which stays along a hastened direction
+_NOISE_DAMPING = 7.0  # per unit of a coefficient's noise over its error
+_EARLIER_FIT_DAMPING = 8.0  # per unit of that ratio squared, if the coefficient was fitted before
+_CURVATURE_MARGIN = 1.5  # a bound on a measured curvature is so many times it
+_CLEAR_SDS = 2.5  # a move stands out of the noise by so many standard deviations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Errors:
     """Draws of the error in one index's coefficients, (columns, draws), whose squares add up to its variances.
 
-    `noise` is what the gradients' noise left. `lag` is what the steps have not reached of the draws at the `start`.
+    `noise` is what the gradients' noise left. `lag` is what the steps have not removed of the draws at the `start`.
     """
 
     noise: Floats
@@ -39,7 +40,7 @@ class Errors:
 class Path:
     """`curvature` is the loss's, as far as it is known, and adding the `damping` makes a bound on it.
 
-    `noise` is what all the steps' gradients would have together. No step is longer than the `reach`.
+    `noise` is what all the steps' gradients would have together. No step is longer than the `longest`.
     """
 
     def __init__(
@@ -51,14 +52,14 @@ class Path:
         damping: Floats,
         noise: float,
         known: Bools,
-        reach: float,
+        longest: float,
     ) -> None:
-        self.coefficients, self._curvature, self._reach = coefficients, curvature, reach
+        self.coefficients, self._curvature, self._longest = coefficients, curvature, longest
         self._start, self._errors = errors.start, errors.both
         # No coefficient moves so fast that it would get much more noise than it has error.
         # One that is `known` from an earlier fit keeps the weight that its precision gives it.
         ratios = noise / np.linalg.norm(self._errors, axis=1)
-        self._least = np.maximum(_CAUTION * ratios, known * _MEMORY * ratios**2)
+        self._least = np.maximum(_NOISE_DAMPING * ratios, known * _EARLIER_FIT_DAMPING * ratios**2)
         self._bound = 1.25 * curvature + np.diag(np.maximum(damping, self._least - curvature.diagonal()))
         self._inverse = np.linalg.inv(self._bound)
         self._velocity, self._error_velocity = np.zeros_like(coefficients), np.zeros_like(self._errors)
@@ -68,13 +69,12 @@ class Path:
     def step(self, gradient: Floats, noise: float) -> None:
         # A step that went much too far shows a curvature above the bound, as a rare arm's logit has.
         last = self._velocity
-        if -np.sum(gradient * last) - 3 * noise * np.linalg.norm(last) > _OVERSHOOT * np.sum(
-            last @ self._bound * last
-        ):
+        turned_back = -np.sum(gradient * last) - 3 * noise * np.linalg.norm(last)
+        if turned_back > _OVERSHOOT * np.sum(last @ self._bound * last):
             self._bound, self._inverse, last = 2 * self._bound, self._inverse / 2, 0 * last
         velocity = _MOMENTUM * last + gradient @ self._inverse
         shortening = max(
-            math.sqrt(np.sum(velocity @ self._curvature * velocity) / len(last)) / self._reach, 1
+            math.sqrt(np.sum(velocity @ self._curvature * velocity) / len(last)) / self._longest, 1
         )
         self._velocity = velocity / shortening
         self.coefficients = self.coefficients + self._velocity
@@ -100,8 +100,8 @@ class Path:
 
     def hasten(self, direction: Floats, curvature: float) -> None:
         """The steps lengthen along a direction whose own curvature was measured."""
-        curvature = max(curvature, _HASTE_CAUTION * direction**2 @ self._least)
-        if (gain := 1 / (_HASTE * curvature) - 1 / (direction @ self._bound @ direction)) > 0:
+        curvature = max(curvature, _HASTENED_DAMPING * direction**2 @ self._least)
+        if (gain := 1 / (_CURVATURE_MARGIN * curvature) - 1 / (direction @ self._bound @ direction)) > 0:
             self._inverse = self._inverse + gain * np.outer(direction, direction)
             self._bound = np.linalg.inv(self._inverse)
 
@@ -126,5 +126,5 @@ def _beyond_noise(moves: Floats, noise: Floats) -> bool:
     spread = noise.T @ noise
     return bool(
         np.sum(moves**2) / len(moves)
-        > np.trace(spread) + _CLEARLY * math.sqrt(2 / len(moves)) * np.linalg.norm(spread)
+        > np.trace(spread) + _CLEAR_SDS * math.sqrt(2 / len(moves)) * np.linalg.norm(spread)
     )

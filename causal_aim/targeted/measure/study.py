@@ -13,8 +13,8 @@ from causal_aim.targeted.measure.marginals import Column
 from causal_aim.targeted.questions.arm_means import ArmMeans, Blanks
 from causal_aim.targeted.questions.regressions import Choice, Mean
 
-_QUANTILES = 4000
-_HIDDEN = 1.5  # standard deviations of a share's noise
+_QUANTILES = 4000  # that stand for an outcome's distribution
+_HIDDEN_SDS = 1.5  # the rows that noise may hide beside a spike, in standard deviations of a share's noise
 
 
 def question_of(schema: Schema, arms: Arms, outcomes: list[Column]) -> ArmMeans:
@@ -42,7 +42,10 @@ def _outcome(j: int, rows: Rows) -> Floats:
 
 
 def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
-    """A window must never close on a spike: it takes in half of the other rows, and those that noise hides may be at a bound."""
+    """A window must never close on a spike, so it takes in most of the other rows.
+
+    Those that noise hides may be at a bound.
+    """
     if column.distribution:
         values, spike = column.distribution.values(_QUANTILES), column.distribution.spike
     else:
@@ -54,7 +57,7 @@ def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
     bulk = math.sqrt(math.pi / 2) * float(np.abs(values - np.median(values)).mean())
     if spike is not None:
         gaps, furthest = np.abs(values - spike), max(bounds[1] - spike, spike - bounds[0])
-        hidden = np.full(int(np.clip(_HIDDEN * column.noise * _QUANTILES, 1, _QUANTILES / 10)), furthest)
+        hidden = np.full(int(np.clip(_HIDDEN_SDS * column.noise * _QUANTILES, 1, _QUANTILES / 10)), furthest)
         others = np.r_[gaps[gaps > 1e-6 * furthest], hidden]
         window = float(np.quantile(others, 0.75))
         sd = max(sd, window * min(len(others) / _QUANTILES, 1 / 2) ** 0.5 / 2)

@@ -13,7 +13,7 @@ from causal_aim.targeted.measure.people import People, by_cell, shortened
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.record import Estimates, Marginal, OutcomeSummary
 
-_WINDOW = 2.5  # standard deviations, in a small table
+_WINDOW = 2.5  # an outcome is clipped at so many standard deviations, in a small table
 
 
 def outcome_marginal(column: Column) -> Marginal:
@@ -23,19 +23,21 @@ def outcome_marginal(column: Column) -> Marginal:
 
 def measure_summaries(people: People, scorer: Scorer, arms: Arms, share: float) -> tuple[OutcomeSummary, ...]:
     responses, count = scorer.responses, len(arms.shares)
-    centres, sds = (np.array([getattr(r, name) for r in responses]) for name in ("centre", "sd"))
-    reach = np.maximum(
+    centres, sds = np.array([r.centre for r in responses]), scorer.sds
+    half_widths = np.maximum(
         _WINDOW * max(people.precision / 2000, 1) ** (1 / 3) * sds, [r.least_window for r in responses]
     )
     windows = np.array(
-        [np.clip([c - r, c + r], *own.bounds) for c, r, own in zip(centres, reach, responses, strict=True)]
+        [
+            np.clip([c - r, c + r], *own.bounds)
+            for c, r, own in zip(centres, half_widths, responses, strict=True)
+        ]
     )
     radius = np.abs(windows - centres[:, None]).max(axis=1) * math.sqrt(len(responses))
 
     def sums(rows: Rows, weights: Floats) -> Floats:
-        values = (
-            np.array([r.value(rows) for r in responses]).clip(*windows.T[..., None]) - centres[:, None]
-        ) / radius[:, None]
+        clipped = np.array([r.value(rows) for r in responses]).clip(*windows.T[..., None])
+        values = (clipped - centres[:, None]) / radius[:, None]
         return by_cell(rows.arm, weights * shortened(np.nan_to_num(values)), count)
 
     # A row adds a vector of length 1 at most.

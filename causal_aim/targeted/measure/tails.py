@@ -11,14 +11,16 @@ from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.people import Noisy, People, by_cell
 
-_MOST_KNOTS = 40
-_STEPS = 8  # radii between two knots
-_FIRST = (0.35, 0.06)  # the masses expected at the first two knots
-_DECAY, _DOUBT, _FREEDOM = 0.1, 0.8, 3
-_LOGS = np.linspace(-30, 0, 601)
-_HIGH = 0.24
-_SKEW = 0.5
-_LEAST = 2.2
+_MOST_KNOTS = 40  # each is twice the last
+_RADII_PER_KNOT = 8  # the candidates for the clipping radius
+_FIRST_MASSES = (0.35, 0.06)  # expected at the first two knots
+_DECAY = 0.1  # in logs: each mass is expected to fall by so much more than the last did
+_PRIOR_SCALE = 0.8  # of Student's t for a log mass, about what is expected
+_PRIOR_FREEDOM = 3  # its degrees of freedom
+_LOG_MASSES = np.linspace(-30, 0, 601)  # the grid of a mass's posterior
+_HEAVY_TAIL_SDS = 0.24  # the heavier tail is so many posterior standard deviations higher at each knot
+_BIAS_PER_EXCESS = 0.5  # the part of the clipped length that is taken to be bias, in choosing the radius
+_LEAST_RADIUS = 2.2  # in typical lengths
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,16 +40,17 @@ class Tail:
 
     def radius(self, noise: float, least: float) -> float:
         """The one with the least error, if a radius of 1 has this `noise`."""
-        least = max(least, _LEAST)
-        radii = np.geomspace(least, max(self.knots[-1], least), _STEPS * len(self.knots))
-        return float(radii[np.argmin((noise * radii) ** 2 + (_SKEW * self.excess(radii)) ** 2)])
+        least = max(least, _LEAST_RADIUS)
+        radii = np.geomspace(least, max(self.knots[-1], least), _RADII_PER_KNOT * len(self.knots))
+        return float(radii[np.argmin((noise * radii) ** 2 + (_BIAS_PER_EXCESS * self.excess(radii)) ** 2)])
 
 
 def measure_tail(
     people: People, name: str, lengths: Callable[[Rows], Floats], members: float, longest: float, share: float
 ) -> Tail:
     """Of each person's `lengths`, which are typically about 1."""
-    knots = 2.0 ** np.arange(int(np.clip(math.ceil(math.log2(max(longest, 1))) + 1, 4, _MOST_KNOTS)))
+    count = int(np.clip(math.ceil(math.log2(max(longest, 1))) + 1, 4, _MOST_KNOTS))
+    knots: Floats = np.ldexp(1.0, np.arange(count))
 
     def hats(rows: Rows, _: Floats) -> Floats:
         place = np.interp(lengths(rows), np.r_[0, knots], np.arange(len(knots) + 1))
@@ -66,20 +69,21 @@ def _denoised(seen: Noisy, members: float) -> tuple[Floats, Floats]:
     logs: list[float] = []
     highs: list[float] = []
     for k, value in enumerate(seen.values):
-        if k < 2:
-            expected = math.log(_FIRST[k] * members)
+        if k < len(_FIRST_MASSES):
+            expected = math.log(_FIRST_MASSES[k] * members)
         else:
-            expected = logs[-1] + min(logs[-1] - logs[-2], -0.7) - _DECAY
-        prior = -(_FREEDOM + 1) / 2 * np.log1p(((_LOGS - expected) / _DOUBT) ** 2 / _FREEDOM)
-        noise = seen.sd**2 + (0.025 * np.exp(_LOGS)) ** 2  # the grid's step
-        chances = softmax(prior - (value - np.exp(_LOGS)) ** 2 / noise / 2)
-        logs.append(float(chances @ _LOGS))
+            slope = min(logs[-1] - logs[-2], -0.7)
+            expected = logs[-1] + slope - _DECAY
+        prior = (
+            -(_PRIOR_FREEDOM + 1)
+            / 2
+            * np.log1p(((_LOG_MASSES - expected) / _PRIOR_SCALE) ** 2 / _PRIOR_FREEDOM)
+        )
+        noise = seen.sd**2 + (0.025 * np.exp(_LOG_MASSES)) ** 2  # the grid's step
+        chances = softmax(prior - (value - np.exp(_LOG_MASSES)) ** 2 / noise / 2)
+        logs.append(float(chances @ _LOG_MASSES))
         # What is not known of one mass carries over to the next, as far as its own count allows.
         carried = logs[-1] + (highs[-1] - logs[-2] if k else 0) * min(seen.sd / np.exp(logs[-1]), 1)
-        highs.append(
-            min(
-                carried + _HIGH * math.sqrt(chances @ (_LOGS - logs[-1]) ** 2),
-                math.log(max(value, 0) + 2 * seen.sd),
-            )
-        )
+        sd = math.sqrt(chances @ (_LOG_MASSES - logs[-1]) ** 2)
+        highs.append(min(carried + _HEAVY_TAIL_SDS * sd, math.log(max(value, 0) + 2 * seen.sd)))
     return np.exp(logs), np.maximum(np.exp(highs), np.exp(logs))

@@ -1,8 +1,9 @@
 """The contrasts between the arms within cells.
 
-In a cell, let m be the population's weight, and Mₖ and bₖ arm k's weight and its weighted mean residual. The cell counts
-for t = min(m, κ min Mₖ): in full, unless an arm is scarce in it. Let residuals lie in [−1, 1] and weights in [0, A].
-Whichever term is least, a new row moves the entries of the vector (t bₖ) apart by 2κA at most, so its contrasts by κA√K.
+In a cell, let m be the population's weight, and Mₖ and bₖ arm k's weight and its weighted mean residual. The cell
+counts for t = min(m, κ min Mₖ): in full, unless an arm is scarce in it. Let residuals lie in [−1, 1] and weights in
+[0, A]. Whichever term is least, a new row moves the entries of the vector (t bₖ) apart by 2κA at most, so its
+contrasts by κA√K.
 """
 
 import math
@@ -13,21 +14,23 @@ from scipy.linalg import helmert
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.cells import Cells, cell_sums
-from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.people import Noisy, People
 from causal_aim.targeted.measure.scorer import Scorer
 
-_FOR_DESIGN = 0.1
+_FOR_DESIGN = 0.1  # of the share, for what the cells cover and how unequal their weights are
+_SMALL_TABLE_EASE = 17  # the μ√n past which the bound and the window widen
 
 
 def tight_bound(people: People) -> float:
     """On a weight over its typical size, and κ. The noise grows with their product."""
-    return min(math.sqrt(2 * max(people.ease / 17, 1) ** 0.5), 5)
+    return min(math.sqrt(2 * max(people.ease / _SMALL_TABLE_EASE, 1) ** 0.5), 5)
 
 
 def window(people: People) -> float:
     """In residual standard deviations."""
-    return min(2 * max(people.ease / 17, 1) ** (1 / 4), 6)
+    return min(2 * max(people.ease / _SMALL_TABLE_EASE, 1) ** (1 / 4), 6)
 
 
 def likely_error(people: People) -> float:
@@ -69,13 +72,11 @@ def measure_within(
         parts = [(score.members * score.reach / largest)[:, None], weights, weights * residuals[:, None]]
         return np.concatenate(parts, axis=1).reshape(responses * (1 + 2 * arms), len(rows))
 
-    sums = cell_sums(people, Cells(lambda rows: rows.x[1].astype(np.int64), count), values)
+    sums = cell_sums(people, Cells(layout.cell, count), values)
     sums = sums.reshape(responses, 1 + 2 * arms, count)
     masses = np.maximum(sums[:, 1 : 1 + arms], 1e-300)
-    means, counted = (
-        sums[:, 1 + arms :] / masses,
-        np.minimum(sums[:, :1], kappa * masses.min(axis=1, keepdims=True)),
-    )
+    means = sums[:, 1 + arms :] / masses
+    counted = np.minimum(sums[:, :1], kappa * masses.min(axis=1, keepdims=True))
 
     contrasts = (counted * means).sum(axis=-1) @ helmert(arms).T / kappa
     measured = people.measure_sums(
@@ -94,15 +95,14 @@ def measure_within(
         share=share * _FOR_DESIGN,
     ) * (kappa * largest)
     seen, squared, between = design.values.reshape(3, responses)
-    covered, doubt = type(design)(seen, design.sd).given_prior(0.85 * reached, 0.2 * reached)
+    covered, variance = Noisy(seen, design.sd).given_prior(0.85 * reached, 0.2 * reached)
     covered = covered.clip(reached / 20, reached)
-    inflation, _ = (
-        type(design)(2 * kappa * squared / covered, 2 * kappa * design.sd / covered.min())
-    ).given_prior(1.1, 0.2)
+    unequal = Noisy(2 * kappa * squared / covered, 2 * kappa * design.sd / covered.min())
+    inflation, _ = unequal.given_prior(1.1, 0.2)
     residuals = measured.values.reshape(responses, -1) @ helmert(arms) * (windows / covered)[:, None]
     return Within(
         residuals=residuals,
-        noise=(measured.sd * windows / covered) ** 2 + np.sum(residuals**2, axis=1) * doubt / covered**2,
+        noise=(measured.sd * windows / covered) ** 2 + np.sum(residuals**2, axis=1) * variance / covered**2,
         covered=covered,
         inflation=inflation.clip(1, kappa) * reached / covered,
         between=2 * np.maximum(between - design.sd / 2, 0) * windows**2 / covered,

@@ -52,10 +52,10 @@ class ArmMeans:
             if blanks := self.blanks.get(j):
                 k = 1 + len(self.outcomes) + list(self.blanks).index(j)
                 observed = e * [blanks.regression.chances(indices[k] + arm)[1] for arm in contrasts[k][0]]
-                observed, counted = (
-                    (observed, True) if blanks.at_random else (observed / added(observed), seen)
-                )
-                among = e if blanks.at_random else observed
+                if blanks.at_random:
+                    counted = np.ones_like(seen)
+                else:
+                    among = observed = observed / added(observed)
             members = _membership(estimand, among)
             unbounded = added(among * members) / observed
             reach = bounds.trust * np.minimum(
@@ -65,15 +65,8 @@ class ArmMeans:
             residuals = mean.sd * mean.residuals(rows, index + contrasts[1 + j][0][rows.arm])[0]
             # Where the weights do not reach, a row's own outcome says more than the model does.
             baseline = mean.sd * index[0] + (1 - reach) * residuals
-            parts.append(
-                (
-                    counted * added(own * members),
-                    reach,
-                    baseline,
-                    seen * own * np.minimum(reach * unbounded, bounds.largest),
-                    residuals,
-                )
-            )
+            weights = seen * own * np.minimum(reach * unbounded, bounds.largest)
+            parts.append((counted * added(own * members), reach, baseline, weights, residuals))
         members, reach, baseline, weights, residuals = map(np.array, zip(*parts, strict=True))
         return Score(members=members, reach=reach, baseline=baseline, weights=weights, residuals=residuals)
 

@@ -11,7 +11,7 @@ from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.inference.normal import symmetric_power
 
-_LARGEST_LOG_ODDS = 12.0
+_LARGEST_LOG_ODDS = 12.0  # between two labels, so that no chance is 0
 
 
 def added(values: Floats) -> Floats:
@@ -20,10 +20,13 @@ def added(values: Floats) -> Floats:
 
 
 def mapped(matrix: Floats, values: Floats) -> Floats:
-    """`matrix @ values`, likewise."""
-    return np.array(
-        [added([weight * row for weight, row in zip(weights, values, strict=True)]) for weights in matrix]
-    )
+    """`matrix @ values`, likewise. Zeros are skipped, since some matrices are mostly that."""
+    result = np.zeros((len(matrix), *np.shape(values[0])))
+    for k, weights in enumerate(matrix):
+        for weight, row in zip(weights, values, strict=True):
+            if weight:
+                result[k] += weight * row
+    return result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +53,11 @@ class Choice:
     def peak(self) -> float:
         """The length of the rarest label's residual."""
         return float(np.sqrt(1 / self.shares.min() - 1))
+
+    @property
+    def log_odds(self) -> float:
+        """Of the rarest label, for each unit of the index."""
+        return self.peak + 1 / self.peak
 
     def chances(self, index: Floats) -> Floats:
         logits = np.log(self.shares)[:, None] + mapped(self.whitener.T, index)
