@@ -13,9 +13,8 @@ from causal_aim.inference.effect import ADJUSTED
 from causal_aim.releases.release import Release
 from causal_aim.schema import declarations
 from causal_aim.targeted.analyse import TargetedAnalysis
-from causal_aim.targeted.measure import measure
+from causal_aim.targeted.measure import release_with
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
-from causal_aim.targeted.stored import to_design
 from causal_aim.targeted.synthesise.covariates import Copula
 from causal_aim.targeted.synthesise.marginals import Marginals
 
@@ -54,16 +53,7 @@ class Targeted:
         subgroups = {"named": trial.draw.subgroup} if self.name_subgroup else table.schema.subgroups
         estimands = declarations.estimands(self.listed) or table.schema.estimands
         table = replace(table, schema=replace(table.schema, subgroups=subgroups, estimands=estimands))
-        record = measure(table, budget, replace(EMPHASES[self.emphasis], **self.tuning or {}))
-        return Release(
-            schema=table.schema,
-            n=table.n,
-            method="targeted",
-            kind="targeted",
-            design=to_design(record),
-            measurements=budget.measurements,
-            privacy=budget.ledger(),
-        )
+        return release_with(table, budget, replace(EMPHASES[self.emphasis], **self.tuning or {}))
 
     def __call__(self, trial: Trial) -> Result:
         analysis = TargetedAnalysis(self.release(trial))
