@@ -156,4 +156,4 @@ def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(s
         answers = [exact(shared, person) for person in (*newcomers[:, None], *several)]
         for k, own in enumerate(map(np.array, zip(*answers, strict=True))):
             most[k] = max(most[k], np.linalg.norm(own[:, None] - own, axis=-1).max())
-    assert 0.35 < most[0] and 0.15 < most[1] and most.max() <= 1 + 1e-6
+    assert most[0] > 0.35 and most[1] > 0.15 and most.max() <= 1 + 1e-6

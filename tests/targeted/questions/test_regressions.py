@@ -24,7 +24,7 @@ def test_no_index_makes_a_chance_zero():
 
 
 def test_a_blank_has_no_residual():
-    mean = Mean(value=lambda rows: rows.y, centre=10, sd=2, least_window=0, bounds=(0, 20))
+    mean = Mean(value=lambda rows: rows.y, centre=10, sd=2, least_window=0, excess=0, bounds=(0, 20))
     rows = Rows(np.empty((0, 2)), np.zeros(2), np.array([16, np.nan]))
     assert mean.residuals(rows, np.ones((1, 2))).tolist() == [[2, 0]]
 
