@@ -70,14 +70,14 @@ class Search:
             self._values.append([low, *[np.nan] * blank, *others])
         self._values += [[0.0, 2.0, 1.0]] * bool(schema.strata)
 
-    def climb(self, goals, steps, corners=32, shared=()):
+    def climb(self, goals, steps, corners=32):
         """Each kind of query's largest movement. It stops once those that have `goals` reach them.
 
-        It begins with so many `corners` of the schema, beside the `shared` rows.
+        It begins with so many `corners` of the schema.
         """
         rows = list(product(*[(values[0], values[-1]) for values in self._values]))
         for k in self._rng.permutation(len(rows))[:corners]:
-            self.attempt(Neighbours(shared, (None, rows[k])))
+            self.attempt(Neighbours((), (None, rows[k])))
         for _ in range(steps):
             short = [best for name, (moved, best) in self._best.items() if moved < goals.get(name, 0)]
             if not short:

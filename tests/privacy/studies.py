@@ -115,7 +115,7 @@ STUDIES = {
     "loose bounds": Study(4, "tail", bound=1e12),
     "a rare arm": Study(4, "rare"),
     "a product": Study(20, "product"),
-    "steps": Study(20, "steps"),
+    "steps": Study(40, "steps"),
     "a close pair": Study(2, "close", n=6000),
     "a trial without covariates": Study(1, more="trial bare"),
     "missing at random": Study(4, more="blanks"),

@@ -15,7 +15,7 @@ from causal_aim.privacy.budget import Budget
 from causal_aim.tables.table import MemoryTable, rows_of
 from causal_aim.targeted import measure
 from causal_aim.targeted.measure.people import People
-from tests.privacy.extremes import Search, kind_of
+from tests.privacy.extremes import Neighbours, Search, kind_of
 from tests.privacy.studies import NUMBERS, PEOPLE, STUDIES, Study, seeded
 from tests.privacy.test_methods import composed_epsilon
 
@@ -77,7 +77,16 @@ def largest_moves(study, first, people=PEOPLE[1:]):
 
 def climb(study, first, goals, steps, corners=8, seed=0):
     run, rng = partial(study.run, source=first.calls), np.random.default_rng(seed)
-    return Search(run, study.schema, study.n, rng, NUMBERS).climb(goals, steps, corners)
+    search, schema = Search(run, study.schema, study.n, rng, NUMBERS), study.schema
+
+    def row(x, arm, y):
+        outcomes = [outcome.bounds[y] for outcome in schema.outcomes]
+        return (*(x, x, 0)[: len(schema.covariates)], arm, *outcomes, *[0] * bool(schema.strata))
+
+    # Two that chance is slow to find: a row out of the weights' reach, and one against a crowd.
+    search.attempt(Neighbours((), (row(0.3, 1, 1), row(50, 1, 1))))
+    search.attempt(Neighbours(((row(0, 1, 1), 50),), (row(0, 1, 1), row(0, 0, 0))))
+    return search.climb(goals, steps, corners)
 
 
 @every_study

@@ -17,12 +17,12 @@ def rng():
     return np.random.default_rng(0)
 
 
-def released(columns, epsilon, **entries):
+def released(columns, epsilon, seed=0, **entries):
     """A column has `WIDE` bounds unless it has an entry. The other entries are the schema's own."""
     declared = {name: entries.pop(name, WIDE) for name in columns if name not in ("t", "w", "id")}
     outcome = {"column": "y", **declared.pop("y")}
     spec = {"treatment": {"column": "t"}, "outcome": outcome, "covariates": declared} | entries
-    release = ca.release(pd.DataFrame(columns), ca.Schema.from_dict(spec), epsilon, seed=0)
+    release = ca.release(pd.DataFrame(columns), ca.Schema.from_dict(spec), epsilon, seed=seed)
     return release, from_design(release.design, release.schema)
 
 
@@ -153,10 +153,14 @@ def test_an_outcome_that_is_nearly_always_zero_keeps_its_effect(share, rng):
 
 
 def test_an_effect_that_lies_in_a_long_tail_is_not_clipped_away(rng):
-    u, t = rng.standard_normal(2 * N), rng.integers(2, size=2 * N)
-    y = np.exp(rng.standard_normal(2 * N) * (1 + 0.4 * t))
-    release, _ = released({"u": u, "t": t, "y": y}, 1, y={"bounds": [0, 1e5]})
-    assert_finds(release.estimate(), np.exp(1.4**2 / 2) - np.exp(1 / 2), 0.3)
+    truth, covered = np.exp(1.4**2 / 2) - np.exp(1 / 2), 0
+    for seed in range(12):
+        u, t = rng.standard_normal(2 * N), rng.integers(2, size=2 * N)
+        y = np.exp(rng.standard_normal(2 * N) * (1 + 0.4 * t))
+        release, _ = released({"u": u, "t": t, "y": y}, 1, seed, y={"bounds": [0, 1e5]})
+        low, high = release.estimate().ci
+        covered += truth / 10 < low < truth < high
+    assert covered >= 9
 
 
 def test_an_empty_arm_is_unknown(rng):
