@@ -124,7 +124,7 @@ STUDIES = {
     "ten arms": Study(20, arms=10),
     "everything": Study(20, more="outcomes blanks weights person subgroups", arms=3),
     "many labels": Study(20, "labels", labels=250, n=2000),
-    "many labels or strata": Study(20, "strata", "strata", labels=250),
+    "many labels or strata": Study(4, "strata", "strata", labels=250),
     "strata": Study(10, "strata", "strata"),
     "everything in strata": Study(60, "strata", "strata outcomes weights person subgroups", arms=3),
 }

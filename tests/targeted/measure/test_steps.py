@@ -66,7 +66,8 @@ def test_the_arms_shares_and_the_blanks_are_counted(rng):
     _, record = released(columns, 2, treatment={"column": "t", "control": 0, "treated": [1, 2]})
     assert record.shares.values == pytest.approx([0.6, 0.3, 0.1], abs=0.03)
     assert record.marginals[0].masses[-1] == pytest.approx(0.2, abs=0.03)
-    assert record.outcomes[0].means.values == pytest.approx([0, 1, 2], abs=0.3)
+    means = record.outcomes[0].means
+    assert (np.abs(means.values - [0, 1, 2]) < 3 * means.errors).all() and means.errors[0] < 0.15
 
 
 def test_a_loose_bound_on_the_weights_costs_little(rng):
