@@ -115,7 +115,7 @@ STUDIES = {
     "loose bounds": Study(4, "tail", bound=1e12),
     "a rare arm": Study(4, "rare"),
     "a product": Study(20, "product"),
-    "steps": Study(20, "steps"),
+    "steps": Study(40, "steps"),
     "a close pair": Study(2, "close", n=6000),
     "a trial without covariates": Study(1, more="trial bare"),
     "missing at random": Study(4, more="blanks"),
@@ -124,7 +124,7 @@ STUDIES = {
     "ten arms": Study(20, arms=10),
     "everything": Study(20, more="outcomes blanks weights person subgroups", arms=3),
     "many labels": Study(20, "labels", labels=250, n=2000),
-    "many labels or strata": Study(20, "strata", "strata", labels=250),
+    "many labels or strata": Study(4, "strata", "strata", labels=250),
     "strata": Study(10, "strata", "strata"),
     "everything in strata": Study(60, "strata", "strata outcomes weights person subgroups", arms=3),
 }
