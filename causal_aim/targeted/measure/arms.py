@@ -86,9 +86,9 @@ def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, 
     measured = people.measure("arms", sums, sensitivity=sensitivity, share=share)
     (masses, *blanks), sd = measured.values.reshape(-1, count), measured.sd
     # All that is known of a rare arm is divided by its share.
-    if masses.min() < 2 * _CLEAR_SDS * sd and masses.min() < masses.sum() / count / 2:
-        again = people.measure("arms again", sums, sensitivity=sensitivity, share=share)
-        (masses, *blanks), sd = (measured.values + again.values).reshape(-1, count) / 2, sd / math.sqrt(2)
+    if masses.min() < 2 * _CLEAR_SDS * sd:  # all that is known of a small arm is divided by its share
+        again = people.measure("arms again", sums, sensitivity=sensitivity, share=2 * share)
+        (masses, *blanks), sd = (measured.values + 2 * again.values).reshape(-1, count) / 3, sd / math.sqrt(3)
     masses = np.clip(masses, np.clip(sd, 1 / (4 * people.table.n), 1), 1)
     lacking = np.array(blanks) / (blank or np.inf)
     # Blanks that the noise hides are taken to be none, unless the schema expects some.

@@ -11,6 +11,7 @@ from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.sizes import Size
 from causal_aim.targeted.record import CLIPPING, NOISE, SAMPLING, Means
 
+_DENYING_SDS = 3.5  # an arm's measured weights must be so far from their expected sum to overrule it
 _CLEAR_SDS = 2.5  # a mean is known if its people stand so many standard deviations out of the noise
 
 
@@ -57,10 +58,12 @@ def from_moments(
 def _weight_sums(seen: Floats, noise: Floats, size: Size, error: float) -> tuple[Floats, Floats]:
     """Posterior means and variances. An arm's weights sum to what they reach, unless the noisy sum denies it."""
     expected = size.reached[:, None]
-    surprise = np.maximum(np.abs(seen - expected) - 2.5 * noise, 0)
+    surprise = np.maximum(np.abs(seen - expected) - _DENYING_SDS * noise, 0)
     prior_sd = np.hypot(np.hypot(error * expected, size.sd), surprise)
     trust = prior_sd**2 / (prior_sd**2 + noise**2)
-    return np.maximum(expected + trust * (seen - expected), expected / 20), trust * noise**2
+    return np.maximum(
+        expected + trust * (seen - expected), expected / np.where(surprise, 20, 2.5)
+    ), trust * noise**2
 
 
 def _floored(sampling: Floats, scorer: Scorer, size: Size, people: float) -> Floats:

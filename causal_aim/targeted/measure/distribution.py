@@ -21,7 +21,7 @@ _TAIL_INDEX = 4  # of the Pareto law by which a tail thins out
 class Distribution:
     """A Kalman filter on the masses between all the edges so far.
 
-    `narrowing` is the part of the range between the outer deciles that the last histogram left.
+    `narrowing` is the part of the bulk's range that the last histogram left.
     """
 
     def __init__(self, column: Numeric) -> None:
@@ -85,7 +85,8 @@ class Distribution:
         return self._inside([*self.edges(cells // 2), *above, *below, *(self._column.edges or ())])
 
     def update(self, edges: tuple[float, ...], seen: Floats, sd: float) -> None:
-        before = np.ptp(self.quantiles(np.array([0.1, 0.9])))
+        bulk = np.array([tail := np.clip(2 * sd, 0.02, 0.1), 1 - tail])
+        before = np.ptp(self.quantiles(bulk))
         cuts, mean, covariance = self._split(edges, sd)
         sums = 1.0 * (np.arange(len(seen))[:, None] == np.searchsorted(edges, cuts[:-1], "right"))
         shared = sums @ covariance
@@ -97,7 +98,7 @@ class Distribution:
             self._with_smooth_tails(sd), cuts, self._column.integer, self._mean, self._covariance
         )
         self._heights = np.r_[0, np.cumsum(masses)]
-        after = np.ptp(self.quantiles(np.array([0.1, 0.9])))
+        after = np.ptp(self.quantiles(bulk))
         self.narrowing = float(after / before) if min(after, before) > 1e-100 + self._column.integer else 1.0
         self._crowded = self._crowded_among(edges)
 

@@ -77,7 +77,10 @@ class Features:
                 values = column.distribution.values(_QUANTILES)
                 tail = np.clip(1.5 * column.noise, *_WINSORISED)
                 bulk = values.clip(*np.quantile(values, [tail, 1 - tail]))
-                mean, sd = float(bulk.mean()), float(max(bulk.std(), values.std() / 3))
+                mean, sd = (
+                    float(bulk.mean()),
+                    float(max(bulk.std(), values.std() / 3 * (column.distribution.spike is not None))),
+                )
                 if sd <= 1e-9 * abs(mean) + 1e-100:  # the few rows with another value will count as far out
                     sd = 1 / 16 if column.declared.integer else np.ptp(column.declared.bounds) / 1e4
                 lines[j] = Term(name=column.declared.name, column=j, code=None, mean=mean, sd=sd)

@@ -9,6 +9,7 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure import layout
+from causal_aim.inference.normal import symmetric_power
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.gradient import gradient_sensitivity, measure_gradient
 from causal_aim.targeted.measure.gram import Gram, measure_gram
@@ -205,9 +206,10 @@ def _paths(models: Models, gram: Gram, noise: float, earlier: Fit | None) -> dic
 
 
 def _curvature(models: Models, gram: Gram) -> Floats:
-    eigenvalues, axes = np.linalg.eigh(gram.matrix)
-    floor = _LEAST_CURVATURE * min(10 * gram.noise, 1) * (models.variances @ axes**2)
-    return _CLIPPED_SLOPE * axes * np.maximum(eigenvalues, floor) @ axes.T
+    """Noise in the Gram matrix can make a direction look flatter than it is."""
+    scales = np.sqrt(np.outer(models.variances, models.variances))
+    floor = _LEAST_CURVATURE * min(10 * gram.noise, 1)
+    return _CLIPPED_SLOPE * scales * symmetric_power(gram.matrix / scales, 1, least=floor)
 
 
 def _damping(models: Models, gram: Gram) -> Floats:

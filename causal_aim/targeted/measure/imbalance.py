@@ -22,6 +22,7 @@ _WIDENINGS = np.geomspace(1 / 4, 1000, 40)
 _INDEX_CLIP = 1.3  # times a typical row's length along the outcome models and their drifts
 _FOR_FEATURES = 0.3  # of the share: the rest is for the imbalance along the outcome models
 _SHARED_LAG_SD = 0.7  # the prior's, of how far the two models fall short in the same directions
+_DRIFT_LEFT = 4.0  # a path that still drifts may have twice as far again to go, and this is the square
 _DRIFT_SDS = 1.5  # so many standard deviations of the noise are taken off the imbalance along a drift
 
 
@@ -60,7 +61,7 @@ def measure_imbalance(
     ]
     # The drift is about twice the noise. More than that shows a fit that had not settled.
     drift = np.array([np.max(own.values**2) - (_DRIFT_SDS * own.sd) ** 2 for own in indices[:count]])
-    squares = noise + lag + np.maximum(drift - 3 * noise, 0)
+    squares = noise + lag + _DRIFT_LEFT * np.maximum(drift - 3 * noise, 0)
     # A contrast between two arms is √2 times an orthonormal one.
     bias = 2 * squares * scorer.sds**2
     return Imbalance(means=Noisy(helmert(len(scorer.shares)).T @ seen.values, seen.sd), bias=bias)

@@ -17,7 +17,7 @@ from causal_aim.targeted.record import Marginal
 
 _ROUNDS = 3  # of histograms, for every column
 _EXTRA_ROUNDS = 4  # at most, for the numbers that need them
-_FOR_EXTRA_ROUND = 0.008  # of the budget, for each
+_FOR_EXTRA_ROUND = 0.008  # of the budget, for each, and more in a very small table
 # Of a covariate's range and of an outcome's, after which another round would tell more.
 _NARROWING = (0.2, 0.7)
 _BINS = (4, 40)  # the fewest and the most in one round's histogram
@@ -70,7 +70,12 @@ def measure_columns(people: People, schema: Schema, share: float) -> list[Column
         chosen = _unsettled(numbers, len(schema.covariates)) if extra else list(range(len(columns)))
         if not chosen:
             break
-        part, own = _FOR_EXTRA_ROUND if extra else share / _ROUNDS, weights[chosen]
+        part, own = (
+            _FOR_EXTRA_ROUND * float(np.clip((200 / people.precision) ** 2, 1, 3))
+            if extra
+            else share / _ROUNDS,
+            weights[chosen],
+        )
         sds = people.noise(math.sqrt(2 * own @ own), part) / own
         edges: list[list[float]] = [
             numbers[j].edges(_bins(sd)).tolist() if j in numbers else []

@@ -17,6 +17,9 @@ _UNREACHED_TO_LOOK = 0.04  # if the weights miss more of the population, gaps ar
 _MOST_SUSPECTS = 3  # covariates in which they are
 _BINS = 10  # of a number among those
 # The prior of the part of the cells that are empty.
+_USUAL_PARTS = np.array([0.4, 0.7, 1.0, 1.5, 3.0])[
+    :, None
+]  # of an arm's expected count, in a cell that is not empty
 _EMPTY_PARTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])[:, None]
 _LEAST_EVIDENCE = 2.0  # the log odds that some cells are empty, for a gap to be reported
 _LEAST_CHANCE = 0.7  # that one cell is empty, for it to be in the gap
@@ -76,16 +79,20 @@ def _measure_gaps(people: People, scorer: Scorer, share: float) -> list[Gap]:
 
 
 def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap | None:
-    """Some part of the cells may be empty. The others' counts vary widely about what the arm's share implies."""
-    expected = axis.shares * scorer.shares[arm]
+    """Some part of the cells may be empty. The others' counts vary widely about what the other arms' imply."""
+    share, totals = scorer.shares[arm], counts.sum(axis=0).clip(0)
+    expected = np.minimum((totals - counts[arm]).clip(0) * share / (1 - share), totals + sd) * _USUAL_PARTS
     none = _log_density(counts[arm], 0, sd)
-    some = _log_density(counts[arm], expected, np.hypot(sd, expected / 2))
+    some = logsumexp(_log_density(counts[arm], expected, np.hypot(sd, expected / 3)), axis=0) - math.log(
+        len(expected)
+    )
     ratios = np.logaddexp(np.log(_EMPTY_PARTS) + none - some, np.log1p(-_EMPTY_PARTS))
     evidence = ratios.sum(axis=1)
     empty = np.log(_EMPTY_PARTS[evidence.argmax()]) + none - some - ratios[evidence.argmax()] > math.log(
         _LEAST_CHANCE
     )
-    if logsumexp(evidence) - math.log(len(_EMPTY_PARTS)) < _LEAST_EVIDENCE or not empty.any():
+    empty &= expected.mean(axis=0) > sd
+    if logsumexp(evidence) - math.log(len(_EMPTY_PARTS)) < _LEAST_EVIDENCE or not totals[empty].sum():
         return None
     grid, j = scorer.models.features.grid, axis.column
     codes = np.flatnonzero(empty[axis.cells])
@@ -95,7 +102,9 @@ def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap
         codes = np.flatnonzero(empty[axis.cells[starts]])
     if not len(codes):
         return None
-    return Gap(arm=arm, column=j, codes=tuple(codes.tolist()), share=float(axis.shares[empty].sum()))
+    return Gap(
+        arm=arm, column=j, codes=tuple(codes.tolist()), share=float(totals[empty].sum() / totals.sum())
+    )
 
 
 def _log_density(values: Floats, means: Floats | float, sds: Floats | float) -> Floats:

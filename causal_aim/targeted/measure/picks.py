@@ -49,7 +49,7 @@ def picks(
 
 def _may_hide_step(pick: Candidate) -> bool:
     """Cells of one covariate would leave a sharp step between two of their edges."""
-    return len(pick.columns) == 1 and pick.cut is None and pick.levels > 4
+    return len(pick.columns) == 1 and pick.cut is None and pick.levels >= 4
 
 
 def _cut(search: Search, name: str, pick: Candidate, share: float) -> tuple[Candidate, Noisy] | None:

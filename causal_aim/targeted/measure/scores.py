@@ -19,6 +19,9 @@ _WEIGHT_SCALE = 0.2  # of each arm's weight, likewise
 _FOR_TAIL = 0.1  # of the share, for the counts that set the clipping radius
 _FOR_DIRECTION = 0.08  # of the rest, for the direction of what is clipped
 _COARSE_STEP = 2.0**-13  # products of its multiples are exact
+_TURNING = (
+    0.55  # the part of the direction's variance that is left, since it may turn beyond where it was measured
+)
 _DIRECTION_SD = 0.6  # the prior's, of each coordinate of the clipped tail's mean direction
 _CORRECTION_ERROR = 0.6  # the relative error of what is added back for the clipping
 
@@ -93,7 +96,7 @@ def measure_moments(
 
     # What the clipping took is added back, as far as its direction is known.
     lost = np.broadcast_to(direction * excess, means.size).reshape(means.shape)
-    variance = _DIRECTION_SD**2 * (excess**2 * (uncertain + 0.15 * (1 - uncertain)) + unseen**2)
+    variance = _DIRECTION_SD**2 * (excess**2 * (uncertain + _TURNING * (1 - uncertain)) + unseen**2)
     identity = np.eye(means.shape[1])
     return [
         Moments(

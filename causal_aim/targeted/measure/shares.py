@@ -12,7 +12,6 @@ class Shares:
     histograms: float = 0.09
     gram: float = 0.05
     fit: float = 0.40
-    calibration: float = 0.02
     search: float = 0.022
     picks: float = 0.05
     imbalance: float = 0.04

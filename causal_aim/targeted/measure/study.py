@@ -51,7 +51,7 @@ def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
     else:
         values = 1.0 * (np.arange(_QUANTILES) + 0.5 > column.shares[0] * _QUANTILES)
         spike = float(column.shares.argmax())
-    tail = min(column.noise, 0.1) / 2
+    tail = min(1.5 * column.noise, 0.05)
     width, window = bounds[1] - bounds[0], 0.0
     sd = float((values.clip(*np.quantile(values, [tail, 1 - tail])) if spike is None else values).std())
     bulk = math.sqrt(math.pi / 2) * float(np.abs(values - np.median(values)).mean())

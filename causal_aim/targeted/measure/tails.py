@@ -11,6 +11,7 @@ from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.people import Noisy, People, by_cell
 
+_NOBODY = 0.003  # people: a smaller mass is none, however far out its knot is
 _MOST_KNOTS = 40  # each is twice the last
 _RADII_PER_KNOT = 8  # the candidates for the clipping radius
 _FIRST_MASSES = (0.35, 0.06)  # expected at the first two knots
@@ -19,7 +20,7 @@ _PRIOR_SCALE = 0.8  # of Student's t for a log mass, about what is expected
 _PRIOR_FREEDOM = 3  # its degrees of freedom
 _LOG_MASSES = np.linspace(-30, 0, 601)  # the grid of a mass's posterior
 _HEAVY_TAIL_SDS = 0.24  # the heavier tail is so many posterior standard deviations higher at each knot
-_BIAS_PER_EXCESS = 0.5  # the part of the clipped length that is taken to be bias, in choosing the radius
+_BIAS_PER_EXCESS = 0.8  # the part of the clipped length that is taken to be bias, in choosing the radius
 _LEAST_RADIUS = 2.2  # in typical lengths
 
 
@@ -34,7 +35,7 @@ class Tail:
     def excess(self, radius: Floats | float, *, high: bool = False) -> Floats:
         """The mean length beyond a radius. It is exact at the knots."""
         at_knots = np.maximum(self.knots - self.knots[:, None], 0) @ (self.high if high else self.masses)
-        floor = np.maximum(at_knots, 1e-9 * at_knots[0] + 1e-300)
+        floor = np.maximum(at_knots, 1e-6 * at_knots[0] / self.knots**2 + 1e-300)
         floor[-1] = max(floor[-1], floor[-2] / 100)
         return np.exp(np.interp(radius, self.knots, np.log(floor)))
 
@@ -61,7 +62,8 @@ def measure_tail(
     # A person adds non-negative terms that sum to 1 at most.
     measured = people.measure(name, hats, sensitivity=math.sqrt(2), share=share)
     masses, high = _denoised(measured, members)
-    return Tail(knots=knots, masses=masses, high=high)
+    some = masses * people.size > _NOBODY
+    return Tail(knots=knots, masses=masses * some, high=high * some)
 
 
 def _denoised(seen: Noisy, members: float) -> tuple[Floats, Floats]:
@@ -73,7 +75,7 @@ def _denoised(seen: Noisy, members: float) -> tuple[Floats, Floats]:
             expected = math.log(_FIRST_MASSES[k] * members)
         else:
             slope = min(logs[-1] - logs[-2], -0.7)
-            expected = logs[-1] + slope - _DECAY
+            expected = max(logs[-1] + slope - _DECAY, _LOG_MASSES[0] + 3)
         prior = (
             -(_PRIOR_FREEDOM + 1)
             / 2

@@ -16,11 +16,7 @@ PROPENSITY = Choice(label=lambda rows: rows.arm, shares=np.array([0.5, 0.3, 0.2]
 HAVING = Choice(label=lambda rows: 1 * ~np.isnan(rows.y), shares=np.array([0.3, 0.7]), on_arms=True)
 QUESTION = ArmMeans(
     propensity=PROPENSITY,
-<<<<<<< HEAD
-    outcomes=[Mean(value=lambda rows: rows.y, centre=0, sd=1, excess=0, least_window=0, bounds=(-20, 20))],
-=======
     outcomes=[Mean(value=lambda rows: rows.y, centre=0, sd=1, least_window=0, excess=0, bounds=(-20, 20))],
->>>>>>> h-tests
     blanks={0: Blanks(regression=HAVING, at_random=True)},
 )
 CHANCES = PROPENSITY.chances(SLOPES * X)
