@@ -37,7 +37,8 @@ _PURPOSES = (
         "Checks that keep the interval honest: how alike the arms are, and what the models missed",
     ),
     (
-        r"fit \d+: |heterogeneity|causal moments|(\w+ )?(gradient|step)|refit|regression|residual size|calibration",
+        r"fit \d+: |each arm's slopes|causal moments"
+        r"|(\w+ )?(gradient|step)|refit|regression|residual size|calibration",
         _MODELS,
     ),
     (r"score|tail|lean|weights|effect|tilt|variances", "The effect itself, and its margin of error"),

@@ -91,7 +91,7 @@ def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap
     empty = np.log(_EMPTY_PARTS[evidence.argmax()]) + none - some - ratios[evidence.argmax()] > math.log(
         _LEAST_CHANCE
     )
-    empty &= expected.mean(axis=0) > sd
+    empty &= np.minimum(axis.shares, totals) * share > sd / 2  # a cell with nobody in it lacks no arm
     if logsumexp(evidence) - math.log(len(_EMPTY_PARTS)) < _LEAST_EVIDENCE or not totals[empty].sum():
         return None
     grid, j = scorer.models.features.grid, axis.column
