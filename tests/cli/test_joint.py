@@ -2,6 +2,7 @@ import json
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -58,14 +59,15 @@ def test_a_joint_study_goes_from_its_file_to_estimates_a_report_and_copies(run):
 def test_a_dry_run_forecasts_each_outcome_and_charges_nothing(run):
     forecast = run(f"{RELEASE} --dry-run --outcome-sd 2").out
     widths = [float(width) for width in re.findall(r"in each arm would be about ([\d.]+) wide", forecast)]
-    real = ca.release("rows.csv", ca.Schema.load("joint.yaml"), 8, 1e-8, seed=0).estimates()
+    schema = ca.Schema.load("joint.yaml")
+    real = pd.concat([ca.release("rows.csv", schema, 8, 1e-8, seed=seed).estimates() for seed in range(4)])
     ratios = widths / (real["high"] - real["low"]).groupby(real["outcome"], sort=False).mean()
     assert ratios.between(0.5, 2).all() and "would then have spent epsilon = 8 of 9" in forecast
     assert not ca.Account.load("a").releases
 
 
 def test_a_dry_run_takes_each_outcomes_own_spread(run):
-    spec = SPEC | {"outcomes": [{"column": name, "bounds": [0, 40]} for name in ("y", "z")]}
+    spec = SPEC | {"outcomes": [{"column": "y", "bounds": [0, 40 / 3]}, {"column": "z", "bounds": [0, 40]}]}
     Path("two.yaml").write_text(yaml.safe_dump(spec))
     plan = "release --schema two.yaml --epsilon 8 --dry-run --rows 1000 --outcome-sd"
     forecast = run(f"{plan} 2 --outcome-sd z=6").out

@@ -24,8 +24,8 @@ def test_the_scored_effects_are_those_of_a_holders_release(emphasis):
 
 
 def test_tuning_sets_a_share_of_the_budget():
-    charges = Targeted(tuning={"means": 0.03}).release(trial()).privacy.charges
-    assert next(charge.share for charge in charges if charge.name == "arms' means") == pytest.approx(0.03)
+    charges = Targeted(tuning={"overlap": 0.03}).release(trial()).privacy.charges
+    assert next(charge.share for charge in charges if charge.name == "overlap") == pytest.approx(0.03)
 
 
 @pytest.mark.parametrize(
