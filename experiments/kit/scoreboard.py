@@ -174,8 +174,8 @@ def baseline_page() -> str:
 def page(title: str, option: str, found: pd.DataFrame) -> str:
     return (
         f"# {title}\n\n"
-        f"`python scripts/scoreboard.py {option}` writes this page. [The harness](../../docs/harness.md#the-scoreboard) "
-        f"explains its figures.\n\n{markdown(found)}"
+        f"`python scripts/scoreboard.py {option}` writes this page. "
+        f"[The harness](../../docs/harness.md#the-scoreboard) explains its figures.\n\n{markdown(found)}"
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.targeted.measure import layout
 from causal_aim.inference.normal import symmetric_power
+from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.gradient import gradient_sensitivity, measure_gradient
 from causal_aim.targeted.measure.gram import Gram, measure_gram
