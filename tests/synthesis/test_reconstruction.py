@@ -71,7 +71,7 @@ def test_the_hybrid_posterior_weighs_both_measurements_of_a_marginal():
 
 @pytest.mark.parametrize(("posterior", "sign"), [("flat", -1), ("mirrored", 1)])
 def test_mirroring_flips_the_correlation_of_mass_and_centred_moment(posterior, sign):
-    low = replace(TABLE, rows=replace(TABLE.rows, y=TABLE.rows.y / 2))
+    low = replace(TABLE, rows=replace(TABLE.rows, outcomes=TABLE.rows.y / 2))
     fits = reconstruct(5, table=low, posterior=posterior).fits(400, np.random.default_rng(0))
     masses, sums = np.array([fit.model.moments[:, 0, 0] for fit in fits]).T
     mean = low.rows.y[~low.rows.t].mean() / 10 - 1

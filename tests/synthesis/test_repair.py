@@ -119,7 +119,8 @@ def test_no_copy_of_a_stored_release_breaks_a_rule(method, n, tmp_path):
     frame = pd.DataFrame(repaired(independent(n, rng), RULES).T, columns=list(SPEC["covariates"]))
     frame = frame.assign(t=rng.integers(0, 2, n), y=rng.standard_normal(n))
     frame.loc[0, ["married", "earners"]] = 0, 2
-    ca.release(frame, schema(*RULES), method=method, seed=0).save(tmp_path / "study")
+    epsilon = 3000 / n  # so that the shares are known as well in the small table
+    ca.release(frame, schema(*RULES), epsilon, method=method, seed=0).save(tmp_path / "study")
     assert "1 against the rule 'earners < 2 or married == 1'" in str(ca.check(frame, schema(*RULES)))
     for copy in ca.load(tmp_path / "study").sample(2, seed=0):
         assert copy.query("(earners == 2 and married == 0) or (age < 18 and married == 1)").empty
