@@ -1,7 +1,5 @@
 """What describes the study and shapes its copies: how the covariates go with each other, the arms and the outcomes."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from causal_aim.arrays import Floats
@@ -9,7 +7,8 @@ from causal_aim.data.rows import Rows
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.features import Features
-from causal_aim.targeted.measure.fit import Fit
+from causal_aim.targeted.measure.fit import Fit, signal
+from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.people import Noisy, People, norms, products
 from causal_aim.targeted.measure.refinement import Refinement
 from causal_aim.targeted.measure.scorer import Scorer
@@ -68,30 +67,23 @@ def measure_links(
     )
 
 
-def _limit(people: People, fit: Fit) -> float:
-    """A row's typical length times this is clipped."""
-    return 1.2 * max(people.precision / fit.models.radius / 300, 1) ** (1 / 3)
-
-
-def _measure_products(
-    people: People, name: str, fit: Fit, values: Callable[[Rows], Floats], share: float
-) -> Noisy:
-    """(values, features): the means of their products, for values about 1 long."""
-    width, limit = fit.models.width, _limit(people, fit) * fit.models.radius
+def _measure_arm_products(people: People, models: Models, share: float) -> Noisy:
+    """(arms − 1, features): the means of each arm feature times each feature."""
+    limit = 1.2 * max(signal(people, models) / 300, 1) ** (1 / 3) * models.radius
 
     def sums(rows: Rows, weights: Floats) -> Floats:
-        own, features = values(rows), layout.features(rows, width)
+        own, features = models.arms[:, rows.arm], layout.features(rows, models.width)
         length = np.sqrt(np.einsum("ij,ij->j", features, features))
         return products(own * (weights / np.maximum(length * norms(own), limit)), features)
 
     # A row adds a vector of length 1 at most.
-    measured = people.measure(name, sums, sensitivity=2, share=share) * limit
-    return Noisy(measured.values.reshape(-1, width), measured.sd)
+    measured = people.measure("balance", sums, sensitivity=2, share=share) * limit
+    return Noisy(measured.values.reshape(-1, models.width), measured.sd)
 
 
 def _measure_balance(people: People, scorer: Scorer, fit: Fit, share: float) -> Estimates:
     models, shares, width = fit.models, scorer.shares, fit.models.width
-    measured = _measure_products(people, "balance", fit, lambda rows: models.arms[:, rows.arm], share)
+    measured = _measure_arm_products(people, models, share)
     values, variances = measured.values, np.full(measured.values.shape, measured.sd**2)
     if 0 in fit.errors:  # the propensity and the Gram matrix say the same, and less well the larger it is
         slopes = models.coefficients[models.spans[0], :width]
