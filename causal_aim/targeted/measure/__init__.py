@@ -67,12 +67,6 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     models = Models.unfitted(question.regressions, features)
     strata = Cells(lambda rows: rows.stratum, table.strata, schema.strata.column) if schema.strata else None
     cells = choose_cells(sample, people, models, strata, shares.search * 2 / 3)
-    shares = shares.for_fit(
-        confounded=models.confounded,
-        features=count > 0,
-        within=bool(cells),
-        rarest=float(arms.shares.min() * len(arms.shares) / 2),
-    )
     nuisance = fit_nuisance(
         sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares
     )

@@ -27,7 +27,7 @@ def choose_cells(
     ]
     if not (unheld or strata) or likely_error(whole) > _HOPELESS_ERROR:
         return None
-    search = Search(people, models, None, strata, only=unheld)
+    search = Search(people, models, None, strata, np.zeros(len(features.grid.columns)), only=unheld)
     which = search.pick("choice of cells", share) if len(search.candidates) > 1 else 0
     assert which is not None
     seen = search.agreement("confounding between cells", which, share)

@@ -23,16 +23,19 @@ def rounded(values: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Described:
-    """The `variances` that some features should have.
+    """The `variances` that some features of these `columns` should have.
 
     Plain covariates have `terms`: one for each feature, or None for a reference label. A feature is its standardised
-    term times its `units`, and a reference label's is its indicator times them. The search says how large a
+    term times its `units`, and a reference label's is its indicator times them. Labels that share one
+    coefficient hold the part `left_out` of the rows, beside the commonest of them. The search says how large a
     coefficient is `expected` in a linear regression, and in a logit.
     """
 
+    columns: tuple[int, ...]
     variances: Floats
     terms: Sequence[Term | None] = ()
     units: Floats | float = 1.0
+    left_out: float = 0.0
     expected: tuple[float, float] = (0.0, 0.0)
 
 

@@ -20,16 +20,21 @@ _LEVELS = {1: (4, 12, 32, 96), 2: (2, 4, 8), 3: (2, 4)}  # cells on each axis, f
 _MOST_COVARIATES = {1: 200, 2: 24, 3: 9}  # the strongest so many are tried alone, in pairs and in threes
 _CUTS = 2000  # about so many are tried, among all the numbers
 _CUT_WINDOW = 0.2  # the share of the rows on each side of a cut that are compared
+_HALF = 0.35  # of the rows, at least
 _ROWS_PER_CELL = 12  # at least, for a finer partition to be tried
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """So many `levels` on each of the `columns`, or else two, which part after one fine bin. No columns: the strata."""
+    """So many `levels` on each of the `columns`, or else two, which part after one fine bin. No columns: the strata.
+
+    Halves of several columns are `chequered`: they make two cells, as on a chessboard, in which errors in lines cancel.
+    """
 
     columns: tuple[int, ...]
     levels: int
     cut: int | None = None
+    chequered: bool = False
 
     def partition(self, grid: Grid) -> Partition:
         if self.cut is None:
@@ -136,7 +141,11 @@ def _coarsened(
             table = sums.reshape(len(sums), *(len(merge) for merge in merges))
             for merge in merges:
                 table = np.moveaxis(table, 1, -1) @ merge
-            yield [Candidate(columns, levels)], table.reshape(len(sums), 1, size)
+            halves = len(columns) > 1 and all(grid.axis(j, levels).shares.min() > _HALF for j in columns)
+            candidate, cells = Candidate(columns, levels, chequered=halves), table.reshape(len(sums), 1, size)
+            if candidate.chequered:
+                cells = cells @ np.eye(2)[np.indices(table.shape[1:]).sum(axis=0).ravel() % 2]
+            yield [candidate], cells
         last = size
 
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.targeted.measure.arms import Arms
+from causal_aim.targeted.measure.calibration import calibrated
 from causal_aim.targeted.measure.caveats import caveats
 from causal_aim.targeted.measure.cells import Cells
-from causal_aim.targeted.measure.fit import Fit, headroom
+from causal_aim.targeted.measure.fit import Fit
+from causal_aim.targeted.measure.signal import headroom
 from causal_aim.targeted.measure.imbalance import measure_imbalance
 from causal_aim.targeted.measure.nuisance import Nuisance
 from causal_aim.targeted.measure.overlap import measure_overlap
@@ -56,8 +58,14 @@ def close(
     shares: Shares,
 ) -> Checks:
     """Of all the `people`, the `sample` is that of the fit, and `many` are a larger one for each arm's own slopes."""
-    fit = shrunk(nuisance.fit, nuisance.linear.models.width)
+    fit = shrunk(nuisance.fit)
     models = fit.models
+    featured = sample.with_columns(lambda rows: models.columns(rows, None))
+    calibration = None
+    if models.confounded and models.width > 1:
+        # Within cells the residuals hold the cells' own effects, which an instrument may go with.
+        calibration = calibrated(None if cells else featured, fit, people.spare(shares.calibration))
+        fit, models = calibration.fit, calibration.fit.models
     bound = tight_bound(people) if cells else max(people.precision ** (1 / 3) / _BOUND_DIVISOR, _LEAST_BOUND)
     scorer = Scorer(question=question, models=models, estimand=estimand, bound=bound)
 
@@ -67,15 +75,14 @@ def close(
     scorer = replace(scorer, apart=_apart(absent))
     spread, weight_error = _propensity_errors(fit)
 
-    featured = sample.with_columns(lambda rows: models.columns(rows, None))
     confounding = (nuisance.left * scorer.weight / scorer.size * scorer.residual_sds) ** 2
     imbalance = refinement = None
     if models.width > 1:
         wanted = shares.heterogeneity * float(np.clip(headroom(many, models) ** 1.3, 1, 10))
         refinement = measure_refinement(many, replace(scorer, estimand="ate"), fit, people.spare(wanted))
-    if refinement and models.confounded:
+    if refinement and calibration:
         share = people.spare(shares.imbalance)
-        imbalance = measure_imbalance(featured, scorer, fit, refinement.errors, share)
+        imbalance = measure_imbalance(featured, scorer, calibration, refinement.errors, share)
         confounding = confounding + imbalance.bias
     setting = Setting(
         arms=arms,

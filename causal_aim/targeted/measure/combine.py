@@ -37,7 +37,7 @@ def with_cells(
     members = scorer.shares * inside
     level = np.outer(np.ones(arms), members / members.sum())
     contrast = np.eye(arms) - level
-    within_means = scorer.question.centres(scorer.models.contrasts) + within.residuals
+    within_means = scorer.question.centres(scorer.contrasts) + within.residuals
     values = means.values @ level.T + within_means @ contrast.T
     levels, contrasts = (np.kron(np.eye(len(sds)), own) for own in (level, contrast))
     factors = np.sqrt(within.inflation * np.maximum(1 - within.between / sds**2, 0.1))

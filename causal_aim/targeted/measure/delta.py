@@ -43,7 +43,7 @@ def from_moments(
     return Means(
         estimand=scorer.estimand,
         subgroup=subgroup,
-        values=scorer.question.centres(scorer.models.contrasts) + level + shifts,
+        values=scorer.question.centres(scorer.contrasts) + level + shifts,
         errors={
             SAMPLING: sampling,
             NOISE: fixed @ moments.noise @ fixed.T + of_weights + of_size,

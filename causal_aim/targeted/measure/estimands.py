@@ -7,6 +7,7 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.schema.declarations import ESTIMANDS
 from causal_aim.schema.schema import Schema
+from causal_aim.targeted.measure.centring import centred_on_arms
 from causal_aim.targeted.measure.means import measure_means
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.scorer import Scorer
@@ -15,6 +16,7 @@ from causal_aim.targeted.record import CLIPPING, EXTRAPOLATION, NOISE, Means
 
 _RARE_SIDE = 0.05  # if the treated or the controls are a smaller share, the default estimand is theirs
 _FOR_UNLISTED = 0.04  # of the scores' share, for each estimand that is not listed
+_FOR_CENTRING = 0.0
 _FOR_SUBGROUP = 0.2  # likewise, for each subgroup
 _FOR_ALL_SUBGROUPS = 0.4  # and for all of them together, at most
 _EFFECT_SD = 0.5  # of the effect between people, in residual standard deviations
@@ -35,6 +37,8 @@ def measure_estimands(
     """It spends the rest. `spread` is the standard deviation of the propensity's log odds."""
     listed, groups = listed_estimands(schema, scorer.shares), list(schema.subgroups)
     others = [name for name in ESTIMANDS if name not in listed and not schema.treatment.randomised]
+    if _FOR_CENTRING:
+        scorer = centred_on_arms(people, scorer, _FOR_CENTRING * people.budget.remaining)
     rest, for_groups = people.budget.remaining, min(_FOR_SUBGROUP * len(groups), _FOR_ALL_SUBGROUPS)
 
     def measured(estimand: str, groups: list[str], part: float) -> list[Means]:

@@ -20,6 +20,7 @@ _QUANTILES = 2000  # that stand for a number's distribution
 _WINSORISED = (0.001, 0.1)  # the least and the most of each tail that a number's scale ignores
 _CELL_SCALE = 1.2  # of the indicators that the search adds, beside a label's
 _ROWS_PER_LABEL = 15  # times 1/μ: with fewer, a label's coefficient would be all noise
+_NEARLY_NONE = 0.02  # of the rows
 _CURVE_VARIANCE = 0.5  # of each curve, beside a line's 1
 _LEAST_CURVE = 0.12  # the part of a curve's standard deviation that the earlier ones must leave
 _PRODUCT_CLIP = 4  # of each factor, in standard deviations
@@ -106,9 +107,8 @@ class Features:
 
     def holds(self, j: int) -> bool:
         """Whether the models can follow this covariate: it has a line, or a feature for nearly all its rows' labels."""
-        own = [b for b in self.blocks if any(term and term.column == j for term in b.terms)]
-        count = len(self.grid.shares[j])
-        return bool(own) and (j in self.lines or count <= 3 or len(own[0].variances) >= count - 1)
+        own = [b for b in self.blocks if b.terms and b.columns == (j,)]
+        return bool(own) and own[0].left_out <= _NEARLY_NONE
 
     def curves(self, j: int) -> Block:
         """A number's square, cube and rank, less what its line and the earlier ones explain."""
@@ -135,7 +135,7 @@ class Features:
                 [sum(weight * shape for weight, shape in zip(mix, own, strict=True)) for mix in mixes]
             )
 
-        return Computed(values=values, variances=np.full(len(mixes), _CURVE_VARIANCE))
+        return Computed(columns=(j,), values=values, variances=np.full(len(mixes), _CURVE_VARIANCE))
 
     def product(self, columns: Sequence[int]) -> Block:
         """Of the numbers' lines and the labels' commonest."""
@@ -145,7 +145,7 @@ class Features:
             first, *others = (term.standardised(x).clip(-_PRODUCT_CLIP, _PRODUCT_CLIP) for term in factors)
             return math.prod(others, start=first)[None] * math.sqrt(_PRODUCT_VARIANCE)
 
-        return Computed(values=values, variances=np.full(1, _PRODUCT_VARIANCE))
+        return Computed(columns=tuple(columns), values=values, variances=np.full(1, _PRODUCT_VARIANCE))
 
     def cells(self, partition: Partition) -> Block:
         kept, shares, scales, variances = self._indicators(partition.shares)
@@ -153,11 +153,16 @@ class Features:
             ((np.arange(partition.size) == kept[:, None]) - shares[:, None]) * scales[:, None] * _CELL_SCALE
         )
         return Tabulated(
-            cells=lambda _, bins: partition.cells(bins), table=table, variances=variances * _CELL_SCALE**2
+            columns=partition.columns, cells=lambda _, bins: partition.cells(bins), table=table, variances=variances * _CELL_SCALE**2
         )
 
     def affords(self, cells: int) -> bool:
-        return cells * _ROWS_PER_LABEL <= self.precision
+        """Whether each of so many can have a feature."""
+        return cells <= min(self.precision / _ROWS_PER_LABEL, self._most_labels)
+
+    @property
+    def _most_labels(self) -> float:
+        return float(np.clip(self.precision / 150, 64, MOST_FEATURES / 2))
 
     def _labels(self, j: int) -> list[Block]:
         column, all_shares = self.grid.columns[j], self.grid.shares[j]
@@ -171,10 +176,12 @@ class Features:
         reference = all_shares[:count].argmax()
         terms = [None if k == reference else self._term(j, k) for k in kept]
         labels = Tabulated(
+            columns=(j,),
             cells=lambda x, _: np.nan_to_num(x[j], nan=count).astype(np.intp),
             table=rounded(((np.arange(count + 1) == kept[:, None]) - shares[:, None]) * scales[:, None]),
             variances=variances,
             terms=terms,
+            left_out=float(np.sort(np.delete(all_shares[:count], kept))[:-1].sum()),
             units=scales * [term.sd if term else 1 for term in terms],
         )
         return [labels, *blocks]
@@ -187,9 +194,8 @@ class Features:
         A scale of share^(−1/4) gives the least noise in the fitted values. With two labels, one serves.
         """
         least = _ROWS_PER_LABEL / self.precision
-        most = float(np.clip(self.precision / 150, 64, MOST_FEATURES / 2))
-        every = self.affords(len(shares)) and len(shares) <= most
-        kept = np.flatnonzero(shares >= (0 if every else max(least + 2 * noise, 1 / most + 2 * noise)))
+        common = max(least, 1 / self._most_labels) + 2 * noise
+        kept = np.flatnonzero(shares >= (0 if self.affords(len(shares)) else common))
         kept = kept[1:] if len(shares) == 2 else kept
         raised = np.clip(shares[kept], min(least, 1 / len(shares)), 1 - min(least, 1 / 2))
         scales = raised**-0.25
@@ -214,4 +220,6 @@ class Features:
 
 
 def _line(term: Term) -> Block:
-    return Computed(values=lambda x: term.standardised(x)[None], variances=np.ones(1), terms=[term])
+    return Computed(
+        columns=(term.column,), values=lambda x: term.standardised(x)[None], variances=np.ones(1), terms=[term]
+    )

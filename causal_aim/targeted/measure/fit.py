@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from causal_aim.targeted.measure.gradient import gradient_sensitivity, measure_g
 from causal_aim.targeted.measure.gram import Gram, measure_gram
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.people import Noisy, People, on_grid
+from causal_aim.targeted.measure.signal import loosening, signal
 from causal_aim.targeted.measure.steps import DRAWS, Errors, Path
 from causal_aim.targeted.questions.regressions import Choice
 
-_LEAST_STEPS = 16  # in a small table
+_LEAST_STEPS = 12  # in a small table
 _LEAST_BURN_IN = 2  # the first steps, which are not averaged, likewise
 _SMALL_SIGNAL = 50  # each doubling of the signal past it adds a step
 _HEADING_STEPS = 4  # the last so many show where a path is heading
@@ -31,8 +33,9 @@ _REFIT_ERROR = 0.2  # the part of that by which new features may change it
 _LONGEST_STEP = 1.5  # in log odds
 _FOR_SIZE = 0.005  # of the budget, for each measurement of a residual's size or a step's
 _SIZE_CLIP = 2.5  # in typical sizes
-_RESCALE_AT = (3, 9)  # the steps after which the residuals' sizes are measured
-_HASTEN_AT = (6, 10, 14)  # and those after which the curvature along the path is
+_RESCALE_AT = (3, 8)  # the steps after which the residuals' sizes are measured
+_HASTEN_AT = (5, 8, 11, 15)  # and those after which the curvature along the path is
+_REFIT_STEPS = 1.5
 _ARM_ERROR = 0.5  # the part of the unfitted error that an arm's coefficient has
 
 
@@ -46,24 +49,22 @@ class Fit:
     drift: Floats
     limit: float
 
-
-def signal(people: People, models: Models) -> float:
-    """How far a covariate's link to a residual can stand out of the noise."""
-    return people.precision / models.radius
-
-
-def headroom(people: People, models: Models) -> float:
-    """The fit's noise biases an effect by about its sampling error where this is 1, and falls as its square."""
-    return signal(people, models) / (people.size / people.sampled) ** (1 / 4) / 40
-
-
-def loosening(people: People, models: Models) -> float:
-    """Residuals are clipped so many times further out than in a small table."""
-    return float(max(headroom(people, models), 1) ** (1 / 4))
+    @cached_property
+    def errors_by_covariate(self) -> Floats:
+        """The variance of the error along each one's features, in the worst outcome model, over its residual's."""
+        models, gram = self.models, self.gram.matrix
+        squares = [np.sum((gram @ self.errors[k].both) ** 2, axis=1) for k in models.response_regressions]
+        variances = np.max(squares * models.gains[models.responses, None] ** 2, axis=0)
+        variances /= np.maximum(gram.diagonal(), models.variances)
+        totals, start = np.zeros(len(models.features.grid.columns)), 1
+        for block in models.features.blocks:
+            own = variances[start : (start := start + len(block.variances))]
+            totals[list(block.columns)] += own.sum() / len(block.columns)
+        return totals
 
 
 class Descent:
-    """It spends the `share` in `count` steps, within any `cells`. It may go on from an `earlier` fit."""
+    """It spends the `share` in equal steps, within any `cells`. It may go on from an `earlier` fit."""
 
     def __init__(
         self,
@@ -82,14 +83,15 @@ class Descent:
         self._gram = measure_gram(self._people, f"{name}: gram", models.variances, models.radius, gram_share)
         # A larger table's sampling error is smaller, so its fit must come closer.
         doublings = max(math.log2(signal(people, models) / _SMALL_SIGNAL), 0)
-        self.count, self._burn = round(_LEAST_STEPS + doublings), round(_LEAST_BURN_IN + 0.8 * doublings)
-        self._share = share / self.count
+        self._count, self._burn = round((_LEAST_STEPS + doublings) * (_REFIT_STEPS if earlier else 1)), round(_LEAST_BURN_IN + 0.8 * doublings)
+        self._share = share / self._count
         self._rescale_at = _RESCALE_AT[1:] if earlier else _RESCALE_AT
         noise = people.noise(gradient_sensitivity(people, models, cells) * self._limit * models.radius, share)
         self._paths = _paths(models, self._gram, noise, earlier)
 
-    def fit(self, steps: int) -> Fit:
-        """After so many steps in all."""
+    def fit(self, part: float = 1) -> Fit:
+        """After this part of all the steps."""
+        steps = round(part * self._count)
         while self._taken < steps:
             if self._taken in self._rescale_at:
                 self._measure_spreads()
@@ -100,7 +102,7 @@ class Descent:
         for k, path in self._paths.items():
             first = path.settled(min(self._burn, steps // 2))
             averages[k], errors[k] = path.average(first)
-            drifts[k] = path.average((first + steps) // 2)[0] - path.average(first, (first + steps) // 2)[0]
+            drifts[k] = path.drift(first)[0]
         models = replace(self._models, coefficients=self._placed(averages))
         return Fit(
             models=models, gram=self._gram, errors=errors, drift=self._placed(drifts), limit=self._limit

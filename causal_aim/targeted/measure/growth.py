@@ -1,7 +1,7 @@
 """From what the search found to new features, as far as they remove more bias than their noise adds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -11,6 +11,7 @@ from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.blocks import Block, Computed
 from causal_aim.targeted.measure.candidates import Candidate
+from causal_aim.targeted.measure.curvature import Curvature
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import People, on_grid, shortened
 from causal_aim.targeted.measure.picks import picks
@@ -23,45 +24,53 @@ _PAIR_RADIUS = 2.2  # at which a pair of standardised numbers is clipped
 # Of a new group in a linear regression and in a logit, per unit of its strength.
 _EXPECTED_SLOPES = (3.0, 1.5)
 _BIAS_WEIGHT = 1.2  # on the confounding that a group may remove, against the bias that its noise adds
+_EXPLAINED = 0.7  # if a partition confounds less than this part of what new curves do, they are taken to be its cause
 _LEFT_BY_GROUP = 0.8  # the part of a pick's strength that each group leaves for the next
 
 
 class Growth:
-    """It remembers what was added in earlier rounds."""
+    """It remembers what was added in earlier rounds: the most confounding `removed`, and the `curvature` that is left.
 
-    def __init__(self, people: People) -> None:
-        self._people = people
+    Nothing is added for `negligible` confounding.
+    """
+
+    def __init__(self, people: People, curvature: Curvature, negligible: float) -> None:
+        self._people, self._negligible = people, negligible
+        self.curvature, self.removed = curvature, 0.0
         self._added: set[object] = set()
 
-    def blocks(
-        self,
-        fit: Fit,
-        search: Search,
-        name: str,
-        finding: Finding,
-        *,
-        least: float,
-        share: float,
-        refit: float,
-    ) -> list[Block]:
-        """The picks have the `share`, and the next fit will have the `refit`. No pick is weaker than the `least`."""
-        variances, blocks = fit.models.features.variances, []
-        gains = fit.models.gains
-        noise = (2 * fit.limit / self._people.precision) ** 2 / refit / gains[gains > 0].min()
+    def blocks(self, fit: Fit, search: Search, finding: Finding, name: str, share: float, room: float) -> list[Block]:
+        """Of the `room` for this round, the picks may have the `share`."""
+        gains, blocks = fit.models.gains, []
+        noise = (2 * fit.limit / self._people.precision) ** 2 / room / gains[gains > 0].min()
+
+        def added(group: list[Block], confounding: float) -> bool:
+            before = np.concatenate([fit.models.features.variances, *(block.variances for block in blocks)])
+            after = np.concatenate([before, *(block.variances for block in group)])
+            cost = _noise_bias(noise, after) ** 2 - _noise_bias(noise, before) ** 2
+            if worth := bool(0 < cost < (_BIAS_WEIGHT * confounding) ** 2 and confounding > self._negligible):
+                blocks.extend(group)
+                self.removed = max(self.removed, confounding)
+            return worth
+
+        curvature, explained = self.curvature, self._negligible
+        if added(_with_expected(curvature.curves, curvature.size, curvature.size / 2), curvature.confounding):
+            self._added |= {("curves", block.columns) for block in blocks}
+            self.curvature, explained = Curvature(), _EXPLAINED * curvature.confounding
+        if not finding.clear or search.confounding(finding.strength, finding.agreement) < explained:
+            return blocks
+        least, peak = math.sqrt(self._negligible / search.confounding(1, 1)), fit.models.peaks.max()
         for pick, strength in picks(search, name, finding.strength, least, share, _close_pairs(fit)):
             for key, group in self._groups(fit, pick, name):
-                agreement = strength * finding.high_agreement / finding.strength
-                more = np.concatenate([variances, *(block.variances for block in group)])
-                cost = _noise_bias(noise, more) ** 2 - _noise_bias(noise, variances) ** 2
-                if cost < (_BIAS_WEIGHT * search.confounding(strength, agreement)) ** 2:
+                agreement = strength * finding.agreement / finding.strength
+                sizes = np.multiply(_EXPECTED_SLOPES, [strength, peak * agreement])
+                if added(_with_expected(group, *sizes), search.confounding(strength, agreement)):
                     self._added.add(key)
-                    blocks += _with_expected(group, strength, fit.models.peaks.max() * agreement)
-                    variances = more
                     strength *= _LEFT_BY_GROUP
         return blocks
 
     def _groups(self, fit: Fit, pick: Candidate, name: str) -> Iterator[tuple[object, list[Block]]]:
-        """The cheapest first: smooth shapes cost less noise than cells do. One number's curves bring every other's."""
+        """The cheapest first: smooth shapes cost less noise than cells do."""
         features, columns = fit.models.features, pick.columns
         numbers = [j for j in columns if j in features.lines]
         if columns in _close_pairs(fit) and (key := ("difference", columns)) not in self._added:
@@ -71,17 +80,12 @@ class Growth:
                 yield some, [features.product(some)]
         if pick.cut is not None and pick not in self._added:
             yield pick, [features.cells(pick.partition(features.grid))]
-        others = [j for j in features.lines if j not in numbers and len(columns) == len(numbers) == 1]
-        for group in (numbers, others):
-            if plain := [j for j in group if not any(j in key for key in self._curved)]:
-                yield frozenset(plain), [features.curves(j) for j in plain]
+        for j in numbers:
+            if (key := ("curves", (j,))) not in self._added:
+                yield key, [features.curves(j)]
         coarse = (len(columns), pick.levels) == (1, 4)
         if (numbers or len(columns) > 1) and pick.cut is None and not coarse and pick not in self._added:
             yield pick, [features.cells(pick.partition(features.grid))]
-
-    @property
-    def _curved(self) -> list[frozenset[int]]:
-        return [key for key in self._added if isinstance(key, frozenset)]
 
     def _difference(self, fit: Fit, columns: tuple[int, ...], name: str) -> list[Block]:
         """The fit is slow between two close numbers, until their difference is a feature of its own."""
@@ -105,7 +109,7 @@ class Growth:
         def values(x: Floats) -> Floats:
             return (weights[0] * lines[0].standardised(x) + weights[1] * lines[1].standardised(x))[None]
 
-        return [Computed(values=values, variances=np.ones(1))]
+        return [Computed(columns=columns, values=values, variances=np.ones(1))]
 
 
 def _noise_bias(noise: float, variances: Floats) -> float:
@@ -113,10 +117,10 @@ def _noise_bias(noise: float, variances: Floats) -> float:
     return noise * variances.sum() * float(np.linalg.norm(1 / np.maximum(variances, 0.02)))
 
 
-def _with_expected(group: list[Block], strength: float, agreement: float) -> list[Block]:
-    """The blocks, with the sizes that the search implies for their coefficients."""
-    sizes = np.multiply(_EXPECTED_SLOPES, [strength, agreement]) / max(len(group), 1) ** (1 / 4)
-    return [replace(block, expected=tuple(sizes / math.sqrt(block.variances.sum() or 1))) for block in group]
+def _with_expected(group: Sequence[Block], outcome: float, logit: float) -> list[Block]:
+    """The blocks, if together they add these standard deviations to an outcome model and to a logit."""
+    length = math.sqrt(sum(block.variances.sum() for block in group)) or 1
+    return [replace(block, expected=(outcome / length, logit / length)) for block in group]
 
 
 def _close_pairs(fit: Fit) -> set[tuple[int, ...]]:

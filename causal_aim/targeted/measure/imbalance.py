@@ -11,6 +11,7 @@ from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.blocks import FURTHEST
+from causal_aim.targeted.measure.calibration import Calibration
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import FEATURE_STEP, Noisy, People, norms, on_grid, products
 from causal_aim.targeted.measure.scorer import Scorer
@@ -19,11 +20,9 @@ from causal_aim.targeted.questions.regressions import mapped
 
 # The prior of how much larger the imbalance is than the fit's error implies.
 _WIDENINGS = np.geomspace(1 / 4, 1000, 40)
-_INDEX_CLIP = 1.3  # times a typical row's length along the outcome models and their drifts
-_FOR_FEATURES = 0.3  # of the share: the rest is for the imbalance along the outcome models
-_SHARED_LAG_SD = 0.7  # the prior's, of how far the two models fall short in the same directions
-_DRIFT_LEFT = 4.0  # a path that still drifts may have twice as far again to go, and this is the square
-_DRIFT_SDS = 1.5  # so many standard deviations of the noise are taken off the imbalance along a drift
+_INDEX_CLIP = 1.3  # times a typical row's length along the outcome models
+_FOR_FEATURES = 0.45  # of the share: the rest is for the imbalance along the outcome models
+_SHARED_SLOPES = 0.7  # the prior's standard deviation, of the correlation between the two models' true slopes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,33 +34,24 @@ class Imbalance:
 
 
 def measure_imbalance(
-    people: People, scorer: Scorer, fit: Fit, own_errors: Floats, share: float
+    people: People, scorer: Scorer, calibration: Calibration, own_errors: Floats, share: float
 ) -> Imbalance:
     """Of `people` whose rows hold the models' columns. `own_errors` are draws of the error in an arm's own slopes."""
-    models, width = scorer.models, scorer.models.width
-    # The directions are each outcome model's drift, and then each one's slopes, without the constant.
-    directions = np.vstack([fit.drift[models.responses], models.coefficients[models.responses]])[:, :width]
-    directions[:, 0] = 0
-    lengths = np.sqrt(np.sum(directions @ fit.gram.matrix[:width, :width] * directions, axis=1)) + 1e-9
-    seen, along = _measure(people, scorer, directions / lengths[:, None], share)
-    indices = [
-        Noisy(own * length, along.sd * length) for own, length in zip(along.values.T, lengths, strict=True)
-    ]
+    fit, models, width = calibration.fit, scorer.models, scorer.models.width
+    slopes = np.pad(models.coefficients[models.responses, 1:width], ((0, 0), (1, 0)))
+    lengths = np.sqrt(np.sum(slopes @ fit.gram.matrix[:width, :width] * slopes, axis=1)) + 1e-9
+    seen, along = _measure(people, scorer, slopes / lengths[:, None], share)
     missed, prior = _implied(people, scorer, fit)
-
-    errors, count = [fit.errors[k] for k in models.response_regressions], len(models.responses)
+    errors = [fit.errors[k] for k in models.response_regressions]
     draws = [
         np.hstack([own.both[1:width], more[1:] / sd])
         for own, more, sd in zip(errors, own_errors, scorer.sds, strict=True)
     ]
-    noise = _expected_squares(seen, prior, draws)
-    lag = [
-        _shared_lag(indices[count + j], missed, own, directions[count + j, 1:])
+    indices = [
+        _along_index(Noisy(along.values[:, j], along.sd) * lengths[j], missed, own, slopes[j, 1:])
         for j, own in enumerate(errors)
     ]
-    # The drift is about twice the noise. More than that shows a fit that had not settled.
-    drift = np.array([np.max(own.values**2) - (_DRIFT_SDS * own.sd) ** 2 for own in indices[:count]])
-    squares = noise + lag + _DRIFT_LEFT * np.maximum(drift - 3 * noise, 0)
+    squares = _expected_squares(seen, prior, draws) + calibration.short * indices
     # A contrast between two arms is √2 times an orthonormal one.
     bias = 2 * squares * scorer.sds**2
     return Imbalance(means=Noisy(helmert(len(scorer.shares)).T @ seen.values, seen.sd), bias=bias)
@@ -117,13 +107,9 @@ def _expected_squares(seen: Noisy, prior: Floats, errors: list[Floats]) -> Float
     return np.array(squares)
 
 
-def _shared_lag(seen: Noisy, missed: Floats, errors: Errors, slopes: Floats) -> float:
-    """The expected square of the bias from both models' falling short in the same directions.
-
-    If the same slopes drive both, that bias has a known ratio to the imbalance `seen` along the `slopes`.
-    """
-    short, width = missed[:, DRAWS:], len(missed) + 1
-    bias, learned = (float(np.sum(short * own[1:width])) for own in (errors.lag, errors.start - errors.lag))
-    by_chance = seen.sd**2 + float(np.sum((slopes @ missed) ** 2))
-    variance = 1 / (_SHARED_LAG_SD**-2 + learned**2 / by_chance)
-    return bias**2 * (variance + float(np.mean((variance * learned * seen.values / by_chance) ** 2)))
+def _along_index(seen: Noisy, missed: Floats, errors: Errors, slopes: Floats) -> float:
+    """The expected square of the imbalance along an outcome model, which is larger if the same slopes drive both."""
+    learnt = (errors.start - errors.lag)[1 : len(missed) + 1]
+    shared = _SHARED_SLOPES * np.sum(missed[:, DRAWS:] * learnt)
+    means, variances = seen.given_prior(0, math.hypot(shared, np.linalg.norm(slopes @ missed)))
+    return float(np.mean(means**2 + variances))

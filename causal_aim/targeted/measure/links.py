@@ -7,7 +7,8 @@ from causal_aim.data.rows import Rows
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.features import Features
-from causal_aim.targeted.measure.fit import Fit, signal
+from causal_aim.targeted.measure.fit import Fit
+from causal_aim.targeted.measure.signal import signal
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.people import Noisy, People, norms, products
 from causal_aim.targeted.measure.refinement import Refinement

@@ -9,6 +9,7 @@ from causal_aim.targeted.measure.search import Search
 _MOST_PICKS = 16  # in one round
 _FOR_CHECK = 0.2  # of a later pick's share, for measuring its strength
 _FOR_CUT_CHECK = 0.1  # of a cut's, likewise
+_FOR_CUT = 0.6  # of what the first pick leaves
 _CONFIRMED = 0.7  # of the strength looked for: the picks stop at one that has less
 _CUT_STRENGTH = 0.5  # a cut that has this part of its covariate's strength is taken for a step
 
@@ -35,21 +36,19 @@ def picks(
             if strength < _CONFIRMED * sought:
                 return
         pick = search.candidates[which]
-        if _may_hide_step(pick) and share >= each and (found := _cut(search, f"{name}.{k}", pick, each)):
+        # A sharp step's bias grows with each row by which its cut is off, so that is picked again, and with care.
+        for_cut = max(each, share * _FOR_CUT * (k == 1))
+        if len(pick.columns) == 1 and share >= each and (found := _cut(search, f"{name}.{k}", pick, for_cut)):
             cut, seen = found
-            share -= each
-            if seen.values[0] > _CUT_STRENGTH * strength - seen.sd:
+            share -= for_cut
+            if pick.cut is not None or seen.values[0] > _CUT_STRENGTH * strength - seen.sd:
                 yield cut, strength
-            if seen.values[0] > _CUT_STRENGTH * strength + 3 * seen.sd:  # the step is all that there is
-                continue
-        yield pick, strength
+            if pick.cut is None and seen.values[0] < _CUT_STRENGTH * strength + 3 * seen.sd:
+                yield pick, strength
+        else:
+            yield pick, strength
         while (each := search.share_to_find(sought)) > share and sought < strongest / 1.3:
             sought *= 1.25
-
-
-def _may_hide_step(pick: Candidate) -> bool:
-    """Cells of one covariate would leave a sharp step between two of their edges."""
-    return len(pick.columns) == 1 and pick.cut is None and pick.levels >= 4
 
 
 def _cut(search: Search, name: str, pick: Candidate, share: float) -> tuple[Candidate, Noisy] | None:

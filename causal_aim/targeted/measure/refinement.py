@@ -13,7 +13,8 @@ from scipy.special import softmax
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure import layout
-from causal_aim.targeted.measure.fit import Fit, headroom
+from causal_aim.targeted.measure.fit import Fit
+from causal_aim.targeted.measure.signal import headroom
 from causal_aim.targeted.measure.people import Noisy, People, norms, products
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.steps import DRAWS

@@ -28,6 +28,16 @@ class Scorer:
     bound: float
     apart: tuple[int, ...] = ()
     own_slopes: Floats | None = None
+    shifts: Floats | None = None
+
+    @cached_property
+    def contrasts(self) -> list[Floats]:
+        """What each arm adds to each regression's indices. The responses' include the `shifts`."""
+        contrasts = list(self.models.contrasts)
+        if self.shifts is not None:
+            for k, own, sd in zip(self.models.response_regressions, self.shifts, self.sds, strict=True):
+                contrasts[k] = contrasts[k] + own / sd
+        return contrasts
 
     @cached_property
     def responses(self) -> list[Mean]:
@@ -101,7 +111,7 @@ class Scorer:
         models = self.models
         indices = [layout.indices(rows)[span] for span in models.spans]
         score = self.question.score(
-            rows, indices, models.contrasts, self.estimand, Bounds(self.largest, self.trust(rows), self.apart)
+            rows, indices, self.contrasts, self.estimand, Bounds(self.largest, self.trust(rows), self.apart)
         )
         if subgroup is None:
             return score

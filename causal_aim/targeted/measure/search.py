@@ -14,11 +14,19 @@ import numpy as np
 from causal_aim.arrays import Floats, Integers
 from causal_aim.targeted.measure.candidates import RESIDUAL_CLIP, Candidate, candidate_sums
 from causal_aim.targeted.measure.cells import SPILL, Cells
-from causal_aim.targeted.measure.fit import loosening
+from causal_aim.targeted.measure.evidence import likely_size
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.people import STEP, Noisy, People
+from causal_aim.targeted.measure.signal import loosening
 
 _CHANCE_SIZE = 0.55  # of a response's sums from sampling alone, over √(cells · people)
+_ERROR_SEEN = 0.65  # the part of the fit's own error that shows in a search, and is no news
+_B = 1.5
+_Q = 0.25
+_PARITY = 0.5
+_BY_CHANCE = 0.6
+_USUAL_STRENGTH = 0.1  # of the strongest partition, if any confounds
+_CLEAR_SDS = 2.0  # a finding stands out of the noise by so many standard deviations
 _RESPONSE_WEIGHT = 0.4  # in a strength, of the response's own sums beside the agreement
 _CONFOUNDING_SCALE = 2.2  # from a strength times an agreement to a covariance
 _FAVOURED_LOG_ODDS = 5.0  # for the covariates that a pick is told to favour
@@ -28,23 +36,19 @@ _CELL_DISCOUNT = 0.08  # the power of its number of cells by which its merit fal
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """The largest `strength` and the largest `agreement` that a search saw, and the `sd` of the noise on each."""
+    """How large the greatest `strength` and `agreement` may be, and the `sd` of the noise that they were seen in."""
 
     strength: float
     agreement: float
     sd: float
-
-    @property
-    def high_agreement(self) -> float:
-        """As large as the noise may hide, and no larger than the strength."""
-        return min(max(self.agreement, 0) + self.sd, self.strength)
-
-    def less(self, amount: float) -> "Finding":
-        return Finding(strength=self.strength - amount, agreement=self.agreement - amount, sd=self.sd)
+    clear: bool
 
 
 class Search:
-    """Every candidate's agreement and magnitude. They are confidential, and leave only through these methods."""
+    """Every candidate's agreement and magnitude. They are confidential, and leave only through these methods.
+
+    `errors` are the variances of the fit's own error along each covariate.
+    """
 
     def __init__(
         self,
@@ -52,6 +56,7 @@ class Search:
         models: Models,
         within: Cells | None,
         strata: Cells | None,
+        errors: Floats,
         only: list[int] | None = None,
     ) -> None:
         self._people, clip = people, loosening(people, models)
@@ -62,7 +67,13 @@ class Search:
         self.candidates = [candidate for own, _ in groups for candidate in own]
         logits = len(models.choices)
         statistics = [_statistics(sums[:logits], sums[logits:]) for _, sums in groups]
-        self._agreements, self._magnitudes, sizes = np.hstack(statistics)
+        agreements, self._magnitudes, sizes = np.hstack(statistics)
+        known = np.array([_error_seen(candidate, errors) for candidate in self.candidates])
+        kinds = np.unique([len(c.columns) + 4 * c.levels for c in self.candidates], return_inverse=True)[1]
+        self._rivals = np.bincount(kinds)[kinds]
+        known = np.hypot(known, _BY_CHANCE * np.sqrt((1 + np.log(self._rivals)) / people.size))
+        self._floor, known = float(np.quantile(known, _Q)), known * people.size
+        self._agreements, sizes = agreements - known, sizes - known
 
         # The number of strata is confidential, so they are judged by their agreement alone.
         cells = np.concatenate([[sums.shape[-1]] * len(own) for own, sums in groups])
@@ -77,14 +88,20 @@ class Search:
                 only is not None or len(c.columns) > 1 or any(j in models.features.lines for j in c.columns)
                 for c in self.candidates
             ]
-        )
+        ) & [only is not None or len(c.columns) > 1 or models.features.affords(k) for c, k in zip(self.candidates, cells, strict=True)]
 
-    def strongest(self, name: str, share: float) -> Finding:
-        sums = np.array([self._strengths.max(), self._agreements.max()])
-        seen = self._people.measure_sums(
-            name, sums, sensitivity=math.sqrt(2) * self._sensitivity, share=share
-        )
-        return Finding(strength=seen.values[0], agreement=seen.values[1], sd=seen.sd)
+    def strongest(self, name: str, share: float, before: float) -> Finding:
+        """The agreement is measured only if the strength stands out. Otherwise it may be as large."""
+        seen = self._measure(name, self._strengths.max(), share)
+        (value,), sd, floor = seen.values, seen.sd, self._floor
+        strength = agreement = likely_size(value + floor, sd, floor=floor, usual=max(_USUAL_STRENGTH, _B * before))
+        if clear := bool(value > _CLEAR_SDS * sd):
+            seen = self._measure(f"{name}: agreement", self._agreements.max(), share / 2)
+            agreement = min(max(seen.values[0] + floor / 2, 0) + seen.sd, strength)
+        return Finding(strength=strength, agreement=agreement, sd=sd, clear=clear)
+
+    def _measure(self, name: str, statistic: float, share: float) -> Noisy:
+        return self._people.measure_sums(name, np.array([statistic]), sensitivity=self._sensitivity, share=share)
 
     def share_to_find(self, agreement: float) -> float:
         """With which a pick is likely to find one so large."""
@@ -98,8 +115,7 @@ class Search:
         """
         if not len(open_ := np.flatnonzero(self._open)):
             return None
-        kinds = np.unique([len(c.columns) + 4 * c.levels for c in self.candidates], return_inverse=True)[1]
-        prior = -np.log(np.bincount(kinds)[kinds[open_]])
+        prior = -np.log(self._rivals[open_])
         prior += _FAVOURED_LOG_ODDS * np.array([self.candidates[k].columns in favoured for k in open_])
         merits = self._merits[open_]
         place = self._people.select(name, merits, sensitivity=self._sensitivity, share=share, log_prior=prior)
@@ -120,9 +136,7 @@ class Search:
         return _CONFOUNDING_SCALE * self._unit * strength * agreement
 
     def strength(self, name: str, which: int, share: float) -> Noisy:
-        return self._people.measure_sums(
-            name, self._strengths[which], sensitivity=self._sensitivity, share=share
-        )
+        return self._measure(name, self._strengths[which], share)
 
     def agreement(self, name: str, which: int, share: float) -> Noisy:
         """One candidate's agreement and magnitude."""
@@ -130,6 +144,10 @@ class Search:
         return self._people.measure_sums(
             name, sums, sensitivity=math.sqrt(2) * self._sensitivity, share=share
         )
+
+
+def _error_seen(candidate: Candidate, errors: Floats) -> float:
+    return _ERROR_SEEN * _PARITY**candidate.chequered * math.sqrt(errors[list(candidate.columns)].sum())
 
 
 def _discounts(candidates: list[Candidate], cells: Integers) -> Floats:

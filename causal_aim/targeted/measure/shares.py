@@ -10,11 +10,12 @@ class Shares:
     weights: float = 0.03
     arms: float = 0.025
     histograms: float = 0.09
-    gram: float = 0.05
-    fit: float = 0.40
-    search: float = 0.022
-    picks: float = 0.05
-    imbalance: float = 0.04
+    gram: float = 0.11
+    search: float = 0.02
+    curvature: float = 0.022
+    calibration: float = 0.015
+    picks: float = 0.065
+    imbalance: float = 0.03
     balance: float = 0.01
     heterogeneity: float = 0.01
     overlap: float = 0.006
@@ -23,7 +24,7 @@ class Shares:
     @property
     def closing(self) -> float:
         """Of the steps between the fit and the scores."""
-        return self.overlap + self.imbalance + self.balance + self.heterogeneity + self.means
+        return self.calibration + self.overlap + self.imbalance + self.balance + self.heterogeneity + self.means
 
     def for_size(self, precision: float) -> "Shares":
         """What a large table knows well enough at once gets less."""
@@ -34,20 +35,11 @@ class Shares:
             histograms=self.histograms * part**0.5,
         )
 
-    def for_fit(self, *, confounded: bool, features: bool, within: bool, rarest: float) -> "Shares":
-        """A fit needs less if it only lowers the variance. Scores within cells, or of a rare arm, need more."""
-        part = (
-            (1 if confounded else 1 / 3)
-            * (1 if features else 1 / 2)
-            * (1 / 2 if within else 1)
-            * min(5 * rarest, 1) ** (1 / 4)
-        )
-        return replace(self, fit=self.fit * part, gram=self.gram * part, search=self.search * part)
 
 
 EMPHASES = {
     "effect": Shares(),
     "tables": Shares(
-        histograms=0.18, gram=0.12, fit=0.26, imbalance=0.03, balance=0.12, heterogeneity=0.03, means=0.02
+        histograms=0.18, gram=0.3, imbalance=0.03, balance=0.12, heterogeneity=0.03, means=0.02
     ),
 }

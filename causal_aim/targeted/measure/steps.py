@@ -104,17 +104,22 @@ class Path:
         if (gain := 1 / (_CURVATURE_MARGIN * curvature) - 1 / (direction @ self._bound @ direction)) > 0:
             self._inverse = self._inverse + gain * np.outer(direction, direction)
             self._bound = np.linalg.inv(self._inverse)
+            along = self._curvature @ direction
+            believed = direction @ along + 1e-12
+            self._curvature = self._curvature - max(believed - curvature, 0) * np.outer(along, along) / believed**2
 
     def settled(self, first: int) -> int:
         """The step from which to average: later than the `first`, if the path was then still on its way."""
         last = len(self._visited)
-        while last - first >= _LEAST_AVERAGED:
-            half = (first + last) // 2
-            (early, before), (late, after) = self.average(first, half), self.average(half)
-            if not _beyond_noise(late - early, after.noise - before.noise):
-                break
+        while last - first >= _LEAST_AVERAGED and _beyond_noise(*self.drift(first)):
             first += (last - first) // 3
         return first
+
+    def drift(self, first: int) -> tuple[Floats, Floats]:
+        """From the earlier half of the steps after the `first` to the later, and draws of what noise alone gives."""
+        half = (first + len(self._visited)) // 2
+        (early, before), (late, after) = self.average(first, half), self.average(half)
+        return late - early, after.noise - before.noise
 
     def average(self, first: int, last: int | None = None) -> tuple[Floats, Errors]:
         coefficients, errors = (np.mean(own, axis=0) for own in zip(*self._visited[first:last], strict=True))

@@ -1,0 +1,32 @@
+"""A first, rough look at each arm's weighted mean residual, so that the scores have little left to add.
+
+A mean is a ratio to the sum of the arm's weights. That sum's error costs in proportion to what is added.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure.people import Noisy, People, on_grid, shortened
+from causal_aim.targeted.measure.scorer import Scorer
+
+_CLIP = 1.5  # in residual standard deviations, for a row of typical weight
+_PRIOR_SD = 0.5  # of an arm's mean residual, likewise
+
+
+def centred_on_arms(people: People, scorer: Scorer, share: float) -> Scorer:
+    sds, arms = scorer.residual_sds, len(scorer.shares)
+    limit = _CLIP * float(scorer.typical.max()) * math.sqrt(len(sds))
+
+    def sums(rows: Rows, weights: Floats) -> Floats:
+        """A row adds a vector of length 1 at most."""
+        score = scorer.score(rows)
+        values = score.weights * (score.residuals / sds[:, None])[:, None]
+        return on_grid(weights * shortened(values.reshape(len(sds) * arms, len(rows)) / limit)).sum(axis=1)
+
+    seen = people.measure(f"centring of {scorer.estimand}", sums, sensitivity=2, share=share)
+    shifts, _ = (seen * (limit / scorer.size)).given_prior(0, _PRIOR_SD)
+    return replace(scorer, shifts=shifts.reshape(len(sds), arms) * sds[:, None])
