@@ -30,7 +30,7 @@ from causal_aim.targeted.stored import to_design
 _FITTING_ROWS = 250_000  # the models are fitted to a sample of so many people at least
 _FITTING_PRECISION = 30_000  # and to one whose nμ is at least this
 _NEARLY_ALL = 0.8  # a larger part of the table is not worth sampling
-_REFINING_SAMPLE = 4  # times the fitting sample, for each arm's own slopes
+_CLOSING_SAMPLE = 4  # times the fitting sample, for the last steps and the closing checks
 
 
 def release(table: Table, budget: Budget, *, emphasis: str = "effect") -> Release:
@@ -67,12 +67,13 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     models = Models.unfitted(question.regressions, features)
     strata = Cells(lambda rows: rows.stratum, table.strata, schema.strata.column) if schema.strata else None
     cells = choose_cells(sample, people, models, strata, shares.search * 2 / 3)
+    many = _sample(table, people, _CLOSING_SAMPLE)
     nuisance = fit_nuisance(
-        sample, models, cells=cells, strata=None if cells is strata else strata, shares=shares
+        sample, many, models, cells=cells, strata=None if cells is strata else strata, shares=shares
     )
 
-    many, estimand = _sample(table, people, _REFINING_SAMPLE), listed_estimands(schema, arms.shares)[0]
-    checks = close(people, many, sample, question, nuisance, arms, cells, estimand, shares)
+    estimand = listed_estimands(schema, arms.shares)[0]
+    checks = close(people, many, nuisance, question, arms, estimand, shares)
     links = measure_links(
         checks.featured,
         checks.scorer,

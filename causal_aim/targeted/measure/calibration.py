@@ -20,6 +20,7 @@ _CLIP = 1.5  # times a typical product of a residual and the instrument
 _CLIPPED_SLOPE = 0.75  # what that leaves of their covariance
 _INDEX_SCALE = 0.5  # of the index beside the residual, since it need not be known as well
 _UNKNOWN_LAG = 0.22  # the part by which a model may fall short, beside what its steps show
+_OTHER_ERROR = 0.03  # along the instrument, beside what falling short gives
 _GROWTH_LEFT = 1.5  # a model that still grew in its later steps has so many times as far again to go
 
 
@@ -38,11 +39,11 @@ def calibrated(people: People | None, fit: Fit, share: float) -> Calibration:
     slopes[:, np.r_[0, models.width : len(gram)]] = 0
     outcomes, logits = slopes[models.responses], slopes[models.choices]
     steps = _lags(fit, outcomes)
-    variances, indices = steps**2 / 2 + _UNKNOWN_LAG**2, _within_arms(fit, outcomes)
+    variances, indices = steps**2 / 2 + (_UNKNOWN_LAG if people else _UNKNOWN_LAG / 3) ** 2, _within_arms(fit, outcomes)
     if people:
         instruments = _within_arms(fit, outcomes @ gram @ logits.T @ logits)
         seen, links = _measure(people, fit, indices, instruments / _lengths(fit, instruments)[:, None], share)
-        noise = seen.sd**2 + 1 / people.size
+        noise = seen.sd**2 + 1 / people.size + _OTHER_ERROR**2
         variances = 1 / (1 / variances + links**2 / noise)
         steps += variances * links * (seen.values - links * steps) / noise
     coefficients = models.coefficients.copy()

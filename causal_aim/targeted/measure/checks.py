@@ -47,29 +47,20 @@ class Checks:
 
 
 def close(
-    people: People,
-    many: People,
-    sample: People,
-    question: Question,
-    nuisance: Nuisance,
-    arms: Arms,
-    cells: Cells | None,
-    estimand: str,
-    shares: Shares,
+    people: People, many: People, nuisance: Nuisance, question: Question, arms: Arms, estimand: str, shares: Shares
 ) -> Checks:
-    """Of all the `people`, the `sample` is that of the fit, and `many` are a larger one for each arm's own slopes."""
-    fit = shrunk(nuisance.fit)
-    models = fit.models
-    featured = sample.with_columns(lambda rows: models.columns(rows, None))
-    calibration = None
-    if models.confounded and models.width > 1:
+    """Of all the `people`, `many` are a large sample, with their full weights."""
+    fit, cells, calibration = shrunk(nuisance.fit), nuisance.cells, None
+    featured = nuisance.people.with_columns(lambda rows: nuisance.fit.models.columns(rows, None))
+    if fit.models.confounded and fit.models.width > 1:
         # Within cells the residuals hold the cells' own effects, which an instrument may go with.
         calibration = calibrated(None if cells else featured, fit, people.spare(shares.calibration))
-        fit, models = calibration.fit, calibration.fit.models
+        fit = calibration.fit
+    models = fit.models
     bound = tight_bound(people) if cells else max(people.precision ** (1 / 3) / _BOUND_DIVISOR, _LEAST_BOUND)
     scorer = Scorer(question=question, models=models, estimand=estimand, bound=bound)
 
-    overlap, gaps = _overlap(sample, scorer, shares.overlap)
+    overlap, gaps = _overlap(nuisance.people, scorer, shares.overlap)
     absent = np.zeros(len(arms.shares))
     absent[[gap.arm for gap in gaps]] = [gap.share for gap in gaps]
     scorer = replace(scorer, apart=_apart(absent))

@@ -16,7 +16,8 @@ from causal_aim.targeted.record import CLIPPING, EXTRAPOLATION, NOISE, Means
 
 _RARE_SIDE = 0.05  # if the treated or the controls are a smaller share, the default estimand is theirs
 _FOR_UNLISTED = 0.04  # of the scores' share, for each estimand that is not listed
-_FOR_CENTRING = 0.0
+_MOST_FOR_ATO = 0.25  # it gets more as overlap weakens, since it is then the one that can be known
+_FOR_CENTRING = 0.07  # likewise, for the first look at the residuals
 _FOR_SUBGROUP = 0.2  # likewise, for each subgroup
 _FOR_ALL_SUBGROUPS = 0.4  # and for all of them together, at most
 _EFFECT_SD = 0.5  # of the effect between people, in residual standard deviations
@@ -36,20 +37,23 @@ def measure_estimands(
 ) -> list[Means]:
     """It spends the rest. `spread` is the standard deviation of the propensity's log odds."""
     listed, groups = listed_estimands(schema, scorer.shares), list(schema.subgroups)
-    others = [name for name in ESTIMANDS if name not in listed and not schema.treatment.randomised]
-    if _FOR_CENTRING:
-        scorer = centred_on_arms(people, scorer, _FOR_CENTRING * people.budget.remaining)
+    others = {
+        name: min(_FOR_UNLISTED * max(spread, 1) ** (4 * (name == "ato")), _MOST_FOR_ATO)
+        for name in ESTIMANDS
+        if name not in listed and not schema.treatment.randomised
+    }
+    scorer = centred_on_arms(people, scorer, _FOR_CENTRING * people.budget.remaining)
     rest, for_groups = people.budget.remaining, min(_FOR_SUBGROUP * len(groups), _FOR_ALL_SUBGROUPS)
 
     def measured(estimand: str, groups: list[str], part: float) -> list[Means]:
         return measure_means(people, replace(scorer, estimand=estimand), setting, groups, rest * part)
 
-    main = (1 - for_groups - _FOR_UNLISTED * len(others)) / len(listed)
+    main = (1 - for_groups - sum(others.values())) / len(listed)
     found = [means for name in listed for means in measured(name, [], main)]
     found += [
         _carried(own, found[0], scorer, spread)
-        for name in others
-        for own in measured(name, [], _FOR_UNLISTED)
+        for name, part in others.items()
+        for own in measured(name, [], part)
     ]
     return found + [
         means for name in listed if groups for means in measured(name, groups, for_groups / len(listed))

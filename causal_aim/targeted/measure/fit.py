@@ -23,6 +23,7 @@ from causal_aim.targeted.questions.regressions import Choice
 _LEAST_STEPS = 12  # in a small table
 _LEAST_BURN_IN = 2  # the first steps, which are not averaged, likewise
 _SMALL_SIGNAL = 50  # each doubling of the signal past it adds a step
+_SIGNAL_FOR_GRAM = 90  # with less, the Gram matrix is mostly noise, and gets less of the budget
 _HEADING_STEPS = 4  # the last so many show where a path is heading
 _RESIDUAL_CLIP = 1.3  # times a typical row's residuals, in a small table
 _CLIPPED_SLOPE = 0.8  # the mean derivative of a clipped residual
@@ -35,7 +36,8 @@ _FOR_SIZE = 0.005  # of the budget, for each measurement of a residual's size or
 _SIZE_CLIP = 2.5  # in typical sizes
 _RESCALE_AT = (3, 8)  # the steps after which the residuals' sizes are measured
 _HASTEN_AT = (5, 8, 11, 15)  # and those after which the curvature along the path is
-_REFIT_STEPS = 1.5
+_POLISHING_STEPS = (8, 2)  # of a fit that goes on in more rows, and those that are not averaged
+_REFIT_STEPS = 1.4  # times as many
 _ARM_ERROR = 0.5  # the part of the unfitted error that an arm's coefficient has
 
 
@@ -64,7 +66,10 @@ class Fit:
 
 
 class Descent:
-    """It spends the `share` in equal steps, within any `cells`. It may go on from an `earlier` fit."""
+    """It spends the `share`: the part `gram` on the Gram matrix, and the rest in equal steps, within any `cells`.
+
+    It may go on from an `earlier` fit.
+    """
 
     def __init__(
         self,
@@ -73,17 +78,23 @@ class Descent:
         *,
         name: str,
         cells: Cells | None,
-        gram_share: float,
         share: float,
+        gram: float,
         earlier: Fit | None = None,
     ) -> None:
         self._name, self._models, self._taken = name, models, 0
         self._people = people.with_columns(lambda rows: models.columns(rows, cells))
         self._cells = Cells(layout.cell, cells.count) if cells else None
-        self._gram = measure_gram(self._people, f"{name}: gram", models.variances, models.radius, gram_share)
+        for_gram = share * gram * float(np.clip(signal(people, models) / _SIGNAL_FOR_GRAM, 0.3, 1))
+        self._gram = measure_gram(self._people, f"{name}: gram", models.variances, models.radius, for_gram)
+        share -= for_gram
         # A larger table's sampling error is smaller, so its fit must come closer.
         doublings = max(math.log2(signal(people, models) / _SMALL_SIGNAL), 0)
-        self._count, self._burn = round((_LEAST_STEPS + doublings) * (_REFIT_STEPS if earlier else 1)), round(_LEAST_BURN_IN + 0.8 * doublings)
+        self._count, self._burn = round(_LEAST_STEPS + doublings), round(_LEAST_BURN_IN + 0.8 * doublings)
+        if earlier and earlier.models.width < models.width:  # new features are close to the old ones, and slow to fit
+            self._count = round(_REFIT_STEPS * self._count)
+        elif earlier:
+            self._count, self._burn = _POLISHING_STEPS
         self._share = share / self._count
         self._rescale_at = _RESCALE_AT[1:] if earlier else _RESCALE_AT
         noise = people.noise(gradient_sensitivity(people, models, cells) * self._limit * models.radius, share)
@@ -136,7 +147,7 @@ class Descent:
             for r, s in zip(models.regressions, models.spans, strict=True)
             if isinstance(r, Choice)
         )
-        return _RESIDUAL_CLIP * loosening(self._people, models) * math.sqrt(choices + len(models.responses))
+        return _RESIDUAL_CLIP * math.sqrt(choices + len(models.responses) * loosening(self._people, models) ** 2)
 
     def _mean_sizes(self, name: str, values: Callable[[Rows], Floats], count: int) -> Noisy:
         """Of some values that are about 1 in size, as their standard deviations would be if they were normal."""

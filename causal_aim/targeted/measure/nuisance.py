@@ -1,7 +1,9 @@
 """Fit the regressions, look for what they miss, add it, and fit again. The last look is a closing check."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -17,85 +19,96 @@ from causal_aim.targeted.measure.signal import fit_share, headroom, signal
 
 _AMPLE_HEADROOM = 2.5  # past it, the searches need less than their shares
 _SIGNAL_TO_SEARCH = 25  # the rarest arm's signal below which no search could see anything
-_SIGNAL_TO_REFIT = 90  # a table with less has nothing to spare for a second fit
-_SIGNAL_FOR_ROUNDS = 1000  # each doubling of the signal past it allows one more refit
-_NEGLIGIBLE_BIAS = 0.1  # in standard errors
+_SIGNALS_TO_REFIT = (90, 90, 2000)  # a table may have a refit for each of these that its signal passes
 _KEPT_FOR_SCORES = 0.2  # of the budget: no refit is begun that would leave less
-_KEPT_FOR_ROUND = 0.15  # of the budget, for each refit that may follow
+_KEPT_FOR_REFIT = 0.15  # of the budget, for each refit that may follow
 _LEAST_REFIT = 0.12  # of the budget: with less, a refit is not worth while
 _LEFT_AFTER_REFIT = 0.12  # the part of the confounding found that a refit may leave unseen
 _MOST_LEFT_SDS = 3.0  # but no more than so many standard deviations of the search's noise
 _MOST_RIVALS = 15  # covariates that may confound nearly as much as the strongest
-_AGAIN = 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Nuisance:
-    """The final `fit`, and the `linear` one before any feature was added.
+    """The final `fit` to these `people`, within any `cells`, and the `linear` one before any feature was added.
 
     `left` is the confounding that the features may leave, as a covariance of the standardised residuals.
     """
 
+    people: People
+    cells: Cells | None
     fit: Fit
     linear: Fit
-    left: float = 0.0
+    left: float
 
 
 def fit_nuisance(
-    people: People, models: Models, *, cells: Cells | None, strata: Cells | None, shares: Shares
+    sample: People, many: People, models: Models, *, cells: Cells | None, strata: Cells | None, shares: Shares
 ) -> Nuisance:
-    """Within the `cells`, if there are any."""
-    own_signal, covariates = signal(people, models), len(models.features.grid.columns)
+    """The features are found in the `sample`. If there are `many` more people, a few last steps are taken on those."""
+    part, numbers = sample.table.n / many.table.n, count(1)
 
-    def descent(name: str, models: Models, kept: float, earlier: Fit | None = None) -> Descent:
-        share = fit_share(people, models, people.budget.remaining - shares.closing - kept, bool(cells))
-        gram = share * shares.gram * min(max(own_signal / _SIGNAL_TO_REFIT, 0.3), 1)
-        return Descent(
-            people, models, name=name, cells=cells, gram_share=gram, share=share - gram, earlier=earlier
-        )
+    def share(models: Models, kept: float) -> float:
+        return fit_share(sample, models, sample.budget.remaining - shares.closing - kept, bool(cells))
 
-    may_miss = strata or (models.confounded and covariates)
-    if not may_miss or own_signal / models.peaks[0] ** 2 < _SIGNAL_TO_SEARCH:
-        fit = descent("fit 1", models, 0).fit()
-        return Nuisance(fit=fit, linear=fit)
+    def descent(people: People, models: Models, share: float, earlier: Fit | None) -> Descent:
+        name = f"fit {next(numbers)}"
+        return Descent(people, models, name=name, cells=cells, share=share, gram=shares.gram, earlier=earlier)
 
+    def on_sample(models: Models, kept: float, earlier: Fit | None) -> Descent:
+        return descent(sample, models, part**0.75 * share(models, kept), earlier)
+
+    may_miss = strata or (models.confounded and models.features.grid.columns)
+    if may_miss and signal(sample, models) / models.propensity.peak**2 > _SIGNAL_TO_SEARCH:
+        linear, fit, left = _searched(sample, models, on_sample, cells, strata, shares)
+    else:
+        linear = fit = on_sample(models, 0, None).fit()
+        left = 0.0
+    if part < 1:
+        fit = descent(many, fit.models, share(fit.models, 0), fit).fit()
+    return Nuisance(people=many if part < 1 else sample, cells=cells, fit=fit, linear=linear, left=left)
+
+
+def _searched(
+    people: People,
+    models: Models,
+    descent: Callable[[Models, float, Fit | None], Descent],
+    cells: Cells | None,
+    strata: Cells | None,
+    shares: Shares,
+) -> tuple[Fit, Fit, float]:
+    """The linear fit, the last one, and the confounding that it may leave. A `descent` is told what share to keep."""
     part = float(np.clip(_AMPLE_HEADROOM / headroom(people, models), 0.25, 1))
     for_search, for_curves = shares.search * part, shares.curvature * part
-    negligible = _NEGLIGIBLE_BIAS / math.sqrt(people.size / people.sampled)
-    rounds = int(np.clip(1 + math.log2(own_signal / _SIGNAL_FOR_ROUNDS), 1, 3))
+    refits = int(np.searchsorted(_SIGNALS_TO_REFIT, signal(people, models)))
     # Half of the first fit is held back, for the features that the first look may add.
-    first, may_refit = descent("fit 1", models, for_search + for_curves), own_signal > _SIGNAL_TO_REFIT
-    fit = linear = first.fit(1 / 2 if may_refit else 1)
-    growth = Growth(people, measure_curvature(people, fit, for_curves), negligible)
-    before = 0.0
-    for round_ in range(1, rounds + 3):
+    first = descent(models, for_search + for_curves, None)
+    fit = linear = first.fit(1 / 2 if refits else 1)
+    growth, before = Growth(people, measure_curvature(people, fit, for_curves)), 0.0
+    for round_ in count(1):
         search = Search(people, fit.models, cells, strata, fit.errors_by_covariate)
         finding = search.strongest(f"search {round_}", for_search, before)
-        before = finding.strength
-        room, later = people.budget.remaining - shares.closing - for_search - _KEPT_FOR_SCORES, rounds - round_
-        if may_refit and later >= -1 and room > _LEAST_REFIT * part:
-            name, room = f"pick {round_}", room / (1 + max(later, 0))
-            if blocks := growth.blocks(fit, search, finding, name, min(shares.picks, room / 4), room):
-                kept = for_search + _KEPT_FOR_ROUND * max(later, 0)
-                fit = descent(f"fit {round_ + 1}", fit.models.grown(blocks), kept, fit).fit()
+        before, later = finding.strength, max(refits - round_ - 1, 0)  # the last refit has only what is left over
+        room = people.budget.remaining - shares.closing - for_search - _KEPT_FOR_SCORES
+        if round_ <= refits and room > _LEAST_REFIT * part:
+            room /= 1 + later
+            if blocks := growth.blocks(fit, search, finding, f"pick {round_}", min(shares.picks, room / 4), room):
+                fit = descent(fit.models.grown(blocks), for_search + _KEPT_FOR_REFIT * later, fit).fit()
                 continue
-        if not (may_refit and round_ == 1):
+        if round_ > 1 or not refits:
             break
         fit = linear = first.fit()
-        if not (finding.clear or _AGAIN):
+        if not finding.clear:
             break
-    return Nuisance(fit=fit, linear=linear, left=_left(search, finding, growth, covariates))
+    return linear, fit, _left(search, finding, growth, len(models.features.grid.columns))
 
 
 def _left(search: Search, last: Finding, growth: Growth, covariates: int) -> float:
     """Other partitions may be nearly as strong as one that is seen. And noise may hide some of what was to be removed."""
-    seen = max(last.strength - _RIVAL_SDS * last.sd, 0)
+    seen = max(last.strength - last.sd, 0)
     return math.hypot(
         search.confounding(last.strength, last.agreement),
         math.sqrt(min(covariates, _MOST_RIVALS)) * search.confounding(seen, min(seen, last.agreement)),
         min(_LEFT_AFTER_REFIT * growth.removed, _MOST_LEFT_SDS * last.sd),
         growth.curvature.confounding,
     )
-
-
-_RIVAL_SDS = 1.0
