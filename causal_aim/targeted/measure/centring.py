@@ -14,7 +14,7 @@ from causal_aim.targeted.measure.people import Noisy, People, on_grid, shortened
 from causal_aim.targeted.measure.scorer import Scorer
 
 _CLIP = 1.5  # in residual standard deviations, for a row of typical weight
-_PRIOR_SD = 0.5  # of an arm's mean residual, likewise
+_PRIOR_SD = 0.8  # of an arm's mean residual, likewise
 
 
 def centred_on_arms(people: People, scorer: Scorer, share: float) -> Scorer:

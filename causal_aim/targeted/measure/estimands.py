@@ -17,7 +17,7 @@ from causal_aim.targeted.record import CLIPPING, EXTRAPOLATION, NOISE, Means
 _RARE_SIDE = 0.05  # if the treated or the controls are a smaller share, the default estimand is theirs
 _FOR_UNLISTED = 0.04  # of the scores' share, for each estimand that is not listed
 _MOST_FOR_ATO = 0.25  # it gets more as overlap weakens, since it is then the one that can be known
-_FOR_CENTRING = 0.07  # likewise, for the first look at the residuals
+_FOR_CENTRING = 0.1  # likewise, for the first look at the residuals
 _FOR_SUBGROUP = 0.2  # likewise, for each subgroup
 _FOR_ALL_SUBGROUPS = 0.4  # and for all of them together, at most
 _EFFECT_SD = 0.5  # of the effect between people, in residual standard deviations

@@ -38,7 +38,6 @@ _RESCALE_AT = (3, 8)  # the steps after which the residuals' sizes are measured
 _HASTEN_AT = (5, 8, 11, 15)  # and those after which the curvature along the path is
 _POLISHING_STEPS = (8, 2)  # of a fit that goes on in more rows, and those that are not averaged
 _REFIT_STEPS = 1.4  # times as many
-_ARM_ERROR = 0.5  # the part of the unfitted error that an arm's coefficient has
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -236,7 +235,6 @@ def _first_errors(models: Models, k: int, size: float, earlier: Fit | None) -> E
     columns, width = len(models.variances), models.width
     start = np.random.default_rng(1).standard_normal((columns, DRAWS)) * size / math.sqrt(DRAWS)
     start[:width] /= models.radius
-    start[width:] *= _ARM_ERROR
     noise, lag = np.zeros_like(start), start.copy()
     own = slice(None if models.regressions[k].on_arms else width)
     if earlier:
