@@ -102,7 +102,7 @@
   grid:
     datasets: [ihdp, k401, lalonde_cps, smokeban]
     methods: [{name: released, estimands: [ate, att], declare: [null, weights, person]}]
-    n_rep: 8
+    n_rep: 48
   estimands: {lalonde_cps: att}
   targets: {restated_width: 1.1}
 - case: six benchmarks, ε = 0.5 to 5

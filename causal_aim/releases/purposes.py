@@ -29,7 +29,7 @@ _PURPOSES = (
     ),
     (r"correlations|marginal|(fit \d+: )?gram|balance", "How columns go together, a few at a time"),
     (
-        r"search|(\w+ of )?pick|choice of|confounding between cells",
+        r"search|curvature|(\w+ of )?pick|choice of|confounding between cells",
         "Choosing which patterns are worth measuring",
     ),
     (
@@ -41,7 +41,7 @@ _PURPOSES = (
         r"|(\w+ )?(gradient|step)|refit|regression|residual size|calibration",
         _MODELS,
     ),
-    (r"score|tail|lean|weights|effect|tilt|variances", "The effect itself, and its margin of error"),
+    (r"score|centring|tail|lean|weights|effect|tilt|variances", "The effect itself, and its margin of error"),
 )
 
 

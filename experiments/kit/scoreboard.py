@@ -100,9 +100,9 @@ def _widths(found: pd.DataFrame, column: str = "width") -> pd.Series:
 
 
 def _restated_width(found: pd.DataFrame, *_: object) -> float:
-    """The widest of a data set's statements over its narrowest, in the data set where that is largest."""
-    lengths = _widths(found, "length").groupby("dataset")
-    return float((lengths.max() / lengths.min()).max())
+    """The widest statement over the narrowest, as geometric means over the data sets. One's widths vary too much."""
+    lengths = np.log(_widths(found, "length")).groupby("method").mean()
+    return float(np.exp(lengths.max() - lengths.min()))
 
 
 def _interval_score(found: pd.DataFrame, baseline: pd.DataFrame, _: Line) -> float:

@@ -85,7 +85,6 @@ def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, 
     sensitivity = math.sqrt(2 * (1 + len(outcomes) * blank**2))
     measured = people.measure("arms", sums, sensitivity=sensitivity, share=share)
     (masses, *blanks), sd = measured.values.reshape(-1, count), measured.sd
-    # All that is known of a rare arm is divided by its share.
     if masses.min() < 2 * _CLEAR_SDS * sd:  # all that is known of a small arm is divided by its share
         again = people.measure("arms again", sums, sensitivity=sensitivity, share=2 * share)
         (masses, *blanks), sd = (measured.values + 2 * again.values).reshape(-1, count) / 3, sd / math.sqrt(3)

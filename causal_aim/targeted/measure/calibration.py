@@ -39,7 +39,10 @@ def calibrated(people: People | None, fit: Fit, share: float) -> Calibration:
     slopes[:, np.r_[0, models.width : len(gram)]] = 0
     outcomes, logits = slopes[models.responses], slopes[models.choices]
     steps = _lags(fit, outcomes)
-    variances, indices = steps**2 / 2 + (_UNKNOWN_LAG if people else _UNKNOWN_LAG / 3) ** 2, _within_arms(fit, outcomes)
+    variances, indices = (
+        steps**2 / 2 + (_UNKNOWN_LAG if people else _UNKNOWN_LAG / 3) ** 2,
+        _within_arms(fit, outcomes),
+    )
     if people:
         instruments = _within_arms(fit, outcomes @ gram @ logits.T @ logits)
         seen, links = _measure(people, fit, indices, instruments / _lengths(fit, instruments)[:, None], share)
@@ -51,7 +54,9 @@ def calibrated(people: People | None, fit: Fit, share: float) -> Calibration:
     return Calibration(fit=replace(fit, models=replace(models, coefficients=coefficients)), short=variances)
 
 
-def _measure(people: People, fit: Fit, indices: Floats, instruments: Floats, share: float) -> tuple[Noisy, Floats]:
+def _measure(
+    people: People, fit: Fit, indices: Floats, instruments: Floats, share: float
+) -> tuple[Noisy, Floats]:
     """Each instrument's covariance with its model's residual, and with its index, in residual standard deviations."""
     models, lengths = fit.models, _lengths(fit, indices)
     gains, limit = models.gains[models.responses], _CLIP * loosening(people, models) * math.sqrt(len(indices))

@@ -6,11 +6,9 @@ A mean is a ratio to the sum of the arm's weights. That sum's error costs in pro
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.targeted.measure.people import Noisy, People, on_grid, shortened
+from causal_aim.targeted.measure.people import People, on_grid, shortened
 from causal_aim.targeted.measure.scorer import Scorer
 
 _CLIP = 1.5  # in residual standard deviations, for a row of typical weight

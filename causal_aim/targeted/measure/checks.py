@@ -9,9 +9,7 @@ from causal_aim.arrays import Floats
 from causal_aim.targeted.measure.arms import Arms
 from causal_aim.targeted.measure.calibration import calibrated
 from causal_aim.targeted.measure.caveats import caveats
-from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.fit import Fit
-from causal_aim.targeted.measure.signal import headroom
 from causal_aim.targeted.measure.imbalance import measure_imbalance
 from causal_aim.targeted.measure.nuisance import Nuisance
 from causal_aim.targeted.measure.overlap import measure_overlap
@@ -21,6 +19,7 @@ from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.shares import Shares
 from causal_aim.targeted.measure.shrinkage import shrunk
+from causal_aim.targeted.measure.signal import headroom
 from causal_aim.targeted.measure.within import tight_bound
 from causal_aim.targeted.questions import Question
 from causal_aim.targeted.record import Gap, Overlap
@@ -47,7 +46,13 @@ class Checks:
 
 
 def close(
-    people: People, many: People, nuisance: Nuisance, question: Question, arms: Arms, estimand: str, shares: Shares
+    people: People,
+    many: People,
+    nuisance: Nuisance,
+    question: Question,
+    arms: Arms,
+    estimand: str,
+    shares: Shares,
 ) -> Checks:
     """Of all the `people`, `many` are a large sample, with their full weights."""
     fit, cells, calibration = shrunk(nuisance.fit), nuisance.cells, None

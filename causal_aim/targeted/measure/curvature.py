@@ -63,9 +63,13 @@ def measure_curvature(people: People, fit: Fit, share: float) -> Curvature:
         return Curvature(size=size, confounding=size * selection)
     # Half the difference of these is about a logit's sums along an outcome's, and a row moves it by 1 at most.
     plus, minus = (np.linalg.norm(logits[:, None] + sign * outcomes, axis=-1) for sign in (1, -1))
-    along = measured("curvature: agreement", np.abs(plus - minus).max() / 2) * (models.peaks.max() / _LOGIT_SLOPE)
+    along = measured("curvature: agreement", np.abs(plus - minus).max() / 2) * (
+        models.peaks.max() / _LOGIT_SLOPE
+    )
     mean, variance = along.given_prior(0, max(selection, _USUAL_CONFOUNDING * size))
-    return Curvature(curves=curves.blocks, size=size, confounding=size * math.sqrt(mean[0] ** 2 + variance[0]))
+    return Curvature(
+        curves=curves.blocks, size=size, confounding=size * math.sqrt(mean[0] ** 2 + variance[0])
+    )
 
 
 def _sums(people: People, models: Models, curves: Features, radius: float, clip: float) -> list[Floats]:

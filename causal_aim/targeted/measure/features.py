@@ -1,9 +1,10 @@
 """What the regressions are linear in: a line in each number, an indicator of each label, and what the search adds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,11 @@ class Features:
     @cached_property
     def variances(self) -> Floats:
         return np.concatenate([[1.0], *(block.variances for block in self.blocks)])
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each block's features."""
+        return [slice(*ends) for ends in pairwise(np.cumsum([1, *(len(b.variances) for b in self.blocks)]))]
 
     @cached_property
     def terms(self) -> list[Term | None]:
@@ -91,9 +97,9 @@ class Features:
         """With (features, rows), on their grid."""
         binned = any(isinstance(block, Tabulated) and not block.terms for block in self.blocks)
         bins = self.grid.binning.encode(x) if binned else np.empty(0, np.uint16)
-        values[0] = start = 1
-        for block in self.blocks:
-            block.fill(x, bins, values[start : (start := start + len(block.variances))])
+        values[0] = 1
+        for block, own in zip(self.blocks, self.spans, strict=True):
+            block.fill(x, bins, values[own])
         return values
 
     def extended(self, blocks: Sequence[Block]) -> "Features":
@@ -138,14 +144,25 @@ class Features:
         return Computed(columns=(j,), values=values, variances=np.full(len(mixes), _CURVE_VARIANCE))
 
     def product(self, columns: Sequence[int]) -> Block:
-        """Of the numbers' lines and the labels' commonest."""
-        factors = [self.lines.get(j) or self._term(j, int(self.grid.shares[j].argmax())) for j in columns]
+        """Of the numbers' lines, and of the labels' scores or else their commonest."""
+        factors = [self._factor(j) for j in columns]
 
         def values(x: Floats) -> Floats:
-            first, *others = (term.standardised(x).clip(-_PRODUCT_CLIP, _PRODUCT_CLIP) for term in factors)
+            first, *others = (factor(x).clip(-_PRODUCT_CLIP, _PRODUCT_CLIP) for factor in factors)
             return math.prod(others, start=first)[None] * math.sqrt(_PRODUCT_VARIANCE)
 
         return Computed(columns=tuple(columns), values=values, variances=np.full(1, _PRODUCT_VARIANCE))
+
+    def scored(self, slopes: Floats) -> "Features":
+        """With each label's part in an index of these `slopes` as its score. An interaction tends to follow that."""
+        scores = {}
+        for block, own in zip(self.blocks, self.spans, strict=True):
+            if isinstance(block, Tabulated) and block.terms:
+                shares = self.grid.shares[block.columns[0]]
+                values = (slopes[own] @ block.table)[: len(shares)]
+                values -= values @ shares
+                scores[block.columns[0]] = values / (math.sqrt(values**2 @ shares) or 1)
+        return replace(self, grid=replace(self.grid, scores=scores))
 
     def cells(self, partition: Partition) -> Block:
         kept, shares, scales, variances = self._indicators(partition.shares)
@@ -153,7 +170,10 @@ class Features:
             ((np.arange(partition.size) == kept[:, None]) - shares[:, None]) * scales[:, None] * _CELL_SCALE
         )
         return Tabulated(
-            columns=partition.columns, cells=lambda _, bins: partition.cells(bins), table=table, variances=variances * _CELL_SCALE**2
+            columns=partition.columns,
+            cells=lambda _, bins: partition.cells(bins),
+            table=table,
+            variances=variances * _CELL_SCALE**2,
         )
 
     def affords(self, cells: int) -> bool:
@@ -163,6 +183,11 @@ class Features:
     @property
     def _most_labels(self) -> float:
         return float(np.clip(self.precision / 150, 64, MOST_FEATURES / 2))
+
+    def _factor(self, j: int) -> Callable[[Floats], Floats]:
+        if (scores := self.grid.scores.get(j)) is not None:
+            return lambda x: scores[np.nan_to_num(x[j], nan=len(scores) - 1).astype(np.intp)]
+        return (self.lines.get(j) or self._term(j, int(self.grid.shares[j].argmax()))).standardised
 
     def _labels(self, j: int) -> list[Block]:
         column, all_shares = self.grid.columns[j], self.grid.shares[j]
@@ -221,5 +246,8 @@ class Features:
 
 def _line(term: Term) -> Block:
     return Computed(
-        columns=(term.column,), values=lambda x: term.standardised(x)[None], variances=np.ones(1), terms=[term]
+        columns=(term.column,),
+        values=lambda x: term.standardised(x)[None],
+        variances=np.ones(1),
+        terms=[term],
     )

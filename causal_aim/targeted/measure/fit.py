@@ -57,10 +57,9 @@ class Fit:
         squares = [np.sum((gram @ self.errors[k].both) ** 2, axis=1) for k in models.response_regressions]
         variances = np.max(squares * models.gains[models.responses, None] ** 2, axis=0)
         variances /= np.maximum(gram.diagonal(), models.variances)
-        totals, start = np.zeros(len(models.features.grid.columns)), 1
-        for block in models.features.blocks:
-            own = variances[start : (start := start + len(block.variances))]
-            totals[list(block.columns)] += own.sum() / len(block.columns)
+        totals = np.zeros(len(models.features.grid.columns))
+        for block, own in zip(models.features.blocks, models.features.spans, strict=True):
+            totals[list(block.columns)] += variances[own].sum() / len(block.columns)
         return totals
 
 
@@ -90,7 +89,9 @@ class Descent:
         # A larger table's sampling error is smaller, so its fit must come closer.
         doublings = max(math.log2(signal(people, models) / _SMALL_SIGNAL), 0)
         self._count, self._burn = round(_LEAST_STEPS + doublings), round(_LEAST_BURN_IN + 0.8 * doublings)
-        if earlier and earlier.models.width < models.width:  # new features are close to the old ones, and slow to fit
+        if (
+            earlier and earlier.models.width < models.width
+        ):  # new features are close to the old ones, and slow to fit
             self._count = round(_REFIT_STEPS * self._count)
         elif earlier:
             self._count, self._burn = _POLISHING_STEPS
@@ -113,7 +114,9 @@ class Descent:
             first = path.settled(min(self._burn, steps // 2))
             averages[k], errors[k] = path.average(first)
             drifts[k] = path.drift(first)[0]
-        models = replace(self._models, coefficients=self._placed(averages))
+        coefficients, models = self._placed(averages), self._models
+        features = models.features.scored(coefficients[models.responses[0]])
+        models = replace(models, coefficients=coefficients, features=features)
         return Fit(
             models=models, gram=self._gram, errors=errors, drift=self._placed(drifts), limit=self._limit
         )
@@ -146,7 +149,9 @@ class Descent:
             for r, s in zip(models.regressions, models.spans, strict=True)
             if isinstance(r, Choice)
         )
-        return _RESIDUAL_CLIP * math.sqrt(choices + len(models.responses) * loosening(self._people, models) ** 2)
+        return _RESIDUAL_CLIP * math.sqrt(
+            choices + len(models.responses) * loosening(self._people, models) ** 2
+        )
 
     def _mean_sizes(self, name: str, values: Callable[[Rows], Floats], count: int) -> Noisy:
         """Of some values that are about 1 in size, as their standard deviations would be if they were normal."""

@@ -23,7 +23,7 @@ from causal_aim.targeted.measure.people import (
 )
 from causal_aim.targeted.questions.regressions import added
 
-_CELL_CLIP = 0.85  # times that, before a cell's mean is taken
+_CELL_CLIP = 0.85  # the most of a row's length of 1 that its residuals take, before a cell's mean is taken
 _LOGIT_CLIP = 0.92  # the most of a row's length of 1 that its logits' residuals take
 _FAR_OUT = 1.5  # in typical lengths: beyond it, a row's weight falls as its squared length
 _REMAINDER_SCALE = 2.0**18  # what is left of a value, times this, is a second exact sum

@@ -24,22 +24,25 @@ _PAIR_RADIUS = 2.2  # at which a pair of standardised numbers is clipped
 # Of a new group in a linear regression and in a logit, per unit of its strength.
 _EXPECTED_SLOPES = (3.0, 1.5)
 _BIAS_WEIGHT = 1.2  # on the confounding that a group may remove, against the bias that its noise adds
-_EXPLAINED = 0.7  # if a partition confounds less than this part of what new curves do, they are taken to be its cause
+_EXPLAINED = 0.7  # new curves account for a finding that confounds less than this part of theirs
 _NEGLIGIBLE_BIAS = 0.1  # in standard errors: nothing is added to remove less
 _LEFT_BY_GROUP = 0.8  # the part of a pick's strength that each group leaves for the next
 
 
 class Growth:
-    """It remembers what was added in earlier rounds: the most confounding `removed`, and the `curvature` that is left."""
+    """It remembers the earlier rounds: the most confounding `removed`, and the `curvature` that is left."""
 
     def __init__(self, people: People, curvature: Curvature) -> None:
         self._people, self._negligible = people, _NEGLIGIBLE_BIAS / math.sqrt(people.size / people.sampled)
         self.curvature, self.removed = curvature, 0.0
         self._added: set[object] = set()
 
-    def blocks(self, fit: Fit, search: Search, finding: Finding, name: str, share: float, room: float) -> list[Block]:
+    def blocks(
+        self, fit: Fit, search: Search, finding: Finding, name: str, share: float, room: float
+    ) -> list[Block]:
         """Of the `room` for this round, the picks may have the `share`."""
-        gains, blocks = fit.models.gains, []
+        blocks: list[Block] = []
+        gains = fit.models.gains
         noise = (2 * fit.limit / self._people.precision) ** 2 / room / gains[gains > 0].min()
 
         def added(group: list[Block], confounding: float) -> bool:

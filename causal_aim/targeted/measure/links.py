@@ -8,11 +8,11 @@ from causal_aim.inference.normal import symmetric_power
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.features import Features
 from causal_aim.targeted.measure.fit import Fit
-from causal_aim.targeted.measure.signal import signal
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.people import Noisy, People, norms, products
 from causal_aim.targeted.measure.refinement import Refinement
 from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.signal import signal
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks
 
 _CLIPPING_ERROR = 0.15  # the part of a link by which clipping may have changed it
@@ -118,14 +118,13 @@ def _effects(refinement: Refinement, width: int) -> list[Estimates]:
 
 def _coefficient_map(features: Features) -> Floats:
     """From the features' coefficients to the terms', in which a label is set against its covariate's reference."""
-    matrix, start = np.diag(features.units), 1
-    for block in features.blocks:
-        own = list(block.terms)
-        if None in own:
-            reference = start + own.index(None)
-            for k, term in enumerate(own, start):
-                matrix[k, reference] -= features.units[reference] * (term.sd if term else 0)
-        start += len(block.variances)
+    matrix = np.diag(features.units)
+    for block, own in zip(features.blocks, features.spans, strict=True):
+        if None in block.terms:
+            reference = own.start + block.terms.index(None)
+            matrix[own, reference] -= features.units[reference] * np.array(
+                [t.sd if t else 0 for t in block.terms]
+            )
     return matrix
 
 

@@ -25,6 +25,7 @@ _KEPT_FOR_REFIT = 0.15  # of the budget, for each refit that may follow
 _LEAST_REFIT = 0.12  # of the budget: with less, a refit is not worth while
 _LEFT_AFTER_REFIT = 0.12  # the part of the confounding found that a refit may leave unseen
 _MOST_LEFT_SDS = 3.0  # but no more than so many standard deviations of the search's noise
+_AFTER_FINDING = 1.5  # each counts for so much more once a refit has shown that the table has such shapes
 _MOST_RIVALS = 15  # covariates that may confound nearly as much as the strongest
 
 
@@ -49,7 +50,8 @@ def fit_nuisance(
     part, numbers = sample.table.n / many.table.n, count(1)
 
     def share(models: Models, kept: float) -> float:
-        return fit_share(sample, models, sample.budget.remaining - shares.closing - kept, bool(cells))
+        room = sample.budget.remaining - shares.closing - kept
+        return min(fit_share(sample, models, room, bool(cells)), shares.fit)
 
     def descent(people: People, models: Models, share: float, earlier: Fit | None) -> Descent:
         name = f"fit {next(numbers)}"
@@ -88,11 +90,16 @@ def _searched(
     for round_ in count(1):
         search = Search(people, fit.models, cells, strata, fit.errors_by_covariate)
         finding = search.strongest(f"search {round_}", for_search, before)
-        before, later = finding.strength, max(refits - round_ - 1, 0)  # the last refit has only what is left over
+        before, later = (
+            finding.strength,
+            max(refits - round_ - 1, 0),
+        )  # the last refit has only what is left over
         room = people.budget.remaining - shares.closing - for_search - _KEPT_FOR_SCORES
         if round_ <= refits and room > _LEAST_REFIT * part:
             room /= 1 + later
-            if blocks := growth.blocks(fit, search, finding, f"pick {round_}", min(shares.picks, room / 4), room):
+            if blocks := growth.blocks(
+                fit, search, finding, f"pick {round_}", min(shares.picks, room / 4), room
+            ):
                 fit = descent(fit.models.grown(blocks), for_search + _KEPT_FOR_REFIT * later, fit).fit()
                 continue
         if round_ > 1 or not refits:
@@ -104,11 +111,14 @@ def _searched(
 
 
 def _left(search: Search, last: Finding, growth: Growth, covariates: int) -> float:
-    """Other partitions may be nearly as strong as one that is seen. And noise may hide some of what was to be removed."""
-    seen = max(last.strength - last.sd, 0)
+    """Where one partition confounds, others may nearly as much. And noise may hide some of what was to be removed."""
+    strongest, seen = search.confounding(last.strength, last.agreement), max(last.strength - last.sd, 0)
+    rival = (
+        _AFTER_FINDING * strongest if growth.removed else search.confounding(seen, min(seen, last.agreement))
+    )
     return math.hypot(
-        search.confounding(last.strength, last.agreement),
-        math.sqrt(min(covariates, _MOST_RIVALS)) * search.confounding(seen, min(seen, last.agreement)),
+        strongest,
+        math.sqrt(min(covariates, _MOST_RIVALS)) * rival,
         min(_LEFT_AFTER_REFIT * growth.removed, _MOST_LEFT_SDS * last.sd),
         growth.curvature.confounding,
     )

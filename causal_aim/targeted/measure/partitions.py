@@ -52,12 +52,16 @@ class Partition:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Each covariate's fine bins, and their shares: a number's quantiles or the labels, and then blanks."""
+    """Each covariate's fine bins, and their shares: a number's quantiles or the labels, and then blanks.
+
+    Labels that have `scores` are put in that order, as a number's values are.
+    """
 
     columns: Sequence[Column]
     binning: Binning
     shares: list[Floats]
-    _axes: dict[tuple[int, int], Axis] = field(default_factory=dict)
+    scores: dict[int, Floats] = field(default_factory=dict)
+    _axes: dict[tuple[int, int], Axis] = field(default_factory=dict, init=False)
 
     FINEST: ClassVar[int] = 2**30  # so many cells leave every fine bin its own
 
@@ -80,14 +84,16 @@ class Grid:
         return cls(columns, binning, shares)
 
     def axis(self, j: int, count: int) -> Axis:
-        """With so many cells at most: a number's quantiles, or the commonest labels and the rest."""
+        """With so many cells at most: the quantiles, or else the commonest labels and the rest."""
         if (j, count) in self._axes:
             return self._axes[j, count]
         shares = self.shares[j]
         if count >= len(shares):
             cells = np.arange(len(shares))
-        elif self.columns[j].distribution:
-            cells = np.minimum((np.cumsum(shares) - shares / 2) * count, count - 1).astype(np.int64)
+        elif self.columns[j].distribution or j in self.scores:
+            order = np.argsort(self.scores.get(j, np.zeros(len(shares))), kind="stable")
+            middles = np.cumsum(shares[order]) - shares[order] / 2
+            cells = np.minimum(middles * count, count - 1).astype(np.int64)[np.argsort(order)]
         else:
             cells = np.minimum(np.argsort(np.argsort(-shares, kind="stable")), count - 1)
         return self._axes.setdefault((j, count), self.merged(j, cells))

@@ -14,9 +14,9 @@ from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.fit import Fit
-from causal_aim.targeted.measure.signal import headroom
 from causal_aim.targeted.measure.people import Noisy, People, norms, products
 from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.signal import headroom
 from causal_aim.targeted.measure.steps import DRAWS
 
 _CLIP_RANGE = (1.2, 12.0)  # times a typical row's length: the least and the most

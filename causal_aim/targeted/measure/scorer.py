@@ -20,7 +20,10 @@ _OWN_SLOPES_CLIP = 4.0  # the most that an arm's own slopes add, in standard dev
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scorer:
-    """It reads rows that hold its `columns`. No weight passes `bound` times the largest typical one."""
+    """It reads rows that hold its `columns`. No weight passes `bound` times the largest typical one.
+
+    `own_slopes` and `shifts` are what later steps add to each arm's outcome models.
+    """
 
     question: Question
     models: Models

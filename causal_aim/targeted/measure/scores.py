@@ -19,9 +19,7 @@ _WEIGHT_SCALE = 0.2  # of each arm's weight, likewise
 _FOR_TAIL = 0.1  # of the share, for the counts that set the clipping radius
 _FOR_DIRECTION = 0.08  # of the rest, for the direction of what is clipped
 _COARSE_STEP = 2.0**-13  # products of its multiples are exact
-_TURNING = (
-    0.55  # the part of the direction's variance that is left, since it may turn beyond where it was measured
-)
+_TURNING = 0.55  # the part of the direction's variance that is left, since it may turn further out
 _DIRECTION_SD = 0.6  # the prior's, of each coordinate of the clipped tail's mean direction
 _CORRECTION_ERROR = 0.6  # the relative error of what is added back for the clipping
 

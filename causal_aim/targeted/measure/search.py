@@ -20,11 +20,10 @@ from causal_aim.targeted.measure.people import STEP, Noisy, People
 from causal_aim.targeted.measure.signal import loosening
 
 _CHANCE_SIZE = 0.55  # of a response's sums from sampling alone, over √(cells · people)
-_ERROR_SEEN = 0.65  # the part of the fit's own error that shows in a search, and is no news
-_B = 1.5
-_Q = 0.25
-_PARITY = 0.5
-_BY_CHANCE = 0.6
+_ERROR_SEEN = 0.65  # the part of the fit's own error that shows in a search, and half as much in a chequer
+_CHANCE_AGREEMENT = 0.6  # that of one partition from sampling alone, times √people
+_MOST_SEEN = 0.25  # the strongest is likely to be among this part of the candidates, whose floors are lowest
+_STILL_THERE = 1.5  # after a finding, so many times its strength is a usual one
 _USUAL_STRENGTH = 0.1  # of the strongest partition, if any confounds
 _CLEAR_SDS = 2.0  # a finding stands out of the noise by so many standard deviations
 _RESPONSE_WEIGHT = 0.4  # in a strength, of the response's own sums beside the agreement
@@ -68,12 +67,11 @@ class Search:
         logits = len(models.choices)
         statistics = [_statistics(sums[:logits], sums[logits:]) for _, sums in groups]
         agreements, self._magnitudes, sizes = np.hstack(statistics)
-        known = np.array([_error_seen(candidate, errors) for candidate in self.candidates])
         kinds = np.unique([len(c.columns) + 4 * c.levels for c in self.candidates], return_inverse=True)[1]
         self._rivals = np.bincount(kinds)[kinds]
-        known = np.hypot(known, _BY_CHANCE * np.sqrt((1 + np.log(self._rivals)) / people.size))
-        self._floor, known = float(np.quantile(known, _Q)), known * people.size
-        self._agreements, sizes = agreements - known, sizes - known
+        floors = _floors(self.candidates, errors, self._rivals, people.size)
+        self._floor = float(np.quantile(floors, _MOST_SEEN))
+        self._agreements, sizes = agreements - floors * people.size, sizes - floors * people.size
 
         # The number of strata is confidential, so they are judged by their agreement alone.
         cells = np.concatenate([[sums.shape[-1]] * len(own) for own, sums in groups])
@@ -82,26 +80,29 @@ class Search:
         blended = (1 - _RESPONSE_WEIGHT) * self._agreements + _RESPONSE_WEIGHT * excess
         self._strengths = np.where(named, blended, self._agreements)
         self._merits = self._strengths * np.where(named, _discounts(self.candidates, cells), 1)
-        # Nothing could be added for one covariate's labels.
         self._open = np.array(
-            [
-                only is not None or len(c.columns) > 1 or any(j in models.features.lines for j in c.columns)
-                for c in self.candidates
-            ]
-        ) & [only is not None or len(c.columns) > 1 or models.features.affords(k) for c, k in zip(self.candidates, cells, strict=True)]
+            [only is not None or _offers(models, *pair) for pair in zip(self.candidates, cells, strict=True)]
+        )
 
     def strongest(self, name: str, share: float, before: float) -> Finding:
-        """The agreement is measured only if the strength stands out. Otherwise it may be as large."""
+        """The agreement is measured only if the strength stands out. Otherwise it may be as large.
+
+        `before` is the strength that the last search found.
+        """
         seen = self._measure(name, self._strengths.max(), share)
         (value,), sd, floor = seen.values, seen.sd, self._floor
-        strength = agreement = likely_size(value + floor, sd, floor=floor, usual=max(_USUAL_STRENGTH, _B * before))
+        strength = agreement = likely_size(
+            value + floor, sd, floor=floor, usual=max(_USUAL_STRENGTH, _STILL_THERE * before)
+        )
         if clear := bool(value > _CLEAR_SDS * sd):
             seen = self._measure(f"{name}: agreement", self._agreements.max(), share / 2)
             agreement = min(max(seen.values[0] + floor / 2, 0) + seen.sd, strength)
         return Finding(strength=strength, agreement=agreement, sd=sd, clear=clear)
 
     def _measure(self, name: str, statistic: float, share: float) -> Noisy:
-        return self._people.measure_sums(name, np.array([statistic]), sensitivity=self._sensitivity, share=share)
+        return self._people.measure_sums(
+            name, np.array([statistic]), sensitivity=self._sensitivity, share=share
+        )
 
     def share_to_find(self, agreement: float) -> float:
         """With which a pick is likely to find one so large."""
@@ -146,8 +147,16 @@ class Search:
         )
 
 
-def _error_seen(candidate: Candidate, errors: Floats) -> float:
-    return _ERROR_SEEN * _PARITY**candidate.chequered * math.sqrt(errors[list(candidate.columns)].sum())
+def _floors(candidates: list[Candidate], errors: Floats, rivals: Integers, people: float) -> Floats:
+    """What each would show if nothing were missed: the fit's own error, and the best of its `rivals` by chance."""
+    seen = [_ERROR_SEEN / (1 + c.chequered) * math.sqrt(errors[list(c.columns)].sum()) for c in candidates]
+    return np.hypot(seen, _CHANCE_AGREEMENT * np.sqrt((1 + np.log(rivals)) / people))
+
+
+def _offers(models: Models, candidate: Candidate, cells: int) -> bool:
+    """Whether a feature could be added for it. None could for one covariate's labels, or for the strata."""
+    features, columns = models.features, candidate.columns
+    return len(columns) > 1 or (any(j in features.lines for j in columns) and features.affords(cells))
 
 
 def _discounts(candidates: list[Candidate], cells: Integers) -> Floats:

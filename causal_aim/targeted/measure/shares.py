@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True, kw_only=True)
 class Shares:
-    """Parts of μ²."""
+    """Parts of μ². `fit` is the most that one fit may have, and `gram` is a part of what it has."""
 
     weights: float = 0.03
     arms: float = 0.025
     histograms: float = 0.09
+    fit: float = 0.48
     gram: float = 0.11
-    search: float = 0.02
+    search: float = 0.027
     curvature: float = 0.022
     calibration: float = 0.015
     picks: float = 0.065
@@ -24,7 +25,9 @@ class Shares:
     @property
     def closing(self) -> float:
         """Of the steps between the fit and the scores."""
-        return self.calibration + self.overlap + self.imbalance + self.balance + self.heterogeneity + self.means
+        return (
+            self.calibration + self.overlap + self.imbalance + self.balance + self.heterogeneity + self.means
+        )
 
     def for_size(self, precision: float) -> "Shares":
         """What a large table knows well enough at once gets less."""
@@ -36,10 +39,7 @@ class Shares:
         )
 
 
-
 EMPHASES = {
     "effect": Shares(),
-    "tables": Shares(
-        histograms=0.18, gram=0.3, imbalance=0.03, balance=0.12, heterogeneity=0.03, means=0.02
-    ),
+    "tables": Shares(histograms=0.18, gram=0.3, balance=0.12, heterogeneity=0.03, means=0.02),
 }

@@ -1,12 +1,12 @@
 """The bias is a product of the two models' errors, so only one need be unbiased. Noisy weights cost variance."""
 
-from dataclasses import replace
 import math
-from causal_aim.arrays import Floats
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
 
+from causal_aim.arrays import Floats
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.steps import Errors
 

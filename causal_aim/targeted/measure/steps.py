@@ -105,8 +105,10 @@ class Path:
             self._inverse = self._inverse + gain * np.outer(direction, direction)
             self._bound = np.linalg.inv(self._inverse)
             along = self._curvature @ direction
-            believed = direction @ along + 1e-12
-            self._curvature = self._curvature - max(believed - curvature, 0) * np.outer(along, along) / believed**2
+            believed = float(direction @ along) + 1e-12
+            self._curvature = (
+                self._curvature - max(believed - curvature, 0) * np.outer(along, along) / believed**2
+            )
 
     def settled(self, first: int) -> int:
         """The step from which to average: later than the `first`, if the path was then still on its way."""
