@@ -71,6 +71,12 @@ class Outcome:
     def binary(self) -> bool:
         return self.categories is not None
 
+    def as_covariate(self, *, complete: bool = True) -> "Covariate":
+        """For what treats every column alike, such as a histogram."""
+        if self.binary:
+            return Categorical(name=self.column, categories=(0, 1), complete=complete)
+        return Numeric(name=self.column, bounds=self.bounds, integer=self.integer, complete=complete)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Weights:

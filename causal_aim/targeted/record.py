@@ -87,7 +87,8 @@ class Links:
     The terms are a line in each number, and an indicator of each label and of blanks, but for a reference label and
     those that the noise hides. `correlations` are positive definite, and each is within about `correlation_error`.
     `balance` is each term's mean in each arm, (arms, terms), and `adjusted` is the same with the score's weights.
-    The estimates are `shrunk` only if they come from an older design. They are then a posterior's.
+    The estimates are `shrunk` only if they come from an older design. They are then a posterior's, and `variation` is
+    the standard deviation of the effect along any one covariate that such a design measured beside them.
     """
 
     terms: tuple[Term, ...]
@@ -97,6 +98,7 @@ class Links:
     adjusted: Estimates
     outcomes: tuple[OutcomeLinks, ...]
     shrunk: bool = False
+    variation: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

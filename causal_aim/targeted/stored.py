@@ -10,7 +10,7 @@ from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
 from causal_aim.data.terms import Term
 from causal_aim.releases.plain import from_plain, require, symmetric, to_plain
-from causal_aim.schema.columns import Categorical, Covariate, Numeric, Outcome
+from causal_aim.schema.columns import Categorical, Covariate, Outcome
 from causal_aim.schema.declarations import ESTIMANDS
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.record import Estimates, Gap, Links, Marginal, Means, OutcomeSummary, Overlap, Record
@@ -30,7 +30,8 @@ def to_design(record: Record) -> dict[str, Any]:
 def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
     require(design.get("version") == VERSION, "version")
     record = from_plain({key: item for key, item in design.items() if key != "version"}, Record, nan="code")
-    arms, columns = len(schema.treatment.arms), (*schema.covariates, *map(_column, schema.outcomes))
+    arms = len(schema.treatment.arms)
+    columns = [*schema.covariates, *(outcome.as_covariate() for outcome in schema.outcomes)]
     require(
         len(record.marginals) == len(columns) and all(map(_sound_marginal, record.marginals, columns)),
         "marginals",
@@ -48,12 +49,6 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
     require(record.overlap is None or _sound_overlap(record.overlap), "overlap")
     require(all(_sound_gap(gap, record, schema) for gap in record.gaps), "gaps")
     return record
-
-
-def _column(outcome: Outcome) -> Covariate:
-    if outcome.binary:
-        return Categorical(name=outcome.column, categories=(0, 1), complete=True)
-    return Numeric(name=outcome.column, bounds=outcome.bounds, integer=outcome.integer, complete=True)
 
 
 def _within(values: Floats, shape: tuple[int, ...], low: float, high: float) -> bool:
@@ -120,7 +115,7 @@ def _check_links(links: Links, schema: Schema) -> None:
     require(
         all(_sound(each, (arms, count), _UNITLESS) for each in (links.balance, links.adjusted)), "balance"
     )
-    require(len(links.outcomes) == len(schema.outcomes), "links")
+    require(len(links.outcomes) == len(schema.outcomes) and links.variation >= 0, "links")
     for own in links.outcomes:
         require(own.slopes.shape == (count,) and _covariance(own.slope_covariance, count), "slopes")
         require(_sound(own.heterogeneity, (arms - 1, count)), "heterogeneity")

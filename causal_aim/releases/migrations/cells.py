@@ -14,6 +14,7 @@ from causal_aim.releases.plain import require
 from causal_aim.releases.release import Release
 from causal_aim.schema.columns import Covariate, Numeric, Outcome
 from causal_aim.targeted.record import Marginal
+from causal_aim.targeted.synthesise.tails import cell_ends
 
 _MOST_EDGES = 6_000
 _UNIFORM_CELLS, _BETA_CELLS = 8, 32
@@ -21,16 +22,6 @@ _UNIFORM_CELLS, _BETA_CELLS = 8, 32
 
 def binning_of(columns: Sequence[Covariate], marginals: Sequence[Marginal]) -> Binning:
     return Binning.from_edges(columns, [marginal.edges.tolist() for marginal in marginals])
-
-
-def walls(column: Numeric) -> tuple[float, float]:
-    """The ends of the line that a column's cells divide. The whole number k takes up [k, k + 1)."""
-    low, high = column.bounds
-    return (float(np.ceil(low)), float(np.floor(high) + 1)) if column.integer else (low, high)
-
-
-def cuts_of(column: Numeric, edges: Floats) -> Floats:
-    return np.insert(walls(column), 1, edges)
 
 
 def outcome_column(outcome: Outcome, window: Floats | None = None) -> Numeric:
@@ -60,7 +51,7 @@ def uniform(column: Covariate) -> Marginal:
     """All that the schema alone says: any listed value, and no blanks. The errors are a flat Dirichlet prior's."""
     edges = []
     if isinstance(column, Numeric):
-        edges = list(column.edges or np.linspace(*walls(column), _UNIFORM_CELLS + 1)[1:-1])
+        edges = list(column.edges or np.linspace(*cell_ends(column, []), _UNIFORM_CELLS + 1)[1:-1])
     binning = Binning.from_edges([column], [edges])
     (levels,), (size,) = binning.levels, binning.sizes
     masses = (np.arange(size) < levels) / levels
@@ -89,7 +80,7 @@ def from_moments(outcome: Outcome, window: Floats, mean: float, variance: float)
 
 def widened(marginal: Marginal, column: Numeric, outcome: Outcome) -> Marginal:
     """From the `column` that it was measured in to the outcome's bounds, with empty cells at the ends."""
-    cuts = cuts_of(column, marginal.edges)
+    cuts = cell_ends(column, marginal.edges)
     (edges,) = Binning.from_edges([outcome_column(outcome)], [cuts.tolist()]).edges
     places = np.searchsorted(edges, cuts[:-1], "right")
     masses, errors = np.zeros((2, len(edges) + 1))

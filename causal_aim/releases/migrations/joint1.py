@@ -13,7 +13,6 @@ from causal_aim.releases.migrations.population import ROWS, Population, pairs_of
 from causal_aim.releases.migrations.two_arms import too_few
 from causal_aim.releases.plain import require
 from causal_aim.releases.release import Release
-from causal_aim.schema.columns import Categorical, Covariate, Numeric, Outcome
 from causal_aim.targeted.record import Estimates, Means, OutcomeLinks, OutcomeSummary, Record
 
 _MOST_DRAWS = 64
@@ -30,9 +29,8 @@ def record_of(design: Fields, release: Release) -> Record:
     count, arms = len(schema.covariates), len(schema.treatment.arms)
     require(len(design.outcomes) == len(schema.outcomes), "outcomes")
     require(all(outcome.sd > 1e-100 for outcome in design.outcomes), "outcomes")
-    cells = zip(
-        (*schema.covariates, *map(_column, schema.outcomes)), design.marginals, design.errors, strict=True
-    )
+    columns = [*schema.covariates, *(outcome.as_covariate(complete=False) for outcome in schema.outcomes)]
+    cells = zip(columns, design.marginals, design.errors, strict=True)
     marginals = [measured(column, cell.edges, cell.masses, errors) for column, cell, errors in cells]
     population = Population(schema, marginals, design.correlations, pairs_of(design.products))
     features, means = population.features(design.features), tuple(_means(design, release))
@@ -85,12 +83,6 @@ def record_of(design: Fields, release: Release) -> Record:
         overlap=None,
         adjusted=len(features) > 1,
     )
-
-
-def _column(outcome: Outcome) -> Covariate:
-    if outcome.binary:
-        return Categorical(name=outcome.column, categories=(0, 1))
-    return Numeric(name=outcome.column, bounds=outcome.bounds, integer=outcome.integer)
 
 
 def _coefficients(model: Fields, *shape: int) -> Floats:

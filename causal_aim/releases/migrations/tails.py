@@ -5,9 +5,9 @@ from scipy.special import exprel, softmax
 
 from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.releases.migrations.cells import cuts_of, walls
 from causal_aim.schema.columns import Covariate, Numeric
 from causal_aim.targeted.record import Marginal
+from causal_aim.targeted.synthesise.tails import as_cells, cell_ends
 
 _SHAPES, _SCALES = np.linspace(-0.45, 0.75, 13)[:, None, None], np.geomspace(1 / 3, 3, 41)[:, None]
 _DEPTHS = 0.6 ** np.arange(13)
@@ -23,18 +23,20 @@ def varied(
     known, blank = np.split(masses, [len(edges) + 1])
     if isinstance(column, Numeric) and known.sum() > 0:
         noise = min(float(np.linalg.norm(marginal.errors)) / 2 / known.sum(), 1 / 2)
-        edges, shares = _with_tails(wider or column, cuts_of(column, edges), known / known.sum(), noise, rng)
+        edges, shares = _with_tails(
+            wider or column, cell_ends(column, edges), known / known.sum(), noise, rng
+        )
         masses = np.r_[shares * known.sum(), blank]
     return Marginal(edges=edges, masses=masses, errors=np.zeros(len(masses)))
 
 
 def outcome_law(marginal: Marginal, column: Numeric, spread: float) -> tuple[Floats, Floats]:
     """Values and their chances, with a little weight past the last rows."""
-    cuts, occupied = cuts_of(column, marginal.edges), np.flatnonzero(marginal.masses)
+    cuts, occupied = cell_ends(column, marginal.edges), np.flatnonzero(marginal.masses)
     start, stop, steps = cuts[occupied[0]], cuts[occupied[-1] + 1], spread * 1.5 ** np.arange(-2, 20)
     kept = cuts[(start <= cuts) & (cuts <= stop)]
     (edges,) = Binning.from_edges([column], [[*kept, *(start - steps), *(stop + steps)]]).edges
-    finer = cuts_of(column, np.array(edges))
+    finer = cell_ends(column, np.array(edges))
     values = (finer[1:] + finer[:-1] - column.integer) / 2
     shares = np.bincount(np.searchsorted(edges, cuts[:-1], "right"), marginal.masses, len(values))
     shares += 1e-4 * np.exp(-((np.maximum(start - values, values - stop).clip(0) / spread) ** 2) / 2)
@@ -44,7 +46,7 @@ def outcome_law(marginal: Marginal, column: Numeric, spread: float) -> tuple[Flo
 def _with_tails(
     column: Numeric, cuts: Floats, masses: Floats, noise: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    (low, high), levels = walls(column), np.r_[0, np.cumsum(masses)]
+    (low, high), levels = cell_ends(column, []), np.r_[0, np.cumsum(masses)]
     if masses.max() > 1 - noise / 2:
         levels = (1 - noise) * levels + noise * np.linspace(0, 1, len(levels))
     piled = max(masses[0] * (cuts[0] > low), masses[-1] * (cuts[-1] < high))
@@ -52,12 +54,8 @@ def _with_tails(
     for _ in ("upper end", "lower end"):
         places, levels = _with_upper_tail(places, levels, tail, noise, column.integer, rng)
         places, levels = -places[::-1], 1 - levels[::-1]
-    places = np.clip(places, low, high)
-    edges = np.array(Binning.from_edges([column], [places.tolist()]).edges[0])
-    after = np.clip(np.searchsorted(places, edges), 1, len(places) - 1)
-    part = (edges - places[after - 1]) / np.maximum(np.diff(places)[after - 1], 5e-324)
-    below = levels[after - 1] + part.clip(0, 1) * np.diff(levels)[after - 1]
-    return edges, np.maximum(np.diff(np.r_[0, below, 1]), 0)
+    edges, shares = as_cells(column, np.clip(places, low, high), levels)
+    return np.array(edges), shares
 
 
 def _with_upper_tail(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -178,4 +179,7 @@ def _links(design: Fields, release: Release, arms: Arms, marginals: Sequence[Mar
     p, bound = model.treated_share, model.largest_weight
     chances = expit(log_odds).clip(p / bound, 1 - (1 - p) / bound)
     means = (baseline + np.outer([-p, 1 - p], effect)).clip(*model.limits)
-    return guessed_links(population, chances, model.spread * means, arms, release)
+    seen = release.measurement("effect variation left over", 1)
+    variation = 1.1 * design.bias_unit * math.hypot(max(seen.values[0], 0), seen.sd) / arms.present
+    links = guessed_links(population, chances, model.spread * means, arms, release)
+    return replace(links, variation=math.hypot(variation, 0.4 * model.spread * np.diff(means, axis=0).std()))

@@ -186,11 +186,13 @@ def _links(
     population = Population(release.schema, marginals, correlations, pairs_of(design.design.products))
     (log_odds,) = population.tables(design.design.log_odds, 1).clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
     means = population.tables(outcome.adjustment.means, 2).clip(*release.schema.outcomes[0].bounds)
-    if not design.evidence:
-        return guessed_links(population, expit(log_odds), means, arms, release)
-    return evident_links(
-        design.evidence, outcome.adjustment, population, log_odds, means, arms, laws, release
-    )
+    if design.evidence:
+        links = evident_links(
+            design.evidence, outcome.adjustment, population, log_odds, means, arms, laws, release
+        )
+    else:
+        links = guessed_links(population, expit(log_odds), means, arms, release)
+    return replace(links, variation=outcome.adjustment.effect_variation)
 
 
 def _overlap(strata: Fields) -> Overlap:

@@ -63,6 +63,7 @@ def carried(
     for j, outcome in enumerate(record.outcomes):
         laws = [posterior.slopes(j, columns).mapped(gram), *posterior.heterogeneity(j, columns)]
         shifts, variances = np.transpose([shift(law, outcome.sd) for law in laws])
+        variances[1:] = np.maximum(variances[1:], len(columns) * posterior.links.variation**2 * change.var())
         values.append(means.values[j] + mixing @ shifts)
         blocks.append(mixing * variances @ mixing.T)
     source = SUBGROUP if columns else EXTRAPOLATION

@@ -57,7 +57,11 @@ class Column:
 
 def measure_columns(people: People, schema: Schema, share: float) -> list[Column]:
     """The covariates, and then the outcomes. A number whose rows still sit in one bin gets more rounds."""
-    columns = [*schema.covariates, *(_declared(schema, j) for j in range(len(schema.outcomes)))]
+    alone = (
+        len(schema.outcomes) == 1
+    )  # a row that lacks the only outcome is left out, unless that is missing at random
+    outcomes = [own.as_covariate(complete=alone and not own.missing_at_random) for own in schema.outcomes]
+    columns = [*schema.covariates, *outcomes]
     numbers = {j: Distribution(c) for j, c in enumerate(columns) if isinstance(c, Numeric)}
     # An outcome's scale matters more than a covariate's. In a small table the outcomes have half of the share.
     outcome_weight = max(
@@ -97,14 +101,6 @@ def _unsettled(numbers: dict[int, Distribution], covariates: int) -> list[int]:
     return [
         j for j, own in numbers.items() if not own.resolved or own.narrowing < _NARROWING[j >= covariates]
     ]
-
-
-def _declared(schema: Schema, j: int) -> Covariate:
-    outcome = schema.outcomes[j]
-    complete = len(schema.outcomes) == 1 and not outcome.missing_at_random
-    if outcome.binary:
-        return Categorical(name=outcome.column, categories=(0, 1), complete=complete)
-    return Numeric(name=outcome.column, bounds=outcome.bounds, integer=outcome.integer, complete=complete)
 
 
 def _bins(noise: float) -> int:

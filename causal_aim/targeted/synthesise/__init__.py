@@ -17,7 +17,7 @@ from causal_aim.targeted.record import Record
 from causal_aim.targeted.synthesise.arms import chances_of, fitted_propensity
 from causal_aim.targeted.synthesise.confounding import Confounding
 from causal_aim.targeted.synthesise.covariates import Copula
-from causal_aim.targeted.synthesise.marginals import Marginals, as_column
+from causal_aim.targeted.synthesise.marginals import Marginals
 from causal_aim.targeted.synthesise.outcomes import Tilts
 from causal_aim.targeted.synthesise.posterior import Posterior
 from causal_aim.targeted.synthesise.regression import Regression
@@ -92,7 +92,7 @@ class Synthesiser:
         calibration = Calibration(targets, x, chances := chances_of(models[0] @ design, shares))
         regression, arm, laws = Regression(design, chances, calibration), draw_cells(chances, rng), []
         for j, measured in enumerate(record.marginals[len(schema.covariates) :]):
-            marginal = Marginals.drawn([as_column(schema.outcomes[j])], [measured], rng)
+            marginal = Marginals.drawn([schema.outcomes[j].as_covariate()], [measured], rng)
             tilts = Tilts.of(marginal, record.outcomes[j].sd)
             models.append(regression.coefficients(j, tilts, slopes[j], heterogeneity[j]))
             laws.append(tilts.fitted(np.choose(arm, calibration.met(j, models[-1] @ design, tilts.limits))))

@@ -7,7 +7,7 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
-from causal_aim.schema.columns import Categorical, Covariate, Numeric, Outcome
+from causal_aim.schema.columns import Categorical, Covariate
 from causal_aim.targeted.record import Marginal
 from causal_aim.targeted.synthesise.tails import cell_ends, with_tails
 
@@ -34,12 +34,6 @@ class Marginals:
         return cls(
             Binning(tuple(columns), tuple(edges for edges, _ in pairs)), [masses for _, masses in pairs]
         )
-
-
-def as_column(outcome: Outcome) -> Covariate:
-    if outcome.binary:
-        return Categorical(name=outcome.column, categories=(0, 1), complete=True)
-    return Numeric(name=outcome.column, bounds=outcome.bounds, integer=outcome.integer, complete=True)
 
 
 def varied_masses(masses: Floats, errors: Floats, rng: np.random.Generator) -> Floats:

@@ -35,7 +35,11 @@ def with_tails(
     for _ in ("upper end", "lower end"):
         places, levels = _with_upper_tail(places, levels, error, column.integer, rng)
         places, levels = -places[::-1], 1 - levels[::-1]
-    places = np.clip(places, ends[0], ends[-1])
+    return as_cells(column, np.clip(places, ends[0], ends[-1]), levels)
+
+
+def as_cells(column: Numeric, places: Floats, levels: Floats) -> tuple[tuple[float, ...], Floats]:
+    """Edges that the column allows, and their cells' shares, from the share of the rows below each of the `places`."""
     (edges,) = Binning.from_edges([column], [places.tolist()]).edges
     after = np.clip(np.searchsorted(places, edges), 1, len(places) - 1)
     # Not np.interp, whose slope overflows in a cell that is one float wide.

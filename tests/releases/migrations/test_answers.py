@@ -59,12 +59,16 @@ def test_what_was_measured_keeps_its_value_its_interval_and_its_notes(name):
 
 
 @each_file
-def test_a_subgroup_that_was_not_measured_is_still_answered_by_the_model(name):
+def test_a_subgroup_that_was_not_measured_is_still_answered_by_the_model_and_no_more_narrowly(name):
     for question, (expected, _) in ANSWERS[name].get("modelled", {}).items():
         effect = asked(name, question)
         assert expected or not effect.known, question
         if expected and effect.known:
             assert effect.ci[0] < expected[0] < effect.ci[1], question
+            # Both take the subgroup's share from simulated rows, of which a narrow one has few.
+            assert np.ptp(effect.ci) > (0.75 if "narrow" in question else 0.95) * np.ptp(expected[1:]), (
+                question
+            )
 
 
 @pytest.mark.parametrize("name", [name for name in ANSWERS if "terms" in ANSWERS[name]])

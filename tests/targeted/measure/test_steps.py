@@ -1,11 +1,16 @@
 """Each step finds what a table was built to hold, as far as the record and the ledger show."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
 
 import causal_aim as ca
+from causal_aim.targeted import measure
+from causal_aim.targeted.measure import checks
+from causal_aim.targeted.measure.calibration import calibrated
 from causal_aim.targeted.stored import from_design
 
 N = 6000
@@ -168,3 +173,47 @@ def test_an_empty_arm_is_unknown(rng):
     u = rng.standard_normal(N)
     release, _ = released({"u": u, "t": np.zeros(N), "y": u}, 1)
     assert not release.estimate().known
+
+
+def test_weak_curves_in_many_covariates_are_found_together(rng):
+    """Least squares is off by 0.2, and no one covariate gives a tenth of that."""
+    x = rng.standard_normal((12, 2 * N))
+    index = (np.abs(x) - 0.8).sum(axis=0) * 0.22
+    release, _ = released({f"x{j}": own for j, own in enumerate(x)} | confounded(index, rng), 2)
+    assert any(charge.name == "curvature: agreement" for charge in release.privacy.charges)
+    assert_finds(release.estimate(), 1, 0.055)
+
+
+def test_a_product_with_a_labels_own_effect_is_found(rng):
+    """The commonest labels' effects cancel, so only their order by the fit shows it."""
+    label, u = rng.integers(12, size=4 * N), rng.standard_normal(4 * N)
+    effect = np.where(label % 2, 0.7, -0.7)
+    columns = {"label": label, "u": u, **confounded(effect * (1 + u), rng)}
+    release, _ = released(columns, 2, label={"categories": list(range(12))})
+    assert_finds(release.estimate(), 1, 0.06)
+
+
+def test_an_outcome_model_that_fell_short_is_calibrated(rng, monkeypatch):
+    found = []
+
+    def cut_short(people, fit, share):
+        coefficients = fit.models.coefficients * [[1], [0.7]]
+        short = replace(fit, models=replace(fit.models, coefficients=coefficients))
+        result = calibrated(people, short, share)
+        found.extend(own.models.coefficients[1, 1:5] for own in (fit, result.fit))
+        return result
+
+    monkeypatch.setattr(checks, "calibrated", cut_short)
+    x = rng.standard_normal((4, 2 * N))
+    released(dict(zip("abcd", x, strict=True)) | confounded(x.sum(axis=0) / 2, rng), 4)
+    assert found[1] == pytest.approx(found[0], rel=0.1)
+
+
+def test_a_fit_that_was_searched_on_a_sample_ends_on_more_rows(rng, monkeypatch):
+    monkeypatch.setattr(measure, "_FITTING_ROWS", N // 2)
+    monkeypatch.setattr(measure, "_FITTING_PRECISION", 0)
+    x, slopes = rng.standard_normal((4, 2 * N)), np.array([0.8, -0.5, 0.3, 0])
+    release, record = released(dict(zip("abcd", x, strict=True)) | confounded(slopes @ x, rng), 4)
+    first, *_, last = (m for m in release.measurements if "gradient" in m.name)
+    assert last.sd < first.sd / 4 and np.abs(record.links.adjusted.values).max() < 0.1
+    assert_finds(release.estimate(), 1, 0.04)
