@@ -51,7 +51,8 @@ def uniform(column: Covariate) -> Marginal:
     """All that the schema alone says: any listed value, and no blanks. The errors are a flat Dirichlet prior's."""
     edges = []
     if isinstance(column, Numeric):
-        edges = list(column.edges or np.linspace(*cell_ends(column, []), _UNIFORM_CELLS + 1)[1:-1])
+        low, high = cell_ends(column, [])
+        edges = list(column.edges or np.linspace(low, high, _UNIFORM_CELLS + 1)[1:-1])
     binning = Binning.from_edges([column], [edges])
     (levels,), (size,) = binning.levels, binning.sizes
     masses = (np.arange(size) < levels) / levels
