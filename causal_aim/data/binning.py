@@ -90,3 +90,19 @@ def _usable(covariate: Covariate, edges: Sequence[float]) -> tuple[float, ...]:
     if covariate.integer:
         cuts, low = np.ceil(cuts), np.ceil(low)
     return tuple(float(cut) for cut in np.unique(cuts) if low < cut <= high)
+
+
+def cell_ends(column: Numeric, edges: Sequence[float] | Floats) -> Floats:
+    """The inner `edges` and the two outer ones. The whole number k takes up [k, k + 1)."""
+    low, high = column.bounds
+    return np.r_[np.ceil(low), edges, np.floor(high) + 1] if column.integer else np.r_[low, edges, high]
+
+
+def as_cells(column: Numeric, places: Floats, levels: Floats) -> tuple[tuple[float, ...], Floats]:
+    """Edges that the column allows, and their cells' shares, from the share of the rows below each of the `places`."""
+    (edges,) = Binning.from_edges([column], [places.tolist()]).edges
+    after = np.clip(np.searchsorted(places, edges), 1, len(places) - 1)
+    # Not np.interp, whose slope overflows in a cell that is one float wide.
+    part = (edges - places[after - 1]) / np.maximum(np.diff(places)[after - 1], 5e-324)
+    below = levels[after - 1] + part.clip(0, 1) * np.diff(levels)[after - 1]
+    return edges, np.maximum(np.diff(np.r_[0, below, 1]), 0)

@@ -8,13 +8,12 @@ import numpy as np
 from scipy.special import betainc
 
 from causal_aim.arrays import Floats
-from causal_aim.data.binning import Binning
+from causal_aim.data.binning import Binning, cell_ends
 from causal_aim.releases.migrations.fields import shaped
 from causal_aim.releases.plain import require
 from causal_aim.releases.release import Release
 from causal_aim.schema.columns import Covariate, Numeric, Outcome
 from causal_aim.targeted.record import Marginal
-from causal_aim.targeted.synthesise.tails import cell_ends
 
 _MOST_EDGES = 6_000
 _UNIFORM_CELLS, _BETA_CELLS = 8, 32

@@ -4,10 +4,9 @@ import numpy as np
 from scipy.special import exprel, softmax
 
 from causal_aim.arrays import Floats
-from causal_aim.data.binning import Binning
+from causal_aim.data.binning import Binning, as_cells, cell_ends
 from causal_aim.schema.columns import Covariate, Numeric
 from causal_aim.targeted.record import Marginal
-from causal_aim.targeted.synthesise.tails import as_cells, cell_ends
 
 _SHAPES, _SCALES = np.linspace(-0.45, 0.75, 13)[:, None, None], np.geomspace(1 / 3, 3, 41)[:, None]
 _DEPTHS = 0.6 ** np.arange(13)

@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+from causal_aim.data.binning import cell_ends
 from causal_aim.errors import in_words
 from causal_aim.inference.means import Contrast
 from causal_aim.readable import rounded
@@ -9,7 +10,6 @@ from causal_aim.schema.columns import Categorical, Numeric
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.analyse.populations import Answer
 from causal_aim.targeted.record import Gap, Record
-from causal_aim.targeted.synthesise.tails import cell_ends
 
 _WEAK = 0.1  # of the population, left to the outcome model
 _MOST_NAMED = 8

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from causal_aim.arrays import Floats
-from causal_aim.data.binning import Binning
+from causal_aim.data.binning import Binning, cell_ends
 from causal_aim.schema.columns import Categorical, Covariate
 from causal_aim.targeted.record import Marginal
-from causal_aim.targeted.synthesise.tails import cell_ends, with_tails
+from causal_aim.targeted.synthesise.tails import with_tails
 
 _HIDDEN_LABELS = 4  # a column of more labels gains no more rows in all than one of so many
 

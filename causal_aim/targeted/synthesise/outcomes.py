@@ -11,10 +11,9 @@ import numpy as np
 from scipy.special import softmax
 
 from causal_aim.arrays import Floats, Integers
-from causal_aim.data.binning import Binning
+from causal_aim.data.binning import Binning, cell_ends
 from causal_aim.schema.columns import Numeric
 from causal_aim.targeted.synthesise.marginals import Marginals
-from causal_aim.targeted.synthesise.tails import cell_ends
 
 _TILTS = np.sinh(np.linspace(-7, 7, 113)) / 8  # for each standard deviation
 _SCALINGS, _QUANTILES = 40, 2000

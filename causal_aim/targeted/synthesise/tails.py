@@ -1,12 +1,10 @@
 """A number's tails, which hold too few rows to count and may hold most of its variance."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.special import exprel, softmax
 
 from causal_aim.arrays import Floats
-from causal_aim.data.binning import Binning
+from causal_aim.data.binning import as_cells
 from causal_aim.schema.columns import Numeric
 
 _TAILS = (0.002, 0.1)  # of the rows: four times the error in a quantile's level, within these limits
@@ -16,12 +14,6 @@ _SCALES, _SCALE_PRIOR = np.geomspace(1 / 3, 3, 41)[:, None], 0.5
 _WIDE = 4  # times the median cell
 _EDGES = 3  # their errors are shared, so any more count for so many
 _DEPTHS = 0.6 ** np.arange(13)
-
-
-def cell_ends(column: Numeric, edges: Sequence[float] | Floats) -> Floats:
-    """The inner `edges` and the two outer ones. The whole number k takes up [k, k + 1)."""
-    low, high = column.bounds
-    return np.r_[np.ceil(low), edges, np.floor(high) + 1] if column.integer else np.r_[low, edges, high]
 
 
 def with_tails(
@@ -36,16 +28,6 @@ def with_tails(
         places, levels = _with_upper_tail(places, levels, error, column.integer, rng)
         places, levels = -places[::-1], 1 - levels[::-1]
     return as_cells(column, np.clip(places, ends[0], ends[-1]), levels)
-
-
-def as_cells(column: Numeric, places: Floats, levels: Floats) -> tuple[tuple[float, ...], Floats]:
-    """Edges that the column allows, and their cells' shares, from the share of the rows below each of the `places`."""
-    (edges,) = Binning.from_edges([column], [places.tolist()]).edges
-    after = np.clip(np.searchsorted(places, edges), 1, len(places) - 1)
-    # Not np.interp, whose slope overflows in a cell that is one float wide.
-    part = (edges - places[after - 1]) / np.maximum(np.diff(places)[after - 1], 5e-324)
-    below = levels[after - 1] + part.clip(0, 1) * np.diff(levels)[after - 1]
-    return edges, np.maximum(np.diff(np.r_[0, below, 1]), 0)
 
 
 def _with_upper_tail(
