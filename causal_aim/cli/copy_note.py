@@ -63,11 +63,12 @@ def note(release: Release, copies: int, rows: int, form: Format) -> str:
 
 
 def _columns(schema: Schema) -> str:
+    blanks = schema.more_outcomes or schema.outcome.missing_at_random
     sentences = {
         f"The covariates come first, then the treatment and the outcome{'s' * bool(schema.more_outcomes)}.": True,
         "Each row is one member of the population, so any weight is the same in all rows and any person has one row. "
         "The copies differ by the error that weights and repeated rows add.": schema.weights or schema.person,
-        "No outcome is blank.": schema.more_outcomes or schema.outcome.missing_at_random,
+        "An outcome is blank about as often as in each real arm, but at random there, so drop those rows.": blanks,
         "The examples set the first treated arm against the control.": schema.treatment.also_treated,
         "The examples use the first outcome.": schema.more_outcomes,
     }
@@ -113,6 +114,7 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
     supported = {
         average if record.adjusted else difference: known,
         f"{_REGRESSIONS} The intervals are often wide, and can still be somewhat too narrow.": record.links,
+        "How the outcomes go together, as correlations.": record.together,
         marginals: counted,
         rehearsal: True,
     }
@@ -121,7 +123,9 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
         _REGRESSIONS: counted and not record.links,
         _TOGETHER: counted and not record.links,
         "Anything about the covariates.": schema.covariates and not (counted or record.links),
-        "How the outcomes go together.": schema.more_outcomes,
+        "How the outcomes go together: the release did not measure that, so the copies differ widely in it.": (
+            schema.more_outcomes and not record.together
+        ),
         "How one person's rows go together.": schema.person,
         f"The effect {', or '.join(unknown)}: the release cannot give it{every}.": unknown,
         "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`.": schema.covariates,

@@ -59,3 +59,12 @@ class Normal:
             deviations *= np.sqrt(self.variances / np.maximum(np.mean(deviations**2, axis=0), 1e-300))
         both = np.stack([deviations, -deviations], axis=1)
         return self.mean + both.reshape(2 * len(deviations), len(self.mean))[:count]
+
+
+def correlation_root(correlations: Floats) -> Floats:
+    """It times its transpose is a correlation matrix near this one, which need not be positive definite."""
+    return unit_rows(symmetric_power(correlations, 1 / 2, least=1e-3))
+
+
+def unit_rows(root: Floats) -> Floats:
+    return root / np.linalg.norm(root, axis=1, keepdims=True)

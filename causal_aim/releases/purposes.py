@@ -27,7 +27,10 @@ _PURPOSES = (
         r"arms|first look at the arms|size of the smaller arm",
         "How many were treated, and each arm's mean outcome",
     ),
-    (r"correlations|marginal|(fit \d+: )?gram|balance", "How columns go together, a few at a time"),
+    (
+        r"correlations|marginal|(fit \d+: )?gram|balance|outcomes together",
+        "How columns go together, a few at a time",
+    ),
     (
         r"search|curvature|(\w+ of )?pick|choice of|confounding between cells",
         "Choosing which patterns are worth measuring",

@@ -104,7 +104,8 @@ class Links:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OutcomeSummary:
     """`means` are the arms' own, unadjusted, once clipped to the `window`. `seen` is each arm's share of the table that
-    has this outcome. `sd` is the outcome's, and `residual_sd` what the models leave of it.
+    has this outcome. `sd` is the outcome's, and `residual_sd` what the models leave of it. `blank` is the part of each
+    arm that lacks it, if that stood out of the noise.
     """
 
     means: Estimates
@@ -112,6 +113,15 @@ class OutcomeSummary:
     seen: Floats
     sd: float
     residual_sd: float
+    blank: Estimates | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Together:
+    """The outcomes' `correlations`, once each row's vector of them, standardised, is shortened to the `radius`."""
+
+    correlations: Estimates
+    radius: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -138,6 +148,7 @@ class Record:
     means: tuple[Means, ...]
     links: Links | None
     overlap: Overlap | None
+    together: Together | None = None
     gaps: tuple[Gap, ...] = ()
     adjusted: bool = True
     notes: tuple[str, ...] = ()

@@ -46,6 +46,9 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
     require(all(_sound_means(means, schema) for means in record.means), "means")
     if record.links:
         _check_links(record.links, schema)
+    if together := record.together:
+        require(_sound(together.correlations, (len(schema.outcomes),) * 2, _UNITLESS), "outcomes")
+        require(len(schema.outcomes) > 1 and together.radius > _SMALLEST, "outcomes")
     require(record.overlap is None or _sound_overlap(record.overlap), "overlap")
     require(all(_sound_gap(gap, record, schema) for gap in record.gaps), "gaps")
     return record
@@ -83,6 +86,7 @@ def _sound_summary(summary: OutcomeSummary, outcome: Outcome, arms: int) -> bool
         _sound(summary.means, (arms,))
         and outcome.bounds[0] <= summary.window[0] < summary.window[1] <= outcome.bounds[1]
         and _within(summary.seen, (arms,), -_UNITLESS, _UNITLESS)
+        and (summary.blank is None or _sound(summary.blank, (arms,), _UNITLESS))
         and min(summary.sd, summary.residual_sd) > _SMALLEST
     )
 

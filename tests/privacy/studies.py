@@ -119,6 +119,7 @@ STUDIES = {
     "a close pair": Study(2, "close", n=6000),
     "a trial without covariates": Study(1, more="trial bare"),
     "missing at random": Study(4, more="blanks"),
+    "two outcomes": Study(4, more="outcomes"),
     "weights": Study(4, more="weights"),
     "people": Study(4, more="person"),
     "ten arms": Study(20, arms=10),

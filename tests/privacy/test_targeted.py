@@ -38,6 +38,7 @@ KINDS = {
         *("weights in the subgroups", "tail in the subgroups", "lean in the subgroups"),
         "score in the subgroups",
     ],
+    "two outcomes": ["outcomes together"],
     "a product": ["search: agreement", "pick", "strength of pick"],
     "steps": ["pick of a cut", "strength of pick of a cut", "curvature: agreement"],
     "a close pair": ["fit: step size", "correlation of pick"],

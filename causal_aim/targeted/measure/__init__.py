@@ -24,6 +24,7 @@ from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
 from causal_aim.targeted.measure.study import question_of
 from causal_aim.targeted.measure.summaries import measure_summaries, outcome_marginal
+from causal_aim.targeted.measure.together import measure_together
 from causal_aim.targeted.record import Estimates, Record
 from causal_aim.targeted.stored import to_design
 
@@ -62,7 +63,9 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     sample = evened(_sample(table, people), shares.weights / 6)
     columns = measure_columns(sample, schema, shares.histograms * min((count + 1) / 4, 1))
 
-    question = question_of(schema, arms, columns[count:])
+    question, together = question_of(schema, arms, columns[count:]), None
+    if len(question.outcomes) > 1:
+        together = measure_together(people, question.outcomes, shares.together)
     features = Features.of(Grid.of(columns[:count], people.size), sample.precision)
     models = Models.unfitted(question.regressions, features)
     strata = Cells(lambda rows: rows.stratum, table.strata, schema.strata.column) if schema.strata else None
@@ -97,6 +100,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         means=tuple(measure_estimands(scored, schema, checks.scorer, checks.setting, checks.spread)),
         links=links,
         overlap=checks.overlap,
+        together=together,
         gaps=tuple(checks.gaps),
         adjusted=models.width > 1 or bool(strata),
         notes=checks.notes,

@@ -9,6 +9,7 @@ from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.people import People, by_cell, on_grid
+from causal_aim.targeted.record import Estimates
 
 _CAPS_PER_DOUBLING = 16  # the candidate caps lie on a log scale
 _MOST_DOUBLINGS = 30  # from the smallest candidate to the largest
@@ -19,11 +20,15 @@ _CLEAR_SDS = 3  # a count stands out of the noise by so many standard deviations
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Arms:
-    """Each arm's share, its error, and the part of each arm that has each outcome: (outcomes, arms)."""
+    """Each arm's share, its error, and the part of each arm that has each outcome: (outcomes, arms).
+
+    `blanks` are the parts that lack each outcome, where those stand out of the noise.
+    """
 
     shares: Floats
     sd: float
     seen: Floats
+    blanks: list[Estimates | None]
 
 
 def heaviest(schema: Schema) -> float:
@@ -95,7 +100,13 @@ def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, 
     some = (shown | [outcome.missing_at_random for outcome in outcomes])[:, None]
     total = float(masses.sum())
     arms = Arms(
-        shares=masses / total, sd=sd / total, seen=np.where(some, (1 - lacking / masses).clip(0.02, 0.98), 1)
+        shares=masses / total,
+        sd=sd / total,
+        seen=np.where(some, (1 - lacking / masses).clip(0.02, 0.98), 1),
+        blanks=[
+            Estimates(values=own, errors=sd * np.hypot(1 / blank, own) / masses) if clear else None
+            for own, clear in zip((lacking / masses).clip(0, 1), shown, strict=True)
+        ],
     )
     return replace(people, present=min(total, 1), beyond=people.beyond / (people.beyond + total)), arms
 

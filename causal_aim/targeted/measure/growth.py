@@ -13,7 +13,8 @@ from causal_aim.targeted.measure.blocks import Block, Computed
 from causal_aim.targeted.measure.candidates import Candidate
 from causal_aim.targeted.measure.curvature import Curvature
 from causal_aim.targeted.measure.fit import Fit
-from causal_aim.targeted.measure.people import People, on_grid, shortened
+from causal_aim.targeted.measure.gram import measure_products
+from causal_aim.targeted.measure.people import People, shortened
 from causal_aim.targeted.measure.picks import picks
 from causal_aim.targeted.measure.search import Finding, Search
 
@@ -93,16 +94,13 @@ class Growth:
         features = fit.models.features
         lines = [features.lines[j] for j in columns]
 
-        def moments(rows: Rows, weights: Floats) -> Floats:
-            u, v = shortened(np.array([line.standardised(rows.x) for line in lines]) / _PAIR_RADIUS)
-            squares = np.array([u * u / math.sqrt(2), u * v, v * v / math.sqrt(2)])
-            return on_grid(weights * squares).sum(axis=1)
+        def pair(rows: Rows) -> Floats:
+            return shortened(np.array([line.standardised(rows.x) for line in lines]) / _PAIR_RADIUS)
 
-        # As for the Gram matrix: this half of uuᵀ − vvᵀ has norm 1 at most.
-        measured = self._people.measure(f"correlation of {name}", moments, sensitivity=1, share=_FOR_PAIR)
-        measured *= _PAIR_RADIUS**2
-        first, both, second = measured.values * [math.sqrt(2), 1, math.sqrt(2)]
-        (small, large), axes = np.linalg.eigh([[first, both], [both, second]])
+        measured = (
+            measure_products(self._people, f"correlation of {name}", pair, 2, _FOR_PAIR) * _PAIR_RADIUS**2
+        )
+        (small, large), axes = np.linalg.eigh(measured.values)
         if small > _CLOSE_RATIO * large:
             return []
         weights = axes[:, 0] / math.sqrt(max(small, 0) + measured.sd + 0.002)

@@ -21,6 +21,7 @@ class Shares:
     heterogeneity: float = 0.01
     overlap: float = 0.006
     means: float = 0.008
+    together: float = 0.015
 
     @property
     def closing(self) -> float:
@@ -41,5 +42,5 @@ class Shares:
 
 EMPHASES = {
     "effect": Shares(),
-    "tables": Shares(histograms=0.18, gram=0.3, balance=0.12, heterogeneity=0.03, means=0.02),
+    "tables": Shares(histograms=0.18, gram=0.3, balance=0.12, heterogeneity=0.03, means=0.02, together=0.04),
 }

@@ -55,6 +55,7 @@ def measure_summaries(people: People, scorer: Scorer, arms: Arms, share: float) 
             seen=seen[j],
             sd=float(sds[j]),
             residual_sd=float(min(scorer.residual_sds[j], sds[j])),
+            blank=arms.blanks[j],
         )
         for j in range(len(responses))
     )

@@ -1,19 +1,20 @@
 """Synthetic tables from a record. Each is one draw of all that the release does not know.
 
-A row is one member of the population: its weight is the mean one, it is a person of its own, and no outcome is blank.
+A row is one member of the population: its weight is the mean one, and it is a person of its own.
 """
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Copy, Rows
 from causal_aim.inference.normal import Normal
 from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.tilts import draw_cells
-from causal_aim.targeted.record import Record
+from causal_aim.targeted.record import OutcomeSummary, Record
 from causal_aim.targeted.synthesise.arms import chances_of, fitted_propensity
 from causal_aim.targeted.synthesise.confounding import Confounding
 from causal_aim.targeted.synthesise.covariates import Copula
@@ -22,8 +23,10 @@ from causal_aim.targeted.synthesise.outcomes import Tilts
 from causal_aim.targeted.synthesise.posterior import Posterior
 from causal_aim.targeted.synthesise.regression import Regression
 from causal_aim.targeted.synthesise.targets import Calibration, Target, draw_targets
+from causal_aim.targeted.synthesise.together import outcomes_root
 
 _FITTING_ROWS, _FITTING_CELLS = (5_000, 20_000), 2_000_000
+_MOST_BLANK = 0.98  # so that an analysis has every arm
 
 
 class Synthesiser:
@@ -59,7 +62,7 @@ class Synthesiser:
 
         schema, posterior, outcomes = self._schema, self.posterior, range(len(self._schema.outcomes))
         # One copy's analysis reports the sampling error of so many plain rows, and nothing of weights or people.
-        present = np.clip(min(outcome.seen.sum() for outcome in self._record.outcomes), 0, 1)
+        present = np.clip(min(1 if own.blank else own.seen.sum() for own in self._record.outcomes), 0, 1)
         seen = 0.0 if schema.weights or schema.person else min(present * self._n / rows, 1)
         laws = [posterior.slopes(j) for j in outcomes], posterior.balance()
         confounding, fitting_rows = (
@@ -90,12 +93,24 @@ class Synthesiser:
         design = self.design(x := copula.draw(fitting_rows, schema, rng))
         models = [fitted_propensity(design, shares, balance)]
         calibration = Calibration(targets, x, chances := chances_of(models[0] @ design, shares))
-        regression, arm, laws = Regression(design, chances, calibration), draw_cells(chances, rng), []
+        regression, arm, laws, own = (
+            Regression(design, chances, calibration),
+            draw_cells(chances, rng),
+            [],
+            [],
+        )
         for j, measured in enumerate(record.marginals[len(schema.covariates) :]):
             marginal = Marginals.drawn([schema.outcomes[j].as_covariate()], [measured], rng)
             tilts = Tilts.of(marginal, record.outcomes[j].sd)
             models.append(regression.coefficients(j, tilts, slopes[j], heterogeneity[j]))
-            laws.append(tilts.fitted(np.choose(arm, calibration.met(j, models[-1] @ design, tilts.limits))))
+            own.append(np.choose(arm, calibration.met(j, models[-1] @ design, tilts.limits)))
+            laws.append(tilts.fitted(own[-1]))
+
+        def outcomes(means: Sequence[Floats], levels: Floats, rng: np.random.Generator) -> Floats:
+            return np.array([law.draw(*pair, rng) for law, *pair in zip(laws, means, levels, strict=True)])
+
+        root = outcomes_root(record, lambda levels: outcomes(own, levels, rng), fitting_rows, rng)
+        blank = np.array([_blank_parts(outcome, rng) for outcome in record.outcomes])
 
         def copy(rows: int, rng: np.random.Generator) -> Rows:
             x = copula.draw(rows, schema, rng)
@@ -105,12 +120,11 @@ class Synthesiser:
             )
             calibration = Calibration(targets, x, chances := chances_of(scores, shares))
             arm = draw_cells(chances, rng)
-            outcomes = [
-                tilts.draw(np.choose(arm, calibration.met(j, means[j], tilts.limits)), rng)
-                for j, tilts in enumerate(laws)
-            ]
-            weight = np.full(rows, record.mean_weight) if schema.weights else None
-            return Rows(x, arm, np.array(outcomes), weight=weight)
+            own = [np.choose(arm, calibration.met(j, means[j], law.limits)) for j, law in enumerate(laws)]
+            values = outcomes(own, ndtr(root @ rng.standard_normal((len(laws), rows))), rng)
+            if blank.any():
+                values[rng.random(values.shape) < blank[:, arm]] = np.nan
+            return Rows(x, arm, values, weight=np.full(rows, record.mean_weight) if schema.weights else None)
 
         return copy
 
@@ -124,3 +138,10 @@ class Synthesiser:
         return Copula.calibrated(
             self.marginals, posterior.terms, posterior.correlations[0], self._most_rows, rng
         )
+
+
+def _blank_parts(outcome: OutcomeSummary, rng: np.random.Generator) -> Floats:
+    """Of each arm, in one copy."""
+    if not outcome.blank:
+        return np.zeros(len(outcome.seen))
+    return rng.normal(outcome.blank.values, outcome.blank.errors).clip(0, _MOST_BLANK)

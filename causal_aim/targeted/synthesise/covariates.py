@@ -8,12 +8,12 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.binning import Codes
 from causal_aim.data.terms import Term, centred_design
-from causal_aim.inference.normal import symmetric_power
+from causal_aim.inference.normal import correlation_root, symmetric_power, unit_rows
 from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.repair import keep_rules
 from causal_aim.targeted.synthesise.marginals import Marginals
 
-_ROUNDS, _LEAST_EIGENVALUE = 8, 1e-3
+_ROUNDS = 8
 _FURTHEST = 5  # standard deviations: a few rows of a drawn tail must not set a correlation
 
 
@@ -41,12 +41,12 @@ class Copula:
             return cls(marginals, terms, same)
         white = rng.standard_normal((len(terms), rows))
         white = symmetric_power(white @ white.T / rows, -1 / 2) @ white
-        root = _root(np.where(between, correlations, same))
+        root = correlation_root(np.where(between, correlations, same))
         for _ in range(_ROUNDS):
             design = centred_design(terms, cls(marginals, terms, root)._values(white, rng))
             design = design.clip(-_FURTHEST, _FURTHEST)
             design /= np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9)
-            root = _root(np.where(between, root @ root.T + correlations - design @ design.T, same))
+            root = correlation_root(np.where(between, root @ root.T + correlations - design @ design.T, same))
         return cls(marginals, terms, root)
 
     def varied(self, marginals: Marginals, error: float, rng: np.random.Generator) -> "Copula":
@@ -55,7 +55,7 @@ class Copula:
         freedom = max(np.clip(error, 1e-6, 1) ** -2, 2 * count)
         bartlett = np.tril(rng.standard_normal((count, count)), -1)
         bartlett += np.diag(np.sqrt(rng.chisquare(freedom - np.arange(count))))
-        return replace(self, marginals=marginals, root=_unit_rows(self.root @ bartlett))
+        return replace(self, marginals=marginals, root=unit_rows(self.root @ bartlett))
 
     def draw(self, rows: int, schema: Schema, rng: np.random.Generator) -> Floats:
         """The rules are kept before the arms and outcomes are drawn, so that those follow the values that stay."""
@@ -96,11 +96,3 @@ def _fill(
     elif np.count_nonzero(counts) > 1:
         left = rng.permutation(np.sort(left))
     codes[left] = np.repeat(np.arange(len(masses)), counts)
-
-
-def _root(correlations: Floats) -> Floats:
-    return _unit_rows(symmetric_power(correlations, 1 / 2, least=_LEAST_EIGENVALUE))
-
-
-def _unit_rows(root: Floats) -> Floats:
-    return root / np.linalg.norm(root, axis=1, keepdims=True)

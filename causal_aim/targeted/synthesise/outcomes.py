@@ -77,12 +77,13 @@ class Tilts:
             tilts = scaled
         return tilts
 
-    def draw(self, means: Floats, rng: np.random.Generator) -> Floats:
+    def draw(self, means: Floats, levels: Floats, rng: np.random.Generator) -> Floats:
+        """Each row's value at this quantile of its own distribution."""
         below, part = self._between(means)
         tilt = below + (rng.random(len(means)) < part)
         # Stack the distribution functions one above another, so that one search serves every tilt.
         stacked = (np.cumsum(self._tilted, axis=1).clip(0, 1) + np.arange(len(_TILTS))[:, None]).ravel()
-        found = np.searchsorted(stacked, tilt + rng.random(len(means))) - tilt * len(self.values)
+        found = np.searchsorted(stacked, tilt + levels) - tilt * len(self.values)
         cells = np.clip(found, 0, len(self.values) - 1)
         return self.values[cells] if self.binning is None else self.binning.spread(0, cells, rng)
 

@@ -33,7 +33,7 @@ def test_an_outcome_that_its_means_mostly_explain_keeps_its_spread_and_its_means
     binning = Binning.from_edges([Numeric(name="y", bounds=(-50, 50), complete=True)], [edges])
     tilts = Tilts.of(Marginals(binning, [np.r_[0, np.diff(ndtr(edges)), 0]]), 1)
     means = 0.9 * rng.standard_normal(20_000)
-    drawn = tilts.fitted(means).draw(means, rng)
+    drawn = tilts.fitted(means).draw(means, rng.random(len(means)), rng)
     assert drawn.std() == pytest.approx(1, rel=0.05)
     assert np.polyfit(means, drawn, 1) == pytest.approx([1, 0], abs=0.03)
 

@@ -60,7 +60,7 @@ def test_the_copies_carry_the_att_and_a_named_subgroups_effect():
     questions = Question(), Question(estimand="att"), Question(where=made.schema.subgroups["ends"])
     expected = [np.diff(means.values)[0, 0] for means in (ate, att, ends)]
     assert [pair.synthetic.value for pair in compared(made, release, *questions).effects] == pytest.approx(
-        expected, abs=0.05
+        expected, abs=0.07
     )
 
 

@@ -1,0 +1,47 @@
+"""How a copy's outcomes go together beyond their means: a Gaussian copula, set to give the measured correlations."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from causal_aim.arrays import Floats
+from causal_aim.inference.normal import correlation_root
+from causal_aim.targeted.record import Record, Together
+
+_ROUNDS = 6
+_LEAST_SLOPE = 0.05  # of a correlation in its copula's
+
+
+def outcomes_root(
+    record: Record, outcomes: Callable[[Floats], Floats], rows: int, rng: np.random.Generator
+) -> Floats:
+    """It mixes white noise into the outcomes' normal scores. `outcomes` gives so many rows' from their quantile levels.
+
+    What the release did not measure may be any correlations at all.
+    """
+    count, together = len(record.outcomes), record.together
+    if not together:
+        scores = rng.standard_normal((count, count + 1))
+        return correlation_root(np.corrcoef(np.hstack([scores, -scores])).reshape(count, count))
+    noise = np.triu(together.correlations.errors * rng.standard_normal((count, count)), 1)
+    target, white = together.correlations.values + noise + noise.T, rng.standard_normal((count, rows))
+
+    def reached(root: Floats) -> Floats:
+        return _correlations(outcomes(ndtr(root @ white)), record, together)
+
+    same = root = np.eye(count)
+    slopes = np.maximum(reached(same[[0] * count]) - reached(same), _LEAST_SLOPE)
+    for _ in range(_ROUNDS):
+        root = correlation_root(
+            np.where(same, 1, root @ root.T + (target - reached(root)) / slopes).clip(-1, 1)
+        )
+    return root
+
+
+def _correlations(outcomes: Floats, record: Record, together: Together) -> Floats:
+    """As they were measured."""
+    values = (outcomes - outcomes.mean(axis=1, keepdims=True)) / [[outcome.sd] for outcome in record.outcomes]
+    covariance = np.cov(values / np.maximum(np.linalg.norm(values, axis=0) / together.radius, 1))
+    sds = np.sqrt(covariance.diagonal()) + 1e-9
+    return covariance / np.outer(sds, sds)
