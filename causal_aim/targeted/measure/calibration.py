@@ -13,6 +13,7 @@ from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.fit import Fit
+from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.people import Noisy, People, on_grid, shortened
 from causal_aim.targeted.measure.signal import loosening
 
@@ -20,6 +21,7 @@ _CLIP = 1.5  # times a typical product of a residual and the instrument
 _CLIPPED_SLOPE = 0.75  # what that leaves of their covariance
 _INDEX_SCALE = 0.5  # of the index beside the residual, since it need not be known as well
 _UNKNOWN_LAG = 0.22  # the part by which a model may fall short, beside what its steps show
+_FAR_LAG = 0.5  # the same, where the rows are so far out that the measurement hardly sees them
 _OTHER_ERROR = 0.03  # along the instrument, beside what falling short gives
 _GROWTH_LEFT = 1.5  # a model that still grew in its later steps has so many times as far again to go
 
@@ -49,6 +51,7 @@ def calibrated(people: People | None, fit: Fit, share: float) -> Calibration:
         noise = seen.sd**2 + 1 / people.size + _OTHER_ERROR**2
         variances = 1 / (1 / variances + links**2 / noise)
         steps += variances * links * (seen.values - links * steps) / noise
+    variances += (_FAR_LAG * _far_part(models, outcomes)) ** 2
     coefficients = models.coefficients.copy()
     coefficients[models.responses] += steps[:, None] * indices
     return Calibration(fit=replace(fit, models=replace(models, coefficients=coefficients)), short=variances)
@@ -83,6 +86,16 @@ def _lags(fit: Fit, slopes: Floats) -> Floats:
         left[j] = np.sum(errors.lag[own] * start) / np.sum(errors.start[own] * start)
     growth = np.sum(fit.drift[models.responses] @ gram * slopes, axis=1) / _lengths(fit, slopes) ** 2
     return np.maximum(left / np.maximum(1 - left, 0.2), np.minimum(_GROWTH_LEFT * growth, 1 / 2))
+
+
+def _far_part(models: Models, slopes: Floats) -> Floats:
+    """Of each index, the part that lies on rare labels. Their rows are far out, so every query clips them."""
+    features = models.features
+    peaks = [
+        abs(1 - 2 * t.mean) / t.sd if t and t.code is not None else 0 for t in features.terms
+    ] * features.units
+    squares = slopes[:, : models.width] ** 2 * features.variances
+    return squares @ (peaks**2 / (peaks**2 + models.radius**2)) / (squares.sum(axis=1) + 1e-300)
 
 
 def _lengths(fit: Fit, slopes: Floats) -> Floats:

@@ -42,7 +42,8 @@ def measure_estimands(
         for name in ESTIMANDS
         if name not in listed and not schema.treatment.randomised
     }
-    scorer = centred_on_arms(people, scorer, _FOR_CENTRING * people.budget.remaining)
+    if not setting.cells:  # within cells, each mean is over its own weights
+        scorer = centred_on_arms(people, scorer, _FOR_CENTRING * people.budget.remaining)
     rest, for_groups = people.budget.remaining, min(_FOR_SUBGROUP * len(groups), _FOR_ALL_SUBGROUPS)
 
     def measured(estimand: str, groups: list[str], part: float) -> list[Means]:

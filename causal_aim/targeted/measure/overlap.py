@@ -77,9 +77,14 @@ def _measure_gaps(people: People, scorer: Scorer, share: float) -> list[Gap]:
 
 
 def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap | None:
-    """Some part of the cells may be empty. The others' counts vary widely about what the other arms' imply."""
-    share, totals = scorer.shares[arm], counts.sum(axis=0).clip(0)
-    expected = np.minimum((totals - counts[arm]).clip(0) * share / (1 - share), totals + sd) * _USUAL_PARTS
+    """Some part of the cells may be empty. The others' counts vary widely about what the other arms' imply.
+
+    The table's margins are known better than its cells, and noise that goes against them would pass for a gap.
+    """
+    grid, j = scorer.models.features.grid, axis.column
+    counts = counts + (scorer.shares - counts.sum(axis=1))[:, None] / len(axis.shares)
+    share, totals = scorer.shares[arm], counts.sum(axis=0).clip(0, axis.shares + 2 * grid.columns[j].noise)
+    expected = np.minimum((totals - counts[arm]).clip(0) * share / (1 - share), totals) * _USUAL_PARTS
     none = _log_density(counts[arm], 0, sd)
     some = logsumexp(_log_density(counts[arm], expected, np.hypot(sd, expected / 3)), axis=0) - math.log(
         len(expected)
@@ -92,17 +97,14 @@ def _gap(scorer: Scorer, axis: Axis, arm: int, counts: Floats, sd: float) -> Gap
     empty &= np.minimum(axis.shares, totals) * share > sd / 2  # a cell with nobody in it lacks no arm
     if logsumexp(evidence) - math.log(len(_EMPTY_PARTS)) < _LEAST_EVIDENCE or not totals[empty].sum():
         return None
-    grid, j = scorer.models.features.grid, axis.column
-    codes = np.flatnonzero(empty[axis.cells])
+    codes, absent = np.flatnonzero(empty[axis.cells]), float(totals[empty].sum() / totals.sum())
     if grid.columns[j].distribution:  # as cells of its published marginal
         edges = grid.columns[j].marginal().edges
         starts = np.searchsorted(grid.binning.edges[j], np.r_[-np.inf, edges], "right")
         codes = np.flatnonzero(empty[axis.cells[starts]])
-    if not len(codes):
+    if not len(codes) or absent > 1 - share / 2:  # the arm's rows must have room
         return None
-    return Gap(
-        arm=arm, column=j, codes=tuple(codes.tolist()), share=float(totals[empty].sum() / totals.sum())
-    )
+    return Gap(arm=arm, column=j, codes=tuple(codes.tolist()), share=absent)
 
 
 def _log_density(values: Floats, means: Floats | float, sds: Floats | float) -> Floats:

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import causal_aim as ca
 from causal_aim.targeted import measure
-from causal_aim.targeted.measure import checks
+from causal_aim.targeted.measure import checks, overlap
 from causal_aim.targeted.measure.calibration import calibrated
 from causal_aim.targeted.stored import from_design
 
@@ -148,6 +148,16 @@ def test_good_overlap_has_no_gap(rng):
     u = rng.standard_normal(N)
     _, record = released({"u": u, **confounded(u / 2, rng)}, 2)
     assert not record.gaps and record.means[0].unreached.max() < 0.1
+
+
+def test_noisy_counts_in_a_small_table_are_not_taken_for_a_gap(rng, monkeypatch):
+    monkeypatch.setattr(overlap, "_UNREACHED_TO_LOOK", -1)
+    gaps = 0
+    for seed in range(25):
+        u, v = rng.standard_normal((2, 1000))
+        _, record = released({"u": u, "v": v, **confounded((u + v) / 2, rng)}, 1, seed)
+        gaps += len(record.gaps)
+    assert gaps == 0
 
 
 @pytest.mark.parametrize("share", [0.1, 0.01])
