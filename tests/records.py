@@ -16,7 +16,6 @@ from causal_aim.tables.table import Totals
 from causal_aim.targeted import record as parts
 from causal_aim.targeted.stored import from_design, to_design
 from causal_aim.targeted.synthesise.arms import population_weights
-from causal_aim.targeted.synthesise.marginals import as_column
 from tests.wards import budget
 
 TOWNS = np.array([0.4, -0.4, 0, 0, -0.4, 0.4])  # their links follow no order
@@ -156,7 +155,11 @@ def record_of(made, noise, rng):
     )
     return parts.Record(
         marginals=tuple(
-            map(marginal, [*schema.covariates, *map(as_column, schema.outcomes)], [*rows.x, *rows.outcomes])
+            map(
+                marginal,
+                [*schema.covariates, *(o.as_covariate() for o in schema.outcomes)],
+                [*rows.x, *rows.outcomes],
+            )
         ),
         shares=noisy(shares, (shares * (1 - shares) / n) ** 0.5, shares / 10),
         mean_weight=2.5 if schema.weights else 1.0,

@@ -3,9 +3,10 @@
 import json
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -13,9 +14,10 @@ from causal_aim.api import load
 from causal_aim.atomic import check_target, protect_inputs, writing
 from causal_aim.escaping import escaped
 from causal_aim.inference.analysis import estimates
-from causal_aim.inference.description import balance, heterogeneity
+from causal_aim.inference.description import balance, heterogeneity, table_one
 from causal_aim.inference.effect import Effect, verdict
 from causal_aim.inference.means import MEAN
+from causal_aim.inference.profiles import OVERALL
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import Display, from_to, rounded
 from causal_aim.releases.release import Release
@@ -127,6 +129,31 @@ def _print_all(
     print(f"{escaped(what)}, with {100 * level:g}% {'simultaneous ' * simultaneous}intervals")
     notes = dict.fromkeys(f"Note: {note}" for effect in effects for note in effect.notes)
     print(Display(lines, ("outcome", "arm", "estimate", "interval"), list(notes)).text())
+
+
+def print_table_one(path: Path, level: float, as_json: bool) -> None:
+    release = load(path)
+    table, treatment = table_one(release, level), release.schema.treatment
+    if as_json:
+        print(json.dumps(table.to_dict("records")))
+        return
+    if table.empty:
+        print("The study has no covariates.")
+        return
+    cells, width = [_table_cell(row) for row in table.to_dict("records")], 1 + len(treatment.arms)
+    lines = [(table["term"][k], *cells[k : k + width]) for k in range(0, len(cells), width)]
+    header = ["", OVERALL, *(f"{treatment.column} = {arm}" for arm in treatment.arms)]
+    notes = ["?: not measured, so there is only the range in which it may lie."] * (
+        not table["measured"].all()
+    )
+    print(f"Means and shares, with {100 * level:g}% intervals\n{Display(lines, header, notes).text()}")
+
+
+def _table_cell(row: Mapping[Hashable, Any]) -> str:
+    unit, sign = (100, "%") if row["statistic"] == "share" else (1, "")
+    value, low, high, error = (unit * row[name] for name in ("value", "low", "high", "std_error"))
+    error = min(error, 9) if sign else error  # a share keeps its whole percents
+    return f"{rounded(value, error) + sign if row['measured'] else '?'} ({from_to((low, high), error)})"
 
 
 def print_balance(path: Path, level: float, as_json: bool) -> None:

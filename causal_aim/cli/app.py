@@ -240,6 +240,14 @@ def estimate(
 
 
 @app.command()
+def table_one(release: ReleaseFile, level: Level = 0.95, as_json: JsonList = False) -> None:
+    """Show each covariate's mean or shares, overall and in each arm."""
+    from causal_aim.cli.analyst import print_table_one
+
+    print_table_one(release, level, as_json)
+
+
+@app.command()
 def balance(release: ReleaseFile, level: Level = 0.95, as_json: JsonList = False) -> None:
     """Show how each covariate differs between the arms, before and after adjustment."""
     from causal_aim.cli.analyst import print_balance

@@ -1,11 +1,23 @@
-"""The way in to what a release says of its covariates: balance and heterogeneity."""
+"""The way in to what a release says of its covariates: Table 1, balance and heterogeneity."""
 
 import pandas as pd
 
 from causal_aim.errors import InputError, require_number
 from causal_aim.inference.analysis import analysis_of, solvable
-from causal_aim.inference.profiles import UNMEASURED, Profile, Profiled
+from causal_aim.inference.profiles import TABLE_ONE, UNMEASURED, Profile, Profiled
 from causal_aim.releases.release import Release
+
+
+def table_one(release: Release, level: float) -> pd.DataFrame:
+    level = require_number("level", level, above=0, below=1)
+    if not isinstance(analysis := analysis_of(release), Profiled):
+        raise InputError(
+            f"Table 1 needs a release by the method targeted, and this one is by {release.method}; ask the holder for "
+            "one, or make the table from each synthetic copy and pool them, which shows only what the method measured"
+        )
+    with solvable():
+        rows = [row for table in analysis.table_one(level) for row in table.rows(release.schema)]
+    return pd.DataFrame(rows, columns=list(TABLE_ONE))
 
 
 def balance(release: Release, level: float) -> pd.DataFrame:

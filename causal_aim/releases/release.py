@@ -183,6 +183,31 @@ class Release(Displayed):
         self.say_if_seeded()
         return drawn
 
+    def table_one(self, level: float = 0.95) -> "pd.DataFrame":
+        """Each covariate's mean or its labels' shares, and its share of blanks: overall, and in each arm.
+
+        It comes straight from the measurements, with no synthetic rows, and is the same every time.
+
+        Args:
+            level: The intervals' confidence level.
+
+        Returns:
+            A row for each `term` and `arm`, which is `"overall"` for the whole table. A mean is of the rows that have a
+            value, and a share is of all the rows. Where `measured` is false, go by `low` and `high` alone.
+
+        Raises:
+            InputError: The release is not by `targeted`.
+
+        Example:
+            >>> table = ca.example().release.table_one().set_index(["term", "arm"])
+            >>> round(table["value"]["age", "overall"])
+            41
+        """
+        from causal_aim.inference.description import table_one
+
+        self.say_if_seeded()
+        return table_one(self, level)
+
     def balance(self, level: float = 0.95) -> "pd.DataFrame":
         """How each covariate differs between the arms: its treated mean less its control mean, in standard deviations.
 

@@ -10,12 +10,14 @@ from causal_aim.data.rows import Copy
 from causal_aim.errors import InputError
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import SCALES, ArmMeans, Contrast
-from causal_aim.inference.profiles import UNMEASURED, ArmSummary, Profile
+from causal_aim.inference.profiles import UNMEASURED, ArmSummary, ColumnTable, Precision, Profile
 from causal_aim.releases.release import Release
 from causal_aim.targeted.analyse import description
 from causal_aim.targeted.analyse.diagnostics import diagnostics, sensitivity_context
 from causal_aim.targeted.analyse.notes import notes
 from causal_aim.targeted.analyse.populations import Answer, answer_to
+from causal_aim.targeted.analyse.precision import precision
+from causal_aim.targeted.analyse.table_one import TableOne
 from causal_aim.targeted.stored import from_design
 from causal_aim.targeted.synthesise import Synthesiser
 from causal_aim.targeted.synthesise.posterior import Posterior
@@ -78,6 +80,12 @@ class TargetedAnalysis:
 
     def arms(self) -> ArmSummary:
         return description.arms(self.record, self._n)
+
+    def precision(self) -> Precision:
+        return precision(self.record, self._schema, self._n)
+
+    def table_one(self, level: float) -> list[ColumnTable]:
+        return TableOne(self.record, self._schema, self._n, self.synthesiser.posterior, level).tables()
 
     def _posterior(self) -> Posterior:
         if not self.record.links:

@@ -14,12 +14,12 @@ from causal_aim.targeted.synthesise.marginals import varied_masses
 from causal_aim.targeted.synthesise.posterior import Posterior
 
 _DRAWS, _ROWS = 200, 1000
-_CLEAR = 2.5  # standard errors: an arm's share that is less cannot be told from 0
+CLEAR = 2.5  # standard errors: an arm's share that is less cannot be told from 0
 
 
 def arms(record: Record, n: int) -> ArmSummary:
     shares, errors = record.shares.values, record.shares.errors
-    known = np.array([outcome.seen > _CLEAR * errors + 1 / n for outcome in record.outcomes])
+    known = np.array([outcome.seen > CLEAR * errors + 1 / n for outcome in record.outcomes])
     return ArmSummary(
         shares=shares / shares.sum(),
         share_errors=errors / shares.sum(),
