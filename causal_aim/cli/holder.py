@@ -152,13 +152,13 @@ def write_comparison(
     protect_inputs(output, data, path)
     check_target(output, force=force)
     release = api.load(path)
-    release.schema.require_simple("compare", "analyse the table and the copies in your own tools")
     # Nothing is promised here, and a release's schema cannot be edited, so an ID may repeat.
-    schema = replace(release.schema, rows_are_people=True)
+    schema = replace(release.schema, rows_are_people=not release.schema.person)
     table = api.checked_table(data, schema, _at_a_terminal(), **reading)
     if table.n != release.n:
         print(
-            f"Caution: the table has {table.n:,} rows, and the release's had {release.n:,}.", file=sys.stderr
+            f"Caution: the table has {table.n:,} {schema.units}, and the release's had {release.n:,}.",
+            file=sys.stderr,
         )
     page, effects = render(table, release, copies, level, seed)
     with writing(output, force=force) as file:

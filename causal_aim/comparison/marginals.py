@@ -7,56 +7,66 @@ import numpy as np
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.frames import labels_of
 from causal_aim.data.rows import Rows
+from causal_aim.readable import readable
 from causal_aim.schema.columns import Label
 from causal_aim.schema.schema import Schema
 
 _CELLS = 10
+_FINEST = 1e-6  # of a number's range: an edge's text has no more digits
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A number's deciles, or the commonest labels and one cell for the rest. The last cell is for blanks."""
+    """A number's quantiles, or the commonest labels and one cell for the rest. The last cell is for blanks."""
 
     name: str
     titles: list[str]
     edges: Floats
     of_label: Integers | None = None
 
-    def shares(self, values: Floats) -> Floats:
+    def codes(self, values: Floats) -> Integers:
         cells = np.searchsorted(self.edges, np.nan_to_num(values), "right")
         cells = cells if self.of_label is None else self.of_label[cells]
-        cells[np.isnan(values)] = len(self.titles) - 1
-        return np.bincount(cells, minlength=len(self.titles)) / len(values)
+        return np.where(np.isnan(values), len(self.titles) - 1, cells)
+
+    def shares(self, values: Floats, weights: Floats) -> Floats:
+        return np.bincount(self.codes(values), weights, len(self.titles)) / (weights.sum() or 1)
 
 
 def columns(rows: Rows) -> list[Floats]:
-    """In the order of the schema's names."""
-    return [*rows.x, rows.t.astype(np.float64), rows.y]
+    """The covariates, the treatment and the outcomes, with which the schema's names begin."""
+    return [*rows.x, rows.arm.astype(np.float64), *rows.outcomes]
 
 
-def cells_of(rows: Rows, schema: Schema) -> list[Cells]:
+def cells_of(rows: Rows, schema: Schema, count: int = _CELLS) -> list[Cells]:
     labels = labels_of(schema)
     return [
-        _of_labels(name, values, labels[name]) if name in labels else _of_numbers(name, values)
-        for name, values in zip(schema.names, columns(rows), strict=True)
+        _of_labels(name, values, labels[name], count) if name in labels else _of_numbers(name, values, count)
+        for name, values in zip(schema.names, columns(rows), strict=False)
     ]
 
 
-def _of_labels(name: str, values: Floats, labels: tuple[Label, ...]) -> Cells:
+def _of_labels(name: str, values: Floats, labels: tuple[Label, ...], count: int) -> Cells:
     counts = np.bincount(values[~np.isnan(values)].astype(np.int64), minlength=len(labels))
-    shown = np.sort(np.argsort(-counts, kind="stable")[:_CELLS])
+    # One label that is left over keeps its name.
+    shown = np.sort(np.argsort(-counts, kind="stable")[: count + (len(labels) == count + 1)])
     of_label = np.full(len(labels), len(shown))
     of_label[shown] = np.arange(len(shown))
     titles = [*(str(labels[k]) for k in shown), "the rest", "missing"]
     return Cells(name, titles, np.arange(1.0, len(labels)), of_label)
 
 
-def _of_numbers(name: str, values: Floats) -> Cells:
+def _of_numbers(name: str, values: Floats, count: int) -> Cells:
     known = values[~np.isnan(values)]
     if not len(known) or np.ptp(known) == 0:
         return Cells(name, ["any value", "missing"], np.zeros(0))
-    edges = np.quantile(known, np.arange(1, _CELLS) / _CELLS, method="higher")
+    edges = np.quantile(known, np.arange(1, count) / count, method="higher")
     # A spike at the least value, such as no earnings, gets a cell of its own.
     edges = np.unique(np.maximum(edges, known[known > known.min()].min()))
-    texts = [f"{edge:,.0f}" if abs(edge) >= 1000 else f"{edge:.4g}" for edge in edges]
+    gaps = np.diff(np.r_[known.min(), edges, np.inf])
+    # Each text has the digits that tell it from its neighbours.
+    texts = [
+        readable(edge, 10 if edge.is_integer() else np.clip(gap, _FINEST * np.ptp(known), 10))
+        for edge, gap in zip(edges, np.minimum(gaps[:-1], gaps[1:]), strict=True)
+    ]
     return Cells(name, [f"under {texts[0]}", *(f"from {text}" for text in texts), "missing"], edges)

@@ -1,22 +1,37 @@
 """Gathers what the holder's page says."""
 
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
 
 from causal_aim.comparison.side_by_side import Pair, compare
+from causal_aim.comparison.two_way import MOST_COVARIATES
 from causal_aim.data.terms import FEWEST_ROWS, MOST_TERMS
 from causal_aim.errors import InputError, require_count, require_number
-from causal_aim.inference.analysis import analysis_of, generator, known_effect
+from causal_aim.inference.analysis import Analysis, analysis_of, estimates, generator
 from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Effect, Question
+from causal_aim.inference.means import SCALES
 from causal_aim.readable import Display, from_to, rounded
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
 from causal_aim.report.axis import Axis
-from causal_aim.report.templates import POPULATIONS, filled
+from causal_aim.report.templates import filled, populations
 from causal_aim.schema import limits
 from causal_aim.tables.table import Table, rows_of
 
 _MOST_ROWS, _MOST_CELLS = 100_000, 10_000_000
+_PAIRS_SHOWN = 4
+
+
+class Line(NamedTuple):
+    """One effect in the real rows and in the copies, and the release's `own`."""
+
+    title: str
+    pair: Pair
+    own: Effect | None
 
 
 def render(
@@ -27,24 +42,24 @@ def render(
     require_number("level", level, above=0, below=1)
     schema, rng = release.schema, generator(seed)
     most = min(_MOST_ROWS, _MOST_CELLS // len(schema.names))
+    most //= schema.person.max_rows if schema.person else 1
     real = rows_of(table if table.n <= most else table.thinned(most / table.n))
     if len(real) < 2:
         raise InputError("the table has fewer than two rows with both a treatment and an outcome")
-    questions = {title: Question(estimand=name) for name, title in POPULATIONS.items()}
+    questions = {title: Question(estimand=name) for name, title in populations(schema).items()}
     questions |= {f"{name} ({where.text})": Question(where=where) for name, where in schema.subgroups.items()}
-    drawn = lawful_rows(analysis_of(release), schema, copies, min(release.n, most), rng)
+    analysis = analysis_of(release)
+    drawn = lawful_rows(analysis, schema, copies, min(release.n, most), rng)
     comparison = compare(real, drawn, schema, list(questions.values()), level)
-    effects = [
-        (
-            title,
-            pair,
-            known_effect(
-                release, question.estimand, question.where.text if question.where else None, level, seed
-            ),
-        )
-        for (title, question), pair in zip(questions.items(), comparison.effects, strict=True)
+    own = {title: _own(release, analysis, question, level, seed) for title, question in questions.items()}
+    arms = range(len(schema.treatment.arms) - 1)
+    asked = product(range(len(schema.outcomes)), questions, arms)
+    lines = [
+        Line(title + f", {pair.name}" * (len(arms) > 1), pair, own[title][outcome * len(arms) + arm])
+        for (outcome, title, arm), pair in zip(asked, comparison.effects, strict=True)
     ]
-    shown = [effect for _, pair, own in effects for effect in (pair.real, pair.synthetic, own)]
+    two_ways = comparison.two_ways
+    shown = _PAIRS_SHOWN if len(two_ways) > 2 * _PAIRS_SHOWN else len(two_ways)
     page = filled(
         "comparison/page.html",
         release=release,
@@ -52,18 +67,37 @@ def render(
         level=f"{100 * level:g}%",
         copies=copies,
         n=table.n,
-        sampled=len(real) * (table.n > most),
+        sampled=int(real.first.sum()) * (table.n > most),
         comparison=comparison,
         marginals=sorted(comparison.marginals, key=lambda marginal: -marginal.distance),
-        effects=effects,
-        effects_axis=_axis(shown),
-        axis_of=lambda pairs: _axis([effect for pair in pairs for effect in (pair.real, pair.synthetic)]),
+        least_alike=sorted(two_ways, key=lambda pair: -pair.distance)[:shown],
+        strongest=sorted(two_ways, key=lambda pair: -pair.strength)[:shown],
+        effects={o.column: [line for line in lines if line.pair.group == o.column] for o in schema.outcomes},
+        axis_of=_axis,
         error_of=_error,
         fewest_rows=FEWEST_ROWS,
         most_terms=MOST_TERMS,
+        most_covariates=MOST_COVARIATES,
     )
-    lines = [(title, *map(_with_interval, (pair.real, own))) for title, pair, own in effects]
-    return page, Display(lines, (f"Effects, with {100 * level:g}% intervals", "the real rows", "the release"))
+    rows = [
+        (f"{pair.group}: " * bool(schema.more_outcomes) + title, *map(_with_interval, (pair.real, effect)))
+        for title, pair, effect in lines
+    ]
+    return page, Display(rows, (f"Effects, with {100 * level:g}% intervals", "the real rows", "the release"))
+
+
+def _own(
+    release: Release, analysis: Analysis, question: Question, level: float, seed: int | None
+) -> list[Effect | None]:
+    """The release's effects, for each outcome and treated arm in turn, or None where it has no answer."""
+    schema, where = release.schema, question.where.text if question.where else None
+    try:
+        found = estimates(
+            release, question.estimand, where, level, SCALES[0], False, seed=seed, analysis=analysis
+        )
+    except InputError:
+        return [None] * len(schema.outcomes) * (len(schema.treatment.arms) - 1)
+    return [effect if effect.known else None for effect in found]
 
 
 def _with_interval(effect: Effect | None) -> str:
@@ -72,7 +106,8 @@ def _with_interval(effect: Effect | None) -> str:
     return f"{rounded(effect.value, effect.std_error)} ({from_to(effect.ci, effect.std_error)})"
 
 
-def _axis(effects: list[Effect | None]) -> Axis:
+def _axis(pairs: Sequence[Pair], others: Sequence[Effect | None] = ()) -> Axis:
+    effects = [*others, *(effect for pair in pairs for effect in (pair.real, pair.synthetic))]
     return Axis.around(end for effect in effects if effect for end in effect.ci)
 
 

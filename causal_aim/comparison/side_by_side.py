@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from causal_aim.arrays import Floats
-from causal_aim.comparison.analyses import Analyses
+from causal_aim.comparison import analyses
+from causal_aim.comparison.effects import effects
 from causal_aim.comparison.marginals import cells_of, columns
+from causal_aim.comparison.sample import Sample
+from causal_aim.comparison.two_way import TwoWay, TwoWays
 from causal_aim.data.rows import Rows
-from causal_aim.data.terms import terms_of
+from causal_aim.data.terms import Term, terms_of
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.pooling import normal_effect, pool
 from causal_aim.schema.schema import Schema
@@ -17,8 +20,12 @@ from causal_aim.schema.schema import Schema
 
 @dataclass(frozen=True)
 class Pair:
-    """Either is None if its table has no answer, which for the copies means any one of them."""
+    """Either is None if its table has no answer, which for the copies means any one of them.
 
+    The `group` is the outcome's column, or for a difference between the arms, the treated arm.
+    """
+
+    group: str
     name: str
     real: Effect | None
     synthetic: Effect | None
@@ -44,9 +51,13 @@ class Marginal:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """All but the effects are in standard units: of each term, and for least squares of the outcome too."""
+    """All but the effects are in standard units: of each term, and for least squares of the outcome too.
+
+    The effects are for each outcome, question and treated arm in turn, and are named by the arm.
+    """
 
     marginals: list[Marginal]
+    two_ways: list[TwoWay]
     differences: list[Pair]
     least_squares: list[Pair]
     logistic: list[Pair]
@@ -57,28 +68,36 @@ def compare(
     real: Rows, copies: Iterable[Rows], schema: Schema, questions: Sequence[Question], level: float
 ) -> Comparison:
     """It holds one copy at a time."""
-    terms, cells, binary = terms_of(real.x, schema), cells_of(real, schema), schema.outcome.binary
-    unit = real.y.std() or 1.0
+    terms, cells, two_ways = terms_of(real.x, schema), cells_of(real, schema), TwoWays(real, schema)
+    units = [(y[~np.isnan(y)].std() if not np.isnan(y).all() else 0) or 1.0 for y in real.outcomes]
+    binary = [j for j, outcome in enumerate(schema.outcomes) if outcome.binary]
 
     def shares(rows: Rows) -> list[Floats]:
-        return [cut.shares(values) for cut, values in zip(cells, columns(rows), strict=True)]
+        return [cut.shares(values, rows.weight) for cut, values in zip(cells, columns(rows), strict=True)]
 
     def results(rows: Rows) -> list[Floats]:
-        analyses = Analyses(rows, terms, binary)
+        sample = Sample(rows, schema, terms)
+        lines = [
+            analyses.coefficients(sample, j, logistic=False) / [[u], [u**2]] for j, u in enumerate(units)
+        ]
+        odds = [analyses.coefficients(sample, j, logistic=True) for j in binary]
         return [
-            analyses.differences(),
-            analyses.coefficients(logistic=False) / [[unit], [unit**2]],
-            analyses.coefficients(logistic=True) if binary else np.zeros((2, 0)),
-            analyses.effects(questions),
+            analyses.differences(sample),
+            np.hstack(lines),
+            np.hstack([np.zeros((2, 0)), *odds]),
+            effects(sample, questions),
         ]
 
-    their_shares, their_results = zip(*((shares(copy), results(copy)) for copy in copies), strict=True)
-    names = [term.name for term in terms]
-    with_treatment = [f"{schema.treatment.column} = {schema.treatment.treated}", *names]
-    titles = names, with_treatment, with_treatment * binary, [question.estimand for question in questions]
-    differences, least_squares, logistic, effects = (
-        [_pair(name, ours[:, j], np.array(theirs)[:, :, j], level) for j, name in enumerate(named)]
-        for named, ours, *theirs in zip(titles, results(real), *their_results, strict=True)
+    their_shares, their_results = [], []
+    for copy in copies:
+        two_ways.add(copy)
+        their_shares.append(shares(copy))
+        their_results.append(results(copy))
+    differences, least_squares, logistic, found = (
+        [_pair(*title, ours[:, j], np.array(theirs)[:, :, j], level) for j, title in enumerate(titles)]
+        for titles, ours, *theirs in zip(
+            _titles(schema, terms, len(questions)), results(real), *their_results, strict=True
+        )
     )
     marginals = [
         Marginal(cut.name, cut.titles, ours, np.mean(theirs, axis=0), _distance(ours, np.array(theirs)))
@@ -86,19 +105,33 @@ def compare(
     ]
     return Comparison(
         marginals=marginals,
+        two_ways=two_ways.tables(),
         differences=differences,
         least_squares=least_squares,
         logistic=logistic,
-        effects=effects,
+        effects=found,
     )
+
+
+def _titles(schema: Schema, terms: Sequence[Term], questions: int) -> list[list[tuple[str, str]]]:
+    """Each analysis's groups and names."""
+    arms = [f"{schema.treatment.column} = {arm}" for arm in schema.treatment.arms[1:]]
+    names = [term.name for term in terms]
+    return [
+        [(arm, name) for arm in arms for name in names],
+        [(outcome.column, name) for outcome in schema.outcomes for name in arms + names],
+        [(outcome.column, name) for outcome in schema.outcomes if outcome.binary for name in arms + names],
+        [(outcome.column, arm) for outcome in schema.outcomes for arm in arms * questions],
+    ]
 
 
 def _distance(real: Floats, copies: Floats) -> float:
     return float(np.abs(copies - real).sum(axis=1).mean() / 2)
 
 
-def _pair(name: str, real: Floats, copies: Floats, level: float) -> Pair:
+def _pair(group: str, name: str, real: Floats, copies: Floats, level: float) -> Pair:
     return Pair(
+        group,
         name,
         normal_effect(real[0], real[1], level) if np.isfinite(real).all() else None,
         pool(copies[:, 0], copies[:, 1], level) if np.isfinite(copies).all() else None,

@@ -170,17 +170,6 @@ def _context(release: Release, analysis: Analysis, question: Question) -> dict[s
     return context(release.n, release.schema.outcome.binary, question.estimand, means, copy.t.mean(), sd)
 
 
-def known_effect(
-    release: Release, estimand: str, where: str | None = None, level: float = 0.95, seed: int | None = 0
-) -> Effect | None:
-    """None if the release refuses the question, or does not know the answer."""
-    try:
-        effect = estimate(release, estimand, where, level, seed)
-    except InputError:
-        return None
-    return effect if effect.known else None
-
-
 def copies_of(analysis: Analysis, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
     with solvable():
         copies = analysis.copies(count, rows, rng)

@@ -1,5 +1,6 @@
 """Every effect that the report shows: for each outcome, arm and population."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,8 +11,10 @@ from causal_aim.inference.means import MEAN, SCALES, has_scale
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.report.axis import Axis
-from causal_aim.report.templates import POPULATIONS
+from causal_aim.report.templates import populations
 from causal_aim.schema.columns import Outcome
+
+_PERCENT = re.compile(r"(?<=about )(\d+)%")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +50,8 @@ class Section:
 def sections(
     release: Release, analysis: Analysis, subgroups: Sequence[str], level: float, seed: int | None
 ) -> list[Section]:
-    schema, main = release.schema, main_estimands(release.schema, analysis)
+    schema = release.schema
+    main = ("ate",) if schema.treatment.randomised else main_estimands(schema, analysis)
 
     def asked(
         estimand: str, where: str | None = None, scale: str = SCALES[0], together: bool = False
@@ -71,9 +75,7 @@ def sections(
         except InputError:
             return []
 
-    whole = {name: forests(title, name) for name, title in POPULATIONS.items()}
-    if schema.treatment.randomised and all(_figures(own) == _figures(whole["ate"]) for own in whole.values()):
-        whole, main = {"ate": whole["ate"]}, ("ate",)
+    whole = {name: forests(title, name) for name, title in populations(schema).items()}
     parts = []
     for where in dict.fromkeys([*schema.subgroups, *subgroups]):
         title = f"{where} ({schema.subgroups[where].text})" if where in schema.subgroups else where
@@ -98,20 +100,21 @@ def sections(
 def cautions(parts: Sequence[Section]) -> dict[str, list[str]]:
     """Each note once, with the populations that it is about unless it is about all of them.
 
-    The first note of an unknown effect is its reason, which stands in its line of the plot.
+    The first note of an unknown effect is its reason, which stands in its line of the plot. Of a population's notes
+    that differ only in a percentage, from one arm or outcome to the next, the largest is kept.
     """
-    about: dict[str, dict[str, None]] = {}
+    alike: dict[tuple[str, str], list[str]] = {}
     forests = [forest for part in parts for forest in part.forests if forest.effects]
     for forest in forests:
         for effect in forest.effects:
             for note in [note for note in effect.notes if note != NOT_PRIVATE][not effect.known :]:
-                about.setdefault(note, {})[forest.title] = None
+                alike.setdefault((forest.title, _PERCENT.sub("", note)), []).append(note)
+    about: dict[str, dict[str, None]] = {}
+    for (title, _), notes in alike.items():
+        largest = max(notes, key=lambda note: [int(share) for share in _PERCENT.findall(note)])
+        about.setdefault(largest, {})[title] = None
     count = len({forest.title for forest in forests})
     return {note: list(titles) if len(titles) < count else [] for note, titles in about.items()}
-
-
-def _figures(forests: list[Forest]) -> list[tuple[float, float]]:
-    return [effect.ci for forest in forests for effect in forest.effects]
 
 
 def _on(outcome: Outcome, effects: list[Effect]) -> list[Effect]:

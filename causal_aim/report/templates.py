@@ -7,13 +7,19 @@ import jinja2
 from causal_aim.escaping import escaped_lines
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import readable
+from causal_aim.schema.schema import Schema
 
-POPULATIONS = {
+_POPULATIONS = {
     "ate": "Everyone (ATE)",
     "att": "The treated (ATT)",
     "atc": "The controls (ATC)",
     "ato": "Where the arms overlap (ATO)",
 }
+
+
+def populations(schema: Schema) -> dict[str, str]:
+    """Each estimand's title. A randomised study has one effect, whoever it is averaged over."""
+    return {"ate": _POPULATIONS["ate"]} if schema.treatment.randomised else _POPULATIONS
 
 
 def filled(path: str, /, **values: object) -> str:
@@ -25,7 +31,7 @@ def filled(path: str, /, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"readable": readable, "percent": lambda share: f"{share:.0%}"}
+    environment.filters |= {"readable": readable, "percent": lambda share: f"{share:z.0%}"}
     shared = {"version": version("causal-aim"), "not_private": NOT_PRIVATE}
     # Jinja escapes markup. A bidirectional override would still reverse the figures that follow a label.
     return escaped_lines(environment.get_template(path, globals=shared).render(values))

@@ -7,6 +7,8 @@ import yaml
 
 import causal_aim as ca
 from causal_aim.comparison import page
+from causal_aim.readable import from_to
+from tests import surveys
 
 RELEASE = "release lalonde.csv --schema schema.yaml --epsilon 2 --seed 0 -o study"
 COMPARE = "compare lalonde.csv study --copies 3 --seed 0"
@@ -57,3 +59,32 @@ def test_an_id_may_repeat_since_nothing_is_promised(run):
     pd.read_csv("lalonde.csv").assign(patient_id=7).to_csv("lalonde.csv", index=False)
     assert "patient_id" in run(f"{RELEASE} --force", code=2).err
     assert "Wrote page.html" in run(f"{COMPARE} -o page.html").err
+
+
+def compared(run, frame, spec):
+    frame.to_csv("lalonde.csv", index=False)
+    Path("schema.yaml").write_text(yaml.safe_dump(spec))
+    run(RELEASE)
+    return run(f"{COMPARE} -o page.html").out.splitlines()[1:], Path("page.html").read_text("utf-8")
+
+
+def test_a_weighted_panel_has_every_arm_and_outcome_beside_the_releases_own(run, monkeypatch):
+    monkeypatch.setattr(page, "_MOST_ROWS", 3000)
+    lines, html = compared(run, surveys.survey(3000), surveys.SPEC)
+    effect = ca.load("study").estimate(outcome="ill", arm="high")
+    (line,) = (line for line in lines if line.startswith("ill: Everyone (ATE), t = high"))
+    assert len(lines) == 2 * 2 * 4 and line.endswith(f"({from_to(effect.ci, effect.std_error)})")
+    assert "Confidential." in html and "3,000 people" in html and "not the one" not in html
+    assert "a sample of" in html and html.count('class="two-way"') == 8
+
+
+@pytest.mark.parametrize("more", [{}, {"strata": {"column": "educ"}}])
+def test_a_trial_without_covariates_has_one_effect_and_one_two_way_table(run, more):
+    spec = {
+        "treatment": {"column": "treat", "randomised": True},
+        "outcome": {"column": "re78", "bounds": [0, 7e4]},
+    }
+    lines, html = compared(run, pd.read_csv("lalonde.csv"), spec | more)
+    assert len(lines) == 1 and "unknown" not in lines[0] and "(ATT)" not in html
+    assert html.count('class="two-way"') == 1 and 'id="differences"' not in html
+    assert ("within the strata of educ" in html) == bool(more)
