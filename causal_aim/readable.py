@@ -7,9 +7,13 @@ from html import escape
 
 from causal_aim.escaping import escaped
 
+_ROUNDING = 1e-14  # what is smaller in size is left over from arithmetic on floats, and stands for 0
+
 
 def readable(value: float, error: float | None = None) -> str:
-    """The value to three digits, or to the second digit of its error."""
+    """The value to three digits, or to the second digit of its error. No zero has a sign."""
+    if abs(value) < _ROUNDING or (error is not None and abs(value) < error / 1000 < math.inf):
+        value = 0.0
     size = abs(value) / 10 if error is None else error
     if not math.isfinite(value) or not 1e-9 < size < 1e12:
         return f"{value:.3g}".replace("-", "−")

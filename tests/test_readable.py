@@ -26,6 +26,12 @@ EFFECT = ca.Effect(
         (-0.001, 0.5, "0.00"),
         (0.25, None, "0.25"),
         (0, None, "0"),
+        (-0.0, None, "0"),
+        (-1.08e-16, None, "0"),
+        (-1.08e-16, 0.0, "0"),
+        (-1.08e-16, 3e-17, "0"),
+        (-2e-14, 1e-10, "0"),
+        (-2.5e-10, 1e-10, "−2.5e−10"),
     ],
 )
 def test_a_number_shows_only_the_digits_that_its_error_supports(value, error, text):

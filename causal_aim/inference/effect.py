@@ -105,7 +105,7 @@ class Effect(Displayed):
         if ADJUSTED in self.diagnostics:
             rows.append(adjustment(self))
         sources = sorted(self.shares, key=lambda source: -self.shares[source])
-        shares = [(f"variance from {source}", f"{self.shares[source]:4.0%}") for source in sources]
+        shares = [(f"variance from {source}", f"{self.shares[source]:z4.0%}") for source in sources]
         return [Display(rows), Display(shares, notes=notes)] if shares else [Display(rows, notes=notes)]
 
 

@@ -104,7 +104,7 @@ class WorkloadAnalysis:
             yield f"About {1 - evidence.counted:.0%} of rows lack treatment or outcome, and are left out."
         clip_low, clip_high = scale.restore(np.array([scale.low, scale.high]))
         if max(clip_low - low, high - clip_high) > 1e-6 * (high - low):
-            yield f"The effect is on the outcome clipped to [{clip_low:.4g}, {clip_high:.4g}]."
+            yield f"The effect is on the outcome clipped to [{clip_low:z.4g}, {clip_high:z.4g}]."
         if evidence.design.calibration.snr_threshold:
             yield "Moments below the SNR threshold were ignored, and the interval does not allow for them."
         yield (

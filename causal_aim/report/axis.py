@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from matplotlib.ticker import MaxNLocator
 
 _MARGIN = 8  # percent, at each end: room for half of a tick's label
+_SHORT = (0.005, 50_000)  # beyond these sizes, six labels would overlap on a phone
+_NARROWEST = 1e-12  # values that are closer to 0 differ from it only by rounding
 
 
 @dataclass(frozen=True)
@@ -16,10 +18,13 @@ class Axis:
     def around(cls, values: Iterable[float]) -> "Axis":
         """Round ticks that take in the values and zero."""
         points = [0.0, *values]
-        locator = MaxNLocator(5, steps=[1, 2, 5, 10])
-        return cls(
-            tuple(float(f"{tick:.10g}") + 0.0 for tick in locator.tick_values(min(points), max(points)))
-        )
+        if max(points) - min(points) < _NARROWEST:
+            points = [-1.0, 1.0]
+        size = max(map(abs, points))
+        locator = MaxNLocator(5 if _SHORT[0] < size < _SHORT[1] else 3, steps=[1, 2, 5, 10])
+        ticks = locator.tick_values(min(points), max(points))
+        step = float(ticks[1] - ticks[0])  # each is a whole number of steps, but for rounding, which misses 0
+        return cls(tuple(float(f"{round(tick / step) * step:.10g}") for tick in ticks))
 
     def at(self, value: float) -> str:
         share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])

@@ -26,7 +26,7 @@ def diagnostic_lines(effect: Effect) -> list[tuple[str, str]]:
         if key == "unadjusted_difference":
             return "difference of the arms' means, unadjusted", readable(value, effect.std_error)
         if key in _SHARES:
-            return _SHARES[key], f"{value:.0%}"
+            return _SHARES[key], f"{value:z.0%}"
         return _NUMBERS.get(key, key.replace("_", " ")), readable(value)
 
     return [line(*entry) for entry in effect.diagnostics.items()]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from scipy.special import ndtri
 
 from causal_aim.data.rows import Rows
 from causal_aim.errors import InputError, require_number
@@ -83,12 +84,14 @@ def render(
 def _measured(release: Release, analysis: Profiled, level: float) -> dict[str, object]:
     """The arms and covariates, as the release itself has them."""
     with solvable():
-        summary, chances = analysis.arms(), analysis.chances()
+        summary, chances, precision = analysis.arms(), analysis.chances(), analysis.precision()
     counted = None if chances is None else Counted.of(chances, level)
     balance, heterogeneity = linked(release, level) or (None, [])
     return {
         "arms": arm_lines(summary, level),
         "windows": summary.windows,
+        "precision": precision,
+        "reach": float(ndtri((1 + level) / 2)),
         "counted": counted,
         "overlap": counted and counted.overlap,
         "balance": balance,

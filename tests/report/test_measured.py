@@ -4,11 +4,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from causal_aim.api import METHODS, Request
 from causal_aim.inference.analysis import analysis_of
 from causal_aim.readable import readable
+from causal_aim.releases.migrations.cells import uniform
 from causal_aim.report.arms import Overlap
+from causal_aim.report.axis import Axis
 from causal_aim.report.measured import Counted, arm_lines
 from causal_aim.report.page import render
+from causal_aim.tables.table import MemoryTable
 from causal_aim.targeted.record import Gap
 from tests.records import edited, release_of, study
 
@@ -75,3 +79,53 @@ def test_a_trial_without_links_shows_its_one_effect_once_and_invents_no_balance(
     page = render(edited(release_of(study(600, randomised=True)), links=None, overlap=None))
     assert "(ATE)" in page and "(ATT)" not in page
     assert "randomised" in section(page, "overlap") and "did not measure" in section(page, "balance")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_trial_shows_its_one_effect_once_by_every_method(method):
+    made = study(300, randomised=True, numbers=3, estimands=["att"])
+    table = MemoryTable(made.schema, 300, made.rows)
+    page = render(Request(epsilon=4, delta=None, method=method, seed=0).run(table), seed=0)
+    assert section(page, "effects").count("(AT") == 1 and "Everyone (ATE)" in page
+
+
+def grades(page):
+    """Each covariate's row of words."""
+    rows = re.findall(r'<th scope="row">(\w+)(.*?)</tr>', section(page, "measured"), re.S)
+    return {name: re.findall(r'class="number grade (\w+)"', cells) for name, cells in rows}
+
+
+@pytest.mark.parametrize(("noise", "grade"), [(0.005, "well"), (0.6, "barely")])
+def test_the_page_says_how_well_each_column_and_link_was_measured(noise, grade):
+    page = render(release_of(study(8000, outcomes=2), noise))
+    assert grades(page) == {name: [grade] * 3 for name in ("x0", "x1", "x2", "x3", "town")}
+    half = min(1.96 * noise, 1)
+    assert (
+        f"measured to about ±{readable(half, half)}" in page and "how the outcomes go with each other" in page
+    )
+
+
+def test_the_page_says_what_was_not_measured():
+    made = study(600)
+    x = made.rows.x.copy()
+    x[4] = np.where(x[4] == 5, 0, x[4])
+    release = release_of(replace(made, rows=made.rows.with_x(x)))
+    assert "no links for 1 rare label)" in render(release)
+    marginals = (uniform(made.schema.covariates[0]), *analysis_of(release).record.marginals[1:])
+    page = render(edited(release, links=None, marginals=marginals))
+    assert grades(page)["x0"] == ["none"] * 3 and grades(page)["x1"] == ["well", "none", "none"]
+    assert "Pairs of covariates were not measured" in page
+
+
+def test_a_caution_that_differs_between_the_arms_only_in_its_size_is_given_once():
+    page = render(edited(release_of(study(600, arms=3)), {"unreached": np.array([[0, 0.2, 0.3]])}))
+    assert re.findall(r"Overlap is weak: about (\d+)%", page) == ["30"]
+
+
+@pytest.mark.parametrize(
+    "ends", [(-0.0006, 0.0002), (-0.55, 0.35), (-0.15, 0.07), (-3e-7, 1e-7), (-1e-17, 0)]
+)
+def test_an_axis_has_a_tick_at_exactly_zero(ends):
+    ticks = Axis.around(ends).ticks
+    assert "0.0" in map(str, ticks) and len({readable(tick) for tick in ticks}) == len(ticks)
+    assert ticks[0] <= ends[0] and ends[1] <= ticks[-1]

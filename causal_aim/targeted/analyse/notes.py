@@ -97,6 +97,6 @@ def _ranges(covariate: Numeric, gap: Gap, edges: list[float]) -> list[str]:
     for _, run in groupby(enumerate(cells), lambda pair: pair[1] - pair[0]):
         own = [cell for _, cell in run]
         low, high = ends[own[0]], ends[own[-1] + 1] - covariate.integer
-        start, stop = (f"{end:,.0f}" if covariate.integer else rounded(end) for end in (low, high))
+        start, stop = (f"{end:z,.0f}" if covariate.integer else rounded(end) for end in (low, high))
         found.append(start if start == stop else f"from {start} to {stop}")
     return found + ["missing"] * (len(edges) + 1 in gap.codes)
