@@ -48,7 +48,7 @@ def _with_bends(sample: Sample) -> Floats:
 def _propensities(sample: Sample, z: Floats) -> Floats:
     """(arms, rows), from a logistic regression of each treated arm against the control."""
     arms, odds = sample.arms, np.zeros(sample.arms.shape)
-    shares = np.log(sample.stratum_means(1.0 * arms, sample.weights).clip(_LEAST_CHANCE))
+    shares = np.log(sample.stratum_means(arms.astype(np.float64), sample.weights).clip(_LEAST_CHANCE))
     for k in range(1, len(arms)):
         design = np.vstack([z, shares[k] - shares[0]]) if sample.stratified else z
         odds[k] = fit(design, 1.0 * arms[k], sample.weights * (arms[0] | arms[k]), logistic=True)[0] @ design

@@ -88,7 +88,7 @@ def render(
 
 def _own(
     release: Release, analysis: Analysis, question: Question, level: float, seed: int | None
-) -> list[Effect | None]:
+) -> Sequence[Effect | None]:
     """The release's effects, for each outcome and treated arm in turn, or None where it has no answer."""
     schema, where = release.schema, question.where.text if question.where else None
     try:

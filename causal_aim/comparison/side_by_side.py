@@ -94,7 +94,7 @@ def compare(
         their_shares.append(shares(copy))
         their_results.append(results(copy))
     differences, least_squares, logistic, found = (
-        [_pair(*title, ours[:, j], np.array(theirs)[:, :, j], level) for j, title in enumerate(titles)]
+        [_pair(title, ours[:, j], np.array(theirs)[:, :, j], level) for j, title in enumerate(titles)]
         for titles, ours, *theirs in zip(
             _titles(schema, terms, len(questions)), results(real), *their_results, strict=True
         )
@@ -129,10 +129,9 @@ def _distance(real: Floats, copies: Floats) -> float:
     return float(np.abs(copies - real).sum(axis=1).mean() / 2)
 
 
-def _pair(group: str, name: str, real: Floats, copies: Floats, level: float) -> Pair:
+def _pair(title: tuple[str, str], real: Floats, copies: Floats, level: float) -> Pair:
     return Pair(
-        group,
-        name,
+        *title,
         normal_effect(real[0], real[1], level) if np.isfinite(real).all() else None,
         pool(copies[:, 0], copies[:, 1], level) if np.isfinite(copies).all() else None,
     )

@@ -22,9 +22,9 @@ class Axis:
             points = [-1.0, 1.0]
         size = max(map(abs, points))
         locator = MaxNLocator(5 if _SHORT[0] < size < _SHORT[1] else 3, steps=[1, 2, 5, 10])
-        ticks = locator.tick_values(min(points), max(points))
-        step = float(ticks[1] - ticks[0])  # each is a whole number of steps, but for rounding, which misses 0
-        return cls(tuple(float(f"{round(tick / step) * step:.10g}") for tick in ticks))
+        return cls(
+            tuple(float(f"{tick:.10g}") + 0.0 for tick in locator.tick_values(min(points), max(points)))
+        )
 
     def at(self, value: float) -> str:
         share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])

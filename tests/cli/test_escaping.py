@@ -74,6 +74,7 @@ def test_ordinary_text_in_any_script_is_left_alone():
         ("estimate study --outcome other", [], 2),
         ("estimate study", [ESC], 2),
         ("balance study", [], 0),
+        ("table-one study", [], 0),
         ("heterogeneity study", [], 0),
         ("pool results.csv", [], 0),
         ("pool no_results.csv", [], 2),

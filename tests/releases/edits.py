@@ -109,6 +109,7 @@ def uses(release):
         "balance": release.balance,
         "heterogeneity": release.heterogeneity,
         "note": lambda: note(release, 2, 50, FORMATS["csv"]).encode(),
+        "table one": lambda: release.table_one(),
         "report": lambda: render(release, seed=0).encode(),
     }
 

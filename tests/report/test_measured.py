@@ -122,10 +122,9 @@ def test_a_caution_that_differs_between_the_arms_only_in_its_size_is_given_once(
     assert re.findall(r"Overlap is weak: about (\d+)%", page) == ["30"]
 
 
-@pytest.mark.parametrize(
-    "ends", [(-0.0006, 0.0002), (-0.55, 0.35), (-0.15, 0.07), (-3e-7, 1e-7), (-1e-17, 0)]
-)
-def test_an_axis_has_a_tick_at_exactly_zero(ends):
+@pytest.mark.parametrize("ends", [(-0.0006, 0.0002), (-1.08e-16, 0), (-190_000, 290_000), (-0.55, 0.35)])
+def test_an_axis_has_distinct_labels_that_fit_a_phone(ends):
     ticks = Axis.around(ends).ticks
-    assert "0.0" in map(str, ticks) and len({readable(tick) for tick in ticks}) == len(ticks)
+    labels = {readable(tick) for tick in ticks}
+    assert "0" in labels and len(labels) == len(ticks) and len("".join(labels)) <= 32
     assert ticks[0] <= ends[0] and ends[1] <= ticks[-1]

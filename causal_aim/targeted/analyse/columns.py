@@ -19,6 +19,7 @@ _HIDDEN_BLANKS = 2.5
 _HIDDEN_TAIL = 2  # standard deviations of a number: noise adds rows to its tails, or hides some
 _CAPPED_WEIGHTS = (6, 3)  # standard deviations of a share and of a number: more noise, a lower cap
 _UNSURE_TAIL = (4, 0.4)  # the rows at a number's end that noise may have put there, and their most
+_SPIKE = 0.8  # of the rows, in one cell
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -91,7 +92,11 @@ def _mean(column: Numeric, marginal: Marginal, count_noise: float) -> tuple[floa
     middles, _, shares = _cells(column, marginal.edges, marginal.masses)
     tail = min(_UNSURE_TAIL[0] * count_noise, _UNSURE_TAIL[1])
     bulk = shares @ middles.clip(*np.interp([tail, 1 - tail], np.cumsum(shares) - shares / 2, middles))
-    return mean, math.hypot(means.std(), mean - bulk, _HIDDEN_TAIL * count_noise * sd), sd
+    error = math.hypot(means.std(), mean - bulk, _HIDDEN_TAIL * count_noise * sd)
+    # If the rows beside a spike are too few to count, nothing shows how far out they lie.
+    unsure = tail / max(1 - shares.max(), tail, 1e-300) if shares.max() > _SPIKE else 0
+    hidden, distance = count_noise * unsure**2, (column.bounds[1] - column.bounds[0]) / 2
+    return mean, math.hypot(error, hidden * distance), math.hypot(sd, math.sqrt(hidden) * distance)
 
 
 def _moments(middles: Floats, variances: Floats, shares: Floats) -> tuple[float, float]:

@@ -86,7 +86,7 @@ class TableOne:
         codes, matrix = [str(code) for code in lines.codes], np.zeros((len(lines.codes), len(places)))
         for place, term in enumerate(terms[k] for k in places):
             matrix[:, place] = term.sd * np.equal(codes, str(None if term.code is None else float(term.code)))
-        linked = matrix.any(axis=1)
+        linked = np.count_nonzero(matrix, axis=1) > 0
         by_chance = (lines.sds**2 + lines.noise * lines.shares) * (1 / self._least_shares - 1) / self._n
         unknown = by_chance if self._trial else (possible[1] - possible[0]) ** 2 / 12
         labels = np.array([code is not None and not np.isnan(code) for code in lines.codes])
@@ -98,6 +98,8 @@ class TableOne:
             hidden = ~linked * np.minimum(lines.values / np.maximum(lines.errors, 1e-300), 1)
             rest[:, reference] = unknown @ hidden
         shifts, variances = self._from_whole(matrix, places)
+        # The rows of a rare label lie far out, so clipping takes the most from its links.
+        variances += (np.where(lines.shares, 1 - 2 * lines.values, 0) ** 2 * shifts) ** 2
         if not lines.shares[0]:
             # A number's term is 0 in a blank row. Its links were clipped, and so lack what lies in a long tail.
             blank = lines.values[1:].sum() + shifts[:, 1:].sum(axis=1)

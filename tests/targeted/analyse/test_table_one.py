@@ -54,7 +54,7 @@ def test_without_noise_it_is_the_real_table_for_every_label_and_for_blanks(arms)
     terms = ["x0", "x0 is missing", "x1", "x2", "x3", *(f"town = {k}" for k in "abcdef"), "town is missing"]
     assert list(table["term"].unique()) == terms
     errors = (table["value"] - truth(made.schema, made.rows)).abs().groupby(table["statistic"]).max()
-    assert errors["mean"] < 0.02 and errors["share"] < 0.005 and (table["high"] - table["low"]).max() < 0.12
+    assert errors["mean"] < 0.02 and errors["share"] < 0.005 and (table["high"] - table["low"]).max() < 0.2
 
 
 @pytest.mark.parametrize("noise", [0.03, 0.3])
@@ -117,6 +117,16 @@ def test_a_long_tail_is_allowed_for():
         table = ca.release(rows, ca.Schema.from_dict(spec), 1, seed=seed).table_one()
         hits += [*held(table[table["arm"] == "overall"], frame.mean().to_numpy())]
     assert np.mean(hits) > 0.85
+
+
+def test_a_few_rows_far_from_a_spike_are_allowed_for():
+    spec = {"treatment": {"column": "t"}, "outcome": {"column": "y", "bounds": [0, 1]}}
+    spec["covariates"] = {"days": {"bounds": [0, 60], "integer": True, "complete": True}}
+    rng = np.random.default_rng(0)
+    days = (rng.random(5000) < 0.005) * rng.integers(5, 40, 5000)
+    frame = pd.DataFrame({"days": days, "t": rng.integers(2, size=5000), "y": rng.random(5000)})
+    table = ca.release(frame, ca.Schema.from_dict(spec), 1, seed=0).table_one()
+    assert held(table, days.mean()).all() and table["high"].max() < 6
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
