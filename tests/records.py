@@ -157,7 +157,7 @@ def record_of(made, noise, rng):
         marginals=tuple(
             map(
                 marginal,
-                [*schema.covariates, *(o.as_covariate() for o in schema.outcomes)],
+                [*schema.covariates, *(own.as_covariate() for own in schema.outcomes)],
                 [*rows.x, *rows.outcomes],
             )
         ),
