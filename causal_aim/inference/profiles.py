@@ -120,10 +120,11 @@ class ColumnPrecision:
 
 @dataclass(frozen=True, kw_only=True)
 class Precision:
-    """How well each covariate was measured, and the correlation of two, which is None if none was."""
+    """How well each covariate was measured, and the correlation of two covariates or two outcomes, if any was."""
 
     columns: Sequence[ColumnPrecision]
     correlation_error: float | None
+    outcomes_error: float | None
 
 
 @runtime_checkable

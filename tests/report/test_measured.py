@@ -21,6 +21,10 @@ def section(page, name):
     return re.search(rf'<section id="{name}">(.*?)</section>', page, re.S)[1]
 
 
+def table_of(made):
+    return MemoryTable(made.schema, len(made.rows), made.rows)
+
+
 def test_each_arm_has_its_share_and_its_mean_of_each_outcome():
     made = study(arms=3, outcomes=2)
     lines = arm_lines(analysis_of(release_of(made, 1e-4)).arms(), 0.95)
@@ -84,8 +88,7 @@ def test_a_trial_without_links_shows_its_one_effect_once_and_invents_no_balance(
 @pytest.mark.parametrize("method", METHODS)
 def test_a_trial_shows_its_one_effect_once_by_every_method(method):
     made = study(300, randomised=True, numbers=3, estimands=["att"])
-    table = MemoryTable(made.schema, 300, made.rows)
-    page = render(Request(epsilon=4, delta=None, method=method, seed=0).run(table), seed=0)
+    page = render(Request(epsilon=4, delta=None, method=method, seed=0).run(table_of(made)), seed=0)
     assert section(page, "effects").count("(AT") == 1 and "Everyone (ATE)" in page
 
 
@@ -101,7 +104,14 @@ def test_the_page_says_how_well_each_column_and_link_was_measured(noise, grade):
     assert grades(page) == {name: [grade] * 3 for name in ("x0", "x1", "x2", "x3", "town")}
     half = min(1.96 * noise, 1)
     assert (
-        f"measured to about ±{readable(half, half)}" in page and "how the outcomes go with each other" in page
+        f"measured to about ±{readable(half, half)}" in page and "Pairs of outcomes were not measured" in page
+    )
+
+
+def test_the_page_says_how_well_the_outcomes_correlations_were_measured():
+    page = render(Request(epsilon=2, delta=None, method="targeted", seed=0).run(table_of(study(outcomes=2))))
+    assert re.search(
+        r"Pairs of outcomes\.</strong> The correlation of every two was measured to about ±0\.", page
     )
 
 

@@ -42,6 +42,7 @@ def precision(record: Record, schema: Schema, n: int) -> Precision:
     return Precision(
         columns=[described(j, c, record.marginals[j]) for j, c in enumerate(schema.covariates)],
         correlation_error=links.correlation_error if links and len(set(columns)) > 1 else None,
+        outcomes_error=float(record.together.correlations.errors.max()) if record.together else None,
     )
 
 
