@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from matplotlib.ticker import MaxNLocator
 
 _MARGIN = 8  # percent, at each end: room for half of a tick's label
+_SHORT = (0.005, 50_000)  # beyond these sizes, six labels would overlap on a phone
+_NARROWEST = 1e-12  # values that are closer to 0 differ from it only by rounding
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,10 @@ class Axis:
     def around(cls, values: Iterable[float]) -> "Axis":
         """Round ticks that take in the values and zero."""
         points = [0.0, *values]
-        locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+        if max(points) - min(points) < _NARROWEST:
+            points = [-1.0, 1.0]
+        size = max(map(abs, points))
+        locator = MaxNLocator(5 if _SHORT[0] < size < _SHORT[1] else 3, steps=[1, 2, 5, 10])
         return cls(
             tuple(float(f"{tick:.10g}") + 0.0 for tick in locator.tick_values(min(points), max(points)))
         )
