@@ -1,5 +1,6 @@
 """The kinds of column that a schema can declare. Each one's `missing` lists values that mean "missing"."""
 
+import math
 from dataclasses import dataclass
 
 Label = str | int | float | bool
@@ -17,6 +18,12 @@ class Numeric:
     integer: bool = False
     complete: bool = False
     missing: tuple[Label, ...] = ()
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest value that it can have."""
+        low, high = self.bounds
+        return (float(math.ceil(low)), float(math.floor(high))) if self.integer else (float(low), float(high))
 
 
 @dataclass(frozen=True, kw_only=True)

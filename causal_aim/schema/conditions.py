@@ -5,7 +5,7 @@ meets neither a comparison nor its opposite.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ COMPARISONS = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<=", "==": "==", "!=": "!="}
 _OPPOSITES = {"<": ">=", ">=": "<", ">": "<=", "<=": ">", "==": "!=", "!=": "=="}
 
 
@@ -52,6 +53,32 @@ class Comparison(_OnColumn):
 
     def opposite(self) -> "Condition":
         return replace(self, operator=_OPPOSITES[self.operator])
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One numeric covariate against another. The operator is never `>` or `>=`."""
+
+    left: int
+    operator: str
+    right: int
+
+    @classmethod
+    def of(cls, left: int, operator: str, right: int) -> "Pair":
+        if operator in (">", ">=") or (operator in ("==", "!=") and left > right):
+            return cls(right, MIRRORED[operator], left)
+        return cls(left, operator, right)
+
+    @property
+    def columns(self) -> frozenset[int]:
+        return frozenset([self.left, self.right])
+
+    def mask(self, x: Floats) -> Bools:
+        left, right = x[self.left], x[self.right]
+        return COMPARISONS[self.operator](left, right) & ~np.isnan(left) & ~np.isnan(right)
+
+    def opposite(self) -> "Condition":
+        return Pair.of(self.left, _OPPOSITES[self.operator], self.right)
 
 
 @dataclass(frozen=True)
@@ -100,7 +127,20 @@ class Junction:
         return join((part.opposite() for part in self.parts), every=not self.every)
 
 
-Condition = Comparison | Among | Missing | Junction
+Condition = Comparison | Pair | Among | Missing | Junction
+
+
+def tests_of(condition: Condition) -> Iterator[Condition]:
+    """All that it joins, at any depth and in no set order."""
+    if isinstance(condition, Junction):
+        for part in condition.parts:
+            yield from tests_of(part)
+    else:
+        yield condition
+
+
+def pairs_of(condition: Condition) -> list[Pair]:
+    return sorted({test for test in tests_of(condition) if isinstance(test, Pair)}, key=repr)
 
 
 def join(conditions: Iterable[Condition], *, every: bool) -> Condition:

@@ -1,15 +1,16 @@
-"""Conditions that no row can break, such as `earners < 2 or married == yes`."""
+"""Conditions that no row can break, such as `earners < 2 or married == yes` and `onset <= age`."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from causal_aim.arrays import Bools, Floats
 from causal_aim.errors import InputError
 from causal_aim.schema.columns import Categorical, Covariate
-from causal_aim.schema.conditions import Comparison, Condition, Junction, Missing
+from causal_aim.schema.conditions import Comparison, Condition, Junction, Missing, pairs_of, tests_of
+from causal_aim.schema.least_row import TooHardError, least_row
 from causal_aim.schema.where import Where
 
 _MOST_TRIES = 5_000
@@ -27,14 +28,42 @@ class LinkedRules:
     rules: tuple[Where, ...]
     columns: tuple[int, ...]
 
+    @cached_property
+    def clauses(self) -> tuple[Condition, ...]:
+        """The rules, with each chain such as `a <= b <= c` in its links, so that they can be mended one by one."""
+        clauses: list[Condition] = []
+        for whole in (rule.condition for rule in self.rules):
+            if isinstance(whole, Junction) and whole.every and pairs_of(whole):
+                clauses += sorted(whole.parts, key=_spelt)
+            else:
+                clauses.append(whole)
+        return tuple(clauses)
+
     def example(self, covariates: Sequence[Covariate]) -> Floats:
-        """Values of the `columns` that break no rule, found by backtracking. A blank must be one that a rule names."""
-        tests = [test for rule in self.rules for test in _tests(rule.condition)]
+        """Values of the `columns` that break no rule. A blank must be one that a rule names."""
+        search = self._least if any(map(pairs_of, self.clauses)) else self._backtracked
+        try:
+            values = search(covariates)
+        except TooHardError:
+            raise InputError(
+                f"no row was found that meets {self._named}; use fewer or simpler rules"
+            ) from None
+        if values is None:
+            raise InputError(f"no row can meet {self._named}; check for a contradiction, and the bounds")
+        return values
+
+    def _least(self, covariates: Sequence[Covariate]) -> Floats | None:
+        row = least_row(self.clauses, covariates)
+        return None if row is None else row[list(self.columns)]
+
+    def _backtracked(self, covariates: Sequence[Covariate]) -> Floats | None:
+        """Against constants alone, a few values of each column stand for all, and each column is tried in one step."""
+        tests = [test for rule in self.rules for test in tests_of(rule.condition)]
         values = [_telling_values(covariates[j], [t for t in tests if j in t.columns]) for j in self.columns]
         stack = [np.zeros(0)]
         for _ in range(_MOST_TRIES):
             if not stack:
-                raise InputError(f"no row can meet {self._named}; check for a contradiction, and the bounds")
+                return None
             start = stack.pop()
             if (depth := len(start)) == len(self.columns):
                 return start
@@ -45,7 +74,7 @@ class LinkedRules:
                 if max(rule.columns) == self.columns[depth]:
                     allowed &= ~breaks(rule, x)
             stack += [np.append(start, value) for value in values[depth][allowed][::-1]]
-        raise InputError(f"no row was found that meets {self._named}; use fewer or simpler rules")
+        raise TooHardError
 
     @property
     def _named(self) -> str:
@@ -65,12 +94,11 @@ def linked(rules: Sequence[Where]) -> list[LinkedRules]:
     return groups
 
 
-def _tests(condition: Condition) -> Iterator[Condition]:
+def _spelt(condition: Condition) -> str:
+    """The same in every run, which the order of a set is not."""
     if isinstance(condition, Junction):
-        for part in condition.parts:
-            yield from _tests(part)
-    else:
-        yield condition
+        return f"{condition.every}({', '.join(sorted(map(_spelt, condition.parts)))})"
+    return repr(condition)
 
 
 def _telling_values(covariate: Covariate, tests: Sequence[Condition]) -> Floats:
@@ -78,9 +106,7 @@ def _telling_values(covariate: Covariate, tests: Sequence[Condition]) -> Floats:
     if isinstance(covariate, Categorical):
         values = np.arange(len(covariate.labels), dtype=np.float64)
     else:
-        low, high = covariate.bounds
-        if covariate.integer:
-            low, high = math.ceil(low), math.floor(high)
+        low, high = covariate.ends
         cuts = np.unique(
             np.clip([low, high, *(t.value for t in tests if isinstance(t, Comparison))], low, high)
         )

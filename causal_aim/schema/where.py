@@ -3,7 +3,9 @@
 either := both ("or" both)*
 both   := term ("and" term)*
 term   := "not" term | "(" either ")" | [value comparison] name test | value comparison name
-test   := comparison value | ["not"] "in" "[" value ("," value)* "]" | "is" ["not"] "missing"
+test   := comparison value | comparison name [test] | ["not"] "in" "[" value ("," value)* "]" | "is" ["not"] "missing"
+
+After a categorical covariate a word is always a label. After a numeric one it is a number if it can be, or else a name.
 """
 
 import math
@@ -15,7 +17,16 @@ from causal_aim.arrays import Bools, Floats
 from causal_aim.errors import InputError, brief, require_choice
 from causal_aim.schema import limits
 from causal_aim.schema.columns import Categorical, Covariate
-from causal_aim.schema.conditions import COMPARISONS, Among, Comparison, Condition, Missing, join
+from causal_aim.schema.conditions import (
+    COMPARISONS,
+    MIRRORED,
+    Among,
+    Comparison,
+    Condition,
+    Missing,
+    Pair,
+    join,
+)
 from causal_aim.schema.spelling import Labels, fold, number_of, parse_number
 
 _TOKEN = re.compile(
@@ -26,7 +37,6 @@ _TOKEN = re.compile(
 )
 _SYNONYMS = {"=": "==", "<>": "!=", "≠": "!=", "≤": "<=", "≥": ">=", "!": "not"}
 _SYNONYMS |= {"&": "and", "&&": "and", "|": "or", "||": "or"}
-_MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<=", "==": "==", "!=": "!="}
 _QUOTING = "put a name or label that has spaces or symbols in quotes"
 
 
@@ -121,7 +131,7 @@ class _Parser:
         first = self._text("a covariate")
         if self._names.find(first) or number_of(first) is None:
             return self._test(self._column(first))
-        operator = _MIRRORED[self._require(*COMPARISONS)]
+        operator = MIRRORED[self._require(*COMPARISONS)]
         column = self._column(self._text("a covariate"))
         parts = [self._compare(column, operator, first)]
         if self._ahead[-1].syntax in COMPARISONS:
@@ -131,7 +141,7 @@ class _Parser:
     def _test(self, column: int) -> Condition:
         word = self._require(*COMPARISONS, "in", "not", "is")
         if word in COMPARISONS:
-            return self._compare(column, word, self._text("a value"))
+            return self._chain(column, word)
         if word == "is":
             present = self._take("not")
             self._require("missing")
@@ -144,6 +154,41 @@ class _Parser:
             parts.append(self._compare(column, "==", self._text("a value")))
         listed = join(parts, every=False)
         return listed.opposite() if word == "not" else listed
+
+    def _chain(self, column: int, operator: str) -> Condition:
+        """A comparison, and those that go on from it, as in `onset <= diagnosis <= age < 90`."""
+        parts = []
+        while (other := self._other(column, value := self._text("a value"))) is not None:
+            parts.append(Pair.of(column, operator, other))
+            if (following := self._take(*COMPARISONS)) is None:
+                return join(parts, every=True)
+            column, operator = other, following
+        return join([*parts, self._compare(column, operator, value)], every=True)
+
+    def _other(self, column: int, word: str) -> int | None:
+        """The covariate that `word` names, unless it is a value for `column`."""
+        covariate = self._covariates[column]
+        if isinstance(covariate, Categorical):
+            if (
+                Labels(covariate.labels).find(word)
+                or number_of(word) is not None
+                or not self._names.find(word)
+            ):
+                return None
+            raise _not_numbers(covariate.name)
+        if number_of(word) is not None:
+            return None
+        try:
+            other = self._column(word)
+        except InputError as error:
+            raise InputError(
+                f"{covariate.name!r} must be compared with a finite number or another covariate: {error}"
+            ) from None
+        if isinstance(self._covariates[other], Categorical):
+            raise _not_numbers(self._covariates[other].name)
+        if other == column:
+            raise InputError(f"{covariate.name!r} is compared with itself")
+        return other
 
     def _column(self, name: str) -> int:
         if len(found := self._names.find(name)) == 1:
@@ -177,6 +222,12 @@ class _Parser:
 
     def _expected(self, what: str, remedy: str) -> InputError:
         return InputError(f"expected {what}, but found {self._ahead[-1].shown}; {remedy}")
+
+
+def _not_numbers(name: str) -> InputError:
+    return InputError(
+        f"{name!r} has categories, and only covariates with bounds can be compared with each other"
+    )
 
 
 def _number(name: str, text: str) -> float:

@@ -1,15 +1,22 @@
 """Makes synthetic rows keep the schema's rules, with as little change as it can.
 
 Dropping the rows that break a rule would move every marginal. So such a row first swaps one value with another row, if
-both can then keep the rules. If no swap serves, it copies one of another row's values, and at last all that they read.
+both can then keep the rules. A column that must stay below another is then dealt out again, for what no one swap
+can do. So far every marginal is as it was. A row that is still at fault copies one of another row's values, or moves
+its own between two columns, and at last copies all that the rules read. Nothing is clipped, which would make a spike.
 """
+
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from causal_aim.arrays import Bools, Floats, Integers
-from causal_aim.schema.columns import Numeric
-from causal_aim.schema.rules import LinkedRules, breaks, linked
+from causal_aim.schema.columns import Covariate, Numeric
+from causal_aim.schema.conditions import Condition, Pair, pairs_of
+from causal_aim.schema.rules import LinkedRules, linked
 from causal_aim.schema.schema import Schema
+from causal_aim.synthesis.pairing import under_ceilings
 
 _ROUNDS, _IDLE_ROUNDS = 200, 20
 _OUTCOME_BANDS = 5
@@ -24,15 +31,18 @@ def like_rows(t: Bools, y: Floats) -> Integers:
 def keep_rules(x: Floats, schema: Schema, strata: Integers, rng: np.random.Generator) -> None:
     """Changes `x` in place. Values move only within `strata`, until the last resort."""
     for group in linked(schema.rules):
-        for j in group.columns:  # as a table will show them
-            if isinstance(covariate := schema.covariates[j], Numeric):
-                low, high = covariate.bounds
-                whole = covariate.integer
-                x[j] = np.rint(x[j]).clip(np.ceil(low), np.floor(high)) if whole else x[j].clip(low, high)
+        for j in group.columns:
+            x[j] = as_shown(x[j], schema.covariates[j])
         faults = _faults(group, x)
-        for swap in (True, False):
-            if faults.any():
-                _move_values(x, group, faults, strata, rng, swap=swap)
+        pairs = list(dict.fromkeys(pair for clause in group.clauses for pair in pairs_of(clause)))
+        orders = [pair for pair in pairs if pair.operator in ("<", "<=")]
+        _move_values(x, group, faults, strata, rng, swap=True)
+        if orders and faults.any():
+            _deal_again(x, group, orders, faults, strata, rng)
+            _move_values(x, group, faults, strata, rng, swap=True)
+        _move_within_rows(x, group, [p for p in pairs if p.operator == "=="], faults, schema.covariates, rng)
+        _move_values(x, group, faults, strata, rng, swap=False)
+        _move_within_rows(x, group, orders, faults, schema.covariates, rng)
         if faults.any():
             columns, sound = np.array(group.columns)[:, None], np.flatnonzero(faults == 0)
             x[columns, np.flatnonzero(faults)] = (
@@ -42,11 +52,18 @@ def keep_rules(x: Floats, schema: Schema, strata: Integers, rng: np.random.Gener
             )
 
 
+def as_shown(values: Floats, covariate: Covariate) -> Floats:
+    """As a table will show them."""
+    if not isinstance(covariate, Numeric):
+        return values
+    return (np.rint(values) if covariate.integer else values).clip(*covariate.ends)
+
+
 def _faults(group: LinkedRules, x: Floats) -> Integers:
-    """How many rules each row breaks."""
+    """How many clauses each row breaks."""
     counts = np.zeros(x.shape[1], dtype=np.int64)
-    for rule in group.rules:
-        counts += breaks(rule, x)
+    for clause in group.clauses:
+        counts += clause.opposite().mask(x)
     return counts
 
 
@@ -54,6 +71,8 @@ def _move_values(
     x: Floats, group: LinkedRules, faults: Integers, strata: Integers, rng: np.random.Generator, *, swap: bool
 ) -> None:
     """Each round, each faulty row tries one value of one other row. `faults` is kept up to date."""
+    if not faults.any():
+        return
     order = np.argsort(strata, kind="stable")
     starts = np.searchsorted(strata[order], np.arange(strata.max() + 2))
     faulty, idle = np.flatnonzero(faults), 0
@@ -79,7 +98,84 @@ def _move_values(
 def _blamed(group: LinkedRules, x: Floats, rng: np.random.Generator) -> Integers:
     """For each row, a random covariate of a rule that it breaks."""
     columns = np.zeros(x.shape[1], dtype=np.int64)
-    for k in rng.permutation(len(group.rules)):
-        broken = breaks(group.rules[k], x)
-        columns[broken] = rng.choice(sorted(group.rules[k].columns), np.count_nonzero(broken))
+    for k in rng.permutation(len(group.clauses)):
+        broken = group.clauses[k].opposite().mask(x)
+        columns[broken] = rng.choice(sorted(group.clauses[k].columns), np.count_nonzero(broken))
     return columns
+
+
+def _deal_again(
+    x: Floats,
+    group: LinkedRules,
+    orders: Sequence[Pair],
+    faults: Integers,
+    strata: Integers,
+    rng: np.random.Generator,
+) -> None:
+    """Each lower column in turn, from the top of a chain down. It is undone if it breaks more than it mends."""
+    columns = list(group.columns)
+    before = x[columns]
+    for j in _highest_first(orders):
+        ceilings = np.min(
+            [_ceilings(x, j, clause) for clause in group.clauses if j in clause.columns], axis=0
+        )
+        for stratum in np.unique(strata[x[j] > ceilings]):
+            rows = np.flatnonzero((strata == stratum) & ~np.isnan(x[j]))
+            x[j, rows] = under_ceilings(x[j, rows], ceilings[rows], rng)
+    if (left := _faults(group, x)).sum() <= faults.sum():
+        faults[:] = left
+    else:
+        x[columns] = before
+
+
+def _highest_first(orders: Sequence[Pair]) -> list[int]:
+    above = {pair.left: [other.right for other in orders if other.left == pair.left] for pair in orders}
+    try:
+        return [j for j in TopologicalSorter(above).static_order() if j in above]
+    except CycleError:  # as when the order of two columns depends on a third
+        return list(above)
+
+
+def _ceilings(x: Floats, j: int, clause: Condition) -> Floats:
+    """How high column `j` may be in each row, as far as the clause holds it below other columns."""
+    tops = [
+        np.nextafter(x[pair.right], -np.inf) if pair.operator == "<" else x[pair.right]
+        for pair in pairs_of(clause)
+        if pair.left == j and pair.operator in ("<", "<=")
+    ]
+    if not tops:
+        return np.full(x.shape[1], np.inf)
+    opposite, own = clause.opposite(), x[j].copy()
+    ceilings = np.where(opposite.mask(x), -np.inf, own)
+    for top in (*tops, np.inf):
+        x[j] = top
+        ceilings = np.where(opposite.mask(x), ceilings, np.fmax(ceilings, top))
+    x[j] = own
+    return np.where(ceilings > -np.inf, ceilings, np.inf)  # no value of this column would mend those rows
+
+
+def _move_within_rows(
+    x: Floats,
+    group: LinkedRules,
+    pairs: Sequence[Pair],
+    faults: Integers,
+    covariates: Sequence[Covariate],
+    rng: np.random.Generator,
+) -> None:
+    """Two values that must be equal both become one of them. Two in the wrong order change places."""
+    for pair in [*pairs] * _IDLE_ROUNDS:
+        if not faults.any():
+            return
+        rows = np.flatnonzero((faults > 0) & pair.opposite().mask(x))
+        ours, both = x[:, rows], [pair.left, pair.right]
+        numbers = [c for j in both if isinstance(c := covariates[j], Numeric)]
+        values = ours[both[::-1]]
+        if pair.operator == "==":
+            values[:] = np.where(rng.random(len(rows)) < 1 / 2, *values)
+        whole = [c.integer for c in numbers]
+        rounded = [any(whole)] * 2 if pair.operator == "==" else whole
+        values[rounded] = np.rint(values[rounded])
+        ours[both], (lows, highs) = values, np.transpose([[c.ends] for c in numbers], (2, 0, 1))
+        left = _faults(group, ours)
+        better = (left < faults[rows]) & ((lows <= values) & (values <= highs)).all(axis=0)
+        x[:, rows[better]], faults[rows[better]] = ours[:, better], left[better]

@@ -40,6 +40,10 @@ def parse(text):
         ("race == black or race == white and age > 99", [0]),
         ("(race == black or race == white) and age > 20", [1]),
         ("not (age > 20 and race == white)", [0, 2]),
+        ("age > `body mass`", [0, 1, 2]),
+        ("'Body Mass' != AGE", [0, 1, 2]),
+        ("not age > `body mass`", []),
+        ("20 < `body mass` <= age < 40", [1]),
     ],
 )
 def test_a_condition_picks_its_rows_and_a_missing_value_meets_no_comparison(text, rows):
@@ -52,6 +56,9 @@ def test_a_condition_picks_its_rows_and_a_missing_value_meets_no_comparison(text
         ("age >= 30", " 29<AGE "),
         ("age >= 30 and race == black", "(race='Black') && not age < 30"),
         ("race in [black, white]", "race != 'it''s <mixed>'"),
+        ("age > 'body mass'", "not age <= 'body mass'"),
+        ("age > 'body mass'", "'body mass' < age"),
+        ("age == 'body mass'", "'body mass' = age"),
         ("grade > 1", "grade == 10 or grade == 2"),
     ],
 )
@@ -62,6 +69,14 @@ def test_conditions_that_parse_alike_are_equal(one, other):
 def test_conditions_that_can_differ_are_not_equal():
     assert parse("`body mass` > 29") != parse("`body mass` >= 30")
     assert parse("age > 1 and grade == 1") != parse("age > 1 or grade == 1")
+
+
+def test_a_label_or_a_number_that_is_also_a_columns_name_is_not_read_as_the_column():
+    numbers = [Numeric(name=name, bounds=(0, 9)) for name in ("age", "5")]
+    covariates = [Categorical(name="cause", categories=("injury", "age")), *numbers]
+    x = np.array([[1, 0, 1], [0, 0, 6], [0, 0, 9.0]])
+    assert Where.parse("cause == age", covariates).mask(x).tolist() == [True, False, True]
+    assert Where.parse("age < `5`", covariates).mask(x).tolist() == [True, True, False]
 
 
 def test_a_condition_knows_its_columns():
@@ -75,6 +90,11 @@ def test_a_condition_knows_its_columns():
         ("agee > 3", "did you mean 'age'"),
         ("age > old", "finite number"),
         ("age > 1e999", "finite number"),
+        ("age > 'body mas'", "did you mean 'body mass'"),
+        ("age > grade", "'grade' has categories"),
+        ("race == age", "'race' has categories"),
+        ("age <= age", "compared with itself"),
+        ("age < 30 < 'body mass'", "expected 'and'"),
         ("age >", "expected a value"),
         ("race == blak", "did you mean 'black'"),
         ("race > black", "no order"),

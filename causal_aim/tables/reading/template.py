@@ -49,6 +49,7 @@ covariates:
 # estimands: [att]     # where the budget goes: ate (the default), att, atc or ato
 # rules:               # what every synthetic row must meet
 #   - age >= 16 or married == no
+#   - onset <= age
 # weights: {{column: weight, bounds: [1, 500]}}  # a survey's
 #
 # If the treatment was randomised, with one chance for everyone in a stratum, add randomised: true to its entry. It
