@@ -260,7 +260,12 @@ def sample(
     release: ReleaseFile,
     output: Annotated[Path, Option("--output", "-o", help="The folder for the files.")],
     copies: Annotated[int, Option(help="How many tables.")] = 20,
-    rows: Annotated[int | None, Option(help="Rows in each.  [default: as many as the real table]")] = None,
+    rows: Annotated[
+        int | None, Option(help="Rows in each.  [default: as many as the real table, or its subgroup]")
+    ] = None,
+    where: Annotated[
+        str | None, Option(help="Only rows of a subgroup: its name, or a condition such as 'age >= 65'.")
+    ] = None,
     seed: Seed = None,
     force: Force = False,
     format_name: Annotated[str, Option("--format", help="csv, parquet or stata.")] = "csv",
@@ -268,7 +273,7 @@ def sample(
     """Write synthetic tables, and a note on how to pool their results."""
     from causal_aim.cli.copies import write_copies
 
-    write_copies(release, output, copies, rows, seed, force, format_name)
+    write_copies(release, output, copies, rows, seed, force, format_name, where)
 
 
 @app.command()

@@ -29,10 +29,11 @@ def write_copies(
     seed: int | None,
     force: bool,
     format_name: str = "csv",
+    where: str | None = None,
 ) -> None:
     form = FORMATS[require_choice("format", format_name.lower(), FORMATS)]
     release = load(path)
-    sampling = Sampling(release, copies, rows, seed)
+    sampling = Sampling(release, copies, rows, seed, where)
     earlier = _prepare(folder, force)
     digits = max(len(str(copies)), 2)
     names = [f"copy_{number:0{digits}}.{form.suffix}" for number in range(1, copies + 1)]
@@ -48,7 +49,7 @@ def write_copies(
             with writing(folder / name, force=force) as file:
                 form.write(chain([first], chunks), file)
     with writing(folder / _NOTE, force=force) as file:
-        file.write(note(release, copies, sampling.rows, form).encode())
+        file.write(note(release, copies, sampling.rows, form, sampling.selection).encode())
     print(f"Wrote the copies to {folder}. {folder / _NOTE} says how to pool them.", file=sys.stderr)
 
 

@@ -10,11 +10,13 @@ from causal_aim.errors import InputError
 from causal_aim.escaping import ACTIVE, escaped
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.means import SCALES
+from causal_aim.inference.selection import Selection
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import privacy_cost
 from causal_aim.schema.columns import Categorical, Label
 from causal_aim.schema.schema import Schema
+from causal_aim.schema.where import Where
 from causal_aim.targeted.analyse import TargetedAnalysis
 
 _REGRESSIONS = "The covariates' own coefficients in a regression, and their differences between the arms."
@@ -22,7 +24,7 @@ _BEYOND = "Curves, interactions, extreme values and counts of rare combinations,
 _TOGETHER = "How the covariates go together, and counts of rare combinations."
 
 
-def note(release: Release, copies: int, rows: int, form: Format) -> str:
+def note(release: Release, copies: int, rows: int, form: Format, selection: Selection | None = None) -> str:
     def literal(label: Label) -> str:
         """In quotes that Python and R read alike, and with nothing that could end the block of code."""
         quoted = json.dumps(form.text(label), ensure_ascii=False)
@@ -32,9 +34,10 @@ def note(release: Release, copies: int, rows: int, form: Format) -> str:
     yes = literal(schema.outcome.categories[1]) if schema.outcome.categories else None
     labelled = [j for j, covariate in enumerate(schema.covariates) if isinstance(covariate, Categorical)]
     # A targeted release's copies already differ by the sampling error that more rows would hide.
-    inflation = 1 if release.method == "targeted" else max(rows / release.n, 1)
+    real = round(release.n * selection.share) if selection else release.n
+    inflation = 1 if release.method == "targeted" else max(rows / real, 1)
     promise = f"They are differentially private, with {privacy_cost(privacy)}."
-    supported, unsupported = _uses(release)
+    supported, unsupported = _uses(release, selection.where if selection else None)
     width, several = len(schema.covariates) + 2, bool(schema.treatment.also_treated)
     arms = ", ".join(map(literal, schema.treatment.arms[:2]))
     return Template(files(__package__).joinpath("copy_note.md").read_text("utf-8")).substitute(
@@ -47,6 +50,12 @@ def note(release: Release, copies: int, rows: int, form: Format) -> str:
         python_arms=f"[table.iloc[:, -2].astype(str).isin([{arms}])]" * several,
         r_arms=f"\n  table <- table[table[[{width - 1}]] %in% c({arms}), ]" * several,
         privacy=f"**{NOT_PRIVATE}**" if privacy.seeded else promise,
+        subgroup=(
+            f"\n\n**Every row meets {_code_span(selection.where.text)}.** The release shows about {real:,} such "
+            f"{schema.units}, and the copies say nothing of the others."
+            if selection
+            else ""
+        ),
         supported="\n".join(f"- {use}" for use in supported),
         unsupported="\n".join(f"- {use}" for use in unsupported),
         remark=form.remark,
@@ -81,7 +90,7 @@ def _code_span(name: str) -> str:
     return f"{fence}{margin}{escaped(name)}{margin}{fence}"
 
 
-def _uses(release: Release) -> tuple[list[str], list[str]]:
+def _uses(release: Release, within: Where | None) -> tuple[list[str], list[str]]:
     """What pooled intervals hold for, and what they do not."""
     marginals, rehearsal = "Each covariate's distribution, roughly.", "Writing and testing code."
     if release.kind == "marginals":
@@ -102,6 +111,9 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
 
     answers = {"overall": is_known("ate"), "among the treated": is_known("att")}
     answers |= {f"in {_code_span(name)}": is_known("ate", name) for name in schema.subgroups}
+    if within:
+        names = [name for name, where in schema.subgroups.items() if where == within]
+        answers = {f"in {_code_span(name)}": answers[f"in {_code_span(name)}"] for name in names}
     known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
     every = " for every arm and outcome" * bool(schema.more_outcomes or schema.treatment.also_treated)
     # A share whose error is half of itself says next to nothing.
@@ -124,6 +136,7 @@ def _uses(release: Release) -> tuple[list[str], list[str]]:
         "How the outcomes go together.": schema.more_outcomes,
         "How one person's rows go together.": schema.person,
         f"The effect {', or '.join(unknown)}: the release cannot give it{every}.": unknown,
+        "The effect in these rows, which the release did not measure on its own.": within and not answers,
         "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`.": schema.covariates,
     }
     return [use for use, it in supported.items() if it], [use for use, it in unsupported.items() if it] or [

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from causal_aim.data.frames import to_frame
 from causal_aim.data.rows import Copy, Rows
 from causal_aim.errors import InputError, require_count
 from causal_aim.inference.analysis import Analysis, analysis_of, copies_of, generator, solvable
+from causal_aim.inference.questions import subgroup
+from causal_aim.inference.selection import Selection
 from causal_aim.progress import showing
 from causal_aim.releases.release import Release
 from causal_aim.schema import limits
@@ -25,9 +28,11 @@ _CHUNK_CELLS = 2**22
 
 
 class Sampling:
-    """A request for copies, which is checked at once."""
+    """A request for copies, which is checked at once. With `where`, they are of that subgroup alone."""
 
-    def __init__(self, release: Release, copies: int, rows: int | None, seed: int | None) -> None:
+    def __init__(
+        self, release: Release, copies: int, rows: int | None, seed: int | None, where: str | None = None
+    ) -> None:
         self.copies = require_count("copies", copies, most=limits.COPIES)
         self.rows = release.n if rows is None else require_count("rows", rows)
         if self.rows > limits.ROWS:
@@ -35,9 +40,19 @@ class Sampling:
                 f"{self.rows:,} rows are past the limit of {limits.ROWS:,} for a copy; ask for fewer"
             )
         self._schema, self._analysis, self._rng = release.schema, analysis_of(release), generator(seed)
-        self.chunk_count = math.ceil(
-            self.rows / np.clip(_CHUNK_CELLS // len(release.schema.names), *CHUNK_ROWS)
-        )
+        chunk = int(np.clip(_CHUNK_CELLS // len(release.schema.names), *CHUNK_ROWS))
+        self.selection = None
+        if where is not None:
+            self.selection = Selection.of(
+                subgroup(self._schema, where), self._schema, release.n, self._whole, chunk
+            )
+            if rows is None:
+                self.rows = round(release.n * self.selection.share)
+            elif self.rows > (most := int(limits.ROWS * self.selection.share)):
+                raise InputError(
+                    f"{self.rows:,} rows are past the limit of {most:,} for so small a subgroup; ask for fewer"
+                )
+        self.chunk_count = math.ceil(self.rows / chunk)
         self._drawn = 0
 
     def chunks(self, convert: Callable[[Rows, int], Result]) -> Iterator[Iterator[Result]]:
@@ -45,12 +60,16 @@ class Sampling:
 
         The thread that drew a chunk calls `convert` with it, and with the number of rows before it.
         """
-        for copy in copies_of(self._analysis, self.copies, self.rows, self._rng):
+        copies = partial(self.selection.copies, self._whole) if self.selection else self._whole
+        for copy in copies(self.copies, self.rows, self._rng):
             yield self._chunks_of(copy, convert)
 
     def status(self) -> str:
         number = min(self._drawn // self.rows + 1, self.copies)
         return f"Sampling: copy {number} of {self.copies}, {self._drawn / (self.copies * self.rows):.0%} done"
+
+    def _whole(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
+        return (partial(_lawful, copy, self._schema) for copy in copies_of(self._analysis, count, rows, rng))
 
     def _chunks_of(self, copy: Copy, convert: Callable[[Rows, int], Result]) -> Iterator[Result]:
         count = self.chunk_count
@@ -59,7 +78,7 @@ class Sampling:
         generators = self._rng.spawn(count) if count > 1 else [self._rng]
 
         def drawn(k: int) -> Result:
-            return convert(_lawful(copy, self._schema, starts[k + 1] - starts[k], generators[k]), starts[k])
+            return convert(copy(starts[k + 1] - starts[k], generators[k]), starts[k])
 
         with solvable():
             parts = in_order(drawn, range(count))
@@ -68,8 +87,10 @@ class Sampling:
                 yield part
 
 
-def frames(release: Release, copies: int, rows: int | None, seed: int | None) -> list[pd.DataFrame]:
-    sampling, schema = Sampling(release, copies, rows, seed), release.schema
+def frames(
+    release: Release, copies: int, rows: int | None, seed: int | None, where: str | None = None
+) -> list[pd.DataFrame]:
+    sampling, schema = Sampling(release, copies, rows, seed, where), release.schema
     if sampling.copies * sampling.rows * len(schema.names) > limits.HELD_CELLS:
         raise InputError(
             f"{sampling.copies} copies of {sampling.rows:,} rows are past the limit of {limits.HELD_CELLS:,} cells in "

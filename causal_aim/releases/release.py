@@ -157,20 +157,23 @@ class Release(Displayed):
         return as_table(estimates(self, estimand, where, level, scale, simultaneous, versus=versus))
 
     def sample(
-        self, copies: int = 20, rows: int | None = None, seed: int | None = None
+        self, copies: int = 20, rows: int | None = None, seed: int | None = None, *, where: str | None = None
     ) -> "list[pd.DataFrame]":
         """Draw synthetic tables. Analyse each one on its own, and combine the results with `pool`.
 
         Args:
             copies: How many tables. Their differences carry the privacy noise, so one alone misleads.
-            rows: The rows in each. The default is n.
+            rows: The rows in each. The default is n, or as many as the release shows in the subgroup.
             seed: Makes them repeatable. It has no bearing on privacy.
+            where: Limits the rows to a subgroup: one that the schema names, or a condition such as `age >= 65`.
+                For the effect in one that is not named, use `estimate`: an interval pooled over these is too narrow.
 
         Returns:
             Tables with the schema's columns, labels and units.
 
         Raises:
-            InputError: They would not fit in memory together. `causal-aim sample` writes any size to files.
+            InputError: They would not fit in memory together. `causal-aim sample` writes any size to files. Or
+                the release shows almost no rows in the subgroup.
 
         Example:
             >>> copies = ca.example().release.sample(copies=2, rows=100)
@@ -179,7 +182,7 @@ class Release(Displayed):
         """
         from causal_aim.inference.copies import frames
 
-        drawn = frames(self, copies, rows, seed)
+        drawn = frames(self, copies, rows, seed, where)
         self.say_if_seeded()
         return drawn
 

@@ -20,4 +20,6 @@ ROWS = 2**30  # sums over more rows could overflow 64 bits
 RELEASE_BYTES = 256 * 2**20  # the limits above allow a study whose release passes 64 MiB
 
 COPIES = 1_000
+SUBGROUP_MEMBERS = 10  # the fewest real rows that copies of a subgroup may stand for
+SUBGROUP_RARITY = 10_000  # the most rows that may be drawn for each one that is kept
 HELD_CELLS = 500_000_000  # of all the copies that the library returns together

@@ -206,3 +206,25 @@ def test_the_note_inflates_no_variance_twice(run, method, inflation):
     run(f"{RELEASE} --method {method} --seed 0 -o study")
     run("sample study -o out --copies 2 --rows 890 --seed 0")
     assert f"\ninflation = {inflation}\n" in Path("out/README.md").read_text()
+
+
+def test_copies_of_a_subgroup_say_so_and_an_empty_one_writes_nothing(run):
+    run(f"{RELEASE} --method causal --seed 0 -o study")
+    run("sample study -o out --copies 2 --rows 445 --seed 0 --where", "age >= 25 and re74 <= re75")
+    copy, note = pd.read_csv("out/copy_02.csv"), Path("out/README.md").read_text("utf-8")
+    assert len(copy.query("age >= 25 and re74 <= re75")) == len(copy) == 445
+    real = re.search(
+        r"Every row meets `age >= 25 and re74 <= re75`.\*\* The release shows about (\d+)", note
+    )[1]
+    assert f"inflation = {445 / int(real):.6g}\n" in note and int(real) < 300
+    assert "almost none" in run("sample study -o none --where", "age > 200", code=2).err
+    assert not Path("none").exists()
+
+
+def test_the_note_supports_only_a_named_subgroups_effect(run):
+    release_of(study(5000, subgroups={"high": "x0 > 0"}), 0.01).save("study")
+    for folder, where in {"named": "high", "other": "x0 > 1"}.items():
+        run(f"sample study -o {folder} --copies 2 --where", where)
+    named, other = (Path(folder, "README.md").read_text("utf-8") for folder in ("named", "other"))
+    assert "covariates: in `high`." in named and "The effect in these rows" not in named
+    assert "The average effect" not in other and "The effect in these rows" in other
