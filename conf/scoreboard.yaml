@@ -109,6 +109,59 @@
   grid: {datasets: [ihdp_npci, twins, acic, lalonde, {name: acs, n: 5000}, {name: acs_confounded, n: 5000}], eps: [0.5, 1, 2, 5], n_rep: 20}
   targets: {coverage: 0.92, cells_short: 0, interval_score: 1.2, worse_with_budget: 0}
 
+- case: copies, real rows
+  grid: &default {datasets: *worlds, methods: [regressions, &yardsticks {name: regressions, mechanism: [mst, aim], copies: 4}], n_rep: 3}
+  rows: real
+  targets: &effect {two_way: 1.2, worst_two_way: 1.6, worst_pair: 1.4, held: 0.93, least_held: 0.85}
+- case: copies, 800 real rows
+  grid: *default
+  rows: real
+  n: 800
+  targets: *effect
+- case: copies for tables, real rows
+  grid: &tables {datasets: *worlds, methods: [{name: regressions, emphasis: tables}, *yardsticks], n_rep: 3}
+  rows: real
+  targets: &faithful {two_way: 0.95, worst_two_way: 1.15, worst_pair: 1.1, held: 0.93, least_held: 0.85}
+- case: copies for tables, 800 real rows
+  grid: *tables
+  rows: real
+  n: 800
+  targets: *faithful
+- case: copies' cost, real rows
+  grid: &cost
+    datasets: *worlds
+    methods:
+      - {name: targeted, estimands: &all [ate, att, ato]}
+      - &bare {name: targeted, estimands: *all, tuning: {histograms: 0.09, balance: 0.01, correlations: 1.0e-6, pairs: 1.0e-6}}
+    n_rep: 16
+  rows: real
+  estimands: *overlapping
+  targets: {cost_of_tables: 1.1}
+- case: copies' cost, 800 real rows
+  grid: *cost
+  rows: real
+  n: 800
+  estimands: *overlapping
+  targets: {cost_of_tables: 1.1}
+- case: copies' cost for tables, real rows
+  grid: &price {datasets: *worlds, methods: [{name: targeted, estimands: *all, emphasis: tables}, *bare], n_rep: 16}
+  rows: real
+  estimands: *overlapping
+  targets: {cost_of_tables: 1.6}
+- case: copies' cost for tables, 800 real rows
+  grid: *price
+  rows: real
+  n: 800
+  estimands: *overlapping
+  targets: {cost_of_tables: 1.6}
+- case: copies of k401, least squares
+  grid: {datasets: [k401], methods: [{name: regressions, copies: 4}], n_rep: 40}
+  rows: real
+  targets: {treatment_gap: 0.1}
+- case: copies of the worlds, DoubleML
+  grid: {datasets: *worlds, methods: [{name: targeted_doubleml, copies: 10}], n_rep: 6}
+  targets: {coverage: 0.92, disagreement: 0.5, width: null}
+
 # For judging a finished design, and never for tuning one: --held-back.
 - case: held back, other tables
   held_back: true

@@ -176,8 +176,7 @@ def record_of(made, noise, rng):
         means=(*map(means, estimands), *(means("ate", name) for name in schema.subgroups)),
         links=parts.Links(
             terms=tuple(terms),
-            correlations=root @ root.T,
-            correlation_error=noise,
+            correlations=parts.Estimates(values=root @ root.T, errors=np.full(root.shape, noise)),
             balance=noisy(inside @ z.T / shares[:, None] / n, sampling),
             adjusted=noisy(inside / made.chances @ z.T / n, 1.5 * sampling),
             outcomes=tuple(map(links, range(len(sds)))),

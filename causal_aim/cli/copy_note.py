@@ -20,7 +20,7 @@ from causal_aim.schema.where import Where
 from causal_aim.targeted.analyse import TargetedAnalysis
 
 _REGRESSIONS = "The covariates' own coefficients in a regression, and their differences between the arms."
-_BEYOND = "Curves, interactions, extreme values and counts of rare combinations, which are mostly a model's."
+_BEYOND = "Unmeasured curves, interactions, extreme values and counts of rare combinations, which are mostly a model's."
 _TOGETHER = "How the covariates go together, and counts of rare combinations."
 
 
@@ -75,8 +75,9 @@ def _columns(schema: Schema) -> str:
     blanks = schema.more_outcomes or schema.outcome.missing_at_random
     sentences = {
         f"The covariates come first, then the treatment and the outcome{'s' * bool(schema.more_outcomes)}.": True,
-        "Each row is one member of the population, so any weight is the same in all rows and any person has one row. "
-        "The copies differ by the error that weights and repeated rows add.": schema.weights or schema.person,
+        "Each row is one member of the population, so its weight is the same in all rows. The copies differ by the "
+        "error that the real weights add.": schema.weights,
+        "The copies differ by the error that a person's repeated rows add, so a plain variance will do.": schema.person,
         "An outcome is blank about as often as in each real arm, but at random there, so drop those rows.": blanks,
         "The examples set the first treated arm against the control.": schema.treatment.also_treated,
         "The examples use the first outcome.": schema.more_outcomes,
@@ -113,8 +114,7 @@ def _uses(release: Release, within: Where | None) -> tuple[list[str], list[str]]
     answers = {"overall": is_known("ate"), "among the treated": is_known("att")}
     answers |= {f"in {_code_span(name)}": is_known("ate", name) for name in schema.subgroups}
     if within:
-        names = [name for name, where in schema.subgroups.items() if where == within]
-        answers = {f"in {_code_span(name)}": answers[f"in {_code_span(name)}"] for name in names}
+        answers = {"in these rows": is_known("ate", within.text)}
     known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
     every = " for every arm and outcome" * bool(schema.more_outcomes or schema.treatment.also_treated)
     # A share whose error is half of itself says next to nothing.
@@ -127,6 +127,8 @@ def _uses(release: Release, within: Where | None) -> tuple[list[str], list[str]]
         average if record.adjusted else difference: known,
         f"{_REGRESSIONS} The intervals are often wide, and can still be somewhat too narrow.": record.links,
         "How the outcomes go together, as correlations.": record.together,
+        "The two-way tables that the release measured, which its report lists.": record.pairs,
+        "How many rows people have, and how alike one person's are, but not their order.": record.panel,
         marginals: counted,
         rehearsal: True,
     }
@@ -138,10 +140,11 @@ def _uses(release: Release, within: Where | None) -> tuple[list[str], list[str]]
         "How the outcomes go together: the release did not measure that, so the copies differ widely in it.": (
             schema.more_outcomes and not record.together
         ),
-        "How one person's rows go together.": schema.person,
+        "How one person's rows go together. Each has one row here.": (
+            schema.person and schema.person.max_rows > 1 and not record.panel
+        ),
         f"The effect {', or '.join(unknown)}: the release cannot give it{every}.": unknown,
-        "The effect in these rows, which the release did not measure on its own.": within and not answers,
-        "Effects in subgroups that the schema does not name: use `causal-aim estimate --where`.": schema.covariates,
+        "Effects in subgroups that the schema does not name: use `--where`, with `estimate` or `sample`.": schema.covariates,
     }
     return [use for use, it in supported.items() if it], [use for use, it in unsupported.items() if it] or [
         _BEYOND

@@ -11,6 +11,17 @@ from causal_aim.comparison.fits import fit
 from causal_aim.comparison.sample import Sample
 
 
+def means(sample: Sample) -> Floats:
+    """Of each term, and then of each outcome in the rows that have it."""
+    outcomes = [sample.outcome(j) for j in range(len(sample.schema.outcomes))]
+    values = np.vstack([sample.z[1:], *(y for y, _ in outcomes)])
+    weights = np.vstack([np.broadcast_to(sample.weights, sample.z[1:].shape), *(own for _, own in outcomes)])
+    totals = weights.sum(axis=1)
+    weights = weights / np.maximum(totals, 1e-300)[:, None]
+    found = np.sum(weights * values, axis=1)
+    return np.where(totals > 0, [found, sample.variances(weights * (values - found[:, None]))], np.nan)
+
+
 def differences(sample: Sample) -> Floats:
     """For each treated arm, each term's mean there less that among the controls."""
     z, weights = sample.z[1:], sample.arms * sample.weights

@@ -10,7 +10,7 @@ from causal_aim.comparison.side_by_side import Pair, compare
 from causal_aim.comparison.two_way import MOST_COVARIATES
 from causal_aim.data.terms import FEWEST_ROWS, MOST_TERMS
 from causal_aim.errors import InputError, require_count, require_number
-from causal_aim.inference.analysis import Analysis, analysis_of, estimates, generator
+from causal_aim.inference.analysis import Analysis, analysis_of, estimates, generator, whole_rows
 from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import SCALES
@@ -49,7 +49,7 @@ def render(
     questions = {title: Question(estimand=name) for name, title in populations(schema).items()}
     questions |= {f"{name} ({where.text})": Question(where=where) for name, where in schema.subgroups.items()}
     analysis = analysis_of(release)
-    drawn = lawful_rows(analysis, schema, copies, min(release.n, most), rng)
+    drawn = lawful_rows(analysis, schema, copies, whole_rows(analysis, min(release.n, most)), rng)
     comparison = compare(real, drawn, schema, list(questions.values()), level)
     own = {title: _own(release, analysis, question, level, seed) for title, question in questions.items()}
     arms = range(len(schema.treatment.arms) - 1)

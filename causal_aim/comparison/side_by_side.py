@@ -51,13 +51,14 @@ class Marginal:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """All but the effects are in standard units: of each term, and for least squares of the outcome too.
+    """All but the effects are in standard units: of each term, and of each outcome in means and least squares.
 
     The effects are for each outcome, question and treated arm in turn, and are named by the arm.
     """
 
     marginals: list[Marginal]
     two_ways: list[TwoWay]
+    means: list[Pair]
     differences: list[Pair]
     least_squares: list[Pair]
     logistic: list[Pair]
@@ -70,6 +71,7 @@ def compare(
     """It holds one copy at a time."""
     terms, cells, two_ways = terms_of(real.x, schema), cells_of(real, schema), TwoWays(real, schema)
     units = [(y[~np.isnan(y)].std() if not np.isnan(y).all() else 0) or 1.0 for y in real.outcomes]
+    centres = np.nan_to_num(analyses.means(Sample(real, schema, terms))) * [[1], [0]]
     binary = [j for j, outcome in enumerate(schema.outcomes) if outcome.binary]
 
     def shares(rows: Rows) -> list[Floats]:
@@ -82,6 +84,7 @@ def compare(
         ]
         odds = [analyses.coefficients(sample, j, logistic=True) for j in binary]
         return [
+            (analyses.means(sample) - centres) / np.r_[np.ones(len(terms)), units] ** np.array([[1], [2]]),
             analyses.differences(sample),
             np.hstack(lines),
             np.hstack([np.zeros((2, 0)), *odds]),
@@ -93,7 +96,7 @@ def compare(
         two_ways.add(copy)
         their_shares.append(shares(copy))
         their_results.append(results(copy))
-    differences, least_squares, logistic, found = (
+    means, differences, least_squares, logistic, found = (
         [_pair(title, ours[:, j], np.array(theirs)[:, :, j], level) for j, title in enumerate(titles)]
         for titles, ours, *theirs in zip(
             _titles(schema, terms, len(questions)), results(real), *their_results, strict=True
@@ -106,6 +109,7 @@ def compare(
     return Comparison(
         marginals=marginals,
         two_ways=two_ways.tables(),
+        means=means,
         differences=differences,
         least_squares=least_squares,
         logistic=logistic,
@@ -118,6 +122,7 @@ def _titles(schema: Schema, terms: Sequence[Term], questions: int) -> list[list[
     arms = [f"{schema.treatment.column} = {arm}" for arm in schema.treatment.arms[1:]]
     names = [term.name for term in terms]
     return [
+        [("", name) for name in [*names, *(outcome.column for outcome in schema.outcomes)]],
         [(arm, name) for arm in arms for name in names],
         [(outcome.column, name) for outcome in schema.outcomes for name in arms + names],
         [(outcome.column, name) for outcome in schema.outcomes if outcome.binary for name in arms + names],

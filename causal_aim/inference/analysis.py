@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
 from causal_aim.releases.release import Release, damaged_design
+from causal_aim.schema import limits
 from causal_aim.schema.columns import Label
 from causal_aim.schema.schema import Schema
+from causal_aim.schema.where import Where
 
 __all__ = ["Analysis", "Effect", "analysis_of", "estimate"]
 
@@ -34,6 +36,25 @@ class Analysis(Protocol):
 
     def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
         """For tables that will have so many `rows`."""
+
+
+@runtime_checkable
+class Tailored(Protocol):
+    """An analysis whose copies may give a person several rows, and can be fitted to a subgroup."""
+
+    def rows_a_person(self) -> float: ...
+
+    def fitted_to(self, where: Where) -> Analysis:
+        """One whose copies have this subgroup's effect, with its error."""
+
+
+def whole_rows(analysis: Analysis, people: int) -> int:
+    """Of a copy that has so many people."""
+    return (
+        min(round(people * analysis.rows_a_person()), limits.ROWS)
+        if isinstance(analysis, Tailored)
+        else people
+    )
 
 
 def analysis_of(release: Release) -> Analysis:

@@ -10,7 +10,15 @@ import pandas as pd
 from causal_aim.data.frames import to_frame
 from causal_aim.data.rows import Copy, Rows
 from causal_aim.errors import InputError, require_count
-from causal_aim.inference.analysis import Analysis, analysis_of, copies_of, generator, solvable
+from causal_aim.inference.analysis import (
+    Analysis,
+    Tailored,
+    analysis_of,
+    copies_of,
+    generator,
+    solvable,
+    whole_rows,
+)
 from causal_aim.inference.questions import subgroup
 from causal_aim.inference.selection import Selection
 from causal_aim.progress import showing
@@ -34,20 +42,23 @@ class Sampling:
         self, release: Release, copies: int, rows: int | None, seed: int | None, where: str | None = None
     ) -> None:
         self.copies = require_count("copies", copies, most=limits.COPIES)
-        self.rows = release.n if rows is None else require_count("rows", rows)
+        self._schema, self._analysis, self._rng = release.schema, analysis_of(release), generator(seed)
+        whole = whole_rows(self._analysis, release.n)
+        self.rows = whole if rows is None else require_count("rows", rows)
         if self.rows > limits.ROWS:
             raise InputError(
                 f"{self.rows:,} rows are past the limit of {limits.ROWS:,} for a copy; ask for fewer"
             )
-        self._schema, self._analysis, self._rng = release.schema, analysis_of(release), generator(seed)
         chunk = int(np.clip(_CHUNK_CELLS // len(release.schema.names), *CHUNK_ROWS))
         self.selection = None
         if where is not None:
             self.selection = Selection.of(
-                subgroup(self._schema, where), self._schema, release.n, self._whole, chunk
+                subgroup(self._schema, where), self._schema, whole, self._whole, chunk
             )
+            if isinstance(self._analysis, Tailored):
+                self._analysis = self._analysis.fitted_to(self.selection.where)
             if rows is None:
-                self.rows = round(release.n * self.selection.share)
+                self.rows = round(whole * self.selection.share)
             elif self.rows > (most := int(limits.ROWS * self.selection.share)):
                 raise InputError(
                     f"{self.rows:,} rows are past the limit of {most:,} for so small a subgroup; ask for fewer"

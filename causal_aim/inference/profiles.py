@@ -120,11 +120,17 @@ class ColumnPrecision:
 
 @dataclass(frozen=True, kw_only=True)
 class Precision:
-    """How well each covariate was measured, and the correlation of two covariates or two outcomes, if any was."""
+    """How well each covariate was measured, and the correlation of two covariates or two outcomes, if any was.
+
+    `tables` has each measured pair's names, its numbers of cells, and the standard error of a cell's share.
+    `likeness_error` is that of the chance that two rows of one person differ.
+    """
 
     columns: Sequence[ColumnPrecision]
     correlation_error: float | None
     outcomes_error: float | None
+    tables: Sequence[tuple[Sequence[str], Sequence[int], float]]
+    likeness_error: float | None
 
 
 @runtime_checkable

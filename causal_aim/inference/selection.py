@@ -83,7 +83,9 @@ class Selection:
         while missing and drawn < most:
             size = min(max(math.ceil((missing + 3 * missing**0.5) / self.share), _LEAST_BATCH), self.batch)
             inside = _inside(self.where, self.schema, rows := copy(size, rng))
-            inside[rng.permutation(np.flatnonzero(inside))[missing:]] = False
+            inside[np.flatnonzero(inside)[missing:]] = (
+                False  # they are in random order, with each person's together
+            )
             parts.append(rows[inside])
             drawn, missing = drawn + size, missing - len(parts[-1])
         return Rows.joined(parts)

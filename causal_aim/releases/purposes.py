@@ -20,7 +20,7 @@ _PURPOSES = (
     ),
     (
         r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals"
-        r"|cap on|(people|weight) beyond|even weights",
+        r"|cap on|(people|weight) beyond|even weights|rows a person",
         "Each column's range, and how many people are in each part of it",
     ),
     (
@@ -28,7 +28,7 @@ _PURPOSES = (
         "How many were treated, and each arm's mean outcome",
     ),
     (
-        r"correlations|marginal|(fit \d+: )?gram|balance|outcomes together",
+        r"correlations|marginal|(fit \d+: )?gram|balance|outcomes together|pair \d|likeness of",
         "How columns go together, a few at a time",
     ),
     (

@@ -163,10 +163,9 @@ class Release(Displayed):
 
         Args:
             copies: How many tables. Their differences carry the privacy noise, so one alone misleads.
-            rows: The rows in each. The default is n, or as many as the release shows in the subgroup.
+            rows: The rows in each. The default is as many as the release shows, in the table or in the subgroup.
             seed: Makes them repeatable. It has no bearing on privacy.
             where: Limits the rows to a subgroup: one that the schema names, or a condition such as `age >= 65`.
-                For the effect in one that is not named, use `estimate`: an interval pooled over these is too narrow.
 
         Returns:
             Tables with the schema's columns, labels and units.

@@ -101,6 +101,11 @@ class Person:
     column: str
     max_rows: int
 
+    @property
+    def sizes(self) -> Numeric:
+        """A person's number of rows, as a column."""
+        return Numeric(name=self.column, bounds=(1, self.max_rows), integer=True, complete=True)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Strata:

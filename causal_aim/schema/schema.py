@@ -142,6 +142,11 @@ class Schema:
         return (self.outcome, *self.more_outcomes)
 
     @property
+    def described(self) -> tuple[Covariate, ...]:
+        """The covariates, and then the outcomes as if they were covariates with no blanks."""
+        return (*self.covariates, *(outcome.as_covariate() for outcome in self.outcomes))
+
+    @property
     def names(self) -> tuple[str, ...]:
         """Every column: the covariates, the treatment, the outcomes, and then any weights, person and strata."""
         others = (self.treatment, *self.outcomes, self.weights, self.person, self.strata)

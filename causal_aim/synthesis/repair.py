@@ -24,6 +24,7 @@ _OUTCOME_BANDS = 5
 
 def like_rows(t: Bools, y: Floats) -> Integers:
     """Strata of arm and outcome. Swaps within them keep each covariate's links to both."""
+    y = np.nan_to_num(y, nan=np.nanmin(y, initial=0) - 1)  # blanks are a band of their own
     cuts = np.quantile(y, np.arange(1, _OUTCOME_BANDS) / _OUTCOME_BANDS)
     return 2 * (np.searchsorted(cuts, y) + np.searchsorted(cuts, y, "right")) + t.astype(np.int64)
 

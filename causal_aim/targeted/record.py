@@ -72,12 +72,14 @@ class OutcomeLinks:
     """How one outcome goes with the terms, in its own units.
 
     `slopes` are the coefficients of its linear regression on the terms and the arms, and `slope_covariance` is that of
-    their errors. `heterogeneity` is each treated arm's covariance of its effect with each term: (arms − 1, terms).
+    their errors. Its residuals may have been `clipped` to some size. `heterogeneity` is each treated arm's covariance
+    of its effect with each term: (arms − 1, terms).
     """
 
     slopes: Floats
     slope_covariance: Floats
     heterogeneity: Estimates
+    clipped: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,15 +87,14 @@ class Links:
     """How the covariates' standardised `terms` go with each other, with the arms and with the outcomes.
 
     The terms are a line in each number, and an indicator of each label and of blanks, but for a reference label and
-    those that the noise hides. `correlations` are positive definite, and each is within about `correlation_error`.
+    those that the noise hides. The `correlations` need not be positive definite.
     `balance` is each term's mean in each arm, (arms, terms), and `adjusted` is the same with the score's weights.
     The estimates are `shrunk` only if they come from an older design. They are then a posterior's, and `variation` is
     the standard deviation of the effect along any one covariate that such a design measured beside them.
     """
 
     terms: tuple[Term, ...]
-    correlations: Floats
-    correlation_error: float
+    correlations: Estimates
     balance: Estimates
     adjusted: Estimates
     outcomes: tuple[OutcomeLinks, ...]
@@ -125,6 +126,29 @@ class Together:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Pair:
+    """The two-way table of two `columns`, by their places among the marginals, with this standard `error` in each cell.
+
+    Its `shares` are of the rows that have its outcome, if one of the two is an outcome.
+    """
+
+    columns: tuple[int, int]
+    shares: Floats
+    error: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Panel:
+    """`sizes` are the people's numbers of rows. `unlike` is the chance that two rows of one person lie in different
+    `cells`, for each marginal and then for the arms. The cells are given as in `Record`.
+    """
+
+    sizes: Marginal
+    cells: tuple[tuple[int, ...], ...]
+    unlike: Estimates
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Overlap:
     """Each cell's share of the table, between these `edges` of the fitted chance of not being a control."""
 
@@ -138,7 +162,8 @@ class Record:
 
     `means` begin with the whole table's, for the estimand that had most of the budget. In a randomised study the
     ATE's stand for every estimand. `mean_weight` is a row's. Without `links`, nothing is known of how the columns go
-    together. The `notes` are about every answer.
+    together. For each marginal that is in the `pairs`, `cells` has the row or column of a table that each of its own
+    cells belongs to. The `notes` are about every answer.
     """
 
     marginals: tuple[Marginal, ...]
@@ -149,6 +174,9 @@ class Record:
     links: Links | None
     overlap: Overlap | None
     together: Together | None = None
+    pairs: tuple[Pair, ...] = ()
+    cells: tuple[tuple[int, ...], ...] = ()
+    panel: Panel | None = None
     gaps: tuple[Gap, ...] = ()
     adjusted: bool = True
     notes: tuple[str, ...] = ()

@@ -1,7 +1,7 @@
 """A record as the plain values of a release's `design`, and back. No file is trusted."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,25 @@ from causal_aim.releases.plain import from_plain, require, symmetric, to_plain
 from causal_aim.schema.columns import Categorical, Covariate, Outcome
 from causal_aim.schema.declarations import ESTIMANDS
 from causal_aim.schema.schema import Schema
-from causal_aim.targeted.record import Estimates, Gap, Links, Marginal, Means, OutcomeSummary, Overlap, Record
+from causal_aim.targeted.record import (
+    Estimates,
+    Gap,
+    Links,
+    Marginal,
+    Means,
+    OutcomeSummary,
+    Overlap,
+    Pair,
+    Panel,
+    Record,
+)
 
 VERSION = 3
 
 _SMALLEST = 1e-100  # of what an analysis divides by
 _UNITLESS = 1e9  # the limit of a share, or of a number in standard units, however noisy
 _ROUNDING = 1e-6
-_MOST_EDGES, _MOST_TERMS = 6_000, 2_000
+_MOST_EDGES, _MOST_TERMS, _MOST_CELLS = 6_000, 2_000, 64
 
 
 def to_design(record: Record) -> dict[str, Any]:
@@ -31,7 +42,7 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
     require(design.get("version") == VERSION, "version")
     record = from_plain({key: item for key, item in design.items() if key != "version"}, Record, nan="code")
     arms = len(schema.treatment.arms)
-    columns = [*schema.covariates, *(outcome.as_covariate() for outcome in schema.outcomes)]
+    columns = schema.described
     require(
         len(record.marginals) == len(columns) and all(map(_sound_marginal, record.marginals, columns)),
         "marginals",
@@ -49,6 +60,10 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
     if together := record.together:
         require(_sound(together.correlations, (len(schema.outcomes),) * 2, _UNITLESS), "outcomes")
         require(len(schema.outcomes) > 1 and together.radius > _SMALLEST, "outcomes")
+    require(not record.cells or _sound_cells(record.cells, record), "cells")
+    require(len({pair.columns for pair in record.pairs}) == len(record.pairs), "pairs")
+    require(all(_sound_pair(pair, record, schema) for pair in record.pairs), "pairs")
+    require(record.panel is None or _sound_panel(record.panel, record, schema), "panel")
     require(record.overlap is None or _sound_overlap(record.overlap), "overlap")
     require(all(_sound_gap(gap, record, schema) for gap in record.gaps), "gaps")
     return record
@@ -109,11 +124,10 @@ def _check_links(links: Links, schema: Schema) -> None:
     require(count <= _MOST_TERMS and all(_sound_term(term, schema) for term in links.terms), "terms")
     require(len({(term.column, str(term.code)) for term in links.terms}) == count, "terms")
     require(
-        _within(links.correlations, (count, count), -1 - _ROUNDING, 1 + _ROUNDING)
-        and symmetric(links.correlations)
-        and np.allclose(np.diag(links.correlations), 1)
-        and (np.linalg.eigvalsh(links.correlations) > 1e-12).all()
-        and 0 <= links.correlation_error < _UNITLESS,
+        _sound(links.correlations, (count, count), _UNITLESS)
+        and symmetric(links.correlations.values)
+        and symmetric(links.correlations.errors)
+        and np.allclose(np.diag(links.correlations.values), 1),
         "correlations",
     )
     require(
@@ -122,6 +136,7 @@ def _check_links(links: Links, schema: Schema) -> None:
     require(len(links.outcomes) == len(schema.outcomes) and links.variation >= 0, "links")
     for own in links.outcomes:
         require(own.slopes.shape == (count,) and _covariance(own.slope_covariance, count), "slopes")
+        require(own.clipped is None or own.clipped > _SMALLEST, "slopes")
         require(_sound(own.heterogeneity, (arms - 1, count)), "heterogeneity")
 
 
@@ -133,6 +148,34 @@ def _sound_term(term: Term, schema: Schema) -> bool:
         return True
     labels = range(len(covariate.labels) if isinstance(covariate, Categorical) else 0)
     return (math.isnan(term.code) or term.code in labels) and 0 <= term.mean <= 1
+
+
+def _sound_cells(cells: Sequence[tuple[int, ...]], record: Record) -> bool:
+    return len(cells) == len(record.marginals) and all(
+        len(own) in (0, len(marginal.masses))
+        and set(own) == set(range(len(set(own))))
+        and len(set(own)) <= _MOST_CELLS
+        for own, marginal in zip(cells, record.marginals, strict=True)
+    )
+
+
+def _sound_pair(pair: Pair, record: Record, schema: Schema) -> bool:
+    first, second = pair.columns
+    if not (record.links and 0 <= first < min(second, len(schema.covariates)) and second < len(record.cells)):
+        return False
+    shape = tuple(len(set(record.cells[j])) for j in pair.columns)
+    return (
+        min(shape) > 0 and _within(pair.shares, shape, -_UNITLESS, _UNITLESS) and 0 <= pair.error < _UNITLESS
+    )
+
+
+def _sound_panel(panel: Panel, record: Record, schema: Schema) -> bool:
+    return (
+        schema.person is not None
+        and _sound_marginal(panel.sizes, schema.person.sizes)
+        and _sound_cells(panel.cells, record)
+        and _sound(panel.unlike, (len(record.marginals) + 1,), _UNITLESS)
+    )
 
 
 def _sound_overlap(overlap: Overlap) -> bool:

@@ -26,25 +26,31 @@ from causal_aim.harness.replication import YARDSTICK, Record
 BASELINE = Path(__file__).resolve().parents[2] / "results" / "scoreboard"
 
 _CELL = ["dataset", "method", "eps"]
+_OF_COPIES = ("two_way", "worst_pair", "held", "treatment", "real_treatment")
 _CLEARLY = 0.002  # the chance that one comparison raises a false alarm. A line makes a few dozen.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """`estimands` replace the ATE in some data sets, `n` is the size of all, and a note should name the `column`."""
+    """`estimands` replace the ATE in some data sets, and a note should name the `column`.
+
+    `n` and `rows` are settings of all the data sets.
+    """
 
     case: str
     grid: Mapping[str, Any]
     targets: Mapping[str, float | None]
     estimands: Mapping[str, str] = field(default_factory=dict)
     n: int | None = None
+    rows: str | None = None
     column: str = ""
     held_back: bool = False
 
     @cached_property
     def plan(self) -> Plan:
         grid = {"methods": ["released"], "eps": [1], **self.grid}
-        every = {"dataset": {"n": self.n}} if self.n else {}
+        settings = {key: value for key, value in (("n", self.n), ("rows", self.rows)) if value}
+        every = {"dataset": settings} if settings else {}
         return Plan.from_config({"grids": [grid], "every": every, "seed": 0, "delta": None})
 
     def replications(self, records: Iterable[Record]) -> pd.DataFrame:
@@ -65,8 +71,12 @@ class Line:
             return row
         name, extras = self.estimands.get(dataset, "ate"), record["extras"]
         terms, unit = scores(record["effects"][name]), extras.get(YARDSTICK.format(name), np.nan)
-        row |= {"named": f"'{self.column}'" in extras[NOTES], "score": terms["interval_score"]}
-        if extras[UNKNOWN.format(name)]:
+        row |= {"named": f"'{self.column}'" in extras.get(NOTES, ""), "score": terms["interval_score"]}
+        row |= {key: extras[key] for key in _OF_COPIES if key in extras}
+        if direct := record["effects"].get("direct"):
+            gap = abs(record["effects"][name]["value"] - direct["value"])
+            row["disagreement"] = gap / (direct["high"] - direct["low"]) * 2 * stats.norm.isf(ALPHA / 2)
+        if extras.get(UNKNOWN.format(name)):
             return row | {"unknown": True, "error": np.nan, "distance": np.nan}
         width = terms["ci_length"] / (2 * stats.norm.isf(ALPHA / 2) * unit)
         row |= {"covered": bool(terms["coverage"]), "length": terms["ci_length"], "width": width}
@@ -122,6 +132,29 @@ def _worse_with_budget(found: pd.DataFrame, *_: object) -> float:
     return worse
 
 
+def _beside_yardstick(found: pd.DataFrame, column: str) -> pd.Series:
+    """For each data set, the default method's distance over the better other mechanism's. A failure's is infinite."""
+    cells = found[column].fillna(np.inf).groupby([found["dataset"], found["method"]]).mean().unstack()
+    others = cells.columns.str.contains("mechanism=")
+    return cells.loc[:, ~others].max(axis=1) / cells.loc[:, others].min(axis=1)
+
+
+def _held(found: pd.DataFrame) -> pd.Series:
+    ours = found[~found["method"].str.contains("mechanism=")]
+    return ours["held"].fillna(0).groupby(ours["dataset"]).mean()
+
+
+def _cost_of_tables(found: pd.DataFrame, *_: object) -> float:
+    """The interval's length over that of the method whose `tuning` spends nothing on them, in the median data set."""
+    lengths = _widths(found, "length").unstack("method")
+    bare = lengths.columns.str.contains("tuning=")
+    return float((lengths.loc[:, ~bare].max(axis=1) / lengths.loc[:, bare].min(axis=1)).median())
+
+
+def _treatment_gap(found: pd.DataFrame, *_: object) -> float:
+    return float(abs(found["treatment"].mean(skipna=False) / found["real_treatment"].mean() - 1))
+
+
 FIGURES = {
     "coverage": Figure("coverage", lambda found, *_: found["covered"].mean(), True),
     "cells_short": Figure("cells clearly below that", _cells_short),
@@ -136,6 +169,16 @@ FIGURES = {
     "restated_width": Figure("widest ÷ narrowest", _restated_width),
     "interval_score": Figure("interval score ÷ baseline", _interval_score),
     "worse_with_budget": Figure("steps up in ε that hurt", _worse_with_budget),
+    "two_way": Figure("two-way ÷ yardstick", lambda found, *_: _beside_yardstick(found, "two_way").median()),
+    "worst_two_way": Figure("the worst study's", lambda found, *_: _beside_yardstick(found, "two_way").max()),
+    "worst_pair": Figure(
+        "worst pair ÷ yardstick", lambda found, *_: _beside_yardstick(found, "worst_pair").median()
+    ),
+    "held": Figure("real figures held", lambda found, *_: _held(found).mean(), True),
+    "least_held": Figure("in the worst study", lambda found, *_: _held(found).min(), True),
+    "cost_of_tables": Figure("width ÷ without tables", _cost_of_tables),
+    "treatment_gap": Figure("coefficient is off by", _treatment_gap),
+    "disagreement": Figure("errors from `estimate`", lambda found, *_: found["disagreement"].median()),
 }
 
 
@@ -168,7 +211,8 @@ def baseline() -> list[Record]:
 
 def baseline_page() -> str:
     records = baseline()
-    return page("The scoreboard's baseline", "--store", board(lines(), records, records).drop(columns="now"))
+    stored = [line for line in lines() if len(line.replications(records))]
+    return page("The scoreboard's baseline", "--store", board(stored, records, records).drop(columns="now"))
 
 
 def page(title: str, option: str, found: pd.DataFrame) -> str:

@@ -196,7 +196,7 @@ def test_sensitivity_reaches_the_terminal_the_json_and_the_report(run):
     ("options", "verdict"),
     [
         ("", "points to an increase"),
-        ("--estimand atc", "cannot tell whether"),
+        ("--where income>150000", "cannot tell whether"),
         ("--estimand mean --arm no", "if everyone had eligible = no"),
     ],
 )

@@ -114,4 +114,5 @@ def test_people_are_numbered_through_all_the_chunks(run, small_chunks):
     schema = ca.Schema.from_dict(SPEC | {"person": {"column": "id", "max_rows": 2}})
     ca.release(table(3000).assign(id=np.arange(3000) // 2), schema, epsilon=3, seed=0).save("study")
     run("sample study -o out --copies 1 --rows 1001 --seed 0")
-    assert pd.read_csv("out/copy_01.csv")["id"].tolist() == list(range(1, 1002))
+    ids = pd.read_csv("out/copy_01.csv")["id"]
+    assert ids.is_monotonic_increasing and ids.value_counts().max() == 2 and ids.nunique() < 600

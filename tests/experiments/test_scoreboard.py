@@ -73,10 +73,24 @@ def test_a_loss_against_the_baseline_or_from_more_budget_shows():
     }
 
 
-def test_the_baseline_has_every_replication_of_every_line():
+def test_the_copies_are_set_beside_the_better_yardstick_and_a_failure_counts_against_them():
+    targets = {"two_way": 1.2, "worst_two_way": 1.6, "held": 0.93, "least_held": 0.85}
+    methods = ["regressions", {"name": "regressions", "mechanism": ["mst", "aim"]}]
+    line = Line(
+        case="", grid={"datasets": ["k401", "nmes", "meps"], "methods": methods, "n_rep": 1}, targets=targets
+    )
+    records = logged(line, lambda cell, _: "failed" if cell.key[::3] == ("meps", "") else (0, 1))
+    for record, cell in zip(records, line.plan.cells, strict=True):
+        distance = {"": 0.03, "mechanism=mst": 0.02, "mechanism=aim": 0.06}[cell.key[3]]
+        record.get("extras", {}).update(two_way=distance, held=0.1 if cell.key[3] else 0.9)
+    assert [now for now, _ in figures(line, records).values()] == ["1.5", "inf", "0.6", "0"]
+
+
+def test_the_baseline_has_every_replication_of_every_line_about_effects():
     records = baseline()
     for line in lines():
-        assert len(line.replications(records)) == sum(line.plan.cells.values()), line.case
+        expected = 0 if line.case.startswith("copies") else sum(line.plan.cells.values())
+        assert len(line.replications(records)) == expected, line.case
         assert set(line.targets) <= set(FIGURES)
     assert (BASELINE / "baseline.md").read_text("utf-8") == baseline_page()
 

@@ -67,7 +67,7 @@ def study(binary):
     spec = {"treatment": {"column": "t"}, "outcome": {"column": "y", **outcome}}
     schema = ca.Schema.from_dict(spec | {"covariates": {"x": {"bounds": [-5, 5]}}})
     frame = pd.DataFrame({"x": x, "t": 1 * t, "y": 1.0 * y})
-    return frame, ca.release(frame, schema, seed=0), risks
+    return frame, ca.release(frame, schema, 8, seed=0), risks
 
 
 def test_a_releases_robustness_value_is_doublemls_from_the_real_rows():

@@ -30,7 +30,7 @@ KINDS = {
             "each arm's slopes",
         ),
         *("arms' means", "weights", "tail", "lean", "score"),
-        *("curvature", "calibration", "centring"),
+        *("calibration", "centring", "choice of pair", "pair"),
     ],
     "a rare arm": ["arms again", "imbalance along the outcome models"],
     "weights": ["cap on a person's weight", "weight beyond the cap", "even weights"],
@@ -40,11 +40,15 @@ KINDS = {
     ],
     "two outcomes": ["outcomes together"],
     "a product": ["search: agreement", "pick", "strength of pick"],
-    "steps": ["pick of a cut", "strength of pick of a cut", "curvature: agreement"],
+    "steps": ["pick of a cut", "strength of pick of a cut", "curvature", "curvature: agreement"],
     "a close pair": ["fit: step size", "correlation of pick"],
     "many labels or strata": ["choice of cells", "confounding between cells"],
 }
 WITHIN_CELLS = ["score within cells", "weights within cells"]  # `test_cells.py` drives these
+OF_PANELS = [
+    "rows a person",
+    "likeness of a person's rows",
+]  # a search gives everyone as many rows, all alike
 GOAL = 0.82
 every_study = pytest.mark.parametrize("name", STUDIES)
 
@@ -98,7 +102,7 @@ def test_replacing_a_person_moves_each_query_within_its_sensitivity_and_changes_
 
 def test_the_studies_ask_every_kind_of_query():
     asked = set().union(*(kinds_of(answers(name)) for name in STUDIES))
-    assert asked == {*WITHIN_CELLS, *(kind for kinds in KINDS.values() for kind in kinds)}
+    assert asked == {*WITHIN_CELLS, *OF_PANELS, *(kind for kinds in KINDS.values() for kind in kinds)}
 
 
 def test_no_line_that_states_a_sensitivity_is_left_out_by_the_studies(monkeypatch):
@@ -129,6 +133,12 @@ def test_no_line_that_states_a_sensitivity_is_left_out_by_the_studies(monkeypatc
 def test_extreme_rows_drive_each_query_close_to_its_sensitivity_and_none_past_it(name):
     most = climb(STUDIES[name], answers(name), dict.fromkeys(KINDS[name], GOAL), steps=400)
     assert not {kind: most.get(kind) for kind in KINDS[name] if most.get(kind, 0) < GOAL}
+
+
+def test_one_row_against_two_unlike_ones_drives_a_panels_queries_to_their_sensitivities():
+    people = [[(-9, -9, 0, 0, -9, 0, 1, 0), (9, 9, 1, 1, 9, 0, 1, 0)], [(0, 0, 0, 0, 0, 0, 1, 0)]]
+    most = largest_moves(STUDIES["people"], answers("people"), people)
+    assert min(most[kind] for kind in OF_PANELS) > 0.99
 
 
 @pytest.mark.slow

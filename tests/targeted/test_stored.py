@@ -53,8 +53,7 @@ def example():
                 Term(name="age is missing", column=0, code=math.nan, mean=0.25, sd=0.43),
                 Term(name="sex = m", column=np.int64(1), code=1.0, mean=0.5, sd=0.5),
             ),
-            correlations=np.eye(3),
-            correlation_error=0.01,
+            correlations=replace(estimates(3, 3), values=np.eye(3), errors=np.full((3, 3), 0.01)),
             balance=estimates(3, 3),
             adjusted=estimates(3, 3),
             outcomes=(own, own),
@@ -79,7 +78,7 @@ def test_a_record_comes_back_from_json_as_it_was():
 def test_a_record_needs_no_covariates():
     record = example()
     own = r.OutcomeLinks(slopes=np.ones(0), slope_covariance=np.eye(0), heterogeneity=estimates(2, 0))
-    empty = {"balance": estimates(3, 0), "adjusted": estimates(3, 0), "correlations": np.eye(0)}
+    empty = {"balance": estimates(3, 0), "adjusted": estimates(3, 0), "correlations": estimates(0, 0)}
     for links in (None, replace(record.links, terms=(), outcomes=(own, own), **empty)):
         bare = replace(record, marginals=record.marginals[2:], links=links, overlap=None, gaps=())
         assert to_design(from_design(saved(bare), replace(SCHEMA, covariates=()))) == to_design(bare)
@@ -121,7 +120,7 @@ def test_a_symmetric_matrix_is_stored_without_its_mirror_or_leading_zeros():
         (("links", "terms", 0, "column"), 2, "terms"),
         (("links", "terms", 2, "code"), 2, "terms"),
         (("links", "terms", 1, "code"), None, "terms"),
-        (("links", "correlations", "lower", 1), [1, 1], "correlations"),
+        (("links", "correlations", "values", "lower", 1), [0, 2], "correlations"),
         (("links", "outcomes", 0, "slopes"), [1], "slopes"),
         (("overlap", "edges", 4), 2, "overlap"),
         (("gaps", 0, "codes"), [4], "gaps"),

@@ -21,6 +21,10 @@ ANALYSES = ("differences", "least_squares", "logistic")
 class Regressions:
     """For each of `ANALYSES`, the extras have the share of the real rows' estimates that the pooled intervals hold,
     and the mean squared error in standard units. A term that a copy lacks is not held, and is estimated as 0.
+
+    `held` is that share over the means, the differences and least squares together. `two_way` and `worst_pair` are the
+    mean and the largest distance of a two-way table. The `treatment`'s least-squares coefficient is there as pooled, and
+    as the real rows have it.
     """
 
     mechanism: str = "targeted"
@@ -44,6 +48,12 @@ class Regressions:
             if pairs := [pair for pair in getattr(found, name) if pair.real]:
                 extras[f"{name}_held"] = float(np.mean([pair.held for pair in pairs]))
                 extras[f"{name}_square"] = float(np.mean([_error(pair) ** 2 for pair in pairs]))
+        pooled = [pair for pair in (*found.means, *found.differences, *found.least_squares) if pair.real]
+        distances, treatment = [pair.distance for pair in found.two_ways], found.least_squares[0]
+        extras |= {"two_way": float(np.mean(distances)), "worst_pair": max(distances)}
+        extras["held"] = float(np.mean([pair.held for pair in pooled]))
+        if treatment.real and treatment.synthetic:
+            extras |= {"treatment": treatment.synthetic.value, "real_treatment": treatment.real.value}
         distance = float(np.mean([marginal.distance for marginal in found.marginals]))
         return Result(effects={"ate": analysis.estimate(Question(), trial.rng)}, tvd=distance, extras=extras)
 

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
 from causal_aim.errors import require_choice, require_count, require_number
 from causal_aim.harness.methods.paper import check_estimands, marginal_tvd, public_design, question
 from causal_aim.harness.trial import ANY_STUDY, Result, Trial
@@ -15,10 +13,7 @@ from causal_aim.schema import declarations
 from causal_aim.targeted.analyse import TargetedAnalysis
 from causal_aim.targeted.measure import release_with
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
-from causal_aim.targeted.synthesise.covariates import Copula
-from causal_aim.targeted.synthesise.marginals import Marginals
-
-_TVD_ROWS = 20_000
+from causal_aim.targeted.synthesise import Synthesiser
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,14 +56,13 @@ class Targeted:
         # Its value is not to be used, so an unknown effect is scored as a guess of 0.
         effects = {name: e if e.known else replace(e, value=0.0) for name, e in effects.items()}
         extras = {"adjusted": effects["ate"].diagnostics[ADJUSTED]}
-        return Result(effects=effects, tvd=self._tvd(analysis.synthesiser.marginals, trial), extras=extras)
+        return Result(effects=effects, tvd=self._tvd(analysis.synthesiser, trial), extras=extras)
 
-    def _tvd(self, marginals: Marginals, trial: Trial) -> float | None:
+    def _tvd(self, synthesiser: Synthesiser, trial: Trial) -> float | None:
         """A weighted study's marginals are the population's, so its rows are no yardstick for them."""
         draw = trial.draw
         if draw.schema.weights or not draw.schema.covariates:
             return None
         binning, _ = public_design(draw, self.tvd_bins)
-        # The correlations do not touch the marginals.
-        x = Copula(marginals, (), np.eye(0)).draw(min(len(draw.rows), _TVD_ROWS), draw.schema, trial.rng)
-        return marginal_tvd(binning, draw.rows.x, binning.shares(x))
+        x, _ = synthesiser.population
+        return marginal_tvd(binning, draw.rows.x, binning.shares(x[:, : len(draw.rows)]))

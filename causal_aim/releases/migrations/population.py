@@ -130,8 +130,10 @@ class Population:
         spreads = np.sqrt(products.diagonal())
         return Links(
             terms=self.terms,
-            correlations=products / np.outer(spreads, spreads),
-            correlation_error=correlation_error,
+            correlations=Estimates(
+                values=products / np.outer(spreads, spreads),
+                errors=np.full(products.shape, correlation_error),
+            ),
             balance=balance,
             adjusted=adjusted,
             outcomes=outcomes,

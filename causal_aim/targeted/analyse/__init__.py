@@ -1,6 +1,7 @@
 """Effects from a `targeted` release. They depend on its record alone, and on none of the method's constants."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +13,18 @@ from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import SCALES, ArmMeans, Contrast
 from causal_aim.inference.profiles import UNMEASURED, ArmSummary, ColumnTable, Precision, Profile
 from causal_aim.releases.release import Release
+from causal_aim.schema.where import Where
 from causal_aim.targeted.analyse import description
 from causal_aim.targeted.analyse.diagnostics import diagnostics, sensitivity_context
 from causal_aim.targeted.analyse.notes import notes
 from causal_aim.targeted.analyse.populations import Answer, answer_to
 from causal_aim.targeted.analyse.precision import precision
 from causal_aim.targeted.analyse.table_one import TableOne
+from causal_aim.targeted.record import Means
 from causal_aim.targeted.stored import from_design
 from causal_aim.targeted.synthesise import Synthesiser
 from causal_aim.targeted.synthesise.posterior import Posterior
+from causal_aim.targeted.tabulation import middles
 
 
 class TargetedAnalysis:
@@ -28,6 +32,7 @@ class TargetedAnalysis:
         self._schema, self._n = release.schema, release.n
         self.record = from_design(release.design, release.schema)
         self.synthesiser = Synthesiser(self.record, release.schema, release.n)
+        self._subgroup: tuple[Where, Means] | None = None
         self.main_estimand = self.record.means[0].estimand
 
     def estimate(self, question: Question, rng: np.random.Generator) -> Effect:
@@ -67,7 +72,21 @@ class TargetedAnalysis:
         )
 
     def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
-        return self.synthesiser.copies(count, rows, rng)
+        return self.synthesiser.copies(count, rows, rng, self._subgroup)
+
+    def rows_a_person(self) -> float:
+        if not (self.record.panel and self._schema.person):
+            return 1.0
+        sizes = self.record.panel.sizes
+        return float(sizes.masses @ middles(self._schema.person.sizes, sizes.edges, len(sizes.masses)))
+
+    def fitted_to(self, where: Where) -> "TargetedAnalysis":
+        """A named subgroup's effect is already in the copies. One that is too rare to simulate has none."""
+        fitted = copy(self)
+        if where.mask(self.synthesiser.population[0]).any():
+            answer = answer_to(Question(where=where), self.record, self._schema, self.synthesiser)
+            fitted._subgroup = None if answer.measured.subgroup else (where, answer.means)
+        return fitted
 
     def balance(self) -> tuple[list[Profile], list[Profile]]:
         return description.balance(self._posterior())

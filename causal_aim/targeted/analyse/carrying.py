@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from causal_aim.arrays import Floats
+from causal_aim.data.terms import centred_design
 from causal_aim.inference.normal import Normal
 from causal_aim.targeted.record import EXTRAPOLATION, Means, Record
 from causal_aim.targeted.synthesise import Synthesiser
@@ -39,8 +40,7 @@ def carried(
 ) -> Means:
     """`before` and `after` are weights on the synthesiser's population. A new subgroup is set by the `columns`."""
     posterior, change = synthesiser.posterior, after / after.mean() - before / before.mean()
-    terms = synthesiser.design(synthesiser.population[0])[1:]
-    terms -= terms.mean(axis=1, keepdims=True)
+    terms = centred_design(posterior.terms, synthesiser.population[0])
     gram, moves = terms @ terms.T / len(change), terms @ change / len(change)
     along = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), moves)
     left = float(np.var(change - along @ terms))

@@ -41,8 +41,14 @@ def precision(record: Record, schema: Schema, n: int) -> Precision:
 
     return Precision(
         columns=[described(j, c, record.marginals[j]) for j, c in enumerate(schema.covariates)],
-        correlation_error=links.correlation_error if links and len(set(columns)) > 1 else None,
+        correlation_error=_typical(links.correlations.errors[columns[:, None] != columns])
+        if links and len(set(columns)) > 1
+        else None,
         outcomes_error=float(record.together.correlations.errors.max()) if record.together else None,
+        tables=[
+            ([schema.described[j].name for j in p.columns], p.shares.shape, p.error) for p in record.pairs
+        ],
+        likeness_error=_typical(record.panel.unlike.errors) if record.panel else None,
     )
 
 

@@ -19,6 +19,8 @@ from causal_aim.targeted.measure.links import measure_links
 from causal_aim.targeted.measure.marginals import measure_columns
 from causal_aim.targeted.measure.models import Models
 from causal_aim.targeted.measure.nuisance import fit_nuisance
+from causal_aim.targeted.measure.pairs import with_pairs
+from causal_aim.targeted.measure.panel import measure_panel
 from causal_aim.targeted.measure.partitions import Grid
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
@@ -57,11 +59,12 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     """Fit the regressions privately, check what they left on the real rows, and measure each person's scores once."""
     schema, count = table.schema, len(table.schema.covariates)
     people = People(table=table, budget=budget)
-    shares = shares.for_size(people.precision)
-    people = with_cap(people, schema, shares.weights)
+    shares = shares.for_study(people.precision, schema)
+    people = with_cap(replace(people, promised=shares.pairs + shares.panel), schema, shares.weights)
     people, arms = measure_arms(people, schema, shares.arms)
-    sample = evened(_sample(table, people), shares.weights / 6)
-    columns = measure_columns(sample, schema, shares.histograms * min((count + 1) / 4, 1))
+    counted = _sample(table, people)
+    columns = measure_columns(counted, schema, shares.histograms * min((count + 1) / 4, 1))
+    sample = evened(counted, shares.weights / 6)
 
     question, together = question_of(schema, arms, columns[count:]), None
     if len(question.outcomes) > 1:
@@ -86,10 +89,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         people.spare(shares.balance),
     )
     outcomes = measure_summaries(people, checks.scorer, arms, people.spare(shares.means))
-    scored = people.with_columns(
-        lambda rows: checks.scorer.columns(rows, cells, list(schema.subgroups.values()))
-    )
-    return Record(
+    record = Record(
         marginals=(
             *(column.marginal() for column in columns[:count]),
             *map(outcome_marginal, columns[count:]),
@@ -97,7 +97,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         shares=Estimates(values=arms.shares, errors=arms.sd * np.sqrt(1 - arms.shares)),
         mean_weight=_mean_weight(table, people),
         outcomes=outcomes,
-        means=tuple(measure_estimands(scored, schema, checks.scorer, checks.setting, checks.spread)),
+        means=(),
         links=links,
         overlap=checks.overlap,
         together=together,
@@ -105,6 +105,13 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         adjusted=models.width > 1 or bool(strata),
         notes=checks.notes,
     )
+    record = with_pairs(counted, schema, record, shares.pairs)
+    panel = measure_panel(counted, schema, record, shares.panel) if shares.panel else None
+    scored = people.with_columns(
+        lambda rows: checks.scorer.columns(rows, cells, list(schema.subgroups.values()))
+    )
+    means = measure_estimands(scored, schema, checks.scorer, checks.setting, checks.spread)
+    return replace(record, panel=panel, means=tuple(means))
 
 
 def _sample(table: Table, people: People, times: float = 1) -> People:

@@ -42,8 +42,7 @@ def measure_estimands(
         for name in ESTIMANDS
         if name not in listed and not schema.treatment.randomised
     }
-    if not setting.cells:  # within cells, each mean is over its own weights
-        scorer = centred_on_arms(people, scorer, _FOR_CENTRING * people.budget.remaining)
+    scorer = centred_on_arms(people, scorer, _FOR_CENTRING * people.budget.remaining)
     rest, for_groups = people.budget.remaining, min(_FOR_SUBGROUP * len(groups), _FOR_ALL_SUBGROUPS)
 
     def measured(estimand: str, groups: list[str], part: float) -> list[Means]:

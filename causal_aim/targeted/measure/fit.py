@@ -66,7 +66,7 @@ class Fit:
 class Descent:
     """It spends the `share`: the part `gram` on the Gram matrix, and the rest in equal steps, within any `cells`.
 
-    It may go on from an `earlier` fit.
+    The Gram matrix may have some `more`. It may go on from an `earlier` fit.
     """
 
     def __init__(
@@ -78,13 +78,16 @@ class Descent:
         cells: Cells | None,
         share: float,
         gram: float,
+        more: float = 0.0,
         earlier: Fit | None = None,
     ) -> None:
         self._name, self._models, self._taken = name, models, 0
         self._people = people.with_columns(lambda rows: models.columns(rows, cells))
         self._cells = Cells(layout.cell, cells.count) if cells else None
         for_gram = share * gram * float(np.clip(signal(people, models) / _SIGNAL_FOR_GRAM, 0.3, 1))
-        self._gram = measure_gram(self._people, f"{name}: gram", models.variances, models.radius, for_gram)
+        self._gram = measure_gram(
+            self._people, f"{name}: gram", models.variances, models.radius, for_gram + more
+        )
         share -= for_gram
         # A larger table's sampling error is smaller, so its fit must come closer.
         doublings = max(math.log2(signal(people, models) / _SMALL_SIGNAL), 0)

@@ -21,6 +21,8 @@ _FOR_EXTRA_ROUND = 0.008  # of the budget, for each, and more in a very small ta
 # Of a covariate's range and of an outcome's, after which another round would tell more.
 _NARROWING = (0.2, 0.7)
 _BINS = (4, 40)  # the fewest and the most in one round's histogram
+_NUMBER_CELLS, _MOST_WEIGHED = 8, 12  # a number counts as so many cells, and labels as so many at most
+_FOR_OUTCOMES = 0.045  # of the budget
 _PUBLISHED_CELLS = 64  # about so many, in a number's marginal
 _CLEAR_SDS = 4.0  # standard deviations above 0, for blanks: by chance, 3 in 100,000 are
 
@@ -48,7 +50,7 @@ class Column:
             shares = self.distribution.masses(edges)
         masses = shares if self.declared.complete else np.append(shares * (1 - self.blank), self.blank)
         # A number's cells share the noise of the bin that they are in.
-        in_bins = self.noise * np.sqrt(np.minimum(masses * _bins(self.noise), 1))
+        in_bins = self.noise * np.sqrt(np.minimum(masses * bins_for(self.noise), 1))
         errors = (
             in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
         )
@@ -63,11 +65,7 @@ def measure_columns(people: People, schema: Schema, share: float) -> list[Column
     outcomes = [own.as_covariate(complete=alone and not own.missing_at_random) for own in schema.outcomes]
     columns = [*schema.covariates, *outcomes]
     numbers = {j: Distribution(c) for j, c in enumerate(columns) if isinstance(c, Numeric)}
-    # An outcome's scale matters more than a covariate's. In a small table the outcomes have half of the share.
-    outcome_weight = max(
-        math.sqrt(len(schema.covariates) / len(schema.outcomes) * min(300 / people.precision, 1)), 2
-    )
-    weights = np.where(np.arange(len(columns)) < len(schema.covariates), 1, outcome_weight)
+    weights = _weights(columns, len(schema.covariates), people.precision, share)
     sums, precisions = [np.zeros(1) for _ in columns], np.zeros(len(columns))
     for round_ in range(1, _ROUNDS + _EXTRA_ROUNDS + 1):
         extra = round_ > _ROUNDS
@@ -82,7 +80,7 @@ def measure_columns(people: People, schema: Schema, share: float) -> list[Column
         )
         sds = people.noise(math.sqrt(2 * own @ own), part) / own
         edges: list[list[float]] = [
-            numbers[j].edges(_bins(sd)).tolist() if j in numbers else []
+            numbers[j].edges(bins_for(sd)).tolist() if j in numbers else []
             for j, sd in zip(chosen, sds, strict=True)
         ]
         binning = Binning.from_edges([columns[j] for j in chosen], edges)
@@ -96,6 +94,24 @@ def measure_columns(people: People, schema: Schema, share: float) -> list[Column
     return [_column(c, numbers.get(j), sums[j], precisions[j]) for j, c in enumerate(columns)]
 
 
+def _weights(columns: Sequence[Covariate], covariates: int, precision: float, share: float) -> Floats:
+    """The least error over all the cells has each column's weight as the cube root of its number of cells.
+
+    The effect needs each outcome's scale, so in a small table those have a share of their own.
+    """
+    cells = [
+        min(len(c.labels), _MOST_WEIGHED) if isinstance(c, Categorical) else _NUMBER_CELLS for c in columns
+    ]
+    weights = np.cbrt(np.maximum(cells, 2))
+    part = min(_FOR_OUTCOMES * float(np.clip(300 / precision, 0.65, 1)) / share, 2 / 3)
+    least = math.sqrt(np.sum(weights[:covariates] ** 2) * part / (1 - part) / (len(columns) - covariates))
+    weights[covariates:] = [
+        max(w, least * isinstance(c, Numeric))
+        for w, c in zip(weights[covariates:], columns[covariates:], strict=True)
+    ]
+    return weights / weights.min()
+
+
 def _unsettled(numbers: dict[int, Distribution], covariates: int) -> list[int]:
     """Those of which another round would tell more."""
     return [
@@ -103,7 +119,7 @@ def _unsettled(numbers: dict[int, Distribution], covariates: int) -> list[int]:
     ]
 
 
-def _bins(noise: float) -> int:
+def bins_for(noise: float) -> int:
     return int(np.clip(1 / (4 * noise), *_BINS))
 
 

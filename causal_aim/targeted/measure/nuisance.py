@@ -50,15 +50,20 @@ def fit_nuisance(
     part, numbers = sample.table.n / many.table.n, count(1)
 
     def share(models: Models, kept: float) -> float:
-        room = sample.budget.remaining - shares.closing - kept
+        room = sample.remaining - shares.closing - kept
         return min(fit_share(sample, models, room, bool(cells)), shares.fit)
 
     def descent(people: People, models: Models, share: float, earlier: Fit | None) -> Descent:
         name = f"fit {next(numbers)}"
-        return Descent(people, models, name=name, cells=cells, share=share, gram=shares.gram, earlier=earlier)
+        more = 0 if earlier else shares.correlations
+        return Descent(
+            people, models, name=name, cells=cells, share=share, gram=shares.gram, more=more, earlier=earlier
+        )
 
     def on_sample(models: Models, kept: float, earlier: Fit | None) -> Descent:
-        return descent(sample, models, part**0.75 * share(models, kept), earlier)
+        return descent(
+            sample, models, part**0.75 * share(models, kept + (not earlier) * shares.correlations), earlier
+        )
 
     may_miss = strata or (models.confounded and models.features.grid.columns)
     if may_miss and signal(sample, models) / models.propensity.peak**2 > _SIGNAL_TO_SEARCH:
@@ -94,7 +99,7 @@ def _searched(
             finding.strength,
             max(refits - round_ - 1, 0),
         )  # the last refit has only what is left over
-        room = people.budget.remaining - shares.closing - for_search - _KEPT_FOR_SCORES
+        room = people.remaining - shares.closing - for_search - _KEPT_FOR_SCORES
         if round_ <= refits and room > _LEAST_REFIT * part:
             room /= 1 + later
             if blocks := growth.blocks(

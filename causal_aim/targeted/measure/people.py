@@ -71,6 +71,7 @@ class People:
     """A person whose rows weigh more than the `cap` counts as 1. `present` is the people's mean weight, as measured.
 
     `beyond` is the part of all the weight that the cap takes. They may be only the part `sampled` of the table.
+    The share `promised` of the budget is kept for a later step.
     """
 
     table: Summable
@@ -79,6 +80,7 @@ class People:
     present: float = 1.0
     beyond: float = 0.0
     sampled: float = 1.0
+    promised: float = 0.0
 
     @property
     def size(self) -> float:
@@ -95,13 +97,16 @@ class People:
         """μ√n: a score's sampling error over its noise, but for constants. It is about 15 for 8,000 rows at ε = 1."""
         return self.precision / math.sqrt(self.size)
 
+    @property
+    def remaining(self) -> float:
+        return self.budget.remaining - self.promised
+
     def noise(self, sensitivity: float, share: float) -> float:
         return sensitivity * self.budget.gaussian_scale(share) / self.size
 
     def spare(self, share: float) -> float:
         """As much of it as a step before the scores may have."""
-        remaining = self.budget.remaining
-        return min(share, max((remaining - _FOR_SCORES) / 2, remaining / 30))
+        return min(share, max((self.remaining - _FOR_SCORES) / 2, self.remaining / 30))
 
     def weights(self, rows: Rows) -> Floats:
         parts = np.minimum(on_grid(rows.weight / self.cap, 2.0**-20), 2.0**20)

@@ -1,15 +1,24 @@
 """How the budget is shared out. What a step does not need goes to the scores, which come last."""
 
+import math
 from dataclasses import dataclass, replace
+
+from causal_aim.schema.schema import Schema
+
+PRECISION_A_PAIR = 70  # of nμ√share: what is spent on each two-way table
+_PRECISION_FOR_LINKS = 600  # the nμ below which links get less than their shares
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shares:
-    """Parts of μ². `fit` is the most that one fit may have, and `gram` is a part of what it has."""
+    """Parts of μ². `fit` is the most that one fit may have, and `gram` is a part of what it has.
+
+    The first fit's Gram matrix also has the share for `correlations`.
+    """
 
     weights: float = 0.03
     arms: float = 0.025
-    histograms: float = 0.09
+    histograms: float = 0.12
     fit: float = 0.48
     gram: float = 0.11
     search: float = 0.027
@@ -17,30 +26,42 @@ class Shares:
     calibration: float = 0.015
     picks: float = 0.065
     imbalance: float = 0.03
-    balance: float = 0.01
+    balance: float = 0.02
     heterogeneity: float = 0.01
     overlap: float = 0.006
     means: float = 0.008
     together: float = 0.015
+    correlations: float = 0.025
+    pairs: float = 0.09
+    panel: float = 0.04
 
     @property
     def closing(self) -> float:
         """Of the steps between the fit and the scores."""
-        return (
-            self.calibration + self.overlap + self.imbalance + self.balance + self.heterogeneity + self.means
-        )
+        checks = self.calibration + self.overlap + self.imbalance
+        return checks + self.balance + self.heterogeneity + self.means
 
-    def for_size(self, precision: float) -> "Shares":
-        """What a large table knows well enough at once gets less."""
+    def for_study(self, precision: float, schema: Schema) -> "Shares":
+        """What a large table knows well enough at once gets less. What a small one could not tell of its pairs, its
+        marginals get.
+        """
         part = min(max((1000 / precision) ** (1 / 3), 0.3), 1)
+        linked = min(precision / _PRECISION_FOR_LINKS, 1) * bool(schema.covariates)
+        pairs = self.pairs * linked * (precision * math.sqrt(self.pairs * linked) >= PRECISION_A_PAIR)
+        unused = self.pairs - pairs + self.correlations * (1 - linked)
         return replace(
             self,
             **{name: getattr(self, name) * part for name in ("weights", "arms", "imbalance")},
-            histograms=self.histograms * part**0.5,
+            histograms=self.histograms * part**0.5 + unused * bool(schema.covariates),
+            correlations=self.correlations * linked,
+            pairs=pairs,
+            panel=self.panel * bool(schema.person and schema.person.max_rows > 1),
         )
 
 
 EMPHASES = {
     "effect": Shares(),
-    "tables": Shares(histograms=0.18, gram=0.3, balance=0.12, heterogeneity=0.03, means=0.02, together=0.04),
+    "tables": Shares(
+        histograms=0.24, correlations=0.05, pairs=0.26, balance=0.05, means=0.015, together=0.04, panel=0.08
+    ),
 }

@@ -14,7 +14,8 @@ from causal_aim.targeted.questions.arm_means import ArmMeans, Blanks
 from causal_aim.targeted.questions.regressions import Choice, Mean
 
 _QUANTILES = 4000  # that stand for an outcome's distribution
-_HIDDEN_SDS = 1.5  # the rows that noise may hide beside a spike, in standard deviations of a share's noise
+# The rows beside a spike that noise may hide, or draw towards it, in standard deviations of a share's noise.
+_HIDDEN_SDS = 3.5
 
 
 def question_of(schema: Schema, arms: Arms, outcomes: list[Column]) -> ArmMeans:

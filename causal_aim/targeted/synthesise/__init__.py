@@ -1,31 +1,33 @@
 """Synthetic tables from a record. Each is one draw of all that the release does not know.
 
-A row is one member of the population: its weight is the mean one, and it is a person of its own.
+A row is one member of the population, so its weight is the mean one.
 """
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from causal_aim.arrays import Floats
-from causal_aim.data.rows import Copy, Rows
+from causal_aim.data.rows import Copy
 from causal_aim.inference.normal import Normal
 from causal_aim.schema.schema import Schema
-from causal_aim.synthesis.tilts import draw_cells
-from causal_aim.targeted.record import OutcomeSummary, Record
-from causal_aim.targeted.synthesise.arms import chances_of, fitted_propensity
+from causal_aim.schema.where import Where
+from causal_aim.targeted.record import Estimates, Means, OutcomeSummary, Record
 from causal_aim.targeted.synthesise.confounding import Confounding
-from causal_aim.targeted.synthesise.covariates import Copula
-from causal_aim.targeted.synthesise.marginals import Marginals
-from causal_aim.targeted.synthesise.outcomes import Tilts
+from causal_aim.targeted.synthesise.covariates import Covariates
+from causal_aim.targeted.synthesise.groups import Groups
+from causal_aim.targeted.synthesise.marginals import Marginals, varied_masses
+from causal_aim.targeted.synthesise.outcomes import Drawn, with_room
+from causal_aim.targeted.synthesise.people import People
 from causal_aim.targeted.synthesise.posterior import Posterior
-from causal_aim.targeted.synthesise.regression import Regression
-from causal_aim.targeted.synthesise.targets import Calibration, Target, draw_targets
-from causal_aim.targeted.synthesise.together import outcomes_root
+from causal_aim.targeted.synthesise.table import Arms, OutcomeDraws, Table
+from causal_aim.targeted.synthesise.targets import draw_targets
+from causal_aim.targeted.tabulation import bases_of
 
-_FITTING_ROWS, _FITTING_CELLS = (5_000, 20_000), 2_000_000
+_FITTING_ROWS, _FITTING_CELLS = (3_000, 20_000), 2_000_000
+_FITTED_PART = 1 / 4  # of a copy's rows: so many are enough to fit it on
+_FITTED_SIZE = 6  # the most rows that a person has among those
 _MOST_BLANK = 0.98  # so that an analysis has every arm
 
 
@@ -37,111 +39,102 @@ class Synthesiser:
         self._most_rows = int(np.clip(_FITTING_CELLS // width, *_FITTING_ROWS))
 
     @cached_property
-    def marginals(self) -> Marginals:
-        """The covariates', as they were measured."""
-        return self._marginals(np.random.default_rng(0), noise=0)
-
-    @cached_property
     def population(self) -> tuple[Floats, Floats]:
         """Covariates that stand in for the real ones, and their chances of each arm. They are always the same."""
-        x = self._copula.draw(self._most_rows, self._schema, np.random.default_rng(0))
-        design, differences = self.design(x), np.array([law.mean for law in self.posterior.balance()])
-        shares = self.posterior.shares
-        return x, chances_of(fitted_propensity(design, shares, differences) @ design, shares)
+        rng, posterior = np.random.default_rng(0), self.posterior
+        people = People.single(self._record)
+        covariates = self._covariates(people, _FITTING_ROWS[0], 0, rng)
+        balance = np.array([law.mean for law in posterior.balance()])
+        arms = Arms(covariates, people, posterior, posterior.shares, balance, rng)
+        x = covariates.draw(first := people.first(self._most_rows, rng), rng)
+        return x, arms.chances(x, first)
 
-    def design(self, x: Floats) -> Floats:
-        """The constant and the terms."""
-        design = np.ones((1 + len(self.posterior.terms), x.shape[1]))
-        for row, term in zip(design[1:], self.posterior.terms, strict=True):
-            row[:] = term.standardised(x)
-        return design
+    def copies(
+        self, count: int, rows: int, rng: np.random.Generator, subgroup: tuple[Where, Means] | None = None
+    ) -> Iterator[Copy]:
+        """They may be told of one more `subgroup`'s means. One copy alone is the central one."""
 
-    def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
         def draws(laws: Sequence[Normal]) -> Floats:
             return np.stack([law.draws(count, rng) if count > 1 else law.mean[None] for law in laws], axis=1)
 
-        schema, posterior, outcomes = self._schema, self.posterior, range(len(self._schema.outcomes))
+        record, schema, posterior = self._record, self._schema, self.posterior
+        outcomes, noise = range(len(schema.outcomes)), float(count > 1)
         # One copy's analysis reports the sampling error of so many plain rows, and nothing of weights or people.
-        present = np.clip(min(1 if own.blank else own.seen.sum() for own in self._record.outcomes), 0, 1)
+        present = np.clip(min(1 if own.blank else own.seen.sum() for own in record.outcomes), 0, 1)
         seen = 0.0 if schema.weights or schema.person else min(present * self._n / rows, 1)
         laws = [posterior.slopes(j) for j in outcomes], posterior.balance()
-        confounding, fitting_rows = (
-            Confounding(self._record, *laws),
-            min(max(rows, _FITTING_ROWS[0]), self._most_rows),
+        varying = [posterior.heterogeneity(j) for j in outcomes]
+        confounding = Confounding(record, *laws)
+        fitting_rows = int(np.clip(rows * _FITTED_PART, _FITTING_ROWS[0], self._most_rows))
+        coarse = bases_of(
+            schema, record.marginals, None, record.outcomes, record.panel.cells if record.panel else ()
         )
         for targets, slopes, balance, heterogeneity in zip(
-            draw_targets(self._record, schema, count, seen, rng),
+            draw_targets(record, schema, count, seen, rng, subgroup),
             *map(draws, laws),
-            np.stack([draws(posterior.heterogeneity(j)) for j in outcomes], axis=1),
+            np.stack(list(map(draws, varying)), axis=1),
             strict=True,
         ):
-            slopes, balance = confounding.met(slopes, balance, targets[0].values, rng)
-            yield self._copy(targets, balance, slopes, heterogeneity, fitting_rows, rng)
-
-    def _copy(
-        self,
-        targets: Sequence[Target],
-        balance: Floats,
-        slopes: Floats,
-        heterogeneity: Floats,
-        fitting_rows: int,
-        rng: np.random.Generator,
-    ) -> Copy:
-        """Its models are fitted once, on rows of their own. Each batch of its rows then meets the targets."""
-        record, schema, shares = self._record, self._schema, self.posterior.shares
-        copula = self._copula.varied(self._marginals(rng), self.posterior.correlations[1], rng)
-        design = self.design(x := copula.draw(fitting_rows, schema, rng))
-        models = [fitted_propensity(design, shares, balance)]
-        calibration = Calibration(targets, x, chances := chances_of(models[0] @ design, shares))
-        regression, arm, laws, own = (
-            Regression(design, chances, calibration),
-            draw_cells(chances, rng),
-            [],
-            [],
-        )
-        for j, measured in enumerate(record.marginals[len(schema.covariates) :]):
-            marginal = Marginals.drawn([schema.outcomes[j].as_covariate()], [measured], rng)
-            tilts = Tilts.of(marginal, record.outcomes[j].sd)
-            models.append(regression.coefficients(j, tilts, slopes[j], heterogeneity[j]))
-            own.append(np.choose(arm, calibration.met(j, models[-1] @ design, tilts.limits)))
-            laws.append(tilts.fitted(own[-1]))
-
-        def outcomes(means: Sequence[Floats], levels: Floats, rng: np.random.Generator) -> Floats:
-            return np.array([law.draw(*pair, rng) for law, *pair in zip(laws, means, levels, strict=True)])
-
-        root = outcomes_root(record, lambda levels: outcomes(own, levels, rng), fitting_rows, rng)
-        blank = np.array([_blank_parts(outcome, rng) for outcome in record.outcomes])
-
-        def copy(rows: int, rng: np.random.Generator) -> Rows:
-            x = copula.draw(rows, schema, rng)
-            blocks = (x[:, start : start + fitting_rows] for start in range(0, rows, fitting_rows))
-            scores, *means = np.concatenate(
-                [np.array(models) @ self.design(block) for block in blocks], axis=2
+            slopes, balance = confounding.met(slopes, balance, targets[0].effects, rng)
+            people = People.drawn(record, schema, coarse, rng)
+            covariates = self._covariates(people, fitting_rows * (2 if people.sizes else 1), noise, rng)
+            shares = varied_masses(record.shares.values, noise * record.shares.errors, rng).clip(
+                posterior.shares / 4
             )
-            calibration = Calibration(targets, x, chances := chances_of(scores, shares))
-            arm = draw_cells(chances, rng)
-            own = [np.choose(arm, calibration.met(j, means[j], law.limits)) for j, law in enumerate(laws)]
-            values = outcomes(own, ndtr(root @ rng.standard_normal((len(laws), rows))), rng)
-            if blank.any():
-                values[rng.random(values.shape) < blank[:, arm]] = np.nan
-            return Rows(x, arm, values, weight=np.full(rows, record.mean_weight) if schema.weights else None)
+            arms = Arms(covariates, people, posterior, shares / shares.sum(), balance, rng)
+            drawn = OutcomeDraws(
+                groups=[self._outcome_groups(j, noise, rng) for j in outcomes],
+                links=[
+                    self._links(j, slopes[j], laws[0][j], heterogeneity[j], varying[j], noise, rng)
+                    for j in outcomes
+                ],
+                targets=targets,
+                blank=np.array([_blank_parts(outcome, noise, rng) for outcome in record.outcomes]),
+            )
+            weight = record.mean_weight if schema.weights else None
+            yield Table(record, people, covariates, arms, drawn, weight, rng)
 
-        return copy
+    def _covariates(self, people: People, rows: int, noise: float, rng: np.random.Generator) -> Covariates:
+        bases, law = self.posterior.bases[: len(self._schema.covariates)], self.posterior.correlations
+        groups = [Groups.of(Marginals.drawn([b.column], [b.marginal], rng, noise), b) for b in bases]
+        correlations, first = law.draw(rng) if noise else law.mean(), people.first(rows, rng, _FITTED_SIZE)
+        return Covariates(self._schema, bases, groups, people, law, correlations, first, rng)
 
-    def _marginals(self, rng: np.random.Generator, noise: float = 1) -> Marginals:
-        covariates = self._schema.covariates
-        return Marginals.drawn(covariates, self._record.marginals[: len(covariates)], rng, noise)
+    def _outcome_groups(self, outcome: int, noise: float, rng: np.random.Generator) -> Groups:
+        basis = self.posterior.bases[len(self._schema.covariates) + outcome]
+        marginal = Marginals.drawn([basis.column], [basis.marginal], rng, noise)
+        return Groups.of(with_room(marginal, self._record.outcomes[outcome].sd), basis)
 
-    @cached_property
-    def _copula(self) -> Copula:
-        posterior, rng = self.posterior, np.random.default_rng(0)
-        return Copula.calibrated(
-            self.marginals, posterior.terms, posterior.correlations[0], self._most_rows, rng
+    def _links(
+        self,
+        outcome: int,
+        slopes: Floats,
+        law: Normal,
+        heterogeneity: Floats,
+        varying: Sequence[Normal],
+        noise: float,
+        rng: np.random.Generator,
+    ) -> Drawn:
+        sd, own = self._record.outcomes[outcome].sd, self.posterior.links.outcomes[outcome]
+        correlations = self.posterior.correlations
+        line = correlations.spans[len(self._schema.covariates) + outcome][0]
+        seen, errors = (
+            own[correlations.of_terms, line] for own in (correlations.seen.values, correlations.seen.errors)
+        )
+        measured = np.array([each.variances for each in varying]) / (own.heterogeneity.errors**2 + 1e-300)
+        return Drawn(
+            sd=sd,
+            slopes=slopes @ correlations.unmixing / sd,
+            spread=correlations.unmixing.T @ law.factor / sd,
+            clipped=own.clipped / sd if own.clipped else np.inf,
+            heterogeneity=heterogeneity @ correlations.mixing.T / sd,
+            unmeasured=(1 - measured).clip(0, 1),
+            correlations=Estimates(values=rng.normal(seen, noise * errors), errors=errors),
         )
 
 
-def _blank_parts(outcome: OutcomeSummary, rng: np.random.Generator) -> Floats:
+def _blank_parts(outcome: OutcomeSummary, noise: float, rng: np.random.Generator) -> Floats:
     """Of each arm, in one copy."""
     if not outcome.blank:
         return np.zeros(len(outcome.seen))
-    return rng.normal(outcome.blank.values, outcome.blank.errors).clip(0, _MOST_BLANK)
+    return rng.normal(outcome.blank.values, noise * outcome.blank.errors).clip(0, _MOST_BLANK)

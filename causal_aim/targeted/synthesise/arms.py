@@ -1,55 +1,36 @@
 """Each row's chance of each arm: those of most entropy that give every arm its share and its terms' means.
 
-They are multinomial logistic in the terms, so a plain doubly robust analysis of a copy finds its effect.
+They are multinomial logistic in the plain terms, so a plain doubly robust analysis of a copy finds its effect.
 """
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import softmax
 
 from causal_aim.arrays import Floats
-from causal_aim.inference.normal import symmetric_power
-
-RIDGE = 0.01  # a term's mean falls short by this many standard deviations for each unit of its coefficient
+from causal_aim.targeted.synthesise.entropy import RIDGE, Covariances, Singles, chances_of, most_entropy
 
 _LARGEST_WEIGHT = 20  # times its arm's mean: an analysis of a copy needs every arm throughout
-_MOST_STEPS, _CORRECTIONS = 100, 4
+_RIDGE_AN_ERROR, _MOST_RIDGE = 0.5, 0.3
+_CORRECTIONS = 4
 
 
-def fitted_propensity(design: Floats, shares: Floats, differences: Floats) -> Floats:
+def fitted_propensity(design: Singles, shares: Floats, differences: Floats, error: float) -> Floats:
     """Each arm's coefficients, for a `design` whose first row is the constant.
 
-    `differences` are each treated arm's means of the terms, less the controls'.
+    `differences` are each treated arm's means of the terms, less the controls', with this typical `error`. Meeting
+    noise between close terms would part the arms, so the ridge grows with it. The targets make up for that.
     """
-    rows, arms = design.shape[1], shares[:, None]
-    constant = np.arange(len(design)) == 0
-    targets = arms * (design.mean(axis=1) + np.pad(centred(differences, shares), ((0, 0), (1, 0))))
-    start, ridge = np.log(arms) * constant, RIDGE * ~constant
-    # In these units the dual's curvature is about 1 in every direction.
-    whitening = symmetric_power(design @ design.T / rows + np.diag(ridge), -1 / 2, least=RIDGE / 2)
-
-    def coefficients(steps: Floats) -> Floats:
-        return start + steps.reshape(start.shape) @ whitening / np.sqrt(arms)
-
-    def dual(steps: Floats) -> tuple[float, Floats]:
-        own = coefficients(steps)
-        scores = own @ design
-        odds = np.exp(scores - (peaks := scores.max(axis=0)))
-        totals, penalty = odds.sum(axis=0), arms * ridge * own
-        value = np.mean(peaks + np.log(totals)) + np.sum(own * (penalty / 2 - targets))
-        gradient = odds / totals @ design.T / rows + penalty - targets
-        return value, (gradient @ whitening / np.sqrt(arms)).ravel()
-
-    best = minimize(dual, np.zeros(start.size), jac=True, method="L-BFGS-B", options={"maxiter": _MOST_STEPS})
-    fitted = coefficients(best.x)
+    sds, ridge = np.sqrt(shares)[:, None], min(RIDGE + _RIDGE_AN_ERROR * error, _MOST_RIDGE)
+    values = sds * centred(differences, shares) * (1 + ridge)
+    balance = Covariances(np.eye(len(shares)) / sds, np.arange(1, len(design)), values, ridge)
+    fitted = most_entropy(shares, design, [balance])
     for _ in range(_CORRECTIONS):  # for what the least chance adds to an arm
-        fitted[:, 0] += np.log(shares / chances_of(fitted @ design, shares).mean(axis=1))
+        fitted[:, 0] += np.log(shares / propensities(fitted, design, shares).mean(axis=1))
     return fitted
 
 
-def chances_of(scores: Floats, shares: Floats) -> Floats:
+def propensities(coefficients: Floats, design: Singles, shares: Floats) -> Floats:
     """(arms, rows)."""
-    chances = np.maximum(softmax(scores, axis=0), shares[:, None] / _LARGEST_WEIGHT)
+    chances = np.maximum(chances_of(coefficients, design), shares[:, None] / _LARGEST_WEIGHT)
     return chances / chances.sum(axis=0)
 
 

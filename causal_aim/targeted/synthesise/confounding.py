@@ -23,11 +23,11 @@ class Confounding:
         )
 
     def met(
-        self, slopes: Floats, balance: Floats, means: Floats, rng: np.random.Generator
+        self, slopes: Floats, balance: Floats, effects: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """One draw of each, moved by Bayes' rule for a copy with these adjusted `means`. The product is linearised."""
-        bias = self._plain + self._errors * rng.standard_normal(means.shape) - means
-        gaps = bias[:, 1:] - bias[:, :1] - slopes @ balance.T
+        """One draw of each, moved by Bayes' rule for a copy with these `effects`. The product is linearised."""
+        plain = rng.normal(self._plain, self._errors)
+        gaps = plain[:, 1:] - plain[:, :1] - effects - slopes @ balance.T
         errors = self._errors[:, 1:] ** 2 + self._errors[:, :1] ** 2 + (_CURVED * gaps) ** 2 + self._floors**2
         # Each is (outcomes, arms, terms): its covariance with the product for that outcome and arm.
         by_slopes, by_balance = balance @ self._slopes, (slopes @ self._balance).swapaxes(0, 1)

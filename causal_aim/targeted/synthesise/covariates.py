@@ -1,98 +1,116 @@
-"""Synthetic covariates: their marginals, met exactly, and joined by a Gaussian copula with a score for each term."""
+"""Synthetic covariates. Each is drawn given those before it, from the chances of most entropy that keep its links."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from causal_aim.arrays import Floats
-from causal_aim.data.binning import Codes
-from causal_aim.data.terms import Term, centred_design
-from causal_aim.inference.normal import correlation_root, symmetric_power, unit_rows
+from causal_aim.arrays import Bools, Floats
 from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.repair import keep_rules
-from causal_aim.targeted.synthesise.marginals import Marginals
+from causal_aim.targeted.synthesise.correlations import Correlations
+from causal_aim.targeted.synthesise.entropy import Covariances, Singles, chances_of, most_entropy
+from causal_aim.targeted.synthesise.groups import Groups
+from causal_aim.targeted.synthesise.people import People, score_parts, scores
+from causal_aim.targeted.tabulation import Basis
 
-_ROUNDS = 8
-_FURTHEST = 5  # standard deviations: a few rows of a drawn tail must not set a correlation
+
+class Layout:
+    """Where each covariate's functions are in a design: after the constant, and in the `order` of drawing.
+
+    `correlations` are one draw of the `law`.
+    """
+
+    def __init__(
+        self, bases: Sequence[Basis], order: Sequence[int], law: Correlations, correlations: Floats
+    ) -> None:
+        self.bases, self._law, self._correlations = bases, law, correlations
+        self._functions = np.concatenate([np.zeros(0, np.int64), *(law.spans[j] for j in order)])
+        self._places, self.width = 1 + np.argsort(self._functions), 1 + len(self._functions)
+        self.places, self.terms = (
+            [self._places[law.spans[j]] for j in range(len(bases))],
+            self._places[law.of_terms],
+        )
+
+    def design(self, x: Floats) -> Singles:
+        design = np.ones((self.width, x.shape[1]), np.float32)
+        for basis, places, values in zip(self.bases, self.places, x, strict=True):
+            if len(places):
+                design[places] = basis.at(values)
+        return design
+
+    def covariances(self, column: int, own: Floats, sds: Floats) -> list[Covariances]:
+        """Of a column's `own` standardised functions with the design's first so many, which have these `sds`.
+
+        Its terms are linked with other functions than its curves are.
+        """
+        span, earlier = self._law.spans[column], self._functions[: len(sds) - 1]
+        linked, values = (matrix[np.ix_(span, earlier)] for matrix in (self._law.linked, self._correlations))
+        kinds, which = np.unique(linked, axis=0, return_inverse=True)
+        return [
+            Covariances(own[which == k], 1 + np.flatnonzero(kind), (values * sds[1:])[which == k][:, kind])
+            for k, kind in enumerate(kinds)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
-class Copula:
-    """The `root` times its transpose is the correlations of the terms' normal scores."""
+class _Column:
+    groups: Groups
+    coefficients: Floats
+    own_part: float
 
-    marginals: Marginals
-    terms: Sequence[Term]
-    root: Floats
 
-    @classmethod
-    def calibrated(
-        cls,
-        marginals: Marginals,
-        terms: Sequence[Term],
+class Covariates:
+    """One copy's law. It is fitted while the rows `x` are drawn, whose people begin where `first` says.
+
+    `correlations` are one draw of their `law`.
+    """
+
+    def __init__(
+        self,
+        schema: Schema,
+        bases: Sequence[Basis],
+        groups: Sequence[Groups],
+        people: People,
+        law: Correlations,
         correlations: Floats,
-        rows: int,
+        first: Bools,
         rng: np.random.Generator,
-    ) -> "Copula":
-        """The one in which the terms of different columns have these `correlations`, as nearly as `rows` show."""
-        columns, same = np.array([term.column for term in terms]), np.eye(len(terms))
-        between = columns != columns[:, None]
-        if not between.any():
-            return cls(marginals, terms, same)
-        white = rng.standard_normal((len(terms), rows))
-        white = symmetric_power(white @ white.T / rows, -1 / 2) @ white
-        root = correlation_root(np.where(between, correlations, same))
-        for _ in range(_ROUNDS):
-            design = centred_design(terms, cls(marginals, terms, root)._values(white, rng))
-            design = design.clip(-_FURTHEST, _FURTHEST)
-            design /= np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9)
-            root = correlation_root(np.where(between, root @ root.T + correlations - design @ design.T, same))
-        return cls(marginals, terms, root)
+    ) -> None:
+        self._schema, self._people, self._columns = schema, people, dict[int, _Column]()
+        # What never changes must not follow what does. A column of many groups is cheapest to fit early.
+        order = sorted(range(len(groups)), key=lambda j: (not people.steady(j), -len(groups[j].shares)))
+        self.layout = layout = Layout(bases, order, law, correlations)
+        design, x = np.ones((layout.width, len(first)), np.float32), np.empty((len(groups), len(first)))
+        sds = np.ones(1)
+        for j in order:
+            own = groups[j]
+            targets, sds = layout.covariances(j, own.standardised, sds), np.r_[sds, own.sds]
+            coefficients = most_entropy(own.shares, people.seen_by(j, design, first), targets)
+            values = partial(own.draw, chances_of(coefficients, design), rng=rng)
+            self._columns[j] = _Column(own, coefficients, people.own_part(j, values, first, rng))
+            self._fill(j, x, design, first, rng)
+        self.x, self.first = self._lawful(x, rng), first
 
-    def varied(self, marginals: Marginals, error: float, rng: np.random.Generator) -> "Copula":
-        """With other marginals, and a Wishart draw about its correlations whose entries have about that error."""
-        count = len(self.terms)
-        freedom = max(np.clip(error, 1e-6, 1) ** -2, 2 * count)
-        bartlett = np.tril(rng.standard_normal((count, count)), -1)
-        bartlett += np.diag(np.sqrt(rng.chisquare(freedom - np.arange(count))))
-        return replace(self, marginals=marginals, root=unit_rows(self.root @ bartlett))
+    def draw(self, first: Bools, rng: np.random.Generator) -> Floats:
+        design, x = (
+            np.ones((self.layout.width, len(first)), np.float32),
+            np.empty((len(self._columns), len(first))),
+        )
+        for j in self._columns:
+            self._fill(j, x, design, first, rng)
+        return self._lawful(x, rng)
 
-    def draw(self, rows: int, schema: Schema, rng: np.random.Generator) -> Floats:
+    def _fill(self, j: int, x: Floats, design: Singles, first: Bools, rng: np.random.Generator) -> None:
+        column, source = self._columns[j], self._people.source(j, first)
+        (normals,) = scores(score_parts(first, 1, rng), column.own_part)
+        seen = self._people.seen_by(j, design[: column.coefficients.shape[1]], first)
+        cells = column.groups.cells(chances_of(column.coefficients, seen), normals, rng)
+        design[self.layout.places[j]] = column.groups.functions.astype(np.float32)[:, cells[source]]
+        x[j] = column.groups.decoded(cells, rng)[source]
+
+    def _lawful(self, x: Floats, rng: np.random.Generator) -> Floats:
         """The rules are kept before the arms and outcomes are drawn, so that those follow the values that stay."""
-        x = self._values(rng.standard_normal((len(self.terms), rows), dtype=np.float32), rng)
-        keep_rules(x, schema, np.zeros(rows, dtype=np.int64), rng)
+        keep_rules(x, self._schema, np.zeros(x.shape[1], dtype=np.int64), rng)
         return x
-
-    def _values(self, white: np.ndarray, rng: np.random.Generator) -> Floats:
-        binning, rows = self.marginals.binning, white.shape[1]
-        scores: list[dict[int | None, np.ndarray]] = [{} for _ in binning.covariates]
-        for term, score in zip(self.terms, self.root.astype(white.dtype) @ white, strict=True):
-            if term.code is None:
-                scores[term.column][None] = score
-            elif not np.isnan(term.code):
-                scores[term.column][int(term.code)] = score
-            elif not binning.covariates[term.column].complete:
-                scores[term.column][binning.levels[term.column]] = score
-        codes = np.empty((len(scores), rows), dtype=np.uint16)
-        for own in zip(codes, self.marginals.masses, scores, strict=True):
-            _fill(*own, rng)
-        return binning.decode(codes, rng)
-
-
-def _fill(
-    codes: Codes, masses: Floats, scores: dict[int | None, np.ndarray], rng: np.random.Generator
-) -> None:
-    """Each cell with a score takes the rows left that are highest in it. The other cells follow a number's score."""
-    rows, totals = len(codes), masses.cumsum()
-    # Systematic sampling: each cell gets its share of the rows, to within one.
-    counts = np.diff((totals / totals[-1] * rows + 0.999 * rng.random()).astype(np.int64), prepend=0)
-    left = np.arange(rows)
-    for cell, score in scores.items():
-        if cell is not None and counts[cell]:
-            order = left[np.argpartition(-score[left], counts[cell] - 1)]
-            codes[order[: counts[cell]]], left, counts[cell] = cell, order[counts[cell] :], 0
-    if None in scores:
-        left = left[np.argsort(scores[None][left])]
-    elif np.count_nonzero(counts) > 1:
-        left = rng.permutation(np.sort(left))
-    codes[left] = np.repeat(np.arange(len(masses)), counts)

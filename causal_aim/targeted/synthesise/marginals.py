@@ -11,6 +11,7 @@ from causal_aim.schema.columns import Categorical, Covariate
 from causal_aim.targeted.record import Marginal
 from causal_aim.targeted.synthesise.tails import with_tails
 
+_APART = 0.7  # of a number's errors: the part that its cells do not have in common
 _HIDDEN_LABELS = 4  # a column of more labels gains no more rows in all than one of so many
 
 
@@ -52,10 +53,12 @@ def _drawn(
         labels = len(column.labels)
         least = (np.arange(len(masses)) < labels) * min(errors.max(), 1) / 2 * min(_HIDDEN_LABELS / labels, 1)
         return (), varied_masses(np.maximum(masses, least), noise * np.maximum(errors, least / 2), rng)
-    known, blank = np.split(varied_masses(masses, noise * errors, rng), [len(measured.edges) + 1])
+    known, blank = np.split(varied_masses(masses, noise * _APART * errors, rng), [len(measured.edges) + 1])
     if not (present := known.sum()):
         return tuple(measured.edges), np.r_[known, blank]
     # The errors add up along the cells, but sum to 0.
     level_error = min(float(np.linalg.norm(errors)) / 2, present / 2) / present
-    edges, shares = with_tails(column, cell_ends(column, measured.edges), known / present, level_error, rng)
+    edges, shares = with_tails(
+        column, cell_ends(column, measured.edges), known / present, level_error, rng, noise
+    )
     return edges, np.r_[shares * present, blank]

@@ -1,111 +1,165 @@
-"""Synthetic outcomes with given conditional means: the maximum-entropy tilts of one reference distribution.
+"""A synthetic outcome: the chances of most entropy that keep its marginal and its links, tilted to give its effects."""
 
-A row with mean m draws from p₀(y) exp(θy), with θ solved for m. The reference p₀ is scaled, cell by cell, until
-the rows together have the measured marginal. So skew, bounds and a spike at zero all survive.
-"""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning, cell_ends
 from causal_aim.schema.columns import Numeric
+from causal_aim.targeted.record import Estimates
+from causal_aim.targeted.synthesise.covariates import Layout
+from causal_aim.targeted.synthesise.effects import Effects, Tilted, tilts
+from causal_aim.targeted.synthesise.entropy import (
+    Covariances,
+    Singles,
+    chances_of,
+    most_entropy,
+    towards_shares,
+)
+from causal_aim.targeted.synthesise.groups import Groups
 from causal_aim.targeted.synthesise.marginals import Marginals
+from causal_aim.targeted.tabulation import middles
 
-_TILTS = np.sinh(np.linspace(-7, 7, 113)) / 8  # for each standard deviation
-_SCALINGS, _QUANTILES = 40, 2000
-_LEAST_MASS = 1e-4
-_SHORTFALL = 0.01  # of the standard deviation: what scaling may take from the rows' means
+_LEAST_MASS = 1e-5  # of all the cells that lie beyond those with rows
+_BEYOND = 2.0 ** np.arange(-1, 5)  # their edges, in standard deviations
+_MOST_EXPLAINED = 0.97  # of the line's standard deviation
+_ROUNDS, _SCALINGS = 3, 2
+_LARGEST_GAIN = 4  # of a covariance with the line, over that with the clipped residual
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Drawn:
+    """One draw of what a release says of an outcome, in its standard deviations.
+
+    The `slopes` were fitted to residuals that were `clipped`, and `spread` times its transpose is their covariance.
+    The `heterogeneity` is (treated arms, terms), of which the release left the part `unmeasured`.
+    The tables that it is in give its `correlations` with some of the terms.
+    """
+
+    sd: float
+    slopes: Floats
+    spread: Floats
+    clipped: float
+    heterogeneity: Floats
+    unmeasured: Floats
+    correlations: Estimates
 
 
 @dataclass(frozen=True, eq=False)
-class Tilts:
-    """`values` are the cells' middles. `binning` is None for a yes/no outcome, whose two are exact."""
+class Outcome:
+    groups: Groups
+    line: Floats
+    coefficients: Floats
+    multipliers: Floats
 
-    binning: Binning | None
-    values: Floats
-    marginal: Floats
-    log_reference: Floats
-
-    @classmethod
-    def of(cls, marginal: Marginals, sd: float) -> "Tilts":
-        """Of one column. Cells past those that have rows let a copy take an effect that is far from the estimate."""
-        (column,), (edges,), (masses,) = marginal.binning.covariates, marginal.binning.edges, marginal.masses
-        if not isinstance(column, Numeric):
-            masses = masses.clip(_LEAST_MASS, 1 - _LEAST_MASS)
-            return cls(None, np.array([0.0, 1.0]), masses, np.log(masses))
-        ends, occupied = cell_ends(column, edges), np.flatnonzero(masses)
-        kept, steps = ends[occupied[0] : occupied[-1] + 2], sd * 1.5 ** np.arange(-2, 20)
-        binning = Binning.from_edges([column], [[*kept, *(kept[0] - steps), *(kept[-1] + steps)]])
-        finer = cell_ends(column, binning.edges[0])
-        values = (finer[1:] + finer[:-1] - column.integer) / 2
-        # A cell with rows keeps its edges, so its lower edge finds it among the new ones.
-        shares = np.bincount(np.searchsorted(binning.edges[0], ends[:-1], "right"), masses, len(values))
-        beyond = np.maximum(kept[0] - values, values - kept[-1]).clip(0, 1e3 * sd) / sd
-        with np.errstate(divide="ignore"):
-            logs = np.logaddexp(np.log(shares), np.log(_LEAST_MASS / len(values)) - beyond**2 / 2)
-        return cls(binning, values, softmax(logs), logs)
-
-    @cached_property
-    def mean(self) -> float:
-        return float(self.marginal @ self.values)
-
-    @cached_property
-    def sd(self) -> float:
-        return max(
-            float(np.sqrt(self.marginal @ (self.values - self.mean) ** 2)), 1e-9 * np.ptp(self.values), 1e-300
+    def chances(self, design: Singles, functions: Floats, arms: Floats, arm: Integers) -> Singles:
+        """For rows with these `functions` of `Effects`, these chances of the `arms`, and this `arm`."""
+        return chances_of(
+            self.coefficients, design, _offsets(self.line, tilts(self.multipliers, functions, arms), arm)
         )
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The least and the greatest mean that a row can be given."""
-        return float(self._means[0]), float(self._means[-1])
 
-    def fitted(self, means: Floats) -> "Tilts":
-        """Scale the reference so that rows with these means have the marginal, once it is tilted to their mean."""
-        step = -(-len(means) // _QUANTILES)
-        tilts, few = self, np.sort(means)[step // 2 :: step]
-        marginal, allowed = self._mixed(few.mean(keepdims=True)), self._shortfall(few) + _SHORTFALL * self.sd
-        for _ in range(_SCALINGS if self.binning else 0):
-            change = np.log((marginal / tilts._mixed(few)).clip(0.05, 2))
-            scaled = replace(tilts, log_reference=tilts.log_reference + change)
-            if scaled._shortfall(few) > allowed:
-                break
-            tilts = scaled
-        return tilts
+def with_room(marginal: Marginals, sd: float) -> Marginals:
+    """Cells past those that have rows let a copy take an effect that is far from the estimate."""
+    (column,), (edges,), (masses,) = marginal.binning.covariates, marginal.binning.edges, marginal.masses
+    if not isinstance(column, Numeric):
+        return Marginals(marginal.binning, [masses + _LEAST_MASS])
+    ends, occupied = cell_ends(column, edges), np.flatnonzero(masses)
+    kept = ends[occupied[0] : occupied[-1] + 2]
+    binning = Binning.from_edges([column], [[*kept, *(kept[0] - sd * _BEYOND), *(kept[-1] + sd * _BEYOND)]])
+    values = middles(column, binning.edges[0], binning.sizes[0])
+    # A cell with rows keeps its edges, so its lower edge finds it among the new ones.
+    shares = np.bincount(np.searchsorted(binning.edges[0], ends[:-1], "right"), masses, len(values))
+    beyond = np.maximum(kept[0] - values, values - kept[-1]).clip(0) / sd
+    return Marginals(binning, [shares + _LEAST_MASS / len(values) * np.exp(-beyond)])
 
-    def draw(self, means: Floats, levels: Floats, rng: np.random.Generator) -> Floats:
-        """Each row's value at this quantile of its own distribution."""
-        below, part = self._between(means)
-        tilt = below + (rng.random(len(means)) < part)
-        # Stack the distribution functions one above another, so that one search serves every tilt.
-        stacked = (np.cumsum(self._tilted, axis=1).clip(0, 1) + np.arange(len(_TILTS))[:, None]).ravel()
-        found = np.searchsorted(stacked, tilt + levels) - tilt * len(self.values)
-        cells = np.clip(found, 0, len(self.values) - 1)
-        return self.values[cells] if self.binning is None else self.binning.spread(0, cells, rng)
 
-    def _mixed(self, means: Floats) -> Floats:
-        """The distribution over all the rows."""
-        below, part = self._between(means)
-        use = np.bincount(below, 1 - part, len(_TILTS)) + np.bincount(below + 1, part, len(_TILTS))
-        return np.maximum(use @ self._tilted / len(means), 1e-300)
+def fitted_outcome(
+    outcome: int,
+    groups: Groups,
+    drawn: Drawn,
+    layout: Layout,
+    design: Singles,
+    effects: Effects,
+    arm: Integers,
+) -> Outcome:
+    """On the rows of the `effects`. The links and the tilts disturb each other a little, so they are fitted in turn."""
+    shares, own, (values,) = groups.shares, groups.standardised, groups.means(groups.values[None] / drawn.sd)
+    values -= values @ shares
+    curves = layout.covariances(len(layout.bases) + outcome, own, design.std(axis=1, dtype=np.float64))
+    terms = design[layout.terms].astype(np.float64)
+    terms -= terms.mean(axis=1, keepdims=True)
+    goals = np.transpose([target.effects[outcome] for target in effects.targets]) / drawn.sd
+    gram, goals = terms @ terms.T / len(arm), goals.clip(-np.ptp(values), np.ptp(values))
 
-    def _shortfall(self, means: Floats) -> float:
-        return float(np.abs(means - means.clip(*self.limits)).mean())
+    links = (
+        (gram @ drawn.slopes + terms @ np.r_[0, goals[:, 0]][arm] / len(arm))
+        * (own[0] * shares @ values)
+        / (values**2 @ shares + 1e-9)
+    )
+    multipliers, coefficients = np.zeros((len(goals), len(effects.functions))), None
+    for round_ in range(1, _ROUNDS + 1):
+        offsets = _offsets(own[0], tilts(multipliers, effects.functions, effects.chances), arm)
+        targets = [Covariances(own[:1], layout.terms, _possible(links, gram)[None]), *curves]
+        coefficients = most_entropy(shares, design, targets, offsets, coefficients)
+        tilted = Tilted(coefficients.astype(np.float32) @ design[: coefficients.shape[1]], own[0], values)
+        multipliers, reached = effects.solved(tilted, goals, multipliers)
+        if round_ == _ROUNDS:
+            break
+        law = Outcome(groups, own[0], coefficients, multipliers)
+        chances = law.chances(design, effects.functions, effects.chances, arm)
+        links, gain = _as_measured(chances, own[0], values, terms, arm, drawn)
+        if round_ == _ROUNDS - 1:
+            links = _given_tables(links, gain * gram @ drawn.spread, np.sqrt(gram.diagonal()), drawn)
+            # What the release leaves open of the heterogeneity is as one tilt for all the rows gives it.
+            goals = np.hstack([goals, drawn.heterogeneity + drawn.unmeasured * reached[:, goals.shape[1] :]])
+    assert coefficients is not None
+    for _ in range(_SCALINGS):  # for what the last tilts took from the marginal
+        law = Outcome(groups, own[0], coefficients, multipliers)
+        coefficients[:, 0] += towards_shares(
+            shares, law.chances(design, effects.functions, effects.chances, arm)
+        )
+        tilted = Tilted(coefficients.astype(np.float32) @ design[: coefficients.shape[1]], own[0], values)
+        multipliers, _ = effects.solved(tilted, goals, multipliers)
+    return Outcome(groups, own[0], coefficients, multipliers)
 
-    @cached_property
-    def _tilted(self) -> Floats:
-        return softmax(self.log_reference + _TILTS[:, None] * (self.values - self.mean) / self.sd, axis=1)
 
-    @cached_property
-    def _means(self) -> Floats:
-        return np.maximum.accumulate(self._tilted @ self.values)
+def _offsets(line: Floats, tilts: Floats, arm: Integers) -> Singles:
+    return line.astype(np.float32)[:, None] * tilts[arm, np.arange(len(arm))].astype(np.float32)
 
-    def _between(self, means: Floats) -> tuple[Integers, Floats]:
-        """Mixing two neighbouring tilts in these proportions gives each mean exactly."""
-        place = np.interp(means, self._means, np.arange(len(_TILTS)))
-        below = np.minimum(place.astype(np.int64), len(_TILTS) - 2)
-        return below, place - below
+
+def _possible(links: Floats, gram: Floats) -> Floats:
+    """Noisy slopes can explain more than all of an outcome."""
+    explained = links @ np.linalg.solve(gram + 1e-3 * np.eye(len(gram)), links)
+    return links / max(np.sqrt(np.abs(explained)) / _MOST_EXPLAINED, 1)
+
+
+def _as_measured(
+    chances: Singles, line: Floats, values: Floats, terms: Floats, arm: Integers, drawn: Drawn
+) -> tuple[Floats, float]:
+    """A Newton step in the line's covariances with the terms, towards a copy whose clipped fit finds the slopes.
+
+    So a long tail adds to a copy's least squares, as it does to the real rows'. Then comes the step's gain.
+    """
+    residuals = (values[:, None] - drawn.slopes @ terms).astype(np.float32)
+    counts, shifts = np.bincount(arm).clip(1), np.zeros(arm.max() + 1, np.float32)
+    for _ in range(4):  # each arm has its own constant
+        products = chances * (residuals - shifts[arm]).clip(-drawn.clipped, drawn.clipped)
+        scores = products.sum(axis=0)
+        shifts += np.bincount(arm, scores) / counts
+    scores = scores - (np.bincount(arm, scores) / counts)[arm]
+    means = line @ chances
+    variance = np.mean(line**2 @ chances - means**2) + 1e-9
+    gain = variance / max(
+        float(np.mean(line @ products - means * products.sum(axis=0))), variance / _LARGEST_GAIN
+    )
+    return terms @ (means - gain * scores) / len(arm), gain
+
+
+def _given_tables(links: Floats, spread: Floats, sds: Floats, drawn: Drawn) -> Floats:
+    """Bayes' rule, for a draw of the `links` and one of the tables' noise."""
+    seen, shown = drawn.correlations, drawn.correlations.errors < 1
+    shared = spread @ spread[shown].T
+    totals = shared[shown] + np.diag((sds * seen.errors)[shown] ** 2 + 1e-12)
+    return links + shared @ np.linalg.solve(totals, (sds * seen.values - links)[shown])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import exprel, softmax
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Bools, Floats
 from causal_aim.data.binning import as_cells
 from causal_aim.schema.columns import Numeric
 
@@ -13,21 +13,83 @@ _SHAPES, _SHAPE_PRIOR = np.linspace(-0.45, 0.75, 13)[:, None, None], (0.1, 0.25)
 _SCALES, _SCALE_PRIOR = np.geomspace(1 / 3, 3, 41)[:, None], 0.5
 _WIDE = 4  # times the median cell
 _EDGES = 3  # their errors are shared, so any more count for so many
+_TOGETHER, _MOST_SPREAD = (
+    0.8,
+    0.8,
+)  # the error that an end's shares have in common: in errors, and in logs at most
+_OUTER, _STRETCH, _MOST_STRETCH = (
+    0.18,
+    12,
+    0.6,
+)  # so many rows' distances vary, in logs, by so many errors, up to this
+_RECTIFIED = (
+    0.7  # noise in a wide, empty bin can only add rows. So a draw falls by this times its variance, in logs
+)
+_SPIKE = 0.03  # of the rows, at one value
+_HIDDEN, _HIDDEN_SCALES = (
+    4,
+    (1 / 100, 1 / 2),
+)  # in errors, the rows that noise may hide; and their mean, to the bound
 _DEPTHS = 0.6 ** np.arange(13)
 
 
 def with_tails(
-    column: Numeric, ends: Floats, masses: Floats, error: float, rng: np.random.Generator
+    column: Numeric, ends: Floats, masses: Floats, error: float, rng: np.random.Generator, noise: float = 1
 ) -> tuple[tuple[float, ...], Floats]:
     """New edges and shares, in which each end follows a generalised Pareto distribution, up to the bounds.
 
-    `error` is that of the share of the rows beyond a point. An end that is one value stays as it is.
+    `error` is that of the share of the rows beyond a point. An end that is one value stays as it is. Each end's
+    mass then varies by `noise` times that error.
     """
     places, levels = ends, np.r_[0, np.cumsum(masses)]
-    for _ in ("upper end", "lower end"):
+    for bound in (ends[-1], -ends[0]):
         places, levels = _with_upper_tail(places, levels, error, column.integer, rng)
+        places, levels = _with_hidden_rows(places, levels, noise * error, bound, column.integer, rng)
+        places, levels = _varied(places, levels, noise * error, column.integer, rng.standard_normal())
         places, levels = -places[::-1], 1 - levels[::-1]
     return as_cells(column, np.clip(places, ends[0], ends[-1]), levels)
+
+
+def _with_hidden_rows(
+    places: Floats, levels: Floats, error: float, bound: float, whole: bool, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Beside a value that most rows have, noise can hide all the others, and how far out they lie."""
+    masses = np.diff(levels)
+    start, above = places[spike := masses.argmax() + 1], 1 - levels[masses.argmax() + 1]
+    if not (
+        masses.max() > 1 / 2
+        and _points(places, whole)[spike - 1]
+        and above < _HIDDEN * error
+        and start < bound
+    ):
+        return places, levels
+    scale = (bound - start) * np.exp(rng.uniform(*np.log(_HIDDEN_SCALES)))
+    others = np.union1d(places[spike:], np.minimum(start - scale * np.log(_DEPTHS), bound))
+    beyond = 1 - np.interp(others, places[spike:], levels[spike:])
+    beyond += min(error * rng.exponential(), 1 / 8) * np.exp((start - others) / scale)
+    return np.r_[places[:spike], others], np.r_[levels[:spike], 1 - beyond[:-1], 1]
+
+
+def _varied(
+    places: Floats, levels: Floats, error: float, whole: bool, normal: float
+) -> tuple[Floats, Floats]:
+    """The upper end comes from a few wide bins. So its shares err together, and so do its places, but for spikes."""
+
+    def factors(spreads: Floats | float) -> Floats:
+        return np.exp(spreads * normal - _RECTIFIED * np.square(spreads))
+
+    beyond, spikes = np.maximum(1 - levels, 1e-300), _points(places, whole) & (np.diff(levels) > _SPIKE)
+    spreads = np.minimum(_TOGETHER * error / beyond, _MOST_SPREAD) * np.clip(2 - 4 * beyond, 0, 1)
+    start = places[1:][spikes].max(initial=places[np.searchsorted(levels, 1 - _OUTER)])
+    stretch = factors(min(_STRETCH * error, _MOST_STRETCH)) - 1
+    return places + np.maximum(places - start, 0) * stretch, 1 - np.minimum.accumulate(
+        beyond * factors(spreads)
+    )
+
+
+def _points(places: Floats, whole: bool) -> Bools:
+    """Which cells are one value."""
+    return np.diff(places) <= (1 if whole else 1e-9 * np.ptp(places))
 
 
 def _with_upper_tail(

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
 
 from causal_aim.arrays import Floats
 from causal_aim.inference.normal import correlation_root
@@ -13,10 +12,8 @@ _ROUNDS = 6
 _LEAST_SLOPE = 0.05  # of a correlation in its copula's
 
 
-def outcomes_root(
-    record: Record, outcomes: Callable[[Floats], Floats], rows: int, rng: np.random.Generator
-) -> Floats:
-    """It mixes white noise into the outcomes' normal scores. `outcomes` gives so many rows' from their quantile levels.
+def outcomes_root(record: Record, outcomes: Callable[[Floats], Floats], rng: np.random.Generator) -> Floats:
+    """It mixes white noise into the outcomes' normal scores. `outcomes` gives some rows' for any such root.
 
     What the release did not measure may be any correlations at all.
     """
@@ -25,10 +22,10 @@ def outcomes_root(
         scores = rng.standard_normal((count, count + 1))
         return correlation_root(np.corrcoef(np.hstack([scores, -scores])).reshape(count, count))
     noise = np.triu(together.correlations.errors * rng.standard_normal((count, count)), 1)
-    target, white = together.correlations.values + noise + noise.T, rng.standard_normal((count, rows))
+    target = together.correlations.values + noise + noise.T
 
     def reached(root: Floats) -> Floats:
-        return _correlations(outcomes(ndtr(root @ white)), record, together)
+        return _correlations(outcomes(root), record, together)
 
     same = root = np.eye(count)
     slopes = np.maximum(reached(same[[0] * count]) - reached(same), _LEAST_SLOPE)

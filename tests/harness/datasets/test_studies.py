@@ -89,6 +89,10 @@ def test_a_missing_package_is_named_with_its_extra(monkeypatch):
         Study(study="belts").source()
 
 
-def test_real_rows_cannot_be_given_another_n():
-    with pytest.raises(InputError, match="their own n"):
-        Study(study="belts", rows="real", n=100)
+def test_n_picks_some_of_the_real_rows_and_no_more_than_there_are():
+    def drawn(n):
+        return Study(study="nhefs", rows="real", n=n).draw(0, np.random.default_rng(0)).rows
+
+    assert len(drawn(100)) == 100 and np.isin(drawn(100).y, drawn(None).y).all()
+    with pytest.raises(InputError, match="only 1,566 real rows"):
+        drawn(2000)

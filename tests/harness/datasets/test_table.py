@@ -98,7 +98,7 @@ def test_a_joint_schemas_real_rows_give_the_populations_means(files, monkeypatch
         (100, {}, {"path": "nowhere.csv"}, "nowhere.csv"),
         (100, {}, {"schema": "nowhere.yaml"}, "nowhere.yaml"),
         (100, {}, {"subgroup": "x > 3.9"}, "no row meets"),
-        (100, {}, {"rows": "real", "n": 50}, "own n"),
+        (100, {}, {"rows": "real", "n": 500}, "only 100 real rows"),
         (100, {"outcome": {"column": "z", "bounds": [0, 1]}}, {}, "'z'"),
         (12, {}, {}, "needs 10 in each"),
     ],

@@ -86,12 +86,13 @@ def test_balance_and_heterogeneity_are_the_same(name):
 def test_copies_are_like_those_that_the_file_gave(name):
     release = loaded(name)
     schema, (share, mean, sd, difference) = release.schema, ANSWERS[name]["copies"]
-    rows, outcome = pd.concat(release.sample(4, 1000, seed=0)), schema.outcomes[0]
+    rows, outcome = pd.concat(release.sample(10, 1000, seed=0)), schema.outcomes[0]
     treated, y = rows[schema.treatment.column] != schema.treatment.control, rows[outcome.column]
     y = (y == outcome.categories[1] if outcome.binary else y).astype(float)
     assert treated.mean() == pytest.approx(share, abs=0.03)
     if release.estimate().known and release.estimate("att").known:
-        assert [y.mean(), y.std()] == pytest.approx([mean, sd], abs=sd / 2)
+        each = y.to_numpy().reshape(-1, 1000)  # a small table's tails are drawn, and differ widely
+        assert [y.mean(), np.median(each.std(axis=1))] == pytest.approx([mean, sd], abs=sd / 2)
         assert y[treated].mean() - y[~treated].mean() == pytest.approx(difference, abs=sd / 3)
 
 

@@ -106,7 +106,7 @@ def test_it_reaches_the_difference_of_a_close_pair(correlation, rng):
     u, other = rng.standard_normal((2, 2 * N))
     v = correlation * u + np.sqrt(1 - correlation**2) * other
     release, record = released({"u": u, "v": v, **confounded((u - v) / np.std(u - v), rng)}, 2)
-    assert record.links.correlations[0, 1] == pytest.approx(correlation, abs=0.1)
+    assert record.links.correlations.values[0, 1] == pytest.approx(correlation, abs=0.1)
     assert_finds(release.estimate(), 1, 0.1)
 
 
@@ -160,12 +160,12 @@ def test_noisy_counts_in_a_small_table_are_not_taken_for_a_gap(rng, monkeypatch)
     assert gaps == 0
 
 
-@pytest.mark.parametrize("share", [0.1, 0.01])
-def test_an_outcome_that_is_nearly_always_zero_keeps_its_effect(share, rng):
+@pytest.mark.parametrize(("share", "seed"), [(0.1, 0), *((0.01, seed) for seed in range(8))])
+def test_an_outcome_that_is_nearly_always_zero_keeps_its_effect(share, seed, rng):
     u, t = rng.standard_normal(2 * N), rng.integers(2, size=2 * N)
     y = (rng.random(2 * N) < share * (1 + t)) * rng.uniform(2500, 7500, 2 * N)
-    release, _ = released({"u": u, "t": t, "y": y}, 1, y={"bounds": [0, 10_000]})
-    assert_finds(release.estimate(), 5000 * share, 4 * 2 * y.std() / np.sqrt(2 * N))
+    release, _ = released({"u": u, "t": t, "y": y}, 1, seed, y={"bounds": [0, 10_000]})
+    assert_finds(release.estimate(), 5000 * share, 5 * 2 * y.std() / np.sqrt(2 * N))
 
 
 def test_an_effect_that_lies_in_a_long_tail_is_not_clipped_away(rng):

@@ -1,49 +1,51 @@
 import numpy as np
 import pytest
-from scipy.special import ndtr, softmax
+from scipy.special import softmax
 
-from causal_aim.data.binning import Binning
 from causal_aim.schema.columns import Categorical, Numeric
 from causal_aim.targeted.record import Marginal
-from causal_aim.targeted.synthesise.arms import chances_of, fitted_propensity
-from causal_aim.targeted.synthesise.covariates import Copula
+from causal_aim.targeted.synthesise.arms import fitted_propensity, propensities
+from causal_aim.targeted.synthesise.levels import drawn_cells
 from causal_aim.targeted.synthesise.marginals import Marginals
-from causal_aim.targeted.synthesise.outcomes import Tilts
 from causal_aim.targeted.synthesise.tails import with_tails
+from causal_aim.targeted.tabulation import middles
+
+
+def design_of(terms, rows):
+    return np.vstack(
+        [np.ones(rows), np.random.default_rng(0).standard_normal((terms, rows))], dtype=np.float32
+    )
 
 
 def test_the_propensity_is_the_multinomial_logistic_one_with_those_means():
-    rng = np.random.default_rng(0)
-    design = np.vstack([np.ones(20_000), rng.standard_normal((3, 20_000))])
+    design = design_of(3, 20_000)
     chances = softmax(np.array([[0, 0, 0, 0], [-1, 0.5, 0, 0], [0.3, -0.3, 0.4, 0]]) @ design, axis=0)
     shares, means = chances.mean(axis=1), chances @ design[1:].T / chances.sum(axis=1, keepdims=True)
-    fitted = fitted_propensity(design, shares, means[1:] - means[0])
-    assert chances_of(fitted @ design, shares) == pytest.approx(chances, abs=0.015)
+    fitted = fitted_propensity(design, shares, means[1:] - means[0], 0)
+    assert propensities(fitted, design, shares) == pytest.approx(chances, abs=0.015)
 
 
 def test_impossible_means_still_leave_every_arm_its_share_and_a_chance_throughout():
-    design = np.vstack([np.ones(5000), np.random.default_rng(0).standard_normal(5000)])
-    shares = np.array([0.9, 0.1])
-    chances = chances_of(fitted_propensity(design, shares, np.array([[3.0]])) @ design, shares)
+    design, shares = design_of(1, 5000), np.array([0.9, 0.1])
+    chances = propensities(fitted_propensity(design, shares, np.array([[3.0]]), 0), design, shares)
     assert chances.mean(axis=1) == pytest.approx(shares, abs=0.01) and chances.min() > 0.004
 
 
-def test_an_outcome_that_its_means_mostly_explain_keeps_its_spread_and_its_means():
-    rng, edges = np.random.default_rng(0), np.linspace(-4, 4, 41)
-    binning = Binning.from_edges([Numeric(name="y", bounds=(-50, 50), complete=True)], [edges])
-    tilts = Tilts.of(Marginals(binning, [np.r_[0, np.diff(ndtr(edges)), 0]]), 1)
-    means = 0.9 * rng.standard_normal(20_000)
-    drawn = tilts.fitted(means).draw(means, rng.random(len(means)), rng)
-    assert drawn.std() == pytest.approx(1, rel=0.05)
-    assert np.polyfit(means, drawn, 1) == pytest.approx([1, 0], abs=0.03)
+def test_drawn_cells_follow_each_rows_chances_with_nearly_exact_counts_and_no_link_between_two_draws():
+    rng, (_, u) = np.random.default_rng(1), design_of(1, 20_000)
+    chances = softmax(np.array([[0], [1], [2]]) * u + [[0], [0], [-3]], axis=0).astype(np.float32)
+    first, second = (drawn_cells(chances, rng.standard_normal(len(u)), rng)[0] for _ in range(2))
+    assert np.bincount(first) == pytest.approx(chances.sum(axis=1), abs=25)  # independent draws miss by 65
+    assert np.mean(first[u > 1] == 1) == pytest.approx(chances[1, u > 1].mean(), abs=0.01)
+    assert np.mean(first == second) == pytest.approx(np.sum(chances**2, axis=0).mean(), abs=0.01)
 
 
-def test_a_varied_copula_has_its_correlations_and_their_error():
-    rng, measured = np.random.default_rng(0), np.array([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
-    copula = Copula(None, [None] * 3, np.linalg.cholesky(measured))
-    draws = np.array([(root := copula.varied(None, 0.1, rng).root) @ root.T for _ in range(500)])
-    assert draws.mean(axis=0) == pytest.approx(measured, abs=0.02)
-    assert draws[:, 0, 2].std() == pytest.approx(0.1, rel=0.1)
+def test_rows_that_noise_could_hide_beside_a_spike_vary_between_the_copies():
+    rng, column = np.random.default_rng(0), Numeric(name="days", bounds=(0, 60), integer=True, complete=True)
+    measured = Marginal(edges=np.ones(1), masses=np.array([1.0, 0]), errors=np.array([0.01, 0]))
+    draws = [Marginals.drawn([column], [measured], rng) for _ in range(100)]
+    means = [own.masses[0] @ middles(column, own.binning.edges[0], len(own.masses[0])) for own in draws]
+    assert np.std(means) > 0.03 and np.median([own.masses[0][0] for own in draws]) > 0.99
 
 
 def test_a_last_cell_that_runs_to_a_loose_bound_gets_the_tail_of_the_others():

@@ -1,0 +1,140 @@
+"""The two-way tables that the links leave furthest from the real ones."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.rows import Rows
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.measure.people import People, by_cell
+from causal_aim.targeted.measure.shares import PRECISION_A_PAIR
+from causal_aim.targeted.record import Marginal, Pair, Record
+from causal_aim.targeted.synthesise.posterior import Posterior
+from causal_aim.targeted.tabulation import Basis, bases_of, coarse_cells
+
+_MOST_FOR_A_COLUMN = 2  # pairs
+_MOST_CANDIDATES = 300  # the most strongly linked
+_FOR_CHOICE = 0.2  # of a pair's share
+_MOST_BINS, _MOST_LABELS = 10, 24
+_BINS = 1.1  # times the noise to the power −0.3
+_NOISE_LEFT = 0.25  # in a cell of a copy's table, as a part of the measurement's
+_SURPRISING_SDS = 2.5  # a margin that is further from its marginal overrules it
+_STRENGTH_ODDS = 0.25  # the part of a pair's link that its table is expected to add, before the rows are seen
+
+
+def pair_count(people: People, columns: int, share: float) -> int:
+    most = min(_MOST_FOR_A_COLUMN * columns, math.comb(columns, 2))
+    return min(int(people.precision * math.sqrt(share) / PRECISION_A_PAIR), most)
+
+
+def with_pairs(people: People, schema: Schema, record: Record, share: float) -> Record:
+    """The exponential mechanism picks them one by one."""
+    if not record.links or not (count := pair_count(people, len(record.marginals), share)):
+        return record
+    for_choice, for_table = share / count * _FOR_CHOICE, share / count * (1 - _FOR_CHOICE)
+    noise = people.noise(math.sqrt(2), for_table)
+    bins = int(np.clip(round(_BINS * noise**-0.3), 3, _MOST_BINS))
+    cells = tuple(
+        coarse_cells(column, marginal, bins, _MOST_LABELS, noise)
+        for column, marginal in zip(schema.described, record.marginals, strict=True)
+    )
+    bases = bases_of(schema, record.marginals, record.links, record.outcomes, cells)
+    expected = _expected(replace(record, cells=cells), schema, people.table.n, bases)
+    exact = dict(zip(expected, _counts(people, bases, list(expected)), strict=True))
+    # A row leaves one cell and enters another, which moves a distance by 2 at most, and a table by √2.
+    merits = {
+        pair: np.abs(exact[pair] - people.size * table).sum()
+        + people.size * (_STRENGTH_ODDS * _strength(table) - _NOISE_LEFT * noise * table.size)
+        for pair, table in expected.items()
+    }
+    pairs = []
+    for k in range(1, min(count, len(merits)) + 1):
+        place = people.select(
+            f"choice of pair {k}", np.array(list(merits.values())), sensitivity=2, share=for_choice
+        )
+        del merits[pair := list(merits)[place]]
+        seen = people.measure_sums(f"pair {k}", exact[pair], sensitivity=math.sqrt(2), share=for_table)
+        seen *= 1 / _present(record, schema, pair)
+        pairs.append(Pair(columns=pair, shares=seen.values.reshape(exact[pair].shape), error=seen.sd))
+    chosen = {j for pair in pairs for j in pair.columns}
+    kept = tuple(own if j in chosen else () for j, own in enumerate(cells))
+    marginals = tuple(
+        _refined(basis, j, pairs) if j in chosen else basis.marginal for j, basis in enumerate(bases)
+    )
+    return replace(record, marginals=marginals, cells=kept, pairs=tuple(pairs))
+
+
+def _refined(basis: Basis, column: int, pairs: Sequence[Pair]) -> Marginal:
+    """The tables' margins measure a column's coarse cells again. An edge that no histogram had may be far off."""
+    tables = [
+        (np.moveaxis(p.shares, p.columns.index(column), 0), p.error) for p in pairs if column in p.columns
+    ]
+    precisions = [1 / (error**2 * table.shape[1]) for table, error in tables]
+    margins = np.average([table.sum(axis=1) for table, _ in tables], axis=0, weights=precisions)
+    marginal, noise = basis.marginal, 1 / sum(precisions)
+    gaps = margins - basis.shares - np.mean(margins - basis.shares)
+    variances = np.bincount(basis.cells, marginal.errors**2)
+    surprise = np.maximum(gaps**2 - _SURPRISING_SDS**2 * (variances + noise), 0)
+    trust = (variances + surprise) / (variances + surprise + noise)
+    masses = marginal.masses * np.maximum(1 + trust * gaps / (basis.shares + 1e-300), 1e-3)[basis.cells]
+    errors = marginal.errors * np.sqrt(noise / (variances + noise))[basis.cells]
+    return replace(marginal, masses=masses / masses.sum(), errors=errors)
+
+
+def _expected(
+    record: Record, schema: Schema, n: int, bases: Sequence[Basis]
+) -> dict[tuple[int, int], Floats]:
+    """Each candidate's table, if it had only the links between its terms. Two outcomes are no candidate."""
+    posterior, count = Posterior(record, schema, n), len(schema.covariates)
+    law = posterior.correlations
+    links, terms = law.mean(), law.of_terms
+    for j, own in enumerate(record.outcomes):
+        slopes = posterior.slopes(j).mean @ law.unmixing / own.sd
+        links[terms, law.spans[count + j][0]] = links[np.ix_(terms, terms)] @ slopes
+    spans = {j: law.spans[j][: len(basis.terms)] for j, basis in enumerate(bases) if basis.readout.any()}
+    candidates = [(i, j) for i, j in combinations(spans, 2) if i < count]
+    candidates.sort(key=lambda pair: -np.linalg.norm(links[np.ix_(spans[pair[0]], spans[pair[1]])]))
+
+    tables = {}
+    for i, j in candidates[:_MOST_CANDIDATES]:
+        ratios = 1 + bases[i].term_means.T @ links[np.ix_(spans[i], spans[j])] @ bases[j].term_means
+        table = np.outer(bases[i].shares, bases[j].shares) * ratios.clip(1e-3)
+        for axis, basis in [(1, bases[i]), (0, bases[j])] * 3:
+            table *= np.expand_dims(basis.shares / np.maximum(table.sum(axis=axis), 1e-300), axis)
+        tables[i, j] = table * _present(record, schema, (i, j))
+    return tables
+
+
+def _present(record: Record, schema: Schema, pair: tuple[int, int]) -> float:
+    """The share of the rows that a table counts: all, or those that have its outcome."""
+    outcome = pair[1] - len(schema.covariates)
+    return float(record.outcomes[outcome].seen.sum()) if outcome >= 0 else 1.0
+
+
+def _strength(table: Floats) -> float:
+    return float(np.abs(table - np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()).sum())
+
+
+def _counts(people: People, bases: Sequence[Basis], pairs: Sequence[tuple[int, int]]) -> list[Floats]:
+    """They are confidential."""
+    shapes = [(len(bases[i].shares), len(bases[j].shares)) for i, j in pairs]
+    if not pairs:
+        return []
+
+    def sums(rows: Rows, weights: Floats) -> Floats:
+        values = [*rows.x, *np.nan_to_num(rows.outcomes)]
+        counted = [*[weights] * len(rows.x), *(weights * ~np.isnan(rows.outcomes))]
+        cells = {j: bases[j].cells_of(values[j]) for j in {j for pair in pairs for j in pair}}
+        return np.hstack(
+            [
+                by_cell(cells[i] * shape[1] + cells[j], counted[j][None], math.prod(shape))
+                for (i, j), shape in zip(pairs, shapes, strict=True)
+            ]
+        )
+
+    flat = np.split(people.sums(sums), np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+    return [own.reshape(shape) for own, shape in zip(flat, shapes, strict=True)]
