@@ -26,13 +26,13 @@ class Shares:
     calibration: float = 0.015
     picks: float = 0.065
     imbalance: float = 0.03
-    balance: float = 0.02
+    balance: float = 0.015
     heterogeneity: float = 0.01
     overlap: float = 0.006
     means: float = 0.008
     together: float = 0.015
-    correlations: float = 0.025
-    pairs: float = 0.09
+    correlations: float = 0.02
+    pairs: float = 0.085
     panel: float = 0.04
 
     @property
