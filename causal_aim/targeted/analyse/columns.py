@@ -17,7 +17,6 @@ _MOST_COUNTED = 250_000  # a larger table's marginals may be those of a sample o
 # Allowances, in units of the noise on a count. Blanks are published as none unless they are four such units.
 _HIDDEN_BLANKS = 2.5
 _HIDDEN_TAIL = 2  # standard deviations of a number: noise adds rows to its tails, or hides some
-_CAPPED_WEIGHTS = (6, 3)  # standard deviations of a share and of a number: more noise, a lower cap
 _UNSURE_TAIL = (4, 0.4)  # the rows at a number's end that noise may have put there, and their most
 _SPIKE = 0.8  # of the rows, in one cell
 
@@ -41,7 +40,7 @@ class Lines:
     measured: bool
 
 
-def lines_of(column: Covariate, marginal: Marginal, n: int, *, weighted: bool) -> Lines:
+def lines_of(column: Covariate, marginal: Marginal, n: int) -> Lines:
     masses, errors = marginal.masses, marginal.errors
     codes: list[float | None]
     if isinstance(column, Categorical):
@@ -60,8 +59,6 @@ def lines_of(column: Covariate, marginal: Marginal, n: int, *, weighted: bool) -
         figures.append((blank, count_noise * (1 if blank else _HIDDEN_BLANKS), _sd(blank)))
     values, noise, sds = np.transpose(figures)
     shares = np.array([code is not None for code in codes])
-    capped = weighted * np.where(shares, *_CAPPED_WEIGHTS) * count_noise * sds
-    noise = np.hypot(noise, capped)
     counts = np.maximum(min(n, _MOST_COUNTED) * np.where(shares, 1, 1 - blank), 1)
     return Lines(
         names=names,

@@ -13,7 +13,7 @@ _SHARE_SD = 0.5  # the largest that an indicator has
 
 
 def precision(record: Record, schema: Schema, n: int) -> Precision:
-    weighted, links = bool(schema.weights or schema.person), record.links
+    links = record.links
     terms = links.terms if links else ()
     columns = np.array([term.column for term in terms])
     balance, slopes = np.zeros(0), np.zeros(0)
@@ -24,7 +24,7 @@ def precision(record: Record, schema: Schema, n: int) -> Precision:
 
     def described(j: int, covariate: Covariate, marginal: Marginal) -> ColumnPrecision:
         lines, labelled = (
-            lines_of(covariate, marginal, n, weighted=weighted),
+            lines_of(covariate, marginal, n),
             isinstance(covariate, Categorical),
         )
         linked = sum(term.column == j and not np.isnan(term.code or 0) for term in terms)

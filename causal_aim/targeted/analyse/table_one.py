@@ -32,8 +32,7 @@ class TableOne:
 
     def tables(self) -> list[ColumnTable]:
         pairs = zip(self._schema.covariates, self._record.marginals, strict=False)
-        weighted = bool(self._schema.weights or self._schema.person)
-        return [self._table(j, lines_of(*pair, self._n, weighted=weighted)) for j, pair in enumerate(pairs)]
+        return [self._table(j, lines_of(*pair, self._n)) for j, pair in enumerate(pairs)]
 
     def _table(self, column: int, lines: Lines) -> ColumnTable:
         reach = self._z * lines.errors
