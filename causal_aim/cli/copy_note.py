@@ -144,7 +144,7 @@ def _uses(release: Release, within: Where | None) -> tuple[list[str], list[str]]
             schema.person and schema.person.max_rows > 1 and not record.panel
         ),
         f"The effect {', or '.join(unknown)}: the release cannot give it{every}.": unknown,
-        "Effects in subgroups that the schema does not name: use `--where`, with `estimate` or `sample`.": schema.covariates,
+        "Effects in subgroups that the schema does not name: ask for them with `--where`.": schema.covariates,
     }
     return [use for use, it in supported.items() if it], [use for use, it in unsupported.items() if it] or [
         _BEYOND

@@ -61,6 +61,7 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
         require(_sound(together.correlations, (len(schema.outcomes),) * 2, _UNITLESS), "outcomes")
         require(len(schema.outcomes) > 1 and together.radius > _SMALLEST, "outcomes")
     require(not record.cells or _sound_cells(record.cells, record), "cells")
+    require(sum(len(set(own)) for own in record.cells) <= _MOST_TERMS, "cells")
     require(len({pair.columns for pair in record.pairs}) == len(record.pairs), "pairs")
     require(all(_sound_pair(pair, record, schema) for pair in record.pairs), "pairs")
     require(record.panel is None or _sound_panel(record.panel, record, schema), "panel")

@@ -120,6 +120,8 @@ def test_a_symmetric_matrix_is_stored_without_its_mirror_or_leading_zeros():
         (("links", "terms", 0, "column"), 2, "terms"),
         (("links", "terms", 2, "code"), 2, "terms"),
         (("links", "terms", 1, "code"), None, "terms"),
+        (("cells",), [[0]], "cells"),
+        (("pairs",), [{"columns": [0, 1], "shares": [[1.0]], "error": 0.1}], "pairs"),
         (("links", "correlations", "values", "lower", 1), [0, 2], "correlations"),
         (("links", "outcomes", 0, "slopes"), [1], "slopes"),
         (("overlap", "edges", 4), 2, "overlap"),

@@ -23,8 +23,8 @@ class Regressions:
     and the mean squared error in standard units. A term that a copy lacks is not held, and is estimated as 0.
 
     `held` is that share over the means, the differences and least squares together. `two_way` and `worst_pair` are the
-    mean and the largest distance of a two-way table. The `treatment`'s least-squares coefficient is there as pooled, and
-    as the real rows have it.
+    mean and the largest distance of a two-way table. The `treatment`'s least-squares coefficient is there as pooled,
+    and as the real rows have it.
     """
 
     mechanism: str = "targeted"

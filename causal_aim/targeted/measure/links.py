@@ -7,6 +7,7 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure import layout
+from causal_aim.targeted.measure.correlations import correlations_of, covariances_of
 from causal_aim.targeted.measure.features import Features
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.models import Models
@@ -18,11 +19,7 @@ from causal_aim.targeted.measure.steps import Errors
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks
 
 _CLIPPING_ERROR = 0.15  # the part of a link by which clipping may have changed it
-_DISCOUNTING_ERROR = (
-    0.3  # likewise of a covariance, for each part that the Gram matrix loses of the variances
-)
-_KEPT = (0.75, 0.2)  # the prior of the part of a feature's variance that the Gram matrix shows
-_USUAL_LINK = 0.2  # a correlation
+_FOR_LOGITS = 0.2  # of a row's squared length in the gradient, beside 1 for each response
 _MOST_LAG = 0.7  # of a slope, that is made up for
 
 
@@ -52,7 +49,7 @@ def measure_links(
         return Estimates(values=own.values[:, places] / units, errors=own.errors[:, places] / units)
 
     models, to_terms = linear.models, _coefficient_map(features)[places]
-    outcomes = []
+    outcomes, clip = [], linear.limit / math.sqrt(len(models.responses) + _FOR_LOGITS)
     for j, response in enumerate(scorer.responses):
         row, k = models.responses[j], models.response_regressions[j]
         slopes, errors = (
@@ -65,15 +62,12 @@ def measure_links(
                 slopes=slopes,
                 slope_covariance=covariance,
                 heterogeneity=of_terms(effects[j]),
-                clipped=response.sd
-                * linear.limit
-                / math.sqrt(len(models.responses) + 0.2)
-                / models.gains[row],
+                clipped=response.sd * clip / models.gains[row],
             )
         )
     return Links(
         terms=terms,
-        correlations=_correlations(linear, places, people.size),
+        correlations=correlations_of(linear, places, people.size),
         balance=of_terms(balance),
         adjusted=of_terms(adjusted),
         outcomes=tuple(outcomes),
@@ -82,12 +76,10 @@ def measure_links(
 
 def _without_lag(coefficients: Floats, errors: Errors) -> tuple[Floats, Floats]:
     """A damped fit reaches only a known part of each. Then come draws of the error that is left."""
-    lags = (np.sum(errors.lag * errors.start, axis=1) / np.sum(errors.start**2, axis=1)).clip(0, _MOST_LAG)[
-        :, None
-    ]
-    return coefficients / (1 - lags[:, 0]), np.hstack([errors.noise, errors.lag - lags * errors.start]) / (
-        1 - lags
-    )
+    lags = np.sum(errors.lag * errors.start, axis=1) / np.sum(errors.start**2, axis=1)
+    lags = lags.clip(0, _MOST_LAG)[:, None]
+    draws = np.hstack([errors.noise, errors.lag - lags * errors.start])
+    return coefficients / (1 - lags[:, 0]), draws / (1 - lags)
 
 
 def _measure_arm_products(people: People, models: Models, share: float) -> Noisy:
@@ -106,7 +98,7 @@ def _measure_arm_products(people: People, models: Models, share: float) -> Noisy
 
 def _measure_balance(people: People, scorer: Scorer, fit: Fit, share: float) -> Estimates:
     models, shares, width = fit.models, scorer.shares, fit.models.width
-    measured, gram_shows = _measure_arm_products(people, models, share), _gram_covariances(fit)
+    measured, gram_shows = _measure_arm_products(people, models, share), covariances_of(fit)
     values, variances = measured.given_prior(
         gram_shows.values[width:, :width], gram_shows.errors[width:, :width]
     )
@@ -150,51 +142,3 @@ def _coefficient_map(features: Features) -> Floats:
                 [t.sd if t else 0 for t in block.terms]
             )
     return matrix
-
-
-def _correlations(fit: Fit, places: list[int], people: float) -> Estimates:
-    seen, terms = _gram_covariances(fit), list(filter(None, fit.models.features.terms))
-    scales, own = np.sqrt(np.outer(*[fit.models.variances[places]] * 2)), np.ix_(places, places)
-    values, errors = seen.values[own] / scales, np.hypot(seen.errors[own] / scales, (10 * people) ** -0.5)
-    # One covariate's indicators exclude each other, and its line is 0 where it is blank.
-    columns = np.array([term.column for term in terms])
-    odds = np.array([0 if term.code is None else min(term.mean / term.sd, 10) for term in terms])
-    values = np.where(columns[:, None] == columns, -np.outer(odds, odds).clip(0, 1), values)
-    np.fill_diagonal(values, 1)
-    return Estimates(values=values, errors=errors)
-
-
-def _gram_covariances(fit: Fit) -> Estimates:
-    """Far rows count for less in the Gram matrix. That takes as much from a covariance as from the variances, or
-    for two rare features, up to twice as much.
-    """
-    gram, expected = fit.gram, fit.models.variances
-    means = gram.matrix[0] / math.sqrt(gram.matrix[0, 0])
-    covariances = gram.seen - np.outer(means, means)
-    seen = Noisy(covariances.diagonal(), math.sqrt(2) * gram.noise)
-    kept = np.maximum(seen.given_prior(_KEPT[0] * expected, _KEPT[1] * expected)[0] / expected, 1 / 20)
-    parts = np.sqrt(np.outer(kept, kept))
-    values, projection = covariances / parts, _label_projection(fit)
-    values = projection @ values @ projection.T
-    return Estimates(
-        values=values,
-        errors=np.hypot(gram.noise / parts, _DISCOUNTING_ERROR * (1 - parts).clip(0.1) * values),
-    )
-
-
-def _label_projection(fit: Fit) -> Floats:
-    """A covariate's indicators add up to a constant, but for labels that have none. So most of that sum is noise."""
-    features, projection = fit.models.features, np.eye(len(fit.models.variances))
-    for block, own in zip(features.blocks, features.spans, strict=True):
-        if None in block.terms:
-            sums = np.array([term.sd if term else 1 for term in block.terms]) / features.units[own]
-            left = (
-                1
-                - features.grid.shares[block.columns[0]].max()
-                - sum(term.mean for term in block.terms if term)
-            )
-            noise = fit.gram.noise**2
-            projection[own, own] -= (
-                noise * np.outer(sums, sums) / (noise * sums @ sums + max(left, 0) * _USUAL_LINK**2)
-            )
-    return projection

@@ -16,7 +16,7 @@ from causal_aim.targeted.record import Marginal, Pair, Record
 from causal_aim.targeted.synthesise.posterior import Posterior
 from causal_aim.targeted.tabulation import Basis, bases_of, coarse_cells
 
-_MOST_FOR_A_COLUMN = 2  # pairs
+_MOST_FOR_A_COLUMN, _MOST_PAIRS = 2, 40
 _MOST_CANDIDATES = 300  # the most strongly linked
 _FOR_CHOICE = 0.2  # of a pair's share
 _MOST_BINS, _MOST_LABELS = 10, 24
@@ -26,14 +26,14 @@ _SURPRISING_SDS = 2.5  # a margin that is further from its marginal overrules it
 _STRENGTH_ODDS = 0.25  # the part of a pair's link that its table is expected to add, before the rows are seen
 
 
-def pair_count(people: People, columns: int, share: float) -> int:
-    most = min(_MOST_FOR_A_COLUMN * columns, math.comb(columns, 2))
+def _pair_count(people: People, columns: int, share: float) -> int:
+    most = min(_MOST_FOR_A_COLUMN * columns, _MOST_PAIRS, math.comb(columns, 2))
     return min(int(people.precision * math.sqrt(share) / PRECISION_A_PAIR), most)
 
 
 def with_pairs(people: People, schema: Schema, record: Record, share: float) -> Record:
     """The exponential mechanism picks them one by one."""
-    if not record.links or not (count := pair_count(people, len(record.marginals), share)):
+    if not record.links or not (count := _pair_count(people, len(record.marginals), share)):
         return record
     for_choice, for_table = share / count * _FOR_CHOICE, share / count * (1 - _FOR_CHOICE)
     noise = people.noise(math.sqrt(2), for_table)

@@ -28,7 +28,7 @@ from causal_aim.targeted.tabulation import bases_of
 _FITTING_ROWS, _FITTING_CELLS = (3_000, 20_000), 2_000_000
 _FITTED_PART = 1 / 4  # of a copy's rows: so many are enough to fit it on
 _FITTED_SIZE = 6  # the most rows that a person has among those
-_MOST_BLANK = 0.98  # so that an analysis has every arm
+_MOST_BLANK, _LEAST_SHARE = 0.98, 1 / 4  # of an arm, so that an analysis has every one
 
 
 class Synthesiser:
@@ -78,9 +78,8 @@ class Synthesiser:
             slopes, balance = confounding.met(slopes, balance, targets[0].effects, rng)
             people = People.drawn(record, schema, coarse, rng)
             covariates = self._covariates(people, fitting_rows * (2 if people.sizes else 1), noise, rng)
-            shares = varied_masses(record.shares.values, noise * record.shares.errors, rng).clip(
-                posterior.shares / 4
-            )
+            shares = varied_masses(record.shares.values, noise * record.shares.errors, rng)
+            shares = shares.clip(_LEAST_SHARE * posterior.shares)
             arms = Arms(covariates, people, posterior, shares / shares.sum(), balance, rng)
             drawn = OutcomeDraws(
                 groups=[self._outcome_groups(j, noise, rng) for j in outcomes],

@@ -5,12 +5,52 @@ They are multinomial logistic in the plain terms, so a plain doubly robust analy
 
 import numpy as np
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Bools, Floats, Integers
+from causal_aim.data.terms import design_of
+from causal_aim.targeted.synthesise.covariates import Covariates
 from causal_aim.targeted.synthesise.entropy import RIDGE, Covariances, Singles, chances_of, most_entropy
+from causal_aim.targeted.synthesise.levels import drawn_cells
+from causal_aim.targeted.synthesise.people import People, score_parts, scores
+from causal_aim.targeted.synthesise.posterior import Posterior
 
 _LARGEST_WEIGHT = 20  # times its arm's mean: an analysis of a copy needs every arm throughout
-_RIDGE_AN_ERROR, _MOST_RIDGE = 0.5, 0.3
+_RIDGE_AN_ERROR, _MOST_RIDGE = 0.5, 0.3  # for each standard deviation of the balance's error
 _CORRECTIONS = 4
+_ARM = -1  # its place among the people's columns
+
+
+class Arms:
+    """The law of the arms, fitted to the `covariates`' own rows."""
+
+    def __init__(
+        self,
+        covariates: Covariates,
+        people: People,
+        posterior: Posterior,
+        shares: Floats,
+        balance: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        self._people, self._terms, self._shares = people, posterior.terms, shares
+        x, first = covariates.x, covariates.first
+        self._coefficients = fitted_propensity(
+            self._design(x, first), shares, balance, posterior.balance_error
+        )
+        singles = self.chances(x, first).astype(np.float32)
+        self._own_part = people.own_part(
+            _ARM, lambda z: drawn_cells(singles, z, rng)[0].astype(float), first, rng
+        )
+
+    def chances(self, x: Floats, first: Bools) -> Floats:
+        return propensities(self._coefficients, self._design(x, first), self._shares)
+
+    def draw(self, chances: Floats, first: Bools, rng: np.random.Generator) -> Integers:
+        (normals,) = scores(score_parts(first, 1, rng), self._own_part)
+        return drawn_cells(chances.astype(np.float32), normals, rng)[0][self._people.source(_ARM, first)]
+
+    def _design(self, x: Floats, first: Bools) -> Singles:
+        design = np.vstack([np.ones(len(first)), design_of(self._terms, x)], dtype=np.float32)
+        return self._people.seen_by(_ARM, design, first)
 
 
 def fitted_propensity(design: Singles, shares: Floats, differences: Floats, error: float) -> Floats:

@@ -17,7 +17,7 @@ from causal_aim.targeted.tabulation import Basis
 
 _STRENGTHS = np.geomspace(0.02, 2, 12)[:, None]  # the root of the sum of a pair's squared correlations
 _USUAL, _PRIOR_PAIRS = 0.12, 6  # before any pair is seen: the median strength, as if from so many
-_LEAST_EIGENVALUE = 0.4
+_LEAST_EIGENVALUE = 0.4  # times the length of the error in a row of the matrix
 _ROUNDS = 12
 _UNSEEN = 1e3  # the error of what a table does not show
 _MISFIT = 0.03  # the part by which a line's correlation may differ from what its cells imply

@@ -10,48 +10,11 @@ from causal_aim.arrays import Bools, Floats
 from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.repair import keep_rules
 from causal_aim.targeted.synthesise.correlations import Correlations
-from causal_aim.targeted.synthesise.entropy import Covariances, Singles, chances_of, most_entropy
+from causal_aim.targeted.synthesise.design import Layout
+from causal_aim.targeted.synthesise.entropy import Singles, chances_of, most_entropy
 from causal_aim.targeted.synthesise.groups import Groups
 from causal_aim.targeted.synthesise.people import People, score_parts, scores
 from causal_aim.targeted.tabulation import Basis
-
-
-class Layout:
-    """Where each covariate's functions are in a design: after the constant, and in the `order` of drawing.
-
-    `correlations` are one draw of the `law`.
-    """
-
-    def __init__(
-        self, bases: Sequence[Basis], order: Sequence[int], law: Correlations, correlations: Floats
-    ) -> None:
-        self.bases, self._law, self._correlations = bases, law, correlations
-        self._functions = np.concatenate([np.zeros(0, np.int64), *(law.spans[j] for j in order)])
-        self._places, self.width = 1 + np.argsort(self._functions), 1 + len(self._functions)
-        self.places, self.terms = (
-            [self._places[law.spans[j]] for j in range(len(bases))],
-            self._places[law.of_terms],
-        )
-
-    def design(self, x: Floats) -> Singles:
-        design = np.ones((self.width, x.shape[1]), np.float32)
-        for basis, places, values in zip(self.bases, self.places, x, strict=True):
-            if len(places):
-                design[places] = basis.at(values)
-        return design
-
-    def covariances(self, column: int, own: Floats, sds: Floats) -> list[Covariances]:
-        """Of a column's `own` standardised functions with the design's first so many, which have these `sds`.
-
-        Its terms are linked with other functions than its curves are.
-        """
-        span, earlier = self._law.spans[column], self._functions[: len(sds) - 1]
-        linked, values = (matrix[np.ix_(span, earlier)] for matrix in (self._law.linked, self._correlations))
-        kinds, which = np.unique(linked, axis=0, return_inverse=True)
-        return [
-            Covariances(own[which == k], 1 + np.flatnonzero(kind), (values * sds[1:])[which == k][:, kind])
-            for k, kind in enumerate(kinds)
-        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +57,8 @@ class Covariates:
         self.x, self.first = self._lawful(x, rng), first
 
     def draw(self, first: Bools, rng: np.random.Generator) -> Floats:
-        design, x = (
-            np.ones((self.layout.width, len(first)), np.float32),
-            np.empty((len(self._columns), len(first))),
-        )
+        design = np.ones((self.layout.width, len(first)), np.float32)
+        x = np.empty((len(self._columns), len(first)))
         for j in self._columns:
             self._fill(j, x, design, first, rng)
         return self._lawful(x, rng)

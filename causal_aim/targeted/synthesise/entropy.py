@@ -4,7 +4,7 @@ They are multinomial logistic, and their coefficients minimise a convex dual.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,9 +46,22 @@ def most_entropy(
     offsets: Singles | float = 0.0,
     start: Floats | None = None,
 ) -> Floats:
-    """The coefficients, (cells, functions), for a `design` whose first function is the constant."""
+    """The coefficients, (cells, functions), for a `design` whose first function is the constant.
+
+    They may stop short of its last, unless they go on from a `start` that does not.
+    """
     targets = [own for own in targets if own.values.size]
-    design = design[: 1 + max((own.places.max() for own in targets), default=0)]
+    used = np.unique(np.concatenate([[0], *(own.places for own in targets)]))
+    targets = [replace(own, places=np.searchsorted(used, own.places)) for own in targets]
+    found = np.zeros((len(shares), used[-1] + 1) if start is None else start.shape)
+    first = np.log(shares)[:, None] * (used == 0) if start is None else start[:, used]
+    found[:, used] = _fitted(shares, design[used], targets, offsets, first)
+    return found
+
+
+def _fitted(
+    shares: Floats, design: Singles, targets: Sequence[Covariances], offsets: Singles | float, first: Floats
+) -> Floats:
     centres = design.mean(axis=1, dtype=np.float64) * (np.arange(len(design)) > 0)
     centred, rows = design - centres[:, None].astype(np.float32), design.shape[1]
     gram = (centred @ centred.T).astype(np.float64) / rows
@@ -56,7 +69,6 @@ def most_entropy(
     rarities = _rarities(gram.diagonal(), np.einsum("ij,ij->i", squares, squares) / rows)
     blocks = [_Block.of_shares(shares), *(_Block.of(own, shares, gram, rarities) for own in targets)]
     ends = np.cumsum([block.goal.size for block in blocks])[:-1]
-    first = np.log(shares)[:, None] * (np.arange(len(design)) == 0) if start is None else start.copy()
     first[:, 0] += first @ centres
 
     def coefficients(steps: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """A synthetic outcome: the chances of most entropy that keep its marginal and its links, tilted to give its effects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning, cell_ends
 from causal_aim.schema.columns import Numeric
 from causal_aim.targeted.record import Estimates
-from causal_aim.targeted.synthesise.covariates import Layout
+from causal_aim.targeted.synthesise.design import Layout
 from causal_aim.targeted.synthesise.effects import Effects, Tilted, tilts
 from causal_aim.targeted.synthesise.entropy import (
     Covariances,
@@ -24,7 +24,7 @@ from causal_aim.targeted.tabulation import middles
 _LEAST_MASS = 1e-5  # of all the cells that lie beyond those with rows
 _BEYOND = 2.0 ** np.arange(-1, 5)  # their edges, in standard deviations
 _MOST_EXPLAINED = 0.97  # of the line's standard deviation
-_ROUNDS, _SCALINGS = 3, 2
+_ROUNDS, _SCALINGS = 2, 2
 _LARGEST_GAIN = 4  # of a covariance with the line, over that with the clipped residual
 
 
@@ -93,36 +93,33 @@ def fitted_outcome(
     goals = np.transpose([target.effects[outcome] for target in effects.targets]) / drawn.sd
     gram, goals = terms @ terms.T / len(arm), goals.clip(-np.ptp(values), np.ptp(values))
 
-    links = (
-        (gram @ drawn.slopes + terms @ np.r_[0, goals[:, 0]][arm] / len(arm))
-        * (own[0] * shares @ values)
-        / (values**2 @ shares + 1e-9)
-    )
-    multipliers, coefficients = np.zeros((len(goals), len(effects.functions))), None
-    for round_ in range(1, _ROUNDS + 1):
-        offsets = _offsets(own[0], tilts(multipliers, effects.functions, effects.chances), arm)
+    def refitted(law: Outcome, links: Floats) -> Outcome:
+        offsets = _offsets(law.line, tilts(law.multipliers, effects.functions, effects.chances), arm)
         targets = [Covariances(own[:1], layout.terms, _possible(links, gram)[None]), *curves]
-        coefficients = most_entropy(shares, design, targets, offsets, coefficients)
-        tilted = Tilted(coefficients.astype(np.float32) @ design[: coefficients.shape[1]], own[0], values)
-        multipliers, reached = effects.solved(tilted, goals, multipliers)
-        if round_ == _ROUNDS:
-            break
-        law = Outcome(groups, own[0], coefficients, multipliers)
-        chances = law.chances(design, effects.functions, effects.chances, arm)
-        links, gain = _as_measured(chances, own[0], values, terms, arm, drawn)
-        if round_ == _ROUNDS - 1:
-            links = _given_tables(links, gain * gram @ drawn.spread, np.sqrt(gram.diagonal()), drawn)
-            # What the release leaves open of the heterogeneity is as one tilt for all the rows gives it.
-            goals = np.hstack([goals, drawn.heterogeneity + drawn.unmeasured * reached[:, goals.shape[1] :]])
-    assert coefficients is not None
+        return replace(law, coefficients=most_entropy(shares, design, targets, offsets, law.coefficients))
+
+    def retilted(law: Outcome, goals: Floats) -> tuple[Outcome, Floats, Singles]:
+        """And the effects and their heterogeneity as they were reached, and the rows' chances."""
+        tilted = Tilted(law.coefficients.astype(np.float32) @ design, law.line, values)
+        multipliers, reached = effects.solved(tilted, goals, law.multipliers)
+        law = replace(law, multipliers=multipliers)
+        return law, reached, law.chances(design, effects.functions, effects.chances, arm)
+
+    unlinked = np.log(shares)[:, None] * (np.arange(len(design)) == 0)
+    law = Outcome(groups, own[0], unlinked, np.zeros((len(goals), len(effects.functions))))
+    links = gram @ drawn.slopes + terms @ np.r_[0, goals[:, 0]][arm] / len(arm)
+    links *= (own[0] * shares @ values) / (values**2 @ shares + 1e-9)
+    for _ in range(_ROUNDS):
+        law, reached, chances = retilted(refitted(law, links), goals)
+        links, gain = _as_measured(chances, law.line, values, terms, arm, drawn)
+    links = _given_tables(links, gain * gram @ drawn.spread, np.sqrt(gram.diagonal()), drawn)
+    # What the release leaves open of the heterogeneity is as one tilt for all the rows gives it.
+    goals = np.hstack([goals, drawn.heterogeneity + drawn.unmeasured * reached[:, goals.shape[1] :]])
+    law, _, chances = retilted(refitted(law, links), goals)
     for _ in range(_SCALINGS):  # for what the last tilts took from the marginal
-        law = Outcome(groups, own[0], coefficients, multipliers)
-        coefficients[:, 0] += towards_shares(
-            shares, law.chances(design, effects.functions, effects.chances, arm)
-        )
-        tilted = Tilted(coefficients.astype(np.float32) @ design[: coefficients.shape[1]], own[0], values)
-        multipliers, _ = effects.solved(tilted, goals, multipliers)
-    return Outcome(groups, own[0], coefficients, multipliers)
+        law.coefficients[:, 0] += towards_shares(shares, chances)
+        law, _, chances = retilted(law, goals)
+    return law
 
 
 def _offsets(line: Floats, tilts: Floats, arm: Integers) -> Singles:
@@ -132,7 +129,7 @@ def _offsets(line: Floats, tilts: Floats, arm: Integers) -> Singles:
 def _possible(links: Floats, gram: Floats) -> Floats:
     """Noisy slopes can explain more than all of an outcome."""
     explained = links @ np.linalg.solve(gram + 1e-3 * np.eye(len(gram)), links)
-    return links / max(np.sqrt(np.abs(explained)) / _MOST_EXPLAINED, 1)
+    return links / max(abs(float(explained)) ** 0.5 / _MOST_EXPLAINED, 1)
 
 
 def _as_measured(
