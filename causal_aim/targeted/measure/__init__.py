@@ -15,6 +15,7 @@ from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.checks import close
 from causal_aim.targeted.measure.estimands import listed_estimands, measure_estimands
 from causal_aim.targeted.measure.features import Features
+from causal_aim.targeted.measure.levels import levelled
 from causal_aim.targeted.measure.links import measure_links
 from causal_aim.targeted.measure.marginals import measure_columns
 from causal_aim.targeted.measure.models import Models
@@ -111,6 +112,13 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         lambda rows: checks.scorer.columns(rows, cells, list(schema.subgroups.values()))
     )
     means = measure_estimands(scored, schema, checks.scorer, checks.setting, checks.spread)
+    spread = math.inf if strata or cells else checks.spread  # the chances may differ by cell in any way
+    means = [
+        levelled(own, record, schema, table.n, spread)
+        if (own.estimand, own.subgroup) == ("ate", None)
+        else own
+        for own in means
+    ]
     return replace(record, panel=panel, means=tuple(means))
 
 

@@ -144,6 +144,20 @@ def test_a_gap_names_the_column_and_the_label_that_lack_an_arm(rng):
     assert any("site" in note for note in release.estimate().notes)
 
 
+def test_the_outcomes_marginal_gives_a_small_trials_arms_their_level(rng):
+    errors = []
+    for seed in range(10):
+        t = rng.integers(2, size=800)
+        columns = {"u": rng.standard_normal(800), "t": t, "y": 1 * (rng.random(800) < 0.3 + 0.2 * t)}
+        release, _ = released(
+            columns, 1, seed, y={"categories": [0, 1]}, treatment={"column": "t", "randomised": True}
+        )
+        mean = release.estimate(arm=0, scale="mean")
+        errors.append((mean.value - 0.3, mean.std_error))
+    actual, stated = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert actual < 1.3 * stated < 0.1  # the scores alone give 0.15
+
+
 def test_good_overlap_has_no_gap(rng):
     u = rng.standard_normal(N)
     _, record = released({"u": u, **confounded(u / 2, rng)}, 2)

@@ -1,0 +1,44 @@
+"""The level that the arms' means share, which the scores spend little on, from the outcome's marginal.
+
+With p the arms' shares, Σ pₖ μₖ is the outcome's own mean, less the covariance of the chances with the effects. That is 0
+in a trial. It is post-processing, and leaves the differences between the arms as they were.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.analyse.columns import lines_of
+from causal_aim.targeted.record import EXTRAPOLATION, NOISE, SAMPLING, Means, Record
+
+_EFFECT_SD = 0.7  # between people, in the outcome's standard deviations
+
+
+def levelled(means: Means, record: Record, schema: Schema, n: int, spread: float) -> Means:
+    """Of the whole table's ATE. `spread` is the standard deviation of the propensity's log odds."""
+    shares, count = record.shares.values, len(schema.covariates)
+    ones, chances_sd = np.ones(len(shares)), min(spread / 4, 1 / 2)
+    unseen = np.sum([errors for source, errors in means.errors.items() if source != SAMPLING], axis=0)
+    values, kept, noises, biases = means.values.copy(), [], [], []
+    for j, (summary, own) in enumerate(zip(record.outcomes, values, strict=True)):
+        lines = lines_of(schema.described[count + j], record.marginals[count + j], n)
+        block = slice(j * len(shares), (j + 1) * len(shares))
+        noise = lines.errors[-1] ** 2 + (own - shares @ own) ** 2 @ record.shares.errors**2 * len(shares)
+        bias = (chances_sd * max(_EFFECT_SD * summary.sd, np.ptp(own))) ** 2
+        variance = shares @ unseen[block, block] @ shares
+        # The marginal is of the rows that have the outcome, and an unknown arm's value is no estimate.
+        usable = means.known[j].all() and summary.seen.sum() > 1 - 1e-9
+        trust = usable * variance / (variance + noise + bias)
+        own += trust * (lines.values[-1] - shares @ own)
+        kept.append(np.eye(len(shares)) - trust * np.outer(ones, shares))
+        noises.append(trust**2 * noise * np.outer(ones, ones))
+        biases.append(trust**2 * bias * np.outer(ones, ones))
+    matrix = block_diag(*kept)
+    errors = {key: own if key == SAMPLING else matrix @ own @ matrix.T for key, own in means.errors.items()}
+    errors[NOISE], errors[EXTRAPOLATION] = (
+        errors[NOISE] + block_diag(*noises),
+        errors[EXTRAPOLATION] + block_diag(*biases),
+    )
+    return replace(means, values=values, errors=errors)
