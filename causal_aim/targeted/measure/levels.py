@@ -1,7 +1,7 @@
 """The level that the arms' means share, which the scores spend little on, from the outcome's marginal.
 
-With p the arms' shares, Σ pₖ μₖ is the outcome's own mean, less the covariance of the chances with the effects. That is 0
-in a trial. It is post-processing, and leaves the differences between the arms as they were.
+With p the arms' shares, Σ pₖ μₖ is the outcome's own mean, less the covariance of the chances with the effects. That is
+0 in a trial. It is post-processing, and leaves the differences between the arms as they were.
 """
 
 from dataclasses import replace

@@ -152,7 +152,7 @@ def test_the_outcomes_marginal_gives_a_small_trials_arms_their_level(rng):
         release, _ = released(
             columns, 1, seed, y={"categories": [0, 1]}, treatment={"column": "t", "randomised": True}
         )
-        mean = release.estimate(arm=0, scale="mean")
+        mean = release.estimate("mean", arm=0)
         errors.append((mean.value - 0.3, mean.std_error))
     actual, stated = np.sqrt(np.mean(np.square(errors), axis=0))
     assert actual < 1.3 * stated < 0.1  # the scores alone give 0.15
