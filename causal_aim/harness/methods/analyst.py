@@ -9,12 +9,13 @@ from typing import ClassVar
 import numpy as np
 
 from causal_aim.data.rows import Rows
+from causal_aim.data.terms import design_of, terms_of
 from causal_aim.errors import InputError, require_count
-from causal_aim.harness.datasets.benchmark import standardise
 from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.doubly_robust import random_folds
 from causal_aim.inference.effect import Question
 from causal_aim.inference.pooling import pool
+from causal_aim.schema.schema import Schema
 from causal_aim.targeted.analyse import read
 from causal_aim.targeted.measure import release as measure
 
@@ -39,18 +40,20 @@ class DoubleMlAnalyst:
         release = measure(trial.draw.table, trial.budget())
         analysis = read(release)
         copies = analysis.copies(self.copies, release.n, trial.rng)
-        fits = [_double_ml(copy(release.n, trial.rng), trial.rng) for copy in copies]
+        fits = [_double_ml(copy(release.n, trial.rng), release.schema, trial.rng) for copy in copies]
         estimates, variances = np.transpose(fits)
         return Result(
             effects={"ate": pool(estimates, variances), "direct": analysis.estimate(Question(), trial.rng)}
         )
 
 
-def _double_ml(rows: Rows, rng: np.random.Generator) -> tuple[float, float]:
+def _double_ml(rows: Rows, schema: Schema, rng: np.random.Generator) -> tuple[float, float]:
     from doubleml import DoubleMLData, DoubleMLIRM
     from sklearn.linear_model import LogisticRegression, Ridge
 
-    data = DoubleMLData.from_arrays(standardise(rows.x).T, rows.y, rows.t.astype(np.int64))
+    data = DoubleMLData.from_arrays(
+        design_of(terms_of(rows.x, schema), rows.x).T, rows.y, rows.t.astype(np.int64)
+    )
     folds = random_folds(rows.t, rng)
     first, second = np.flatnonzero(folds), np.flatnonzero(~folds)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of propensities that it then trims

@@ -102,15 +102,6 @@ def _measure_balance(people: People, scorer: Scorer, fit: Fit, share: float) -> 
     values, variances = measured.given_prior(
         gram_shows.values[width:, :width], gram_shows.errors[width:, :width]
     )
-    if 0 in fit.errors:  # the propensity and the Gram matrix say the same, and less well the larger it is
-        slopes, draws = _without_lag(models.coefficients[models.spans[0], :width], fit.errors[0])
-        gram, peak = fit.gram.matrix[:width, :width], models.peaks[0]
-        flattening = 1 + np.sum(slopes @ gram * slopes) * 2 / 3
-        implied = slopes @ gram / flattening / peak
-        errors = np.sum((gram @ draws) ** 2, axis=1) + fit.gram.noise**2 * np.sum(slopes**2)
-        errors = errors / peak**2 + (2 * _CLIPPING_ERROR * peak * implied) ** 2
-        trust = variances / (variances + errors)
-        values, variances = values + trust * (implied - values), trust * errors
     to_arms = np.linalg.pinv(models.arms) / shares[:, None]
     # The arms' errors are opposed, and are stated as if they were not.
     errors = (

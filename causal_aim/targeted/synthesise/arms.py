@@ -61,7 +61,7 @@ def fitted_propensity(design: Singles, shares: Floats, differences: Floats, erro
     """
     sds, ridge = np.sqrt(shares)[:, None], min(RIDGE + _RIDGE_AN_ERROR * error, _MOST_RIDGE)
     values = sds * centred(differences, shares) * (1 + ridge)
-    balance = Covariances(np.eye(len(shares)) / sds, np.arange(1, len(design)), values, ridge)
+    balance = Covariances(np.eye(len(shares)) / sds, np.arange(1, len(design)), values, ridge, firm=True)
     fitted = most_entropy(shares, design, [balance])
     for _ in range(_CORRECTIONS):  # for what the least chance adds to an arm
         fitted[:, 0] += np.log(shares / propensities(fitted, design, shares).mean(axis=1))

@@ -24,12 +24,16 @@ _RARE = 1e-4  # a cell with a smaller share is left to the last scalings
 
 @dataclass(frozen=True, eq=False)
 class Covariances:
-    """Of each function of the column's `own` cells, (functions, cells), with these `places` of the design."""
+    """Of each function of the column's `own` cells, (functions, cells), with these `places` of the design.
+
+    Unless they are `firm`, the `ridge` is larger for a rare cell.
+    """
 
     own: Floats
     places: Integers
     values: Floats
     ridge: float = RIDGE
+    firm: bool = False
 
 
 def chances_of(coefficients: Floats, design: Singles, offsets: Singles | float = 0.0) -> Singles:
@@ -122,7 +126,8 @@ class _Block:
     @classmethod
     def of(cls, target: Covariances, shares: Floats, gram: Floats, rarities: Floats) -> "_Block":
         own, places = target.own - (target.own @ shares)[:, None], target.places
-        sizes, left = _axes(own * shares @ own.T, _rarities(own**2 @ shares, own**4 @ shares))
+        own_rarities = np.ones(len(own)) if target.firm else _rarities(own**2 @ shares, own**4 @ shares)
+        sizes, left = _axes(own * shares @ own.T, own_rarities)
         lengths, right = _axes(gram[np.ix_(places, places)], rarities[places])
         scales = (np.outer(sizes, lengths).clip(0) + target.ridge) ** -0.5
         return cls(

@@ -25,6 +25,12 @@ def test_the_propensity_is_the_multinomial_logistic_one_with_those_means():
     assert propensities(fitted, design, shares) == pytest.approx(chances, abs=0.015)
 
 
+def test_a_rare_arm_keeps_its_balance_however_noisy():
+    design, shares = design_of(2, 20_000), np.array([0.99, 0.01])
+    rare = propensities(fitted_propensity(design, shares, np.array([[1.0, 0]]), 1), design, shares)[1]
+    assert design[1:] @ rare / rare.sum() == pytest.approx([1, 0], abs=0.1)
+
+
 def test_impossible_means_still_leave_every_arm_its_share_and_a_chance_throughout():
     design, shares = design_of(1, 5000), np.array([0.9, 0.1])
     chances = propensities(fitted_propensity(design, shares, np.array([[3.0]]), 0), design, shares)
