@@ -40,6 +40,7 @@ class Layout:
         span, earlier = self._law.spans[column], self._functions[: len(sds) - 1]
         linked, values = (matrix[np.ix_(span, earlier)] for matrix in (self._law.linked, self._correlations))
         kinds, which = np.unique(linked, axis=0, return_inverse=True)
+        which = which.ravel()  # NumPy 2.0.0 gives it a second axis
         return [
             Covariances(own[which == k], 1 + np.flatnonzero(kind), (values * sds[1:])[which == k][:, kind])
             for k, kind in enumerate(kinds)
