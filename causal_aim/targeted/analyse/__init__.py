@@ -20,10 +20,10 @@ from causal_aim.targeted.analyse.notes import notes
 from causal_aim.targeted.analyse.populations import Answer, answer_to
 from causal_aim.targeted.analyse.precision import precision
 from causal_aim.targeted.analyse.table_one import TableOne
+from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.record import Means
 from causal_aim.targeted.stored import from_design
 from causal_aim.targeted.synthesise import Synthesiser
-from causal_aim.targeted.synthesise.posterior import Posterior
 from causal_aim.targeted.tabulation import middles
 
 

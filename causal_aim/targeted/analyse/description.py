@@ -9,9 +9,9 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.inference.normal import Normal
 from causal_aim.inference.profiles import ArmSummary, Profile
+from causal_aim.targeted.posterior.links import Posterior
+from causal_aim.targeted.posterior.marginals import varied_masses
 from causal_aim.targeted.record import Overlap, Record
-from causal_aim.targeted.synthesise.marginals import varied_masses
-from causal_aim.targeted.synthesise.posterior import Posterior
 
 _DRAWS, _ROWS = 200, 1000
 CLEAR = 2.5  # standard errors: an arm's share that is less cannot be told from 0

@@ -6,7 +6,7 @@ from causal_aim.arrays import Floats
 from causal_aim.inference.profiles import ColumnPrecision, Precision
 from causal_aim.schema.columns import Categorical, Covariate
 from causal_aim.schema.schema import Schema
-from causal_aim.targeted.analyse.columns import lines_of
+from causal_aim.targeted.posterior.columns import lines_of
 from causal_aim.targeted.record import Marginal, Record
 
 _SHARE_SD = 0.5  # the largest that an indicator has

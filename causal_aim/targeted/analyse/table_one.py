@@ -11,10 +11,10 @@ from scipy.special import ndtri
 from causal_aim.arrays import Bools, Floats
 from causal_aim.inference.profiles import ColumnTable
 from causal_aim.schema.schema import Schema
-from causal_aim.targeted.analyse.columns import Lines, lines_of
 from causal_aim.targeted.analyse.description import CLEAR
+from causal_aim.targeted.posterior.columns import Lines, lines_of
+from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.record import Record
-from causal_aim.targeted.synthesise.posterior import Posterior
 
 _LEAST_PRESENT = 0.01  # of an arm's rows: those that a number's mean is of
 

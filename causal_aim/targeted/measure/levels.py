@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from causal_aim.schema.schema import Schema
-from causal_aim.targeted.analyse.columns import lines_of
+from causal_aim.targeted.posterior.columns import lines_of
 from causal_aim.targeted.record import EXTRAPOLATION, NOISE, SAMPLING, Means, Record
 
 _EFFECT_SD = 0.7  # between people, in the outcome's standard deviations

@@ -12,8 +12,8 @@ from causal_aim.data.rows import Rows
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.people import People, by_cell
 from causal_aim.targeted.measure.shares import PRECISION_A_PAIR
+from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.record import Marginal, Pair, Record
-from causal_aim.targeted.synthesise.posterior import Posterior
 from causal_aim.targeted.tabulation import Basis, bases_of, coarse_cells
 
 _MOST_FOR_A_COLUMN, _MOST_PAIRS = 2, 40

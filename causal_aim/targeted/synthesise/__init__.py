@@ -13,15 +13,16 @@ from causal_aim.data.rows import Copy
 from causal_aim.inference.normal import Normal
 from causal_aim.schema.schema import Schema
 from causal_aim.schema.where import Where
+from causal_aim.targeted.posterior.links import Posterior
+from causal_aim.targeted.posterior.marginals import Marginals, varied_masses
 from causal_aim.targeted.record import Estimates, Means, OutcomeSummary, Record
+from causal_aim.targeted.synthesise.arms import Arms
 from causal_aim.targeted.synthesise.confounding import Confounding
 from causal_aim.targeted.synthesise.covariates import Covariates
 from causal_aim.targeted.synthesise.groups import Groups
-from causal_aim.targeted.synthesise.marginals import Marginals, varied_masses
 from causal_aim.targeted.synthesise.outcomes import Drawn, with_room
 from causal_aim.targeted.synthesise.people import People
-from causal_aim.targeted.synthesise.posterior import Posterior
-from causal_aim.targeted.synthesise.table import Arms, OutcomeDraws, Table
+from causal_aim.targeted.synthesise.table import OutcomeDraws, Table
 from causal_aim.targeted.synthesise.targets import draw_targets
 from causal_aim.targeted.tabulation import bases_of
 

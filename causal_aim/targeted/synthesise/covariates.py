@@ -9,7 +9,7 @@ import numpy as np
 from causal_aim.arrays import Bools, Floats
 from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.repair import keep_rules
-from causal_aim.targeted.synthesise.correlations import Correlations
+from causal_aim.targeted.posterior.correlations import Correlations
 from causal_aim.targeted.synthesise.design import Layout
 from causal_aim.targeted.synthesise.entropy import Singles, chances_of, most_entropy
 from causal_aim.targeted.synthesise.groups import Groups

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from causal_aim.arrays import Floats
-from causal_aim.targeted.synthesise.correlations import Correlations
+from causal_aim.targeted.posterior.correlations import Correlations
 from causal_aim.targeted.synthesise.entropy import Covariances, Singles
 from causal_aim.targeted.tabulation import Basis
 

@@ -8,9 +8,9 @@ import numpy as np
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning
 from causal_aim.schema.columns import Numeric
+from causal_aim.targeted.posterior.marginals import Marginals
 from causal_aim.targeted.synthesise.entropy import Singles
 from causal_aim.targeted.synthesise.levels import drawn_cells
-from causal_aim.targeted.synthesise.marginals import Marginals
 from causal_aim.targeted.tabulation import Basis, middles, quantile_groups
 
 _QUANTILES = 6  # a number has about so many groups,

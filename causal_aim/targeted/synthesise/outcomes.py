@@ -7,6 +7,7 @@ import numpy as np
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.binning import Binning, cell_ends
 from causal_aim.schema.columns import Numeric
+from causal_aim.targeted.posterior.marginals import Marginals
 from causal_aim.targeted.record import Estimates
 from causal_aim.targeted.synthesise.design import Layout
 from causal_aim.targeted.synthesise.effects import Effects, Tilted, tilts
@@ -18,7 +19,6 @@ from causal_aim.targeted.synthesise.entropy import (
     towards_shares,
 )
 from causal_aim.targeted.synthesise.groups import Groups
-from causal_aim.targeted.synthesise.marginals import Marginals
 from causal_aim.targeted.tabulation import middles
 
 _LEAST_MASS = 1e-5  # of all the cells that lie beyond those with rows

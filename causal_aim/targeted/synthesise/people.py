@@ -12,9 +12,9 @@ from scipy.special import softmax
 from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.data.rows import places
 from causal_aim.schema.schema import Schema
+from causal_aim.targeted.posterior.marginals import Marginals
 from causal_aim.targeted.record import Record
 from causal_aim.targeted.synthesise.entropy import Singles
-from causal_aim.targeted.synthesise.marginals import Marginals
 from causal_aim.targeted.tabulation import Basis, unlikeness
 
 # A column's unlikeness within people, over that between them: the prior is even, but for a spike at none.

@@ -3,11 +3,11 @@ import pytest
 from scipy.special import softmax
 
 from causal_aim.schema.columns import Categorical, Numeric
+from causal_aim.targeted.posterior.marginals import Marginals
+from causal_aim.targeted.posterior.tails import with_tails
 from causal_aim.targeted.record import Marginal
 from causal_aim.targeted.synthesise.arms import fitted_propensity, propensities
 from causal_aim.targeted.synthesise.levels import drawn_cells
-from causal_aim.targeted.synthesise.marginals import Marginals
-from causal_aim.targeted.synthesise.tails import with_tails
 from causal_aim.targeted.tabulation import middles
 
 

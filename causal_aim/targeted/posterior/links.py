@@ -9,8 +9,8 @@ from causal_aim.arrays import Floats, Integers
 from causal_aim.inference.normal import Normal, symmetric_power
 from causal_aim.inference.shrinkage import posterior, prior_variances
 from causal_aim.schema.schema import Schema
+from causal_aim.targeted.posterior.correlations import Correlations
 from causal_aim.targeted.record import Estimates, Links, OutcomeLinks, Record
-from causal_aim.targeted.synthesise.correlations import Correlations
 from causal_aim.targeted.tabulation import Basis, bases_of
 
 _IMBALANCE = 3.0  # standard deviations: about the furthest that two equal arms lie apart, unless the release shows more

@@ -9,8 +9,8 @@ import numpy as np
 from causal_aim.arrays import Bools, Floats
 from causal_aim.data.binning import cell_ends
 from causal_aim.schema.columns import Categorical, Covariate, Numeric
+from causal_aim.targeted.posterior.marginals import Marginals
 from causal_aim.targeted.record import Marginal
-from causal_aim.targeted.synthesise.marginals import Marginals
 
 _DRAWS = 50  # of a number's distribution, with its tails
 _MOST_COUNTED = 250_000  # a larger table's marginals may be those of a sample of so many

@@ -8,8 +8,8 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning, cell_ends
 from causal_aim.schema.columns import Categorical, Covariate
+from causal_aim.targeted.posterior.tails import with_tails
 from causal_aim.targeted.record import Marginal
-from causal_aim.targeted.synthesise.tails import with_tails
 
 _APART = 0.7  # of a number's errors: the part that its cells do not have in common
 _HIDDEN_LABELS = 4  # a column of more labels gains no more rows in all than one of so many
