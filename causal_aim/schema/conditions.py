@@ -56,7 +56,7 @@ class Comparison(_OnColumn):
 
 
 @dataclass(frozen=True)
-class Pair:
+class Relation:
     """One numeric covariate against another. The operator is never `>` or `>=`."""
 
     left: int
@@ -64,7 +64,7 @@ class Pair:
     right: int
 
     @classmethod
-    def of(cls, left: int, operator: str, right: int) -> "Pair":
+    def of(cls, left: int, operator: str, right: int) -> "Relation":
         if operator in (">", ">=") or (operator in ("==", "!=") and left > right):
             return cls(right, MIRRORED[operator], left)
         return cls(left, operator, right)
@@ -78,7 +78,7 @@ class Pair:
         return COMPARISONS[self.operator](left, right) & ~np.isnan(left) & ~np.isnan(right)
 
     def opposite(self) -> "Condition":
-        return Pair.of(self.left, _OPPOSITES[self.operator], self.right)
+        return Relation.of(self.left, _OPPOSITES[self.operator], self.right)
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class Junction:
         return join((part.opposite() for part in self.parts), every=not self.every)
 
 
-Condition = Comparison | Pair | Among | Missing | Junction
+Condition = Comparison | Relation | Among | Missing | Junction
 
 
 def tests_of(condition: Condition) -> Iterator[Condition]:
@@ -139,8 +139,8 @@ def tests_of(condition: Condition) -> Iterator[Condition]:
         yield condition
 
 
-def pairs_of(condition: Condition) -> list[Pair]:
-    return sorted({test for test in tests_of(condition) if isinstance(test, Pair)}, key=repr)
+def pairs_of(condition: Condition) -> list[Relation]:
+    return sorted({test for test in tests_of(condition) if isinstance(test, Relation)}, key=repr)
 
 
 def join(conditions: Iterable[Condition], *, every: bool) -> Condition:

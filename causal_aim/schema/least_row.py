@@ -13,7 +13,7 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.schema.columns import Categorical, Covariate
-from causal_aim.schema.conditions import Among, Comparison, Condition, Junction, Missing, Pair, tests_of
+from causal_aim.schema.conditions import Among, Comparison, Condition, Junction, Missing, Relation, tests_of
 
 _MOST_WORK = 300_000  # evaluations of one test
 _MARGINS = (1, 1e-3, 1e-6)
@@ -65,8 +65,12 @@ class _Search:
         blanks: list[Condition] = [Missing(j, True) for j in sorted(broken.columns & self._optional)]
         if isinstance(broken, Among) or broken.operator != "!=":
             return [broken, *blanks]
-        if isinstance(broken, Pair):
-            return [Pair(broken.left, "<", broken.right), Pair(broken.right, "<", broken.left), *blanks]
+        if isinstance(broken, Relation):
+            return [
+                Relation(broken.left, "<", broken.right),
+                Relation(broken.right, "<", broken.left),
+                *blanks,
+            ]
         return [replace(broken, operator=">"), replace(broken, operator="<"), *blanks]
 
     def _least(self, tests: Sequence[Condition], margin: float) -> Floats | None:
@@ -95,7 +99,7 @@ class _Search:
             lift(test.column, min((code for code in test.codes if code >= row[test.column]), default=0))
         elif isinstance(test, Comparison) and test.operator in (">", ">=", "=="):
             lift(test.column, test.value, test.operator == ">")
-        elif isinstance(test, Pair):
+        elif isinstance(test, Relation):
             lift(test.right, row[test.left], test.operator == "<")
             if test.operator == "==":
                 lift(test.left, row[test.right])

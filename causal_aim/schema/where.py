@@ -24,7 +24,7 @@ from causal_aim.schema.conditions import (
     Comparison,
     Condition,
     Missing,
-    Pair,
+    Relation,
     join,
 )
 from causal_aim.schema.spelling import Labels, fold, number_of, parse_number
@@ -159,7 +159,7 @@ class _Parser:
         """A comparison, and those that go on from it, as in `onset <= diagnosis <= age < 90`."""
         parts = []
         while (other := self._other(column, value := self._text("a value"))) is not None:
-            parts.append(Pair.of(column, operator, other))
+            parts.append(Relation.of(column, operator, other))
             if (following := self._take(*COMPARISONS)) is None:
                 return join(parts, every=True)
             column, operator = other, following

@@ -13,7 +13,7 @@ import numpy as np
 
 from causal_aim.arrays import Bools, Floats, Integers
 from causal_aim.schema.columns import Covariate, Numeric
-from causal_aim.schema.conditions import Condition, Pair, pairs_of
+from causal_aim.schema.conditions import Condition, Relation, pairs_of
 from causal_aim.schema.rules import LinkedRules, linked
 from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.pairing import under_ceilings
@@ -108,7 +108,7 @@ def _blamed(group: LinkedRules, x: Floats, rng: np.random.Generator) -> Integers
 def _deal_again(
     x: Floats,
     group: LinkedRules,
-    orders: Sequence[Pair],
+    orders: Sequence[Relation],
     faults: Integers,
     strata: Integers,
     rng: np.random.Generator,
@@ -129,7 +129,7 @@ def _deal_again(
         x[columns] = before
 
 
-def _highest_first(orders: Sequence[Pair]) -> list[int]:
+def _highest_first(orders: Sequence[Relation]) -> list[int]:
     above = {pair.left: [other.right for other in orders if other.left == pair.left] for pair in orders}
     try:
         return [j for j in TopologicalSorter(above).static_order() if j in above]
@@ -158,7 +158,7 @@ def _ceilings(x: Floats, j: int, clause: Condition) -> Floats:
 def _move_within_rows(
     x: Floats,
     group: LinkedRules,
-    pairs: Sequence[Pair],
+    pairs: Sequence[Relation],
     faults: Integers,
     covariates: Sequence[Covariate],
     rng: np.random.Generator,

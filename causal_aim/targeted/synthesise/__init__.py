@@ -21,7 +21,7 @@ from causal_aim.targeted.synthesise.confounding import Confounding
 from causal_aim.targeted.synthesise.covariates import Covariates
 from causal_aim.targeted.synthesise.groups import Groups
 from causal_aim.targeted.synthesise.outcomes import Drawn, with_room
-from causal_aim.targeted.synthesise.people import People
+from causal_aim.targeted.synthesise.people import DrawnPanel
 from causal_aim.targeted.synthesise.table import OutcomeDraws, Table
 from causal_aim.targeted.synthesise.targets import draw_targets
 from causal_aim.targeted.tabulation import bases_of
@@ -43,7 +43,7 @@ class Synthesiser:
     def population(self) -> tuple[Floats, Floats]:
         """Covariates that stand in for the real ones, and their chances of each arm. They are always the same."""
         rng, posterior = np.random.default_rng(0), self.posterior
-        people = People.single(self._record)
+        people = DrawnPanel.single(self._record)
         covariates = self._covariates(people, _FITTING_ROWS[0], 0, rng)
         balance = np.array([law.mean for law in posterior.balance()])
         arms = Arms(covariates, people, posterior, posterior.shares, balance, rng)
@@ -77,7 +77,7 @@ class Synthesiser:
             strict=True,
         ):
             slopes, balance = confounding.met(slopes, balance, targets[0].effects, rng)
-            people = People.drawn(record, schema, coarse, rng)
+            people = DrawnPanel.drawn(record, schema, coarse, rng)
             covariates = self._covariates(people, fitting_rows * (2 if people.sizes else 1), noise, rng)
             shares = varied_masses(record.shares.values, noise * record.shares.errors, rng)
             shares = shares.clip(_LEAST_SHARE * posterior.shares)
@@ -94,7 +94,9 @@ class Synthesiser:
             weight = record.mean_weight if schema.weights else None
             yield Table(record, people, covariates, arms, drawn, weight, rng)
 
-    def _covariates(self, people: People, rows: int, noise: float, rng: np.random.Generator) -> Covariates:
+    def _covariates(
+        self, people: DrawnPanel, rows: int, noise: float, rng: np.random.Generator
+    ) -> Covariates:
         bases, law = self.posterior.bases[: len(self._schema.covariates)], self.posterior.correlations
         groups = [Groups.of(Marginals.drawn([b.column], [b.marginal], rng, noise), b) for b in bases]
         correlations, first = law.draw(rng) if noise else law.mean(), people.first(rows, rng, _FITTED_SIZE)

@@ -11,7 +11,7 @@ from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.synthesise.covariates import Covariates
 from causal_aim.targeted.synthesise.entropy import RIDGE, Covariances, Singles, chances_of, most_entropy
 from causal_aim.targeted.synthesise.levels import drawn_cells
-from causal_aim.targeted.synthesise.people import People, score_parts, scores
+from causal_aim.targeted.synthesise.people import DrawnPanel, score_parts, scores
 
 _LARGEST_WEIGHT = 20  # times its arm's mean: an analysis of a copy needs every arm throughout
 _RIDGE_AN_ERROR, _MOST_RIDGE = 0.5, 0.3  # for each standard deviation of the balance's error
@@ -25,7 +25,7 @@ class Arms:
     def __init__(
         self,
         covariates: Covariates,
-        people: People,
+        people: DrawnPanel,
         posterior: Posterior,
         shares: Floats,
         balance: Floats,

@@ -13,7 +13,7 @@ from causal_aim.targeted.posterior.correlations import Correlations
 from causal_aim.targeted.synthesise.design import Layout
 from causal_aim.targeted.synthesise.entropy import Singles, chances_of, most_entropy
 from causal_aim.targeted.synthesise.groups import Groups
-from causal_aim.targeted.synthesise.people import People, score_parts, scores
+from causal_aim.targeted.synthesise.people import DrawnPanel, score_parts, scores
 from causal_aim.targeted.tabulation import Basis
 
 
@@ -35,7 +35,7 @@ class Covariates:
         schema: Schema,
         bases: Sequence[Basis],
         groups: Sequence[Groups],
-        people: People,
+        people: DrawnPanel,
         law: Correlations,
         correlations: Floats,
         first: Bools,

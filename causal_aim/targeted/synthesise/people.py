@@ -23,7 +23,7 @@ _HALVINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class People:
+class DrawnPanel:
     """One draw of the `sizes`, and of each column's ratio of unlikeness, in the order of `Panel`: the arms are at −1.
 
     Without sizes, each row is a person.
@@ -34,13 +34,13 @@ class People:
     bases: Sequence[Basis]
 
     @classmethod
-    def single(cls, record: Record) -> "People":
+    def single(cls, record: Record) -> "DrawnPanel":
         return cls(None, np.ones(len(record.marginals) + 1), ())
 
     @classmethod
     def drawn(
         cls, record: Record, schema: Schema, bases: Sequence[Basis], rng: np.random.Generator
-    ) -> "People":
+    ) -> "DrawnPanel":
         """`bases` have the panel's cells."""
         if not (panel := record.panel) or not schema.person:
             return cls.single(record)

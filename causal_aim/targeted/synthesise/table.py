@@ -15,7 +15,7 @@ from causal_aim.targeted.synthesise.effects import Effects
 from causal_aim.targeted.synthesise.entropy import Singles
 from causal_aim.targeted.synthesise.groups import Groups
 from causal_aim.targeted.synthesise.outcomes import Drawn, fitted_outcome
-from causal_aim.targeted.synthesise.people import People, score_parts, scores
+from causal_aim.targeted.synthesise.people import DrawnPanel, score_parts, scores
 from causal_aim.targeted.synthesise.targets import Target
 from causal_aim.targeted.synthesise.together import outcomes_root
 
@@ -38,7 +38,7 @@ class Table:
     def __init__(
         self,
         record: Record,
-        people: People,
+        people: DrawnPanel,
         covariates: Covariates,
         arms: Arms,
         drawn: OutcomeDraws,
