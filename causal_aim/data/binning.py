@@ -72,10 +72,7 @@ class Binning:
         """Uniform values of numeric covariate j within the given bins."""
         covariate = self.covariates[j]
         assert isinstance(covariate, Numeric)
-        low, high = covariate.bounds
-        if covariate.integer:
-            low, high = np.ceil(low), np.floor(high) + 1
-        walls = np.array([low, *self.edges[j], high])
+        walls = cell_ends(covariate, self.edges[j])
         values = walls[bins] + rng.random(len(bins)) * np.diff(walls)[bins]
         # Rounding must not carry a value into the next bin: a bin can be one float wide, to hold a spike.
         values = np.minimum(values, np.maximum(np.nextafter(walls[1:], -np.inf), walls[:-1])[bins])
@@ -94,8 +91,8 @@ def _usable(covariate: Covariate, edges: Sequence[float]) -> tuple[float, ...]:
 
 def cell_ends(column: Numeric, edges: Sequence[float] | Floats) -> Floats:
     """The inner `edges` and the two outer ones. The whole number k takes up [k, k + 1)."""
-    low, high = column.bounds
-    return np.r_[np.ceil(low), edges, np.floor(high) + 1] if column.integer else np.r_[low, edges, high]
+    low, high = column.ends
+    return np.r_[low, edges, high + column.integer]
 
 
 def as_cells(column: Numeric, places: Floats, levels: Floats) -> tuple[tuple[float, ...], Floats]:

@@ -61,9 +61,9 @@ class Normal:
         return self.mean + both.reshape(2 * len(deviations), len(self.mean))[:count]
 
 
-def correlation_root(correlations: Floats) -> Floats:
+def correlation_root(correlations: Floats, *, least: float = 1e-3) -> Floats:
     """It times its transpose is a correlation matrix near this one, which need not be positive definite."""
-    return unit_rows(symmetric_power(correlations, 1 / 2, least=1e-3))
+    return unit_rows(symmetric_power(correlations, 1 / 2, least=least))
 
 
 def unit_rows(root: Floats) -> Floats:

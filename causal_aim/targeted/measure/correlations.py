@@ -14,9 +14,9 @@ _DISCOUNTING_ERROR = 0.3  # of a covariance, for each part that is lost of the v
 _USUAL_LINK = 0.2  # a correlation
 
 
-def correlations_of(fit: Fit, places: list[int], people: float) -> Estimates:
-    """Of the terms, whose features are at these `places`."""
-    seen, terms = covariances_of(fit), list(filter(None, fit.models.features.terms))
+def correlations_of(fit: Fit, seen: Estimates, places: list[int], people: float) -> Estimates:
+    """Of the terms, whose features are at these `places` among the covariances `seen`."""
+    terms = list(filter(None, fit.models.features.terms))
     scales, own = np.sqrt(np.outer(*[fit.models.variances[places]] * 2)), np.ix_(places, places)
     values, errors = seen.values[own] / scales, np.hypot(seen.errors[own] / scales, (10 * people) ** -0.5)
     # One covariate's indicators exclude each other, and its line is 0 where it is blank.

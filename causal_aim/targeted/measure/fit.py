@@ -23,7 +23,6 @@ from causal_aim.targeted.questions.regressions import Choice
 _LEAST_STEPS = 12  # in a small table
 _LEAST_BURN_IN = 2  # the first steps, which are not averaged, likewise
 _SMALL_SIGNAL = 50  # each doubling of the signal past it adds a step
-_SIGNAL_FOR_GRAM = 90  # with less, the Gram matrix is mostly noise, and gets less of the budget
 _HEADING_STEPS = 4  # the last so many show where a path is heading
 _RESIDUAL_CLIP = 1.3  # times a typical row's residuals, in a small table
 _CLIPPED_SLOPE = 0.8  # the mean derivative of a clipped residual
@@ -64,9 +63,9 @@ class Fit:
 
 
 class Descent:
-    """It spends the `share`: the part `gram` on the Gram matrix, and the rest in equal steps, within any `cells`.
+    """It spends the share `for_gram` on the Gram matrix, and `for_steps` in equal steps, within any `cells`.
 
-    The Gram matrix may have some `more`. It may go on from an `earlier` fit.
+    It may go on from an `earlier` fit.
     """
 
     def __init__(
@@ -76,19 +75,14 @@ class Descent:
         *,
         name: str,
         cells: Cells | None,
-        share: float,
-        gram: float,
-        more: float = 0.0,
+        for_gram: float,
+        for_steps: float,
         earlier: Fit | None = None,
     ) -> None:
         self._name, self._models, self._taken = name, models, 0
         self._people = people.with_columns(lambda rows: models.columns(rows, cells))
         self._cells = Cells(layout.cell, cells.count) if cells else None
-        for_gram = share * gram * float(np.clip(signal(people, models) / _SIGNAL_FOR_GRAM, 0.3, 1))
-        self._gram = measure_gram(
-            self._people, f"{name}: gram", models.variances, models.radius, for_gram + more
-        )
-        share -= for_gram
+        self._gram = measure_gram(self._people, f"{name}: gram", models.variances, models.radius, for_gram)
         # A larger table's sampling error is smaller, so its fit must come closer.
         doublings = max(math.log2(signal(people, models) / _SMALL_SIGNAL), 0)
         self._count, self._burn = round(_LEAST_STEPS + doublings), round(_LEAST_BURN_IN + 0.8 * doublings)
@@ -98,9 +92,11 @@ class Descent:
             self._count = round(_REFIT_STEPS * self._count)
         elif earlier:
             self._count, self._burn = _POLISHING_STEPS
-        self._share = share / self._count
+        self._share = for_steps / self._count
         self._rescale_at = _RESCALE_AT[1:] if earlier else _RESCALE_AT
-        noise = people.noise(gradient_sensitivity(people, models, cells) * self._limit * models.radius, share)
+        noise = people.noise(
+            gradient_sensitivity(people, models, cells) * self._limit * models.radius, for_steps
+        )
         self._paths = _paths(models, self._gram, noise, earlier)
 
     def fit(self, part: float = 1) -> Fit:

@@ -37,7 +37,8 @@ def measure_links(
     if not places or not refinement:
         return None
     terms, units = tuple(filter(None, features.terms)), features.units[places]
-    balance = _measure_balance(people, scorer, linear, share)
+    covariances = covariances_of(linear)
+    balance = _measure_balance(people, scorer, linear.models, covariances, share)
     effects = _effects(refinement, linear.models.width)
     adjusted = (
         Estimates(values=imbalance.values, errors=np.full(imbalance.values.shape, imbalance.sd))
@@ -67,7 +68,7 @@ def measure_links(
         )
     return Links(
         terms=terms,
-        correlations=correlations_of(linear, places, people.size),
+        correlations=correlations_of(linear, covariances, places, people.size),
         balance=of_terms(balance),
         adjusted=of_terms(adjusted),
         outcomes=tuple(outcomes),
@@ -96,9 +97,11 @@ def _measure_arm_products(people: People, models: Models, share: float) -> Noisy
     return Noisy(measured.values.reshape(-1, models.width), measured.sd)
 
 
-def _measure_balance(people: People, scorer: Scorer, fit: Fit, share: float) -> Estimates:
-    models, shares, width = fit.models, scorer.shares, fit.models.width
-    measured, gram_shows = _measure_arm_products(people, models, share), covariances_of(fit)
+def _measure_balance(
+    people: People, scorer: Scorer, models: Models, gram_shows: Estimates, share: float
+) -> Estimates:
+    shares, width = scorer.shares, models.width
+    measured = _measure_arm_products(people, models, share)
     values, variances = measured.given_prior(
         gram_shows.values[width:, :width], gram_shows.errors[width:, :width]
     )

@@ -1,8 +1,8 @@
 """Each column's distribution, found by zooming in: a holder's bounds may be far wider than the data."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,51 +50,92 @@ class Column:
             shares = self.distribution.masses(edges)
         masses = shares if self.declared.complete else np.append(shares * (1 - self.blank), self.blank)
         # A number's cells share the noise of the bin that they are in.
-        in_bins = self.noise * np.sqrt(np.minimum(masses * bins_for(self.noise), 1))
+        in_bins = self.noise * np.sqrt(np.minimum(masses * _bins_for(self.noise), 1))
         errors = (
             in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
         )
         return Marginal(edges=np.array(edges), masses=masses, errors=errors * (masses > 0))
 
 
-def measure_columns(people: People, schema: Schema, share: float) -> list[Column]:
-    """The covariates, and then the outcomes. A number whose rows still sit in one bin gets more rounds."""
-    alone = (
-        len(schema.outcomes) == 1
-    )  # a row that lacks the only outcome is left out, unless that is missing at random
-    outcomes = [own.as_covariate(complete=alone and not own.missing_at_random) for own in schema.outcomes]
-    columns = [*schema.covariates, *outcomes]
-    numbers = {j: Distribution(c) for j, c in enumerate(columns) if isinstance(c, Numeric)}
-    weights = _weights(columns, len(schema.covariates), people.precision, share)
-    sums, precisions = [np.zeros(1) for _ in columns], np.zeros(len(columns))
-    for round_ in range(1, _ROUNDS + _EXTRA_ROUNDS + 1):
-        extra = round_ > _ROUNDS
-        chosen = _unsettled(numbers, len(schema.covariates)) if extra else list(range(len(columns)))
-        if not chosen:
-            break
-        part, own = (
-            _FOR_EXTRA_ROUND * float(np.clip((200 / people.precision) ** 2, 1, 3))
-            if extra
-            else share / _ROUNDS,
-            weights[chosen],
-        )
-        sds = people.noise(math.sqrt(2 * own @ own), part) / own
+class Histograms:
+    """Rounds of histograms of some `columns`. A number's bins are at the quantiles that the earlier rounds found.
+
+    `counted` gives the columns' values and their weights, of which a person has 1 at most. A column with more
+    `emphasis` gets less noise.
+    """
+
+    def __init__(
+        self,
+        people: People,
+        columns: Sequence[Covariate],
+        emphasis: Floats,
+        counted: Callable[[Rows, Floats], tuple[Floats, Floats]],
+    ) -> None:
+        self._people, self._columns, self._emphasis, self._counted = people, columns, emphasis, counted
+        self.numbers = {j: Distribution(c) for j, c in enumerate(columns) if isinstance(c, Numeric)}
+        self._sums, self._precisions = [np.zeros(1) for _ in columns], np.zeros(len(columns))
+
+    def measure_all(self, name: str, share: float) -> None:
+        for round_ in range(1, _ROUNDS + 1):
+            self.measure(f"{name} {round_}", list(range(len(self._columns))), share / _ROUNDS)
+
+    def measure(self, name: str, chosen: list[int], share: float) -> None:
+        """One round."""
+        emphasis, numbers = self._emphasis[chosen], self.numbers
+        # In each column's histogram a person's weight leaves some cells and enters others.
+        sensitivity = math.sqrt(2 * emphasis @ emphasis)
+        sds = self._people.noise(sensitivity, share) / emphasis
         edges: list[list[float]] = [
-            numbers[j].edges(bins_for(sd)).tolist() if j in numbers else []
+            numbers[j].edges(_bins_for(sd)).tolist() if j in numbers else []
             for j, sd in zip(chosen, sds, strict=True)
         ]
-        binning = Binning.from_edges([columns[j] for j in chosen], edges)
-        histograms = _histograms(people, f"histograms {round_}", chosen, binning, own, part)
+        binning = Binning.from_edges([self._columns[j] for j in chosen], edges)
+
+        def counts(rows: Rows, weights: Floats) -> Floats:
+            values, weights = self._counted(rows, weights)
+            each = zip(binning.encode(values[chosen]), emphasis, binning.sizes, strict=True)
+            return np.hstack([by_cell(codes, weights[None] * own, size) for codes, own, size in each])
+
+        measured = self._people.measure(name, counts, sensitivity=sensitivity, share=share)
+        histograms = np.split(measured.values, np.cumsum(binning.sizes)[:-1])
         for j, seen, sd, cuts in zip(chosen, histograms, sds, binning.edges, strict=True):
-            sums[j] = sums[j] + (seen[-1:] if j in numbers else seen) / sd**2
-            precisions[j] += sd**-2
-            if j in numbers:
-                known = 1 - _blank(columns[j], sums[j], precisions[j])
-                numbers[j].update(cuts, seen[: len(cuts) + 1] / known, sd / known)
-    return [_column(c, numbers.get(j), sums[j], precisions[j]) for j, c in enumerate(columns)]
+            self._add(j, cuts, seen / self._emphasis[j], sd)
+
+    def found(self) -> list[Column]:
+        return [
+            _column(column, self.numbers.get(j), self._sums[j], self._precisions[j])
+            for j, column in enumerate(self._columns)
+        ]
+
+    def _add(self, j: int, cuts: tuple[float, ...], seen: Floats, sd: float) -> None:
+        self._sums[j] = self._sums[j] + (seen[-1:] if j in self.numbers else seen) / sd**2
+        self._precisions[j] += sd**-2
+        if j in self.numbers:
+            known = 1 - _blank(self._columns[j], self._sums[j], self._precisions[j])
+            self.numbers[j].update(cuts, seen[: len(cuts) + 1] / known, sd / known)
 
 
-def _weights(columns: Sequence[Covariate], covariates: int, precision: float, share: float) -> Floats:
+def measure_columns(people: People, schema: Schema, share: float) -> list[Column]:
+    """The covariates, and then the outcomes. A number whose rows still sit in one bin gets more rounds."""
+    columns, count = list(schema.described), len(schema.covariates)
+    # A row that lacks the only outcome is left out, unless that is missing at random.
+    if len(schema.outcomes) > 1 or schema.outcomes[0].missing_at_random:
+        columns[count:] = [replace(outcome, complete=False) for outcome in columns[count:]]
+    histograms = Histograms(
+        people,
+        columns,
+        _emphasis(columns, count, people.precision, share),
+        lambda rows, weights: (np.vstack([rows.x, rows.outcomes]), weights),
+    )
+    histograms.measure_all("histograms", share)
+    for_extra = _FOR_EXTRA_ROUND * float(np.clip((200 / people.precision) ** 2, 1, 3))
+    for round_ in range(_ROUNDS + 1, _ROUNDS + _EXTRA_ROUNDS + 1):
+        if chosen := _unsettled(histograms.numbers, count):
+            histograms.measure(f"histograms {round_}", chosen, for_extra)
+    return histograms.found()
+
+
+def _emphasis(columns: Sequence[Covariate], covariates: int, precision: float, share: float) -> Floats:
     """The least error over all the cells has each column's weight as the cube root of its number of cells.
 
     The effect needs each outcome's scale, so in a small table those have a share of their own.
@@ -119,28 +160,8 @@ def _unsettled(numbers: dict[int, Distribution], covariates: int) -> list[int]:
     ]
 
 
-def bins_for(noise: float) -> int:
+def _bins_for(noise: float) -> int:
     return int(np.clip(1 / (4 * noise), *_BINS))
-
-
-def _histograms(
-    people: People, name: str, chosen: Sequence[int], binning: Binning, weights: Floats, share: float
-) -> list[Floats]:
-    def counts(rows: Rows, own: Floats) -> Floats:
-        codes = binning.encode(np.vstack([rows.x, rows.outcomes])[chosen])
-        return np.hstack(
-            [
-                by_cell(c, own[None] * w, size)
-                for c, w, size in zip(codes, weights, binning.sizes, strict=True)
-            ]
-        )
-
-    # In each column's histogram a row leaves one cell and enters another.
-    measured = people.measure(name, counts, sensitivity=math.sqrt(2 * weights @ weights), share=share)
-    return [
-        seen / w
-        for seen, w in zip(np.split(measured.values, np.cumsum(binning.sizes)), weights, strict=False)
-    ]
 
 
 def _blank(column: Covariate, sums: Floats, precision: float) -> float:

@@ -18,6 +18,7 @@ from causal_aim.targeted.measure.shares import Shares
 from causal_aim.targeted.measure.signal import fit_share, headroom, signal
 
 _AMPLE_HEADROOM = 2.5  # past it, the searches need less than their shares
+_SIGNAL_FOR_GRAM = 90  # with less, the Gram matrix is mostly noise, and gets less of the budget
 _SIGNAL_TO_SEARCH = 25  # the rarest arm's signal below which no search could see anything
 _SIGNALS_TO_REFIT = (90, 90, 2000)  # a table may have a refit for each of these that its signal passes
 _KEPT_FOR_SCORES = 0.2  # of the budget: no refit is begun that would leave less
@@ -54,10 +55,15 @@ def fit_nuisance(
         return min(fit_share(sample, models, room, bool(cells)), shares.fit)
 
     def descent(people: People, models: Models, share: float, earlier: Fit | None) -> Descent:
-        name = f"fit {next(numbers)}"
-        more = 0 if earlier else shares.correlations
+        for_gram = share * shares.gram * float(np.clip(signal(people, models) / _SIGNAL_FOR_GRAM, 0.3, 1))
         return Descent(
-            people, models, name=name, cells=cells, share=share, gram=shares.gram, more=more, earlier=earlier
+            people,
+            models,
+            name=f"fit {next(numbers)}",
+            cells=cells,
+            for_gram=for_gram + (not earlier) * shares.correlations,  # the copies use the first one
+            for_steps=share - for_gram,
+            earlier=earlier,
         )
 
     def on_sample(models: Models, kept: float, earlier: Fit | None) -> Descent:

@@ -14,7 +14,7 @@ from causal_aim.targeted.measure.people import People, by_cell
 from causal_aim.targeted.measure.shares import PRECISION_A_PAIR
 from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.record import Marginal, Pair, Record
-from causal_aim.targeted.tabulation import Basis, bases_of, coarse_cells
+from causal_aim.targeted.tabulation import Basis, coarse_cells
 
 _MOST_FOR_A_COLUMN, _MOST_PAIRS = 2, 40
 _MOST_CANDIDATES = 300  # the most strongly linked
@@ -42,8 +42,8 @@ def with_pairs(people: People, schema: Schema, record: Record, share: float) -> 
         coarse_cells(column, marginal, bins, _MOST_LABELS, noise)
         for column, marginal in zip(schema.described, record.marginals, strict=True)
     )
-    bases = bases_of(schema, record.marginals, record.links, record.outcomes, cells)
-    expected = _expected(replace(record, cells=cells), schema, people.table.n, bases)
+    posterior = Posterior(replace(record, cells=cells), schema, people.table.n)
+    bases, expected = posterior.bases, _expected(posterior, record, schema)
     exact = dict(zip(expected, _counts(people, bases, list(expected)), strict=True))
     # A row leaves one cell and enters another, which moves a distance by 2 at most, and a table by √2.
     merits = {
@@ -85,11 +85,9 @@ def _refined(basis: Basis, column: int, pairs: Sequence[Pair]) -> Marginal:
     return replace(marginal, masses=masses / masses.sum(), errors=errors)
 
 
-def _expected(
-    record: Record, schema: Schema, n: int, bases: Sequence[Basis]
-) -> dict[tuple[int, int], Floats]:
+def _expected(posterior: Posterior, record: Record, schema: Schema) -> dict[tuple[int, int], Floats]:
     """Each candidate's table, if it had only the links between its terms. Two outcomes are no candidate."""
-    posterior, count = Posterior(record, schema, n), len(schema.covariates)
+    bases, count = posterior.bases, len(schema.covariates)
     law = posterior.correlations
     links, terms = law.mean(), law.of_terms
     for j, own in enumerate(record.outcomes):

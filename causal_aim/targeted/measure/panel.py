@@ -5,18 +5,15 @@ import math
 import numpy as np
 
 from causal_aim.arrays import Floats
-from causal_aim.data.binning import Binning
 from causal_aim.data.rows import Rows
 from causal_aim.schema.columns import Numeric
 from causal_aim.schema.schema import Schema
-from causal_aim.targeted.measure.distribution import Distribution
-from causal_aim.targeted.measure.marginals import Column, bins_for
-from causal_aim.targeted.measure.people import People, by_cell, on_grid
+from causal_aim.targeted.measure.marginals import Histograms
+from causal_aim.targeted.measure.people import People, on_grid
 from causal_aim.targeted.record import Estimates, Marginal, Panel, Record
 from causal_aim.targeted.tabulation import bases_of, coarse_cells, unlikeness
 
 _FOR_SIZES = 0.3  # of the share
-_ROUNDS = 3  # of histograms
 _BINS, _LABELS = 2, 12
 
 
@@ -53,20 +50,10 @@ def measure_panel(people: People, schema: Schema, record: Record, share: float) 
 
 
 def _measure_sizes(people: People, column: Numeric, share: float) -> Marginal:
-    distribution, noise = Distribution(column), people.noise(math.sqrt(2), share / _ROUNDS)
-    for round_ in range(1, _ROUNDS + 1):
-        binning = Binning.from_edges([column], [distribution.edges(bins_for(noise)).tolist()])
+    def sizes(rows: Rows, _: Floats) -> tuple[Floats, Floats]:
+        own = rows.by_person(np.ones(len(rows)))
+        return own[None], np.ones_like(own)
 
-        def counts(rows: Rows, _: Floats, binning: Binning = binning) -> Floats:
-            sizes = rows.by_person(np.ones(len(rows)))[None]
-            return by_cell(binning.encode(sizes)[0].astype(np.int64), np.ones_like(sizes), binning.sizes[0])
-
-        # A person leaves one bin and enters another.
-        seen = people.measure(
-            f"rows a person {round_}", counts, sensitivity=math.sqrt(2), share=share / _ROUNDS
-        )
-        distribution.update(binning.edges[0], seen.values, seen.sd)
-    found = Column(
-        declared=column, distribution=distribution, shares=np.ones(0), blank=0.0, noise=noise / _ROUNDS**0.5
-    )
-    return found.marginal()
+    histograms = Histograms(people, [column], np.ones(1), sizes)
+    histograms.measure_all("rows a person", share)
+    return histograms.found()[0].marginal()

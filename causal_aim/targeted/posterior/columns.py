@@ -11,6 +11,7 @@ from causal_aim.data.binning import cell_ends
 from causal_aim.schema.columns import Categorical, Covariate, Numeric
 from causal_aim.targeted.posterior.marginals import Marginals
 from causal_aim.targeted.record import Marginal
+from causal_aim.targeted.tabulation import middles
 
 _DRAWS = 50  # of a number's distribution, with its tails
 _MOST_COUNTED = 250_000  # a larger table's marginals may be those of a sample of so many
@@ -86,9 +87,9 @@ def _mean(column: Numeric, marginal: Marginal, count_noise: float) -> tuple[floa
     )
     mean, sd = float(means.mean()), math.sqrt(variances.mean())
     # What the tails add to the mean may be wrong by as much.
-    middles, _, shares = _cells(column, marginal.edges, marginal.masses)
+    values, _, shares = _cells(column, marginal.edges, marginal.masses)
     tail = min(_UNSURE_TAIL[0] * count_noise, _UNSURE_TAIL[1])
-    bulk = shares @ middles.clip(*np.interp([tail, 1 - tail], np.cumsum(shares) - shares / 2, middles))
+    bulk = shares @ values.clip(*np.interp([tail, 1 - tail], np.cumsum(shares) - shares / 2, values))
     error = math.hypot(means.std(), mean - bulk, _HIDDEN_TAIL * count_noise * sd)
     # If the rows beside a spike are too few to count, nothing shows how far out they lie.
     unsure = tail / max(1 - shares.max(), tail, 1e-300) if shares.max() > _SPIKE else 0
@@ -96,16 +97,16 @@ def _mean(column: Numeric, marginal: Marginal, count_noise: float) -> tuple[floa
     return mean, math.hypot(error, hidden * distance), math.hypot(sd, math.sqrt(hidden) * distance)
 
 
-def _moments(middles: Floats, variances: Floats, shares: Floats) -> tuple[float, float]:
-    mean = float(shares @ middles)
-    return mean, float(shares @ ((middles - mean) ** 2 + variances))
+def _moments(values: Floats, variances: Floats, shares: Floats) -> tuple[float, float]:
+    mean = float(shares @ values)
+    return mean, float(shares @ ((values - mean) ** 2 + variances))
 
 
 def _cells(column: Numeric, edges: Sequence[float] | Floats, masses: Floats) -> tuple[Floats, Floats, Floats]:
     """Each one's mean, variance and share of the rows that have a value."""
     ends, shares = cell_ends(column, edges), masses[: len(edges) + 1] + 1e-300
     variances = (np.diff(ends) ** 2 - column.integer) / 12
-    return (ends[1:] + ends[:-1] - column.integer) / 2, variances, shares / shares.sum()
+    return middles(column, edges, len(shares)), variances, shares / shares.sum()
 
 
 def _is_flat_prior(masses: Floats, errors: Floats) -> bool:

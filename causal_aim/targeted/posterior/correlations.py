@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from causal_aim.arrays import Floats, Integers
-from causal_aim.inference.normal import symmetric_power, unit_rows
+from causal_aim.inference.normal import correlation_root
 from causal_aim.targeted.record import Estimates, Links, Pair
 from causal_aim.targeted.tabulation import Basis
 
@@ -87,7 +87,7 @@ class Correlations:
         """Those between the terms are made positive definite."""
         matrix, terms = np.eye(len(self.linked)), np.ix_(self.of_terms, self.of_terms)
         matrix[self._free] = matrix.T[self._free] = values.clip(-1, 1)
-        root = unit_rows(symmetric_power(matrix[terms], 1 / 2, least=self._least))
+        root = correlation_root(matrix[terms], least=self._least)
         matrix[terms] = root @ root.T
         return matrix
 
