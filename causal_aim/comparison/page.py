@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causal_aim.comparison.side_by_side import Figure, compare
+from causal_aim.comparison.side_by_side import Compared, compare
 from causal_aim.comparison.two_way import MOST_COVARIATES
 from causal_aim.data.terms import FEWEST_ROWS, MOST_TERMS
 from causal_aim.errors import InputError, require_count, require_number
@@ -30,7 +30,7 @@ class Line(NamedTuple):
     """One effect in the real rows and in the copies, and the release's `own`."""
 
     title: str
-    pair: Figure
+    pair: Compared
     own: Effect | None
 
 
@@ -106,12 +106,12 @@ def _with_interval(effect: Effect | None) -> str:
     return f"{rounded(effect.value, effect.std_error)} ({from_to(effect.ci, effect.std_error)})"
 
 
-def _axis(pairs: Sequence[Figure], others: Sequence[Effect | None] = ()) -> Axis:
+def _axis(pairs: Sequence[Compared], others: Sequence[Effect | None] = ()) -> Axis:
     effects = [*others, *(effect for pair in pairs for effect in (pair.real, pair.synthetic))]
     return Axis.around(end for effect in effects if effect for end in effect.ci)
 
 
-def _error(pairs: list[Figure]) -> float | None:
+def _error(pairs: list[Compared]) -> float | None:
     """The root mean square gap between the estimates."""
     gaps = [pair.synthetic.value - pair.real.value for pair in pairs if pair.real and pair.synthetic]
     return float(np.sqrt(np.mean(np.square(gaps)))) if gaps else None

@@ -19,7 +19,7 @@ from causal_aim.schema.schema import Schema
 
 
 @dataclass(frozen=True)
-class Figure:
+class Compared:
     """Either is None if its table has no answer, which for the copies means any one of them.
 
     The `group` is the outcome's column, or for a difference between the arms, the treated arm.
@@ -58,11 +58,11 @@ class Comparison:
 
     marginals: list[Marginal]
     two_ways: list[TwoWay]
-    means: list[Figure]
-    differences: list[Figure]
-    least_squares: list[Figure]
-    logistic: list[Figure]
-    effects: list[Figure]
+    means: list[Compared]
+    differences: list[Compared]
+    least_squares: list[Compared]
+    logistic: list[Compared]
+    effects: list[Compared]
 
 
 def compare(
@@ -134,8 +134,8 @@ def _distance(real: Floats, copies: Floats) -> float:
     return float(np.abs(copies - real).sum(axis=1).mean() / 2)
 
 
-def _pair(title: tuple[str, str], real: Floats, copies: Floats, level: float) -> Figure:
-    return Figure(
+def _pair(title: tuple[str, str], real: Floats, copies: Floats, level: float) -> Compared:
+    return Compared(
         *title,
         normal_effect(real[0], real[1], level) if np.isfinite(real).all() else None,
         pool(copies[:, 0], copies[:, 1], level) if np.isfinite(copies).all() else None,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from causal_aim.api import METHODS, mechanism_of
-from causal_aim.comparison.side_by_side import Figure, compare
+from causal_aim.comparison.side_by_side import Compared, compare
 from causal_aim.errors import require_choice, require_count
 from causal_aim.harness.trial import Result, Trial
 from causal_aim.inference.analysis import analysis_of
@@ -58,6 +58,6 @@ class Regressions:
         return Result(effects={"ate": analysis.estimate(Question(), trial.rng)}, tvd=distance, extras=extras)
 
 
-def _error(pair: Figure) -> float:
+def _error(pair: Compared) -> float:
     assert pair.real
     return (pair.synthetic.value if pair.synthetic else 0.0) - pair.real.value
