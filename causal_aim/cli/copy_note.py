@@ -111,10 +111,11 @@ def _uses(release: Release, within: Where | None) -> tuple[list[str], list[str]]
             return False
         return all(effect.known for effect in effects)
 
-    answers = {"overall": is_known("ate"), "among the treated": is_known("att")}
-    answers |= {f"in {_code_span(name)}": is_known("ate", name) for name in schema.subgroups}
     if within:
         answers = {"in these rows": is_known("ate", within.text)}
+    else:
+        answers = {"overall": is_known("ate"), "among the treated": is_known("att")}
+        answers |= {f"in {_code_span(name)}": is_known("ate", name) for name in schema.subgroups}
     known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
     every = " for every arm and outcome" * bool(schema.more_outcomes or schema.treatment.also_treated)
     # A share whose error is half of itself says next to nothing.

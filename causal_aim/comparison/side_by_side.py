@@ -71,7 +71,6 @@ def compare(
     """It holds one copy at a time."""
     terms, cells, two_ways = terms_of(real.x, schema), cells_of(real, schema), TwoWays(real, schema)
     units = [(y[~np.isnan(y)].std() if not np.isnan(y).all() else 0) or 1.0 for y in real.outcomes]
-    centres = np.nan_to_num(analyses.means(Sample(real, schema, terms))) * [[1], [0]]
     binary = [j for j, outcome in enumerate(schema.outcomes) if outcome.binary]
 
     def shares(rows: Rows) -> list[Floats]:
@@ -84,7 +83,7 @@ def compare(
         ]
         odds = [analyses.coefficients(sample, j, logistic=True) for j in binary]
         return [
-            (analyses.means(sample) - centres) / np.r_[np.ones(len(terms)), units] ** np.array([[1], [2]]),
+            analyses.means(sample) / np.r_[np.ones(len(terms)), units] ** np.array([[1], [2]]),
             analyses.differences(sample),
             np.hstack(lines),
             np.hstack([np.zeros((2, 0)), *odds]),
@@ -96,10 +95,14 @@ def compare(
         two_ways.add(copy)
         their_shares.append(shares(copy))
         their_results.append(results(copy))
+    our_results = results(real)
+    centres = np.nan_to_num(our_results[0][0])
+    for own_means, *_ in (our_results, *their_results):
+        own_means[0] -= centres
     means, differences, least_squares, logistic, found = (
-        [_pair(title, ours[:, j], np.array(theirs)[:, :, j], level) for j, title in enumerate(titles)]
+        [_compared(title, ours[:, j], np.array(theirs)[:, :, j], level) for j, title in enumerate(titles)]
         for titles, ours, *theirs in zip(
-            _titles(schema, terms, len(questions)), results(real), *their_results, strict=True
+            _titles(schema, terms, len(questions)), our_results, *their_results, strict=True
         )
     )
     marginals = [
@@ -134,7 +137,7 @@ def _distance(real: Floats, copies: Floats) -> float:
     return float(np.abs(copies - real).sum(axis=1).mean() / 2)
 
 
-def _pair(title: tuple[str, str], real: Floats, copies: Floats, level: float) -> Compared:
+def _compared(title: tuple[str, str], real: Floats, copies: Floats, level: float) -> Compared:
     return Compared(
         *title,
         normal_effect(real[0], real[1], level) if np.isfinite(real).all() else None,

@@ -28,10 +28,7 @@ from causal_aim.schema.schema import Schema
 from causal_aim.synthesis.repair import keep_rules, like_rows
 from causal_aim.threads import Result, in_order
 
-CHUNK_ROWS = (
-    20_000,
-    100_000,
-)  # the most in a wide table and in a narrow one. Each chunk is calibrated on its own.
+CHUNK_ROWS = (20_000, 100_000)  # the most in a wide table and in a narrow one
 _CHUNK_CELLS = 2**22
 
 

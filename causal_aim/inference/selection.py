@@ -21,7 +21,7 @@ Copies = Callable[[int, int, np.random.Generator], Iterator[Copy]]
 """So many copies of the whole table, each for so many rows."""
 
 _PILOT_COPIES, _PILOT_ROWS, _PILOT_MEMBERS = 9, 10_000, 200
-_LEAST_BATCH = 2_000  # a batch is calibrated and keeps the rules as a whole, which takes some rows
+_LEAST_BATCH = 2_000  # a batch shares out its cells and keeps the rules as a whole, which takes some rows
 _PROBE_EXPECTED, _PROBE_FOUND = 100, 5
 _REDRAWS, _PATIENCE = 10, 1_000
 

@@ -38,6 +38,19 @@ def quantile_groups(masses: Floats, count: int) -> Integers:
     return np.r_[0, np.cumsum(breaks)]
 
 
+def standardised(functions: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """Of (functions, cells), over cells with these `masses`. Then come their standard deviations."""
+    centred = functions - (functions @ masses)[:, None]
+    sds = np.sqrt(centred**2 @ masses) + 1e-6
+    return centred / sds[:, None], sds
+
+
+def group_means(values: Floats, masses: Floats, groups: Integers) -> Floats:
+    """From (any, cells) to (any, groups)."""
+    shares = np.bincount(groups, masses)
+    return values * masses @ np.eye(len(shares))[groups] / np.maximum(shares, 1e-300)
+
+
 def coarse_cells(
     column: Covariate, marginal: Marginal, bins: int, labels: int, least: float
 ) -> tuple[int, ...]:
@@ -135,16 +148,13 @@ class Basis:
     @cached_property
     def term_means(self) -> Floats:
         """(terms, cells), of each term's function, standardised by the marginal."""
-        sums = self._standardised * self.marginal.masses @ np.eye(len(self.shares))[self.cells]
-        return sums / np.maximum(self.shares, 1e-300)
+        return group_means(self._standardised, self.marginal.masses, self.cells)
 
     @cached_property
     def _standardised(self) -> Floats:
         """The terms' functions, in each cell of the marginal."""
         masses = self.marginal.masses
-        values = self._terms_at(middles(self.column, self.marginal.edges, len(masses)))
-        values -= (values @ masses)[:, None]
-        return values / (np.sqrt(values**2 @ masses) + 1e-9)[:, None]
+        return standardised(self._terms_at(middles(self.column, self.marginal.edges, len(masses))), masses)[0]
 
     @cached_property
     def _binning(self) -> Binning:

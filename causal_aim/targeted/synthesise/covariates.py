@@ -51,8 +51,11 @@ class Covariates:
             own = groups[j]
             targets, sds = layout.covariances(j, own.standardised, sds), np.r_[sds, own.sds]
             coefficients = most_entropy(own.shares, people.seen_by(j, design, first), targets)
-            values = partial(own.draw, chances_of(coefficients, design), rng=rng)
-            self._columns[j] = _Column(own, coefficients, people.own_part(j, values, first, rng))
+            own_part = 0.0
+            if people.sizes:
+                values = partial(own.draw, chances_of(coefficients, design), rng=rng)
+                own_part = people.own_part(j, values, first, rng)
+            self._columns[j] = _Column(own, coefficients, own_part)
             self._fill(j, x, design, first, rng)
         self.x, self.first = self._lawful(x, rng), first
 

@@ -26,7 +26,7 @@ _RARE = 1e-4  # a cell with a smaller share is left to the last scalings
 class Covariances:
     """Of each function of the column's `own` cells, (functions, cells), with these `places` of the design.
 
-    Unless they are `firm`, the `ridge` is larger for a rare cell.
+    Unless they are `firm`, the `ridge` is larger for a rare cell. The arms' are, or a rare arm would lose its balance.
     """
 
     own: Floats

@@ -11,7 +11,7 @@ from causal_aim.schema.columns import Numeric
 from causal_aim.targeted.posterior.marginals import Marginals
 from causal_aim.targeted.synthesise.entropy import Singles
 from causal_aim.targeted.synthesise.levels import drawn_cells
-from causal_aim.targeted.tabulation import Basis, middles, quantile_groups
+from causal_aim.targeted.tabulation import Basis, group_means, middles, quantile_groups, standardised
 
 _QUANTILES = 6  # a number has about so many groups,
 _STEP = 0.8  # and more wherever one would span so many standard deviations
@@ -62,16 +62,16 @@ class Groups:
     @cached_property
     def sds(self) -> Floats:
         """Of the functions."""
-        return np.sqrt((self.functions - (self.functions @ self.masses)[:, None]) ** 2 @ self.masses) + 1e-6
+        return standardised(self.functions, self.masses)[1]
 
     @cached_property
     def standardised(self) -> Floats:
         """The functions' means in each group."""
-        return self.means((self.functions - (self.functions @ self.masses)[:, None]) / self.sds[:, None])
+        return self.means(standardised(self.functions, self.masses)[0])
 
     def means(self, values: Floats) -> Floats:
         """From (any, cells) to (any, groups)."""
-        return values * self.masses @ np.eye(len(self.shares))[self.groups] / self.shares
+        return group_means(values, self.masses, self.groups)
 
     def draw(self, chances: Singles, scores: Floats, rng: np.random.Generator) -> Floats:
         """Each row's value, from its `chances` of the groups and its normal score."""
