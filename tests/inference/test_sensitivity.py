@@ -10,6 +10,7 @@ from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import causal_aim as ca
+from causal_aim.inference.analysis import analysis_of
 from causal_aim.inference.pooling import normal_effect
 
 STORED = sorted((Path(__file__).parents[1] / "releases").glob("version*/*.release"))
@@ -53,7 +54,7 @@ def test_noisy_risks_still_give_finite_figures(risk, value):
     assert np.sign(found.risk_ratio - 1) == np.sign(value)
 
 
-def study(binary):
+def study(binary, epsilon=1):
     rng = np.random.default_rng(0)
     x = rng.standard_normal(20_000)
     t = rng.random(len(x)) < expit(0.7 * x)
@@ -67,7 +68,7 @@ def study(binary):
     spec = {"treatment": {"column": "t"}, "outcome": {"column": "y", **outcome}}
     schema = ca.Schema.from_dict(spec | {"covariates": {"x": {"bounds": [-5, 5]}}})
     frame = pd.DataFrame({"x": x, "t": 1 * t, "y": 1.0 * y})
-    return frame, ca.release(frame, schema, 8, seed=0), risks
+    return frame, ca.release(frame, schema, epsilon, seed=0), risks
 
 
 def test_a_releases_robustness_value_is_doublemls_from_the_real_rows():
@@ -84,11 +85,23 @@ def test_a_releases_robustness_value_is_doublemls_from_the_real_rows():
     ("estimand", "where"), [("ate", None), ("att", None), ("atc", None), ("ate", "x > 0")]
 )
 def test_a_releases_risk_ratio_is_that_of_the_population_asked_about(estimand, where):
-    frame, release, risks = study(binary=True)
+    frame, release, risks = study(binary=True, epsilon=8)  # at 1, the ATT's own error is 4% to 6%
     among = frame.eval(where or {"ate": "t >= 0", "att": "t == 1", "atc": "t == 0"}[estimand])
     control, treated = risks[:, among].mean(axis=1)
     found = release.estimate(estimand, where, seed=0).sensitivity()
     assert found.risk_ratio == pytest.approx(treated / control, rel=0.06)
+
+
+@pytest.mark.parametrize(("estimand", "arms"), [("ate", [0, 1]), ("att", [1]), ("atc", [0])])
+def test_a_noisy_risk_ratio_errs_only_as_the_effect_and_the_arms_means_do(estimand, arms):
+    frame, release, risks = study(binary=True)
+    among, effect = frame["t"].isin(arms), release.estimate(estimand)
+    assert effect.value == pytest.approx(np.ptp(risks[:, among].mean(axis=1)), abs=3 * effect.std_error)
+    # The ratio and the difference give both risks, which must mix to the population's own.
+    control = effect.value / (effect.sensitivity().risk_ratio - 1)
+    error = analysis_of(release).record.outcomes[0].means.errors[arms].max()
+    mixed = control + frame["t"][among].mean() * effect.value
+    assert mixed == pytest.approx(frame["y"][among].mean(), abs=3 * error) and error < 0.02
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")

@@ -17,6 +17,7 @@ import pandas as pd
 import pytest
 
 import causal_aim as ca
+from causal_aim.inference.analysis import analysis_of
 from causal_aim.releases.file import VERSION
 from causal_aim.report.page import render
 from tests.releases.edits import forged
@@ -86,13 +87,16 @@ def test_balance_and_heterogeneity_are_the_same(name):
 def test_copies_are_like_those_that_the_file_gave(name):
     release = loaded(name)
     schema, (share, mean, sd, difference) = release.schema, ANSWERS[name]["copies"]
-    rows, outcome = pd.concat(release.sample(10, 1000, seed=0)), schema.outcomes[0]
+    # A tail begins at four errors of a quantile's level. Past a tenth of the rows, each copy draws its own length.
+    errors = analysis_of(release).record.marginals[len(schema.covariates)].errors
+    measured = 4 * np.linalg.norm(errors) / 2 < 0.1
+    rows, outcome = pd.concat(release.sample(4 if measured else 10, 1000, seed=0)), schema.outcomes[0]
     treated, y = rows[schema.treatment.column] != schema.treatment.control, rows[outcome.column]
     y = (y == outcome.categories[1] if outcome.binary else y).astype(float)
     assert treated.mean() == pytest.approx(share, abs=0.03)
     if release.estimate().known and release.estimate("att").known:
-        each = y.to_numpy().reshape(-1, 1000)  # a small table's tails are drawn, and differ widely
-        assert [y.mean(), np.median(each.std(axis=1))] == pytest.approx([mean, sd], abs=sd / 2)
+        spread = y.std() if measured else np.median(y.to_numpy().reshape(-1, 1000).std(axis=1))
+        assert [y.mean(), spread] == pytest.approx([mean, sd], abs=sd / 2)
         assert y[treated].mean() - y[~treated].mean() == pytest.approx(difference, abs=sd / 3)
 
 

@@ -179,7 +179,7 @@ def test_an_outcome_that_is_nearly_always_zero_keeps_its_effect(share, seed, rng
     u, t = rng.standard_normal(2 * N), rng.integers(2, size=2 * N)
     y = (rng.random(2 * N) < share * (1 + t)) * rng.uniform(2500, 7500, 2 * N)
     release, _ = released({"u": u, "t": t, "y": y}, 1, seed, y={"bounds": [0, 10_000]})
-    assert_finds(release.estimate(), 5000 * share, 5 * 2 * y.std() / np.sqrt(2 * N))
+    assert_finds(release.estimate(), 5000 * share, 4 * 2 * y.std() / np.sqrt(2 * N))
 
 
 def test_an_effect_that_lies_in_a_long_tail_is_not_clipped_away(rng):

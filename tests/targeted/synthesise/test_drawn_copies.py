@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from doubleml import DoubleMLData, DoubleMLIRM
+from scipy.stats import chi2
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import causal_aim as ca
@@ -11,7 +12,8 @@ from causal_aim.inference.analysis import analysis_of
 from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Question
 from causal_aim.schema.columns import Categorical, Numeric
-from causal_aim.targeted.record import NOISE, Marginal
+from causal_aim.targeted.posterior.columns import lines_of
+from causal_aim.targeted.record import NOISE, SAMPLING, Marginal
 from tests.records import edited, release_of, study
 
 
@@ -24,6 +26,13 @@ def copies(release, count=10, rows=None):
 
 def compared(made, release, *questions, rows=None):
     return compare(made.rows, copies(release, rows=rows), made.schema, questions, 0.95)
+
+
+def assert_varies(draws, centre, errors):
+    """Their mean and their spread are those of normal draws with these errors, at a level of 0.002 each."""
+    scores = (np.asarray(draws) - centre) / errors
+    assert abs(scores.mean()) * len(scores) ** 0.5 < 3.1
+    assert 0.001 < chi2.cdf(np.sum(scores**2), len(scores)) < 0.999
 
 
 def changed(made, x=None, y=None, **columns):
@@ -46,8 +55,17 @@ def test_doubleml_on_the_copies_gives_the_releases_answer(n, noise):
     ]
     own, theirs = release.estimate(), ca.pool([fit.coef for fit in fits], [fit.se**2 for fit in fits])
     assert theirs.value == pytest.approx(own.value, abs=0.8 * own.std_error)
-    # The pooled variance counts sampling twice, within the copies and between them.
-    assert 0.9 < theirs.std_error / own.std_error < 3
+    assert theirs.std_error / own.std_error > 0.9
+    values, errors = (np.ravel([getattr(fit, name) for fit in fits]) for name in ("coef", "se"))
+    # A copy's estimate is off by the release's noise, and by the sampling error that its analysis reports.
+    variances = own.shares[NOISE] * own.std_error**2 + errors**2
+    assert_varies(values, own.value, np.sqrt(variances))
+    # For its residuals' size, that error is the real rows', so the arms overlap as the real ones do.
+    sizes = [np.mean([fit.nuisance_loss[name] for name in ("ml_g0", "ml_g1")]) for fit in fits]
+    real = own.shares[SAMPLING] ** 0.5 * own.std_error / analysis_of(release).record.outcomes[0].residual_sd
+    assert np.median(errors / sizes) == pytest.approx(real, rel=0.25)
+    # The pooled variance counts sampling twice. With more noise it has no bound, as a copy may draw a long tail.
+    assert noise > 0.01 or theirs.std_error / own.std_error < 2.3
 
 
 def test_the_copies_carry_the_att_and_a_named_subgroups_effect():
@@ -86,18 +104,30 @@ def test_each_arm_has_its_share_and_each_outcome_its_effects_with_their_errors()
     release = release_of(made, 0.05)
     frames = release.sample(10, rows=30_000, seed=0)
     assert frames[0]["id"].is_unique and set(frames[0]["w"]) == {2.5}
-    assert frames[0]["t"].value_counts(normalize=True).sort_index().tolist() == pytest.approx(
-        np.bincount(made.rows.arm) / 3000, abs=0.03
-    )
+    shares = [frame["t"].value_counts(normalize=True).sort_index() for frame in frames]
+    assert np.mean(shares, axis=0) == pytest.approx(np.bincount(made.rows.arm) / 3000, abs=0.01)
     means = np.array([frame.groupby("t")[["y", "ill"]].mean().T.to_numpy().ravel() for frame in frames])
-    own = release.estimates("mean")
-    assert (np.abs(means.mean(axis=0) - own["value"]) < 2 * own["std_error"]).all()
     effects, own = (
         (means.reshape(-1, 2, 3)[..., 1:] - means.reshape(-1, 2, 3)[..., :1]).reshape(-1, 4),
         release.estimates(),
     )
     assert (np.abs(effects.mean(axis=0) - own["value"]) < own["std_error"] / 2).all()
     assert (effects.std(axis=0) / own["std_error"]).between(0.7, 1.5).all()
+
+
+def test_the_arms_shares_and_the_outcomes_levels_vary_between_copies_by_their_errors():
+    """The level is the marginal's. With the effects, it gives each arm's mean."""
+    made = study(3000, arms=3, outcomes=2, randomised=True)
+    release = release_of(made, 0.05)
+    record, drawn = analysis_of(release).record, copies(release, 60)
+    shares = record.shares.values / record.shares.values.sum()
+    for arm, share in enumerate(shares):
+        # Three shares that sum to 1 keep two thirds of their variance.
+        error = record.shares.errors[arm] * (2 / 3) ** 0.5
+        assert_varies([np.mean(copy.arm == arm) for copy in drawn], share, error)
+    for j in (-2, -1):
+        stated = lines_of(made.schema.described[j], record.marginals[j], release.n)
+        assert_varies([copy.outcomes[j].mean() for copy in drawn], stated.values[-1], stated.errors[-1])
 
 
 def test_without_levels_the_outcome_keeps_its_own():
@@ -161,10 +191,13 @@ def test_an_outcome_keeps_its_skew_and_its_spike_at_zero():
 
 
 def test_the_marginals_differ_between_copies_by_their_errors():
-    def spread(noise):
-        return np.std([np.mean(copy.x[4] == 0) for copy in copies(release_of(study(3000), noise), 30)])
+    def spread(noise, rows=None):
+        drawn = copies(release_of(study(3000), noise), 30, rows)
+        return np.std([np.mean(copy.x[4] == 0) for copy in drawn])
 
-    assert spread(0.1) == pytest.approx(0.1 * 6**-0.5 / 2, rel=0.4) and spread(0.001) < 0.004
+    assert spread(0.1) == pytest.approx(0.1 * 6**-0.5 / 2, rel=0.4) and spread(0.001, 30_000) < 0.001
+    # A label follows each row's own chances, so its count is not exact. It varies far less than independent draws do.
+    assert spread(0.001) < np.sqrt(1 / 6 * 5 / 6 / 3000) / 2
 
 
 def test_the_rules_are_kept():
