@@ -6,7 +6,7 @@ can do. So far every marginal is as it was. A row that is still at fault copies 
 its own between two columns, and at last copies all that the rules read. Nothing is clipped, which would make a spike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -32,25 +32,57 @@ def like_rows(t: Bools, y: Floats) -> Integers:
 def keep_rules(x: Floats, schema: Schema, strata: Integers, rng: np.random.Generator) -> None:
     """Changes `x` in place. Values move only within `strata`, until the last resort."""
     for group in linked(schema.rules):
-        for j in group.columns:
-            x[j] = as_shown(x[j], schema.covariates[j])
+        _mend(x, group, schema.covariates, strata, rng)
+
+
+def keep_rules_in_people(
+    x: Floats, schema: Schema, first: Bools, steady: Set[int], rng: np.random.Generator
+) -> None:
+    """Likewise, where people's rows begin at `first`, and the `steady` covariates never change within a person.
+
+    People's first rows are mended among themselves, and settle those. Their later rows may then move only the others.
+    """
+    alike, person = np.zeros(len(first), dtype=np.int64), np.cumsum(first) - 1
+    for group in linked(schema.rules):
+        if not (fixed := sorted(steady & set(group.columns))):
+            _mend(x, group, schema.covariates, alike, rng)
+            continue
+        _show(x, group, schema.covariates)
+        _mend(heads := x[:, first], group, schema.covariates, alike[first], rng)
+        x[:, first], x[fixed] = heads, heads[fixed][:, person]
         faults = _faults(group, x)
-        pairs = list(dict.fromkeys(pair for clause in group.clauses for pair in pairs_of(clause)))
-        orders = [pair for pair in pairs if pair.operator in ("<", "<=")]
+        for swap in (True, False):
+            _move_values(x, group, faults, alike, rng, swap=swap, fixed=steady)
+        columns, faulty = np.array(group.columns)[:, None], np.flatnonzero(faults)
+        x[columns, faulty] = heads[columns, person[faulty]]
+
+
+def _mend(
+    x: Floats, group: LinkedRules, covariates: Sequence[Covariate], strata: Integers, rng: np.random.Generator
+) -> None:
+    _show(x, group, covariates)
+    faults = _faults(group, x)
+    pairs = list(dict.fromkeys(pair for clause in group.clauses for pair in pairs_of(clause)))
+    orders = [pair for pair in pairs if pair.operator in ("<", "<=")]
+    _move_values(x, group, faults, strata, rng, swap=True)
+    if orders and faults.any():
+        _deal_again(x, group, orders, faults, strata, rng)
         _move_values(x, group, faults, strata, rng, swap=True)
-        if orders and faults.any():
-            _deal_again(x, group, orders, faults, strata, rng)
-            _move_values(x, group, faults, strata, rng, swap=True)
-        _move_within_rows(x, group, [p for p in pairs if p.operator == "=="], faults, schema.covariates, rng)
-        _move_values(x, group, faults, strata, rng, swap=False)
-        _move_within_rows(x, group, orders, faults, schema.covariates, rng)
-        if faults.any():
-            columns, sound = np.array(group.columns)[:, None], np.flatnonzero(faults == 0)
-            x[columns, np.flatnonzero(faults)] = (
-                x[columns, rng.choice(sound, np.count_nonzero(faults))]
-                if len(sound)
-                else group.example(schema.covariates)[:, None]
-            )
+    _move_within_rows(x, group, [p for p in pairs if p.operator == "=="], faults, covariates, rng)
+    _move_values(x, group, faults, strata, rng, swap=False)
+    _move_within_rows(x, group, orders, faults, covariates, rng)
+    if faults.any():
+        columns, sound = np.array(group.columns)[:, None], np.flatnonzero(faults == 0)
+        x[columns, np.flatnonzero(faults)] = (
+            x[columns, rng.choice(sound, np.count_nonzero(faults))]
+            if len(sound)
+            else group.example(covariates)[:, None]
+        )
+
+
+def _show(x: Floats, group: LinkedRules, covariates: Sequence[Covariate]) -> None:
+    for j in group.columns:
+        x[j] = as_shown(x[j], covariates[j])
 
 
 def as_shown(values: Floats, covariate: Covariate) -> Floats:
@@ -69,9 +101,16 @@ def _faults(group: LinkedRules, x: Floats) -> Integers:
 
 
 def _move_values(
-    x: Floats, group: LinkedRules, faults: Integers, strata: Integers, rng: np.random.Generator, *, swap: bool
+    x: Floats,
+    group: LinkedRules,
+    faults: Integers,
+    strata: Integers,
+    rng: np.random.Generator,
+    *,
+    swap: bool,
+    fixed: Set[int] = frozenset(),
 ) -> None:
-    """Each round, each faulty row tries one value of one other row. `faults` is kept up to date."""
+    """Each round, each faulty row tries one value of one other row, unless it is `fixed`. `faults` is kept up to date."""
     if not faults.any():
         return
     order = np.argsort(strata, kind="stable")
@@ -83,7 +122,7 @@ def _move_values(
             others, first = np.unique(others, return_index=True)
             rows, others = rows[first][faults[others] == 0], others[faults[others] == 0]
         ours, theirs = x[:, rows], x[:, others]
-        cell = _blamed(group, ours, rng), np.arange(len(rows))
+        cell = _blamed(group, ours, fixed, rng), np.arange(len(rows))
         ours[cell], theirs[cell] = theirs[cell], ours[cell]
         left = _faults(group, ours)
         better = left < faults[rows]
@@ -96,12 +135,12 @@ def _move_values(
             return
 
 
-def _blamed(group: LinkedRules, x: Floats, rng: np.random.Generator) -> Integers:
-    """For each row, a random covariate of a rule that it breaks."""
+def _blamed(group: LinkedRules, x: Floats, fixed: Set[int], rng: np.random.Generator) -> Integers:
+    """For each row, a random covariate of a rule that it breaks. No broken rule has only `fixed` ones."""
     columns = np.zeros(x.shape[1], dtype=np.int64)
     for k in rng.permutation(len(group.clauses)):
         broken = group.clauses[k].opposite().mask(x)
-        columns[broken] = rng.choice(sorted(group.clauses[k].columns), np.count_nonzero(broken))
+        columns[broken] = rng.choice(sorted(group.clauses[k].columns - fixed), np.count_nonzero(broken))
     return columns
 
 

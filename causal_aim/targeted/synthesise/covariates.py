@@ -8,7 +8,7 @@ import numpy as np
 
 from causal_aim.arrays import Bools, Floats
 from causal_aim.schema.schema import Schema
-from causal_aim.synthesis.repair import keep_rules
+from causal_aim.synthesis.repair import keep_rules_in_people
 from causal_aim.targeted.posterior.correlations import Correlations
 from causal_aim.targeted.synthesise.design import Layout
 from causal_aim.targeted.synthesise.entropy import Singles, chances_of, most_entropy
@@ -57,14 +57,14 @@ class Covariates:
                 own_part = people.own_part(j, values, first, rng)
             self._columns[j] = _Column(own, coefficients, own_part)
             self._fill(j, x, design, first, rng)
-        self.x, self.first = self._lawful(x, rng), first
+        self.x, self.first = self._lawful(x, first, rng), first
 
     def draw(self, first: Bools, rng: np.random.Generator) -> Floats:
         design = np.ones((self.layout.width, len(first)), np.float32)
         x = np.empty((len(self._columns), len(first)))
         for j in self._columns:
             self._fill(j, x, design, first, rng)
-        return self._lawful(x, rng)
+        return self._lawful(x, first, rng)
 
     def _fill(self, j: int, x: Floats, design: Singles, first: Bools, rng: np.random.Generator) -> None:
         column, source = self._columns[j], self._people.source(j, first)
@@ -74,7 +74,7 @@ class Covariates:
         design[self.layout.places[j]] = column.groups.functions.astype(np.float32)[:, cells[source]]
         x[j] = column.groups.decoded(cells, rng)[source]
 
-    def _lawful(self, x: Floats, rng: np.random.Generator) -> Floats:
+    def _lawful(self, x: Floats, first: Bools, rng: np.random.Generator) -> Floats:
         """The rules are kept before the arms and outcomes are drawn, so that those follow the values that stay."""
-        keep_rules(x, self._schema, np.zeros(x.shape[1], dtype=np.int64), rng)
+        keep_rules_in_people(x, self._schema, first, set(filter(self._people.steady, self._columns)), rng)
         return x

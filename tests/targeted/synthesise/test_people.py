@@ -1,5 +1,7 @@
 """From a real release of a panel: the copies' people."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +59,17 @@ def test_people_have_as_many_rows_as_the_real_ones_and_are_as_alike(panel):
     found = pd.DataFrame(map(likeness, copies)).median()
     assert found.to_dict() == pytest.approx(likeness(frame)[found.index].to_dict(), abs=0.1)
     assert found[["born", "sex", "t"]].tolist() == pytest.approx([1, 1, 1])
+
+
+@pytest.mark.parametrize("rule", ["born <= slow", "sex = 0 or born < 1", "sex = 0 or fresh < 0"])
+def test_a_rule_leaves_each_person_the_values_that_never_change(panel, rule):
+    _, release = panel
+    ruled = replace(release, schema=ca.Schema.from_dict(SCHEMA | {"rules": [rule]}))
+    copies = ruled.sample(5, 6000, seed=0)
+    assert all(copy.eval(rule.replace(" = ", " == ")).all() for copy in copies)
+    # The release is not certain that they never change, so a few copies draw otherwise.
+    assert np.median([copy.groupby("id")[["born", "sex"]].nunique().max(axis=None) for copy in copies]) == 1
+    assert np.median([copy["sex"].mean() for copy in copies]) == pytest.approx(0.5, abs=0.05)
 
 
 def test_least_squares_on_a_panels_copies_gives_the_releases_effect(panel):
