@@ -110,7 +110,7 @@ def _move_values(
     swap: bool,
     fixed: Set[int] = frozenset(),
 ) -> None:
-    """Each round, each faulty row tries one value of one other row, unless it is `fixed`. `faults` is kept up to date."""
+    """Each round, each faulty row tries one value of another row, but no `fixed` one. `faults` is kept up to date."""
     if not faults.any():
         return
     order = np.argsort(strata, kind="stable")
