@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from causal_aim.arrays import Floats
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import CLUSTERS, Rows
 from causal_aim.schema import limits
-from causal_aim.schema.columns import Categorical, Label
+from causal_aim.schema.columns import Categorical, Label, Outcome
 from causal_aim.schema.schema import Schema
 
 
@@ -26,8 +26,11 @@ class Column:
 def labels_of(schema: Schema) -> dict[str, tuple[Label, ...]]:
     """Of each column that has them. The control and "no" come first."""
     labels = {c.name: c.labels for c in schema.covariates if isinstance(c, Categorical)}
-    labels[schema.treatment.column] = schema.treatment.arms
-    return labels | {outcome.column: outcome.categories for outcome in schema.outcomes if outcome.categories}
+    if not schema.treatment.dose:
+        labels[schema.treatment.column] = schema.treatment.arms
+    return labels | {
+        own.column: own.categories for own in (*schema.outcomes, *schema.companions) if own.categories
+    }
 
 
 def columns_in(rows: Rows, schema: Schema, first_person: int = 1) -> list[Column]:
@@ -38,18 +41,31 @@ def columns_in(rows: Rows, schema: Schema, first_person: int = 1) -> list[Column
         else _numbers(c.name, values, c.bounds, c.integer)
         for c, values in zip(schema.covariates, rows.x, strict=True)
     ]
-    columns.append(Column(schema.treatment.column, rows.arm.astype(np.float64), schema.treatment.arms))
-    for o, y in zip(schema.outcomes, rows.outcomes, strict=True):
-        columns.append(
-            Column(o.column, y, o.categories) if o.categories else _numbers(o.column, y, o.bounds, o.integer)
-        )
+    treatment, ys = schema.treatment, list(rows.outcomes)
+    if treatment.dose:
+        columns.append(_outcome(treatment.dose, ys.pop()))
+    else:
+        columns.append(Column(treatment.column, rows.arm.astype(np.float64), treatment.arms))
+    if schema.period:  # a row has its outcomes in one period alone
+        after, before = np.split(rows.outcomes, 2)
+        seen = [1.0 * ~np.isnan(own).all(axis=0) for own in (after, before)]
+        ys = [*np.fmin(after, before), np.where(seen[0] + seen[1], seen[0], np.nan)]
+    columns += [_outcome(*pair) for pair in zip((*schema.outcomes, *schema.companions), ys, strict=True)]
     if schema.weights:
         columns.append(_numbers(schema.weights.column, rows.weight, schema.weights.bounds, whole=False))
     if schema.person:
         columns.append(
             _numbers(schema.person.column, first_person + np.cumsum(rows.first) - 1.0, (1, limits.ROWS), True)
         )
+    if schema.cluster and schema.cluster.column not in (column.name for column in columns):
+        columns.append(_numbers(schema.cluster.column, rows.cluster + 1.0, (1, CLUSTERS), True))
     return columns
+
+
+def _outcome(declared: Outcome, values: Floats) -> Column:
+    if declared.categories:
+        return Column(declared.column, values, declared.categories)
+    return _numbers(declared.column, values, declared.bounds, declared.integer)
 
 
 def to_frame(rows: Rows, schema: Schema) -> pd.DataFrame:

@@ -12,11 +12,19 @@ from causal_aim.arrays import Bools, Floats, Integers
 
 Value = TypeVar("Value", bound=np.generic)
 
-DEFAULTS: dict[str, np.generic] = {"weight": np.float64(1), "first": np.True_, "stratum": np.int64(0)}
+DEFAULTS: dict[str, np.generic] = {
+    "weight": np.float64(1),
+    "first": np.True_,
+    "stratum": np.int64(0),
+    "cluster": np.int64(0),
+}
 """The columns that a study may lack, each with its type and the value that every row then has.
 
 For one more, add it here, and to the fields and keywords of `Rows`. Slicing, joining, storing and sampling follow.
 """
+
+CLUSTERS = 2**16
+"""A cluster's code is a hash of its name, below this. Independent clusters that share one have the right variance."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -29,11 +37,12 @@ class Rows:
         x: (columns, rows). In a table, `x[j]` is covariate j of the schema: a number within its bounds or a
             category's position, NaN if missing. There may be none.
         arm: A position in the treatment's `arms`, so 0 for the control.
-        outcomes: (outcomes, rows), each in its own units and within its bounds, or 0 and 1. A blank is NaN. A
-            study has blanks only if it has several outcomes, or one that is missing at random.
+        outcomes: (outcomes, rows): the schema's `responses`, each in its own units and within its bounds or else a
+            code from 0, and then its `events`. A blank is NaN, if the schema `has_blanks`.
         weight: A survey's.
         first: A person's rows stand together, and this marks where each one's begin.
         stratum: A code from 0. Which stratum has which code means nothing.
+        cluster: Likewise.
     """
 
     x: Floats
@@ -42,6 +51,7 @@ class Rows:
     weight: Floats
     first: Bools
     stratum: Integers
+    cluster: Integers
 
     def __init__(
         self,
@@ -52,13 +62,14 @@ class Rows:
         weight: Floats | None = None,
         first: Bools | None = None,
         stratum: Integers | None = None,
+        cluster: Integers | None = None,
     ) -> None:
         vars(self).update(
             x=np.asarray(x, np.float64),
             arm=np.asarray(arm, np.int64),
             outcomes=np.atleast_2d(np.asarray(outcomes, np.float64)),
         )
-        for name, given in {"weight": weight, "first": first, "stratum": stratum}.items():
+        for name, given in {"weight": weight, "first": first, "stratum": stratum, "cluster": cluster}.items():
             default = DEFAULTS[name]
             vars(self)[name] = (
                 np.ndarray(len(arm), default.dtype, default.tobytes(), strides=(0,))

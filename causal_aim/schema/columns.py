@@ -48,7 +48,11 @@ Covariate = Numeric | Categorical
 
 @dataclass(frozen=True, kw_only=True)
 class Treatment:
-    """If it was `randomised`, with one chance for everyone in a stratum, nothing else confounds it."""
+    """If it was `randomised`, with one chance for everyone in a stratum, nothing else confounds it.
+
+    It is an instrument for what was `received`, if that is given. The arms of a `dose` are its bands between the
+    `edges`, or else its two halves, which a release parts where it finds the middle.
+    """
 
     column: str
     treated: Label = 1
@@ -56,6 +60,9 @@ class Treatment:
     randomised: bool = False
     missing: tuple[Label, ...] = ()
     also_treated: tuple[Label, ...] = ()
+    received: "Outcome | None" = None
+    dose: "Outcome | None" = None
+    edges: tuple[float, ...] = ()
 
     @property
     def arms(self) -> tuple[Label, ...]:
@@ -65,24 +72,34 @@ class Treatment:
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """A bounded number, or with `categories` a (no, yes) pair that is coded 0 and 1."""
+    """A bounded number, or else `categories` that are coded from 0: a (no, yes) pair, or more levels in their order.
+
+    With an `event` it is a time, which is censored where that is no. The column `before` has its earlier value.
+    """
 
     column: str
     bounds: tuple[float, float] = (0.0, 1.0)
-    categories: tuple[Label, Label] | None = None
+    categories: tuple[Label, ...] | None = None
     integer: bool = False
     missing: tuple[Label, ...] = ()
     missing_at_random: bool = False
+    event: "Outcome | None" = None
+    before: str | None = None
 
     @property
     def binary(self) -> bool:
-        return self.categories is not None
+        return len(self.categories or ()) == 2
+
+    @property
+    def ordered(self) -> bool:
+        return len(self.categories or ()) > 2
 
     def as_covariate(self, *, complete: bool = True) -> "Covariate":
         """For what treats every column alike, such as a histogram."""
         if self.binary:
             return Categorical(name=self.column, categories=(0, 1), complete=complete)
-        return Numeric(name=self.column, bounds=self.bounds, integer=self.integer, complete=complete)
+        whole = self.integer or self.ordered
+        return Numeric(name=self.column, bounds=self.bounds, integer=whole, complete=complete)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,3 +130,25 @@ class Strata:
 
     column: str
     missing: tuple[Label, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cluster:
+    """Rows with one value in this column, and in one stratum, were assigned or sampled together."""
+
+    column: str
+    missing: tuple[Label, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    """Each row is of the period `before` the treatment began, or of the one `after`."""
+
+    column: str
+    before: Label
+    after: Label
+    missing: tuple[Label, ...] = ()
+
+    @property
+    def as_outcome(self) -> Outcome:
+        return Outcome(column=self.column, categories=(self.before, self.after), missing=self.missing)

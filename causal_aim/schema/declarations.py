@@ -11,10 +11,12 @@ from causal_aim.errors import InputError, brief, require_choice, require_count, 
 from causal_aim.schema import limits
 from causal_aim.schema.columns import (
     Categorical,
+    Cluster,
     Covariate,
     Label,
     Numeric,
     Outcome,
+    Period,
     Person,
     Strata,
     Treatment,
@@ -79,7 +81,11 @@ def missing(place: str, value: object) -> tuple[Label, ...]:
 
 def treatment(entry: Any) -> Treatment:
     entry = mapping("treatment", entry, "{column: treat, treated: 1, control: 0}")
-    check_keys("treatment", entry, ("column",), ("treated", "control", "randomised", "missing"))
+    if "bounds" in entry:
+        return _dose(entry)
+    if "edges" in entry:
+        raise InputError("the treatment has edges: but no bounds:; a dose needs both")
+    check_keys("treatment", entry, ("column",), ("treated", "control", "randomised", "missing", "received"))
     given = {"treated": 1, "control": 0} | dict(entry)
     if given["treated"] is None or given["control"] is None:
         raise UnfilledError("the treatment's treated and control values are not filled in")
@@ -104,28 +110,91 @@ def treatment(entry: Any) -> Treatment:
         also_treated=tuple(others),
         randomised=_flag("treatment", entry, "randomised"),
         missing=missing("treatment", entry.get("missing")),
+        received=_companion("the treatment's received", entry.get("received"), ("bounds", "integer")),
     )
 
 
-def outcome(entry: Any) -> Outcome:
+def _dose(entry: Mapping[str, Any]) -> Treatment:
+    if others := [key for key in ("treated", "control", "received") if key in entry]:
+        raise InputError(
+            f"the treatment has bounds:, which make it a dose, and {others[0]}:; keep one of the two"
+        )
+    check_keys("the dose", entry, ("column",), ("bounds", "edges", "integer", "randomised", "missing"))
+    integer = _flag("the dose", entry, "integer")
+    bounds = _bounds("the dose", entry, integer)
+    edges = _edges("the dose", entry.get("edges"), bounds) or ()
+    if len(edges) >= limits.ARMS or bounds[0] in edges:
+        raise InputError(
+            f"the edges of the dose must be at most {limits.ARMS - 1} numbers above its lower bound, since each "
+            f"begins a band, not {brief(list(edges))}"
+        )
+    shown = [f"{edge:.15g}" for edge in edges]
+    bands = (
+        [f"under {shown[0]}", *(f"{a} to under {b}" for a, b in pairwise(shown)), f"{shown[-1]} or more"]
+        if edges
+        else ["lower", "higher"]
+    )
+    column, absent = name("the dose's column", entry["column"]), missing("the dose", entry.get("missing"))
+    return Treatment(
+        column=column,
+        control=bands[0],
+        treated=bands[1],
+        also_treated=tuple(bands[2:]),
+        randomised=_flag("the dose", entry, "randomised"),
+        missing=absent,
+        dose=Outcome(column=column, bounds=bounds, integer=integer, missing=absent),
+        edges=edges,
+    )
+
+
+def _companion(place: str, entry: Any, more: Sequence[str] = ()) -> Outcome | None:
+    """A yes/no column, unless it may have bounds and does. Its name alone will do."""
+    if entry is None:
+        return None
+    entry = mapping(place, {"column": entry} if isinstance(entry, str) else entry, "{column: died}")
+    check_keys(place, entry, ("column",), ("categories", "missing", *more))
+    declared = outcome(
+        entry if {"bounds", "categories"} & set(entry) else {**entry, "categories": [0, 1]}, place
+    )
+    if declared.ordered:
+        raise InputError(
+            f"{place} must be yes/no, with two categories, [no, yes], not {brief(entry['categories'])}"
+        )
+    return declared
+
+
+def outcome(entry: Any, role: str = "outcome") -> Outcome:
     entry = mapping("outcome", entry, "{column: income, bounds: [0, 65000]}")
-    check_keys(
-        "outcome", entry, ("column",), ("bounds", "categories", "integer", "missing", "missing_at_random")
-    )
+    optional = ("categories", "missing", "missing_at_random", "before")
+    check_keys("outcome", entry, ("column",), ("bounds", "integer", "event", *optional))
     column = name("the outcome's column", entry["column"])
-    place = f"outcome {column!r}"
+    place = f"{role} {column!r}"
     shared: dict[str, Any] = {
         "column": column,
         "missing": missing(place, entry.get("missing")),
         "missing_at_random": _flag(place, entry, "missing_at_random"),
+        "before": None if entry.get("before") is None else name(f"before: in {place}", entry["before"]),
     }
     if not _is_categorical(place, entry):
         integer = _flag(place, entry, "integer")
-        return Outcome(bounds=_bounds(place, entry, integer), integer=integer, **shared)
-    check_keys(place, entry, (), ("column", "categories", "missing", "missing_at_random"))
+        bounds, event = (
+            _bounds(place, entry, integer),
+            _companion(f"the event of {place}", entry.get("event")),
+        )
+        if event and bounds[0] < 0:
+            raise InputError(f"{place} is a time, so its bounds cannot be negative, as {list(bounds)} are")
+        return Outcome(bounds=bounds, integer=integer, event=event, **shared)
+    if "event" in entry:
+        raise InputError(f"{place} has an event:, so it is a time; give it bounds in place of categories")
+    check_keys(place, entry, (), ("column", *optional))
     pair = _categories(place, entry["categories"])
-    if len(pair) != 2:
-        raise InputError(f"{place} must have two categories, [no, yes], not {len(pair)}; or give it bounds")
+    if not 2 <= len(pair) <= limits.ORDERED_LEVELS:
+        raise InputError(
+            f"{place} must have two categories, [no, yes], or up to {limits.ORDERED_LEVELS} in their order, not "
+            f"{len(pair)}; or give it bounds"
+        )
+    if len(pair) > 2:
+        return Outcome(bounds=(0.0, len(pair) - 1.0), categories=pair, **shared)
     # Taking [yes, no] at its word would silently reverse the sign of every effect.
     no, yes = pair[::-1] if (truth_of(pair[0]), truth_of(pair[1])) == (True, False) else pair
     return Outcome(categories=(no, yes), **shared)
@@ -172,14 +241,39 @@ def person(entry: Any) -> Person | None:
 
 
 def strata(entry: Any) -> Strata:
-    entry = mapping("strata", entry, "{column: site}")
+    return Strata(**_unlisted("strata", "strata", entry, "{column: site}"))
+
+
+def cluster(entry: Any) -> Cluster:
+    return Cluster(**_unlisted("cluster", "clusters", entry, "{column: village}"))
+
+
+def _unlisted(key: str, plural: str, entry: Any, example: str) -> dict[str, Any]:
+    entry = mapping(key, entry, example)
     if "categories" in entry:
         raise InputError(
-            "strata take no categories, since none of their values is published; delete the list"
+            f"{plural} take no categories, since none of their values is published; delete the list"
         )
-    check_keys("strata", entry, ("column",), ("missing",))
-    return Strata(
-        column=name("the strata's column", entry["column"]), missing=missing("strata", entry.get("missing"))
+    check_keys(key, entry, ("column",), ("missing",))
+    return {
+        "column": name(f"the {key}'s column", entry["column"]),
+        "missing": missing(key, entry.get("missing")),
+    }
+
+
+def period(entry: Any) -> Period:
+    entry = mapping("period", entry, "{column: year, before: 2010, after: 2012}")
+    check_keys("period", entry, ("column",), ("before", "after", "missing"))
+    if entry.get("before") is None or entry.get("after") is None:
+        raise UnfilledError("the period's before and after values are not filled in")
+    before, after = (label(f"the period's {key} value", entry[key]) for key in ("before", "after"))
+    if Labels([before]).find(after) or truth_of(before) is truth_of(after) is not None:
+        raise InputError(f"the period's before and after values are both {before!r}; they must differ")
+    return Period(
+        column=name("the period's column", entry["column"]),
+        before=before,
+        after=after,
+        missing=missing("period", entry.get("missing")),
     )
 
 

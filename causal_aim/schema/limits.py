@@ -5,6 +5,7 @@ CATEGORIES = 5_000
 LEVELS = 50_000  # categories and bins, over all covariates
 ARMS = 10
 OUTCOMES = 10
+ORDERED_LEVELS = 24
 PERSON_ROWS = 1_000
 STRATA = 100_000
 SUBGROUPS = 50

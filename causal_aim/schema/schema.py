@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from causal_aim.errors import InputError, in_words
-from causal_aim.schema import declarations, limits
+from causal_aim.schema import declarations, designs, limits
 from causal_aim.schema.columns import (
     Categorical,
+    Cluster,
     Covariate,
     Label,
     Outcome,
+    Period,
     Person,
     Strata,
     Treatment,
@@ -33,6 +36,8 @@ _OPTIONAL_KEYS = (
     "weights",
     "person",
     "strata",
+    "cluster",
+    "period",
 )
 _FAULTS_SHOWN = 10
 _HOW_TO_FILL = (
@@ -41,13 +46,19 @@ _HOW_TO_FILL = (
 )
 
 EXTENSIONS: dict[str, Callable[["Schema"], object]] = {
-    "more than two arms": lambda schema: schema.treatment.also_treated,
+    "more than two arms": lambda schema: schema.treatment.also_treated and not schema.treatment.dose,
     "several outcomes": lambda schema: schema.more_outcomes,
     "an outcome that is missing at random": lambda schema: any(o.missing_at_random for o in schema.outcomes),
     "weights": lambda schema: schema.weights,
     "several rows a person": lambda schema: schema.person,
     "strata": lambda schema: schema.strata,
     "no covariates": lambda schema: not schema.covariates,
+    "a censored time": lambda schema: any(outcome.event for outcome in schema.outcomes),
+    "an ordered outcome": lambda schema: any(outcome.ordered for outcome in schema.outcomes),
+    "an instrument": lambda schema: schema.treatment.received,
+    "a dose": lambda schema: schema.treatment.dose,
+    "two periods": lambda schema: schema.two_periods,
+    "clusters": lambda schema: schema.cluster,
 }
 """What a study may have that the paper's methods refuse, in the words of the refusal."""
 
@@ -71,6 +82,8 @@ class Schema:
     weights: Weights | None = None
     person: Person | None = None
     strata: Strata | None = None
+    cluster: Cluster | None = None
+    period: Period | None = None
     rows_are_people: bool = False  # stated by person: row
 
     @classmethod
@@ -100,7 +113,7 @@ class Schema:
 
         Args:
             spec: `treatment`, `outcome` and `covariates`, and any of the optional keys. A randomised trial, or a
-                study with `strata`, needs no covariates.
+                study with `strata` or two periods, needs no covariates.
 
         Raises:
             InputError: A key is unknown, missing or impossible.
@@ -119,12 +132,12 @@ class Schema:
         declarations.mapping("the schema", spec, "{treatment: ..., outcome: ..., covariates: ...}")
         declarations.check_keys("the schema", spec, ("treatment",), _OPTIONAL_KEYS)
         schema = _columns(spec)
-        if not (schema.covariates or schema.treatment.randomised or schema.strata):
+        if not (schema.covariates or schema.treatment.randomised or schema.strata or schema.two_periods):
             raise InputError(
                 "the schema has no covariates; list at least 1 under covariates:, or name the strata, or, if the "
                 "treatment was randomised, add randomised: true to its entry"
             )
-        roles = [schema.treatment.column, *(outcome.column for outcome in schema.outcomes)]
+        roles = [own.column for own in (schema.treatment, *schema.outcomes, *schema.companions)]
         schema = replace(
             schema,
             missing=declarations.missing("the schema", spec.get("missing")),
@@ -135,6 +148,7 @@ class Schema:
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
                 raise InputError(f"column {name!r} appears twice in the schema; give each column one role")
+        designs.require_compatible(schema)
         return schema
 
     @property
@@ -142,15 +156,46 @@ class Schema:
         return (self.outcome, *self.more_outcomes)
 
     @property
+    def two_periods(self) -> bool:
+        return bool(self.period or self.outcome.before)
+
+    @cached_property
+    def responses(self) -> tuple[Outcome, ...]:
+        """What is regressed on the covariates: the outcomes, then their earlier values, or what was received, or the
+        dose. A row's `outcomes` are these, and then the `events`.
+        """
+        return designs.responses_of(self)
+
+    @property
+    def events(self) -> dict[int, int]:
+        """For each censored time, by its place among the outcomes: its event's place among a row's."""
+        times = (j for j, outcome in enumerate(self.outcomes) if outcome.event)
+        return {j: place for place, j in enumerate(times, len(self.responses))}
+
+    @property
+    def companions(self) -> tuple[Outcome, ...]:
+        """The columns that a design adds: earlier values, what was received, events, and the period."""
+        return designs.companions_of(self)
+
+    @property
+    def has_blanks(self) -> bool:
+        """Whether a usable row may lack a response."""
+        return bool(self.more_outcomes or self.period or self.outcome.missing_at_random)
+
+    @property
     def described(self) -> tuple[Covariate, ...]:
-        """The covariates, and then the outcomes as if they were covariates with no blanks."""
-        return (*self.covariates, *(outcome.as_covariate() for outcome in self.outcomes))
+        """The covariates, and then the responses as if they were covariates with no blanks."""
+        return (*self.covariates, *(response.as_covariate() for response in self.responses))
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every column: the covariates, the treatment, the outcomes, and then any weights, person and strata."""
-        others = (self.treatment, *self.outcomes, self.weights, self.person, self.strata)
-        return (*(covariate.name for covariate in self.covariates), *(c.column for c in others if c))
+        """Every column: the covariates, the treatment, the outcomes, their companions, and then any weights, person,
+        strata and cluster. The cluster's column may be the strata's or a covariate.
+        """
+        covariates = [covariate.name for covariate in self.covariates]
+        others = (self.treatment, *self.outcomes, *self.companions, self.weights, self.person, self.strata)
+        shared = self.cluster and self.cluster.column in (*covariates, self.strata and self.strata.column)
+        return (*covariates, *(c.column for c in (*others, None if shared else self.cluster) if c))
 
     @property
     def units(self) -> str:
@@ -174,15 +219,18 @@ class Schema:
         treatment, outcomes = _stated(self.treatment), [_stated(outcome) for outcome in self.outcomes]
         if treatment.pop("also_treated", None):
             treatment["treated"] = list(self.treatment.arms[1:])
-        for outcome in outcomes:
-            if "categories" in outcome:
-                del outcome["bounds"]
+        if dose := treatment.pop("dose", None):
+            treatment = dose | {
+                key: own for key, own in treatment.items() if key not in ("treated", "control")
+            }
         spec = {
             "treatment": treatment,
             **({"outcomes": outcomes} if self.more_outcomes else {"outcome": outcomes[0]}),
             "weights": self.weights and _stated(self.weights),
             "person": declarations.ROW if self.rows_are_people else self.person and _stated(self.person),
             "strata": self.strata and _stated(self.strata),
+            "cluster": self.cluster and _stated(self.cluster),
+            "period": self.period and _stated(self.period),
             "covariates": {covariate.name: _stated(covariate) for covariate in self.covariates},
             "missing": list(self.missing),
             "subgroups": {name: where.text for name, where in self.subgroups.items()},
@@ -192,18 +240,18 @@ class Schema:
         return {key: value for key, value in spec.items() if value or key == "covariates"}
 
 
-def _stated(column: Covariate | Outcome | Treatment | Weights | Person | Strata) -> dict[str, Any]:
-    """The column's fields that differ from their defaults. Only a label can be a meaningful False."""
+def _stated(column: object) -> dict[str, Any]:
+    """The column's fields that differ from their defaults."""
+    stated = {
+        field.name: getattr(column, field.name)
+        for field in fields(column)  # type: ignore[arg-type]
+        if field.name in ("treated", "control", "bounds") or getattr(column, field.name) != field.default
+    }
+    for implied in ("name", *["bounds"] * ("categories" in stated)):
+        stated.pop(implied, None)
     return {
-        key: list(value) if isinstance(value, tuple) else value
-        for key, value in vars(column).items()
-        if key in ("treated", "control")
-        or not (
-            key == "name"
-            or value is None
-            or value is False
-            or (key in ("missing", "also_treated") and not value)
-        )
+        key: list(value) if isinstance(value, tuple) else _stated(value) if is_dataclass(value) else value
+        for key, value in stated.items()
     }
 
 
@@ -234,8 +282,8 @@ def _columns(spec: Mapping[str, Any]) -> Schema:
         levels += len(c.labels if isinstance(c, Categorical) else c.edges or ()) if c else 0
         if levels > limits.LEVELS:
             raise InputError(f"the schema has too many categories and edges; the limit is {limits.LEVELS:,}")
-    builders = {"weights": declarations.weights, "person": declarations.person, "strata": declarations.strata}
-    others = {key: declared(build, spec[key]) for key, build in builders.items() if spec.get(key) is not None}
+    given = [key for key in ("weights", "person", "strata", "cluster", "period") if spec.get(key) is not None]
+    others = {key: declared(getattr(declarations, key), spec[key]) for key in given}
     if faults or unfilled:
         raise InputError("\n".join([*faults[:_FAULTS_SHOWN], *unfilled, *[_HOW_TO_FILL] * bool(unfilled)]))
     return Schema(

@@ -89,7 +89,7 @@ def test_a_schema_survives_its_plain_form():
         ("covariates.pay", {"bounds": [0, 1]}, "'pay' appears twice"),
         ("outcome.column", "treat", "'treat' appears twice"),
         ("outcome", {"column": "pay"}, "'pay' has no bounds"),
-        ("outcome", {"column": "pay", "categories": [1, 2, 3]}, "two categories"),
+        ("outcome", {"column": "pay", "categories": [1]}, "two categories"),
         ("treatment", "treat", "must be a mapping"),
         ("treatment", {"treated": 1}, "no 'column'"),
         ("treatment", {"column": "treat", "treated": "drug"}, "state both"),

@@ -1,6 +1,5 @@
 """Turns blocks of cells into `Rows`, and counts for the holder what had to be changed on the way."""
 
-import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from causal_aim.arrays import Bools, Floats, Integers
-from causal_aim.data.rows import Rows
+from causal_aim.data.rows import CLUSTERS, Rows
 from causal_aim.errors import InputError
 from causal_aim.schema import limits
-from causal_aim.schema.columns import OTHER, Categorical, Covariate, Label, Numeric, Outcome, Weights
+from causal_aim.schema.columns import Cluster, Label, Numeric, Outcome, Strata, Weights
 from causal_aim.schema.rules import breaks
 from causal_aim.schema.schema import Schema
 from causal_aim.schema.spelling import OTHER_MARK
@@ -21,18 +20,18 @@ from causal_aim.tables.reading.codebook import Codebook
 from causal_aim.tables.reading.header import locate
 from causal_aim.tables.reading.identifiers import hashed_ids, require_distinct, unlisted_ids
 from causal_aim.tables.reading.keys import BLANK_STRATUM, keys_of, stratum_keys
-from causal_aim.tables.reading.label_column import UNLISTED, LabelColumn
+from causal_aim.tables.reading.label_column import LabelColumn
 from causal_aim.tables.reading.marks import DecimalMark
 from causal_aim.tables.reading.number_column import NumberColumn
 from causal_aim.tables.reading.numbering import Holders
-from causal_aim.tables.reading.people import NO_ARM, keyed
+from causal_aim.tables.reading.people import keyed
+from causal_aim.tables.reading.roles import Roles, conformed
 from causal_aim.tables.reading.source import Block, Cells, Coded, Source, Wanted, places
 from causal_aim.tables.reading.tally import Tally
 from causal_aim.tables.sampling import Hashes
 from causal_aim.threads import in_order
 
 Column = LabelColumn | NumberColumn
-UNUSABLE = "missing, so the row contributes nothing"
 
 
 class Encoder:
@@ -89,28 +88,29 @@ class Encoder:
     def _encode(self, placed: tuple[Block, Place]) -> tuple[Rows, Tally]:
         (block, place), schema, count = placed, self._schema, len(self._covariates)
         tally = Tally(rows=block.rows)
-        roles = [_read(tally, *pair, place) for pair in zip(self._roles, block.columns[count:], strict=False)]
-        (t, *ys), blanks = roles[: 1 + len(schema.outcomes)], np.isnan(roles)
-        weight = self._weights(tally, roles[-1], place) if schema.weights else np.ones(block.rows)
-        for column, blank, fate in zip(self._roles, blanks, _fates(schema), strict=False):
-            tally.count(column.name, fate, blank)
-        has_outcome = ~blanks[1 : 1 + len(ys)].all(axis=0)
-        usable = ~np.isnan(t + weight) & (has_outcome | any(o.missing_at_random for o in schema.outcomes))
+        roles = Roles(
+            schema,
+            {
+                c.name: _read(tally, c, cells, place)
+                for c, cells in zip(self._roles, block.columns[count:], strict=False)
+            },
+            tally,
+            place,
+        )
+        usable = roles.usable
         # A person counts in n even if no row of theirs is usable, so such rows stay until people are counted.
         kept = slice(None) if usable.all() or schema.person else usable
         x, empty = self._encode_covariates(tally, block, place, usable, kept)
-        y = np.array(
-            [
-                _conformed(tally, o.column, o, values[kept])
-                for o, values in zip(schema.outcomes, ys, strict=True)
-            ]
-        )
-        empty &= blanks.all(axis=0)
-        stratum = self._strata(tally, block, usable) if schema.strata else None
-        if stratum is not None:
-            empty &= stratum == BLANK_STRATUM
-        treated, controls = (int(np.sum(usable & has_outcome & arm)) for arm in (t > 0, t == 0))
-        tally.add(Tally(treated=treated, controls=controls, blank=int(empty.sum())))
+        rows = roles.rows(x, kept)
+        empty &= roles.empty
+        if schema.strata:
+            strata = self._keys(tally, block, schema.strata, "stratum", usable)
+            rows, empty = replace(rows, stratum=strata[kept]), empty & (strata == BLANK_STRATUM)
+        if schema.cluster:
+            clusters = self._keys(tally, block, schema.cluster, "cluster", usable)
+            empty &= clusters == BLANK_STRATUM
+            rows = replace(rows, cluster=(clusters[kept] + 2 * rows.stratum) % CLUSTERS)
+        tally.blank = int(empty.sum())
         person = self._people(block, empty) if schema.person else None
         for j, holders in self._holders.items():
             holders.note(
@@ -118,12 +118,6 @@ class Encoder:
             )
         for hashes, cells in zip(self.ids.values(), block.columns[len(self._positions) :], strict=True):
             hashes.append(hashed_ids(cells, schema))
-        rows = Rows(
-            x, np.where(usable, t, NO_ARM)[kept], y, stratum=None if stratum is None else stratum[kept]
-        )
-        if schema.weights:
-            bounded = Numeric(name="", bounds=schema.weights.bounds)
-            rows = replace(rows, weight=_conformed(tally, schema.weights.column, bounded, weight)[kept])
         return rows if person is None else keyed(rows, person), tally
 
     def _encode_covariates(
@@ -142,31 +136,21 @@ class Encoder:
                     "but the schema declares the column complete; fill it in, or remove complete: true"
                 )
             tally.count(covariate.name, "missing, kept as a category of its own", blank)
-            x[j] = _conformed(tally, covariate.name, covariate, values[kept])
+            x[j] = conformed(tally, covariate.name, covariate, values[kept])
         for rule in self._schema.rules:
             name = self._schema.covariates[min(rule.columns)].name
             tally.count(name, f"against the rule {rule.text!r}, kept as it is", breaks(rule, x))
         return x, empty
 
-    def _weights(self, tally: Tally, weights: Floats, place: Place) -> Floats:
-        """A weight of 0 stands for nobody, so it is a blank. Clipping would raise it to the lower bound."""
-        name = self._roles[-1].name
-        if (negative := np.flatnonzero(weights < 0)).size:
-            raise InputError(
-                f"column {name!r}, {place.row(negative[0])}: {weights[negative[0]]:g} is negative, which no weight "
-                f"can be; correct it, {OR_MISSING}"
-            )
-        tally.count(name, "of weight 0, so the row contributes nothing", weights == 0)
-        return np.where(weights == 0, np.nan, weights)
-
     def _cells(self, block: Block, name: str) -> Cells:
         return block.columns[self._schema.names.index(name)]
 
-    def _strata(self, tally: Tally, block: Block, usable: Bools) -> Integers:
-        assert self._schema.strata
-        name, missing = self._schema.strata.column, self._schema.missing + self._schema.strata.missing
+    def _keys(
+        self, tally: Tally, block: Block, column: Strata | Cluster, kind: str, usable: Bools
+    ) -> Integers:
+        name, missing = column.column, self._schema.missing + column.missing
         keys = stratum_keys(self._cells(block, name), missing, self._codebooks.get(name, Codebook()))
-        tally.count(name, "missing, kept as a stratum of its own", usable & (keys == BLANK_STRATUM))
+        tally.count(name, f"missing, kept as a {kind} of its own", usable & (keys == BLANK_STRATUM))
         return keys
 
     def _people(self, block: Block, empty: Bools) -> Floats:
@@ -186,32 +170,6 @@ def _read(tally: Tally, column: Column, cells: Cells, place: Place) -> Floats:
     for code, label in column.labelled.items() if isinstance(column, NumberColumn) else ():
         tally.count(column.name, f"labelled {quote(label)}, read as the number {code:,.15g}", values == code)
     return values
-
-
-def _conformed(tally: Tally, name: str, column: Covariate | Outcome, values: Floats) -> Floats:
-    if isinstance(column, Categorical):
-        if not column.other:
-            return values
-        tally.count(name, f"unknown, counted as {OTHER!r}", values == UNLISTED)
-        other = [str(label).casefold() for label in column.labels].index(OTHER)
-        return np.where(values == UNLISTED, other, values)
-    low, high = column.bounds
-    if not column.integer and len(values) and low <= values.min() and values.max() <= high:
-        return values + 0.0
-    tally.count(name, f"below {low:,.15g}, clipped", values < low)
-    tally.count(name, f"above {high:,.15g}, clipped", values > high)
-    if column.integer:
-        whole = np.rint(values)
-        tally.count(name, "not whole, rounded", np.abs(values - whole) > 0)
-        values, low, high = whole, math.ceil(low), math.floor(high)
-    return np.clip(values, low, high) + 0.0  # adding zero turns -0.0 into 0.0
-
-
-def _fates(schema: Schema) -> list[str]:
-    """What a blank does, in the treatment, each outcome and the weights."""
-    alone = UNUSABLE if len(schema.outcomes) == 1 else "missing, so the row is left out of that outcome"
-    outcomes = ("missing, and adjusted for" if o.missing_at_random else alone for o in schema.outcomes)
-    return [UNUSABLE, *outcomes, UNUSABLE]
 
 
 def require_rows(n: int) -> None:
@@ -235,7 +193,7 @@ def wanted(schema: Schema) -> Wanted:
 
 
 def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook]) -> list[Column]:
-    """A reader for each of the schema's names but the person's and the strata's."""
+    """A reader for each of the schema's names but the person's, the strata's and the cluster's."""
 
     def numbers(name: str, column: Numeric | Outcome | Weights) -> Column:
         missing = schema.missing + column.missing
@@ -250,6 +208,9 @@ def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook
 
     unknown = f"is an unknown category; add it to the categories if public, set other: true, {OR_MISSING}"
     treatment = schema.treatment
+    named = [(treatment.received, "received"), (schema.period, "before and after")]
+    named += [(outcome.event, "no and yes event") for outcome in schema.outcomes]
+    roles = {column.column: words for column, words in named if column}
     return [
         *(
             numbers(covariate.name, covariate)
@@ -259,12 +220,14 @@ def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook
             )
             for covariate in schema.covariates
         ),
-        one_of(treatment.column, treatment.arms, treatment.missing, "control and treated"),
+        numbers(treatment.column, treatment.dose)
+        if treatment.dose
+        else one_of(treatment.column, treatment.arms, treatment.missing, "control and treated"),
         *(
-            one_of(outcome.column, outcome.categories, outcome.missing, "outcome")
-            if outcome.categories
-            else numbers(outcome.column, outcome)
-            for outcome in schema.outcomes
+            one_of(own.column, own.categories, own.missing, roles.get(own.column, "outcome"))
+            if own.categories
+            else numbers(own.column, own)
+            for own in (*schema.outcomes, *schema.companions)
         ),
         *([numbers(schema.weights.column, schema.weights)] if schema.weights else []),
     ]

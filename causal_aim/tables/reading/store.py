@@ -143,9 +143,8 @@ def each(
 
 
 def no_rows(schema: Schema) -> Rows:
-    return Rows(
-        np.empty((len(schema.covariates), 0)), np.empty(0, np.int64), np.empty((len(schema.outcomes), 0))
-    )
+    outcomes = len(schema.responses) + len(schema.events)
+    return Rows(np.empty((len(schema.covariates), 0)), np.empty(0, np.int64), np.empty((outcomes, 0)))
 
 
 def no_room(error: OSError) -> InputError:

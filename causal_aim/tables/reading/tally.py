@@ -30,6 +30,9 @@ class Tally:
         blank: The rows with no value in any of the schema's columns.
         people: The number of people if the schema has a `person`, and otherwise 0.
         strata: The number of strata that have a usable row, if the schema has `strata`, and otherwise 0.
+        ended: The times past their upper bound, which are censored there.
+        periods: With a `period`, the rows that have an outcome, by their arm's position and then 0 for before or 1.
+        banded: False for a dose without edges, whose rows are all counted as `controls`.
         events: The count of each thing that happened to a column's values, by the column's name and a description.
             Descriptions are for reading, and their words may change.
         notes: What the reader made of the file's layout and labels.
@@ -41,6 +44,9 @@ class Tally:
     blank: int = 0
     people: int = 0
     strata: int = 0
+    ended: int = 0
+    periods: Counter[tuple[int, int]] = field(default_factory=Counter)
+    banded: bool = True
     events: Counter[tuple[str, str]] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
 
@@ -55,9 +61,11 @@ class Tally:
         by_column = Counter[str]()
         for (name, _), count in self.events.items():
             by_column[name] += count
-        return max([self.blank, *by_column.values()]) >= _MUCH * self.rows or not (
-            self.treated and self.controls
-        )
+        return max([self.blank, *by_column.values()]) >= _MUCH * self.rows or self._lacks_an_arm
+
+    @property
+    def _lacks_an_arm(self) -> bool:
+        return self.banded and not (self.treated and self.controls)
 
     def count(self, name: str, event: str, happened: Bools) -> None:
         if count := int(np.count_nonzero(happened)):
@@ -69,14 +77,17 @@ class Tally:
         self.controls += other.controls
         self.blank += other.blank
         self.people += other.people
+        self.ended += other.ended
+        self.periods += other.periods
         self.events += other.events
 
     def __repr__(self) -> str:
         whose = f" of {self.people:,} people" if self.people else ""
         whose += f" in {self.strata:,} {'stratum' if self.strata == 1 else 'strata'}" if self.strata else ""
+        arms = f": {self.treated:,} treated and {self.controls:,} controls have an outcome" * self.banded
         lines = [
-            f"Read {self.rows:,} rows{whose}, of which {self.usable:,} are usable: {self.treated:,} treated and "
-            f"{self.controls:,} controls have an outcome.",
+            f"Read {self.rows:,} rows{whose}, of which {self.usable:,} are usable{arms}.",
+            *[f"  {self.ended:,} times are past the end of follow-up, and censored there"] * bool(self.ended),
             *(f"  {note}" for note in self.notes),
             *(
                 f"  column {name!r}: {count:,} {event}"
@@ -88,6 +99,6 @@ class Tally:
                 f"  {self.blank:,} blank in every column, and counted in n; delete any that is not a person"
             )
         lines.append("These counts are for you alone: they are not private, and not in the release.")
-        if not (self.treated and self.controls):
+        if self._lacks_an_arm:
             lines.append("Caution: one arm has no usable row, so no effect can be estimated.")
         return "\n".join(map(escaped, lines))
