@@ -27,10 +27,11 @@ def require_storable(schema: Schema) -> None:
 def likely_bytes(schema: Schema) -> int:
     """A generous guess, and no bound: the size depends on what the noisy answers show."""
     labels = sum(len(column.labels) for column in schema.covariates if isinstance(column, Categorical))
-    arms, outcomes = len(schema.treatment.arms), len(schema.outcomes)
+    arms, outcomes = len(schema.treatment.arms), len(schema.responses)
+    points = outcomes + limits.ORDERED_LEVELS * sum(bool(o.event or o.ordered) for o in schema.outcomes)
     terms = min(labels + 2 * len(schema.covariates), _MOST_TERMS)
     marginals = _NUMBERS_A_COLUMN * len(schema.names) + _NUMBERS_A_LABEL * labels
     # The correlations, each outcome's covariance of its slopes, and the noisy sums that they came from.
     links = (2 + outcomes) * terms**2 + _NUMBERS_A_SLOPE * terms * arms * (1 + outcomes)
-    means = len(ESTIMANDS) * (1 + len(schema.subgroups)) * _SOURCES * (arms * outcomes) ** 2
+    means = len(ESTIMANDS) * (1 + len(schema.subgroups)) * _SOURCES * (arms * points) ** 2
     return min(2**21 + _BYTES_A_NUMBER * (marginals + links + means), limits.RELEASE_BYTES)

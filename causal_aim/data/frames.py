@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from causal_aim.arrays import Floats
-from causal_aim.data.rows import CLUSTERS, Rows
+from causal_aim.data.rows import Rows
 from causal_aim.schema import limits
 from causal_aim.schema.columns import Categorical, Label, Outcome
 from causal_aim.schema.schema import Schema
@@ -58,7 +58,9 @@ def columns_in(rows: Rows, schema: Schema, first_person: int = 1) -> list[Column
             _numbers(schema.person.column, first_person + np.cumsum(rows.first) - 1.0, (1, limits.ROWS), True)
         )
     if schema.cluster and schema.cluster.column not in (column.name for column in columns):
-        columns.append(_numbers(schema.cluster.column, rows.cluster + 1.0, (1, CLUSTERS), True))
+        columns.append(
+            _numbers(schema.cluster.column, rows.cluster.astype(np.float64) + 1, (1, limits.ROWS), True)
+        )
     return columns
 
 

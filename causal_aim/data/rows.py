@@ -23,7 +23,7 @@ DEFAULTS: dict[str, np.generic] = {
 For one more, add it here, and to the fields and keywords of `Rows`. Slicing, joining, storing and sampling follow.
 """
 
-CLUSTERS = 2**16
+CLUSTERS = 2**14
 """A cluster's code is a hash of its name, below this. Independent clusters that share one have the right variance."""
 
 

@@ -12,15 +12,23 @@ from threadpoolctl import threadpool_limits
 
 from causal_aim.data.rows import Copy
 from causal_aim.errors import InputError, require_choice, require_count
-from causal_aim.inference.effect import Effect, Question
-from causal_aim.inference.means import MEAN, SCALES, Contrast, Meaned, family
-from causal_aim.inference.questions import arm_of, asked_of, outcome_of, versus_of
+from causal_aim.inference.effect import SLOPE, Effect, Question
+from causal_aim.inference.means import HAZARD_RATIO, MEAN, RESTRICTED_MEAN, SCALES, Contrast, Meaned
+from causal_aim.inference.questions import (
+    arm_of,
+    asked_of,
+    estimands_of,
+    family,
+    outcome_of,
+    point_of,
+    versus_of,
+)
 from causal_aim.inference.sensitivity import context
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.registry import KINDS
 from causal_aim.releases.release import Release, damaged_design
 from causal_aim.schema import limits
-from causal_aim.schema.columns import Label
+from causal_aim.schema.columns import Label, Outcome
 from causal_aim.schema.schema import Schema
 from causal_aim.schema.where import Where
 
@@ -79,7 +87,7 @@ def generator(seed: int | None) -> np.random.Generator:
 
 def estimate(
     release: Release,
-    estimand: str,
+    estimand: str | None,
     where: str | None,
     level: float,
     seed: int | None,
@@ -89,33 +97,43 @@ def estimate(
     versus: Label | None = None,
     scale: str = "difference",
     simultaneous: bool = False,
+    at: Label | None = None,
 ) -> Effect:
-    schema, (question, scale) = release.schema, asked_of(release.schema, estimand, where, level, scale)
+    schema, (question, scale) = release.schema, asked_of(release.schema, estimand, where, level, scale, at)
+    _require_arms(question, arm, versus)
     against = versus_of(schema, versus, scale)
-    contrast = Contrast(outcome_of(schema, outcome), arm_of(schema, arm, against), against, scale)
-    (effect,) = _effects(release, analysis_of(release), question, [contrast], simultaneous, seed)
-    only = (
-        not (schema.more_outcomes or schema.treatment.also_treated) and scale == SCALES[0] and versus is None
+    contrast = Contrast(
+        outcome_of(schema, outcome, question, scale), arm_of(schema, arm, against), against, scale
     )
+    (effect,) = _effects(release, analysis_of(release), question, [contrast], simultaneous, seed)
+    several = schema.more_outcomes or schema.treatment.also_treated or contrast.outcome
+    only = not several and scale == SCALES[0] and versus is None
     return replace(effect, outcome=None, arm=None, versus=None) if only else effect
 
 
 def estimates(
     release: Release,
-    estimand: str,
+    estimand: str | None,
     where: str | None,
     level: float,
     scale: str,
     simultaneous: bool,
     *,
     versus: Label | None = None,
+    at: Label | None = None,
     seed: int | None = 0,
     analysis: Analysis | None = None,
 ) -> list[Effect]:
     """For every outcome that has the scale, and every arm. The release's `analysis` saves reading it again."""
-    schema, (question, scale) = release.schema, asked_of(release.schema, estimand, where, level, scale)
-    contrasts = family(schema.outcomes, len(schema.treatment.arms), versus_of(schema, versus, scale), scale)
+    schema, (question, scale) = release.schema, asked_of(release.schema, estimand, where, level, scale, at)
+    _require_arms(question, versus)
+    contrasts = family(schema, question, versus_of(schema, versus, scale), scale)
     return _effects(release, analysis or analysis_of(release), question, contrasts, simultaneous, seed)
+
+
+def _require_arms(question: Question, *arms: Label | None) -> None:
+    if question.named == SLOPE and any(arm is not None for arm in arms):
+        raise InputError("a slope is over all doses, so it takes no arm or versus; ask for the ate of a band")
 
 
 def as_table(effects: list[Effect]) -> pd.DataFrame:
@@ -155,21 +173,40 @@ def _labelled(
 ) -> Effect:
     if not np.isfinite([effect.value, effect.std_error, *effect.ci]).all():
         raise InputError("the release holds too little information to answer this; ask about a larger group")
-    arms = release.schema.treatment.arms
+    outcome = release.schema.responses[contrast.outcome]
+    arms = (None, None) if question.named == SLOPE else release.schema.treatment.arms
     return replace(
-        effect,
-        estimand=MEAN if contrast.scale == MEAN else question.estimand,
+        _at_point(effect, outcome, question),
+        estimand=MEAN if contrast.scale == MEAN else question.named or question.estimand,
         where=question.where.text if question.where else None,
         notes=(NOT_PRIVATE,) * release.privacy.seeded + effect.notes,
-        outcome=release.schema.outcomes[contrast.outcome].column,
+        outcome=outcome.column,
         arm=arms[contrast.arm],
         versus=None if contrast.versus is None else arms[contrast.versus],
         simultaneous=bool(simultaneous),
     )
 
 
+def _at_point(effect: Effect, outcome: Outcome, question: Question) -> Effect:
+    point = None if question.at is None else point_of(outcome, question.at)
+    if outcome.ordered and outcome.categories:
+        at = None if point is None else outcome.categories[int(point)]
+        return replace(effect, at=at, quantity="the number of levels" if at is None else f"reaching {at}")
+    if not outcome.event:
+        return effect
+    end = outcome.bounds[1] if point is None else point
+    if effect.scale == HAZARD_RATIO:
+        return replace(effect, at=point)
+    if point is not None and not question.restricted:
+        return replace(effect, at=end, quantity=f"surviving past {end:,.15g}")
+    scale = RESTRICTED_MEAN if effect.scale == SCALES[0] else effect.scale
+    return replace(effect, at=end, scale=scale, quantity=f"the mean time up to {end:,.15g}")
+
+
 def main_estimands(schema: Schema, analysis: Analysis) -> tuple[str, ...]:
-    """Those that the schema lists, or else the one that had most of the budget and the ATE."""
+    """A design's own. Or those that the schema lists, or else the one that had most of the budget and the ATE."""
+    if (default := estimands_of(schema)[0]) != "ate":
+        return (default,)
     favoured = analysis.main_estimand if isinstance(analysis, Meaned) else "ate"
     return schema.estimands or tuple(dict.fromkeys([favoured, "ate"]))
 

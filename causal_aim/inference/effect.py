@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from causal_aim.inference.sensitivity import Sensitivity, sensitivity
 from causal_aim.readable import Display, Displayed, from_to, rounded
+from causal_aim.schema import limits
 from causal_aim.schema.columns import Label
 from causal_aim.schema.declarations import ESTIMANDS
 from causal_aim.schema.where import Where
@@ -12,13 +13,28 @@ from causal_aim.schema.where import Where
 __all__ = ["ADJUSTED", "ESTIMANDS", "Effect", "Question"]
 
 ADJUSTED = "adjusted_for_covariates"  # a diagnostic, which is 1 or 0
+LATE, FIRST_STAGE, SLOPE = "late", "first_stage", "slope"
+RATIOS = ("ratio", "odds_ratio", "hazard_ratio")  # the scales whose intervals are formed on their logs
 
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
+    """`estimand` is the population's. A design's own may be `named` beside it, such as `late`.
+
+    It may be `at` a time or a level, or about the mean time that is `restricted` to that.
+    """
+
     estimand: str = "ate"
     where: Where | None = None
     level: float = 0.95
+    named: str | None = None
+    at: Label | None = None
+    restricted: bool = False
+
+    @property
+    def divided(self) -> bool:
+        """Whether the effect is for each unit of what was received, or of the dose."""
+        return self.named in (LATE, SLOPE)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -29,7 +45,8 @@ class Effect(Displayed):
         value: The estimate, in the outcome's units. For a yes/no outcome, a difference in probability.
         std_error: Its standard error, which includes the privacy noise.
         ci: The low and the high end of its confidence interval.
-        estimand: Whose effect it is: `ate`, `att`, `atc` or `ato`. Or `mean`, for one arm's mean outcome.
+        estimand: Whose effect it is: `ate`, `att`, `atc` or `ato`. Or `mean`, for one arm's mean outcome. Or a
+            design's own: `late`, `first_stage` or `slope`.
         where: The subgroup's condition, if it is about one.
         level: The interval's confidence level.
         shares: The squared standard error, split by source.
@@ -37,11 +54,13 @@ class Effect(Displayed):
         notes: Cautions in plain words. Read them.
         known: False if the release cannot answer. Then `ci` is all that the bounds allow, and `value` means nothing.
         context: The table's size, and its outcome's mean or spread, for `sensitivity`.
-        scale: `difference`, `ratio` or `odds_ratio`.
+        scale: `difference`, `ratio`, `odds_ratio`, `restricted_mean` or `hazard_ratio`.
         outcome: The outcome's column, where there could be others.
         arm: The treatment's value, where there could be others.
         versus: The treatment's value that `arm` is set against, which is the control's unless another was asked for.
         simultaneous: Whether the interval holds together with those of all other arms and outcomes.
+        at: The time or the level that it is about, or that a restricted mean goes up to.
+        quantity: What is compared, in words, if that is not the outcome's mean: `surviving past 1,095`, say.
 
     Example:
         >>> effect = ca.example().release.estimate()
@@ -65,6 +84,8 @@ class Effect(Displayed):
     arm: Label | None = None
     simultaneous: bool = False
     versus: Label | None = None
+    at: Label | None = None
+    quantity: str | None = None
 
     def sensitivity(self) -> Sensitivity:
         """How strong an unmeasured confounder would have to be to explain this effect away.
@@ -82,19 +103,21 @@ class Effect(Displayed):
     @property
     def _title(self) -> str:
         parts = [
-            "mean" if self.estimand == "mean" else self.estimand.upper(),
+            self.estimand.upper() if self.estimand in (*ESTIMANDS, LATE) else self.estimand.replace("_", " "),
             f" of arm {self.arm}" * (self.arm is not None),
             f" against {self.versus}" * (self.versus is not None),
             f" on {self.outcome}" * (self.outcome is not None),
+            f", for {self.quantity}" * (self.quantity is not None),
             f" where {self.where}" * bool(self.where),
-            {"ratio": ", as a ratio", "odds_ratio": ", as an odds ratio"}.get(self.scale, ""),
+            f", as a{'n' * (self.scale[0] == 'o')} {self.scale.replace('_', ' ')}" * (self.scale in RATIOS),
         ]
         return "".join(parts)
 
     def _displays(self) -> list[Display]:
         notes = [f"Note: {note}" for note in self.notes]
         if not self.known:
-            possible = "0 or more" if self.scale in ("ratio", "odds_ratio") else from_to(self.ci)
+            endless = "0 or more" if self.scale in RATIOS else "any" * (self.ci[1] >= limits.MAGNITUDE)
+            possible = endless or from_to(self.ci)
             return [Display([(self._title, "unknown"), ("possible range", possible)], notes=notes)]
         error = self.std_error or None
         rows = [
@@ -115,7 +138,7 @@ def adjustment(effect: Effect) -> tuple[str, str]:
 
 def verdict(effect: Effect) -> str:
     """What the interval shows."""
-    none, (low, high) = 0 if effect.scale == "difference" else 1, effect.ci
+    none, (low, high) = int(effect.scale in RATIOS), effect.ci
     if low <= none <= high:
         return "The release cannot tell whether there is an effect."
     return f"The release points to {'an increase' if low > none else 'a decrease'}."

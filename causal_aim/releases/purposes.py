@@ -20,7 +20,7 @@ _PURPOSES = (
     ),
     (
         r"outcome (window|spread)|[\d.]+% quantile|histograms|one-way marginals"
-        r"|cap on|(people|weight) beyond|even weights|rows a person",
+        r"|cap on|(people|weight) beyond|even weights|rows a person|people in both",
         "Each column's range, and how many people are in each part of it",
     ),
     (
@@ -44,7 +44,11 @@ _PURPOSES = (
         r"|(\w+ )?(gradient|step)|refit|regression|residual size|calibration",
         _MODELS,
     ),
-    (r"score|centring|tail|lean|weights|effect|tilt|variances", "The effect itself, and its margin of error"),
+    (r".* the (clusters|strata)", "How many clusters there are, and how alike each one's people are"),
+    (
+        r"size of the dose|score|centring|tail|lean|weights|effect|tilt|variances",
+        "The effect itself, and its margin of error",
+    ),
 )
 
 

@@ -72,7 +72,7 @@ class Release(Displayed):
 
     def estimate(
         self,
-        estimand: str = "ate",
+        estimand: str | None = None,
         where: str | None = None,
         level: float = 0.95,
         seed: int | None = None,
@@ -82,20 +82,28 @@ class Release(Displayed):
         versus: Label | None = None,
         scale: str = "difference",
         simultaneous: bool = False,
+        at: Label | None = None,
     ) -> "Effect":
         """Estimate an average effect, with an interval that allows for the privacy noise.
 
         Args:
             estimand: Whose effect: everyone's (`ate`), the treated's (`att`), the controls' (`atc`), or that of those
                 who could have been in either arm (`ato`). `mean` is the mean outcome if everyone were in one `arm`.
+                The default is the `ate`, or else the design's own: with an instrument the `late`, the effect of what
+                was received among compliers, beside which there is the `first_stage`; with two periods the `att`;
+                and with a dose its `slope`.
             where: Limits it to a subgroup: one that the schema names, or a condition such as `age >= 40`.
             level: The interval's confidence level.
             seed: Makes the answer repeatable, where it takes random numbers. It has no bearing on privacy.
             outcome: One of several outcomes' columns. The default is the first.
             arm: A value of the treatment. The default is the first treated one.
             versus: The value of the treatment that `arm` is set against. The default is the control.
-            scale: `difference`, `ratio` or `odds_ratio` of the two arms' adjusted means.
+            scale: `difference`, `ratio` or `odds_ratio` of the two arms' adjusted means, or one arm's `mean`. A
+                censored time also has the difference in its `restricted_mean`, and a `hazard_ratio`.
             simultaneous: Widens the interval so that those of all arms and outcomes hold together.
+            at: A time, for the chance of surviving past it, or for where a restricted mean or a hazard ratio ends.
+                Or an ordered outcome's level, for the chance of reaching it. Without one, a time has its restricted
+                mean up to its upper bound, and levels count as 0, 1, 2 and so on.
 
         Returns:
             The effect. Check that it is `known`, and read its `notes`.
@@ -122,17 +130,19 @@ class Release(Displayed):
             versus=versus,
             scale=scale,
             simultaneous=simultaneous,
+            at=at,
         )
 
     def estimates(
         self,
-        estimand: str = "ate",
+        estimand: str | None = None,
         where: str | None = None,
         level: float = 0.95,
         *,
         versus: Label | None = None,
         scale: str = "difference",
         simultaneous: bool = False,
+        at: Label | None = None,
     ) -> "pd.DataFrame":
         """Estimate the effect of every treated arm on every outcome.
 
@@ -143,6 +153,7 @@ class Release(Displayed):
             versus: The arm that every other is set against. The default is the control.
             scale: As for `estimate`.
             simultaneous: Widens the intervals so that they all hold together.
+            at: As for `estimate`.
 
         Returns:
             A row for each outcome and arm. An unknown value is blank.
@@ -154,7 +165,82 @@ class Release(Displayed):
         from causal_aim.inference.analysis import as_table, estimates
 
         self.say_if_seeded()
-        return as_table(estimates(self, estimand, where, level, scale, simultaneous, versus=versus))
+        return as_table(estimates(self, estimand, where, level, scale, simultaneous, versus=versus, at=at))
+
+    def survival(
+        self,
+        estimand: str = "ate",
+        where: str | None = None,
+        level: float = 0.95,
+        *,
+        outcome: str | None = None,
+        simultaneous: bool = True,
+    ) -> "pd.DataFrame":
+        """Each arm's adjusted survival curve, with a band, as far as enough people are followed.
+
+        Args:
+            estimand: Whose curves: `ate`, `att`, `atc` or `ato`, as for `estimate`.
+            where: As for `estimate`.
+            level: The band's confidence level.
+            outcome: One of several censored times. The default is the first.
+            simultaneous: Whether the band holds for all the times and arms at once, or for each alone.
+
+        Returns:
+            A row for each `arm` and `time`: the share that survives past it as `value`, with `low` and `high`.
+
+        Raises:
+            InputError: No outcome has an `event`.
+        """
+        asked = {"estimand": estimand, "where": where, "level": level, "simultaneous": simultaneous}
+        return self._curves("survival", outcome=outcome, **asked)
+
+    def shares(
+        self,
+        estimand: str = "ate",
+        where: str | None = None,
+        level: float = 0.95,
+        *,
+        outcome: str | None = None,
+        simultaneous: bool = False,
+    ) -> "pd.DataFrame":
+        """Each arm's adjusted share at each level of an ordered outcome.
+
+        Args:
+            estimand: As for `survival`.
+            where: As for `estimate`.
+            level: The intervals' confidence level.
+            outcome: One of several ordered outcomes. The default is the first.
+            simultaneous: Widens the intervals so that they all hold together.
+
+        Returns:
+            A row for each `arm` and `level`, with `value`, `low` and `high`.
+
+        Raises:
+            InputError: No outcome has three categories or more.
+        """
+        asked = {"estimand": estimand, "where": where, "level": level, "simultaneous": simultaneous}
+        return self._curves("shares", outcome=outcome, **asked)
+
+    def trends(self, level: float = 0.95, *, outcome: str | None = None) -> "pd.DataFrame":
+        """Each arm's own mean in each of two periods: unadjusted, and with the furthest values clipped.
+
+        Args:
+            level: The intervals' confidence level.
+            outcome: One of several outcomes. The default is the first.
+
+        Returns:
+            A row for each `arm` and `period`, which is `before` or `after`, with `value`, `low` and `high`.
+
+        Raises:
+            InputError: The study has one period.
+        """
+        return self._curves("trends", level=level, outcome=outcome)
+
+    def _curves(self, table: str, **asked: Any) -> "pd.DataFrame":
+        from causal_aim.inference.curves import curves
+
+        self.say_if_seeded()
+        return curves(self, table, **asked)
 
     def sample(
         self, copies: int = 20, rows: int | None = None, seed: int | None = None, *, where: str | None = None

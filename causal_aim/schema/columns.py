@@ -1,7 +1,7 @@
 """The kinds of column that a schema can declare. Each one's `missing` lists values that mean "missing"."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 Label = str | int | float | bool
 
@@ -98,8 +98,11 @@ class Outcome:
         """For what treats every column alike, such as a histogram."""
         if self.binary:
             return Categorical(name=self.column, categories=(0, 1), complete=complete)
-        whole = self.integer or self.ordered
-        return Numeric(name=self.column, bounds=self.bounds, integer=whole, complete=complete)
+        return replace(self.as_number, complete=complete)
+
+    @property
+    def as_number(self) -> Numeric:
+        return Numeric(name=self.column, bounds=self.bounds, integer=self.integer or bool(self.categories))
 
 
 @dataclass(frozen=True, kw_only=True)

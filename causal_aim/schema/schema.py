@@ -137,7 +137,7 @@ class Schema:
                 "the schema has no covariates; list at least 1 under covariates:, or name the strata, or, if the "
                 "treatment was randomised, add randomised: true to its entry"
             )
-        roles = [own.column for own in (schema.treatment, *schema.outcomes, *schema.companions)]
+        roles = [own.column for own in (*schema.outcomes, *schema.companions)] + [schema.treatment.column]
         schema = replace(
             schema,
             missing=declarations.missing("the schema", spec.get("missing")),

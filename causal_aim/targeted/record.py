@@ -3,7 +3,9 @@
 Arms are an axis of every array that has a value for each, with the control first. All is weighted, if the study is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from causal_aim.arrays import Bools, Floats
 from causal_aim.data.terms import Term
@@ -48,7 +50,7 @@ class Gap:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Means:
-    """Each arm's adjusted mean of each outcome, (outcomes, arms), in one estimand's population.
+    """Each arm's adjusted mean of each response and then of each curve's points, (rows, arms), in one population.
 
     `errors` has their covariance from each source, for the flattened `values`. For a bias, that is its expected square.
     `unreached` is the share of the population that an arm's bounded weights leave to the outcome model. `size` is the
@@ -65,6 +67,62 @@ class Means:
     size: float
     levels: bool = True
     notes: tuple[str, ...] = ()
+
+    def mapped(self, matrix: Floats, offsets: Floats | float = 0.0) -> "Means":
+        """Each new row is a weighted sum of the rows, and its offset."""
+        used, each = (matrix != 0)[..., None], np.kron(matrix, np.eye(self.values.shape[1]))
+        return replace(
+            self,
+            values=matrix @ self.values + np.reshape(offsets, (-1, 1)),
+            errors={source: each @ own @ each.T for source, own in self.errors.items()},
+            known=(self.known | ~used).all(axis=1),
+            unreached=np.where(used, self.unreached, 0).max(axis=1),
+        )
+
+    def first(self, rows: int) -> "Means":
+        return self if rows == len(self.values) else self.mapped(np.eye(rows, len(self.values)))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Censoring:
+    """When follow-up ends, whether or not the event came first: the pooled marginal of the `times`, and the log
+    hazard's `slopes` on the links' terms and its value in each of the `arms`.
+
+    `followed` is the pooled chance that an event is seen, in the interval that ends at each of the curve's points.
+    """
+
+    times: Marginal
+    slopes: Floats
+    arms: Floats
+    followed: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Curve:
+    """An ordered `outcome`'s share that reaches each of the `points`, or a censored time's that survives past each.
+
+    Each share moves by its `loadings` times as much as the outcome's mean does. A time's mean counts whoever survives
+    the last point up to the upper bound.
+    """
+
+    outcome: int
+    points: Floats
+    loadings: Floats
+    censoring: Censoring | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Clusters:
+    """They amount to `count` of equal size, and leave the sampling variance so many degrees of `freedom`.
+
+    `apart` is 1 if each has one arm, and 0 if each has its share of all. The design `effects`, which the means' errors
+    include, are (responses, 2): for the contrasts, and for the level.
+    """
+
+    count: float
+    apart: float
+    freedom: float
+    effects: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -158,12 +216,15 @@ class Overlap:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Record:
-    """`marginals` are the covariates' and then the outcomes', which have no cell for blanks. `shares` are the arms'.
+    """`marginals` are the covariates' and then the responses', which have no cell for blanks. `shares` are the arms'.
 
     `means` begin with the whole table's, for the estimand that had most of the budget. In a randomised study the
     ATE's stand for every estimand. `mean_weight` is a row's. Without `links`, nothing is known of how the columns go
     together. For each marginal that is in the `pairs`, `cells` has the row or column of a table that each of its own
-    cells belongs to. The `notes` are about every answer.
+    cells belongs to. The `notes` are about every answer. All that is said of `outcomes` is of the schema's responses.
+
+    A dose without edges is parted at the `cut`. The two arms of its `slopes` are the rows below and above their
+    expected dose, weighted by how far. Rows of two periods were `paired` by person, if this share of the people had both.
     """
 
     marginals: tuple[Marginal, ...]
@@ -178,5 +239,13 @@ class Record:
     cells: tuple[tuple[int, ...], ...] = ()
     panel: Panel | None = None
     gaps: tuple[Gap, ...] = ()
+    curves: tuple[Curve, ...] = ()
+    slopes: tuple[Means, ...] = ()
+    cut: float | None = None
+    paired: float | None = None
+    clusters: Clusters | None = None
     adjusted: bool = True
     notes: tuple[str, ...] = ()
+
+    def curve_of(self, outcome: int) -> Curve:
+        return next(curve for curve in self.curves if curve.outcome == outcome)

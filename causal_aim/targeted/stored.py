@@ -14,6 +14,7 @@ from causal_aim.schema.columns import Categorical, Covariate, Outcome
 from causal_aim.schema.declarations import ESTIMANDS
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.record import (
+    Curve,
     Estimates,
     Gap,
     Links,
@@ -49,17 +50,19 @@ def from_design(design: Mapping[str, Any], schema: Schema) -> Record:
     )
     require(_sound(record.shares, (arms,), _UNITLESS) and record.shares.values.min() > _SMALLEST, "shares")
     require(record.mean_weight > _SMALLEST, "mean weight")
-    require(len(record.outcomes) == len(schema.outcomes), "outcomes")
-    for summary, outcome in zip(record.outcomes, schema.outcomes, strict=True):
+    require(len(record.outcomes) == len(schema.responses), "outcomes")
+    for summary, outcome in zip(record.outcomes, schema.responses, strict=True):
         require(_sound_summary(summary, outcome, arms), "outcomes")
     asked = {(means.estimand, means.subgroup) for means in record.means}
     require(0 < len(asked) == len(record.means) and record.means[0].subgroup is None, "means")
-    require(all(_sound_means(means, schema) for means in record.means), "means")
+    _check_designs(record, schema)
+    rows = len(schema.responses) + sum(len(curve.points) for curve in record.curves)
+    require(all(_sound_means(means, schema, (rows, arms)) for means in record.means), "means")
     if record.links:
         _check_links(record.links, schema)
     if together := record.together:
-        require(_sound(together.correlations, (len(schema.outcomes),) * 2, _UNITLESS), "outcomes")
-        require(len(schema.outcomes) > 1 and together.radius > _SMALLEST, "outcomes")
+        require(_sound(together.correlations, (len(schema.responses),) * 2, _UNITLESS), "outcomes")
+        require(len(schema.responses) > 1 and together.radius > _SMALLEST, "outcomes")
     require(not record.cells or _sound_cells(record.cells, record), "cells")
     require(sum(len(set(own)) for own in record.cells) <= _MOST_TERMS, "cells")
     require(len({pair.columns for pair in record.pairs}) == len(record.pairs), "pairs")
@@ -107,8 +110,7 @@ def _sound_summary(summary: OutcomeSummary, outcome: Outcome, arms: int) -> bool
     )
 
 
-def _sound_means(means: Means, schema: Schema) -> bool:
-    shape = (len(schema.outcomes), len(schema.treatment.arms))
+def _sound_means(means: Means, schema: Schema, shape: tuple[int, int]) -> bool:
     return (
         means.estimand in ESTIMANDS
         and means.subgroup in (None, *schema.subgroups)
@@ -117,6 +119,47 @@ def _sound_means(means: Means, schema: Schema) -> bool:
         and 0 <= means.size < _UNITLESS
         and bool(means.errors)
         and all(_covariance(errors, means.values.size) for errors in means.errors.values())
+    )
+
+
+def _check_designs(record: Record, schema: Schema) -> None:
+    treatment, count = schema.treatment, len(schema.responses)
+    curved = [j for j, outcome in enumerate(schema.outcomes) if outcome.event or outcome.ordered]
+    require([curve.outcome for curve in record.curves] == curved, "curves")
+    require(all(_sound_curve(curve, record, schema) for curve in record.curves), "curves")
+    sloped = [None, *schema.subgroups] if treatment.dose else []
+    require([means.subgroup for means in record.slopes] == sloped, "slopes")
+    require(all(_sound_means(means, schema, (count, 2)) for means in record.slopes), "slopes")
+    if treatment.dose and not treatment.edges:
+        require(
+            record.cut is not None and treatment.dose.bounds[0] <= record.cut <= treatment.dose.bounds[1],
+            "cut",
+        )
+    else:
+        require(record.cut is None, "cut")
+    require(record.paired is None or (schema.period and schema.person and 0 < record.paired <= 1), "pairing")
+    require(bool(record.clusters) == bool(schema.cluster), "clusters")
+    if own := record.clusters:
+        require(1 <= own.count < _UNITLESS**2 and 0 <= own.apart <= 1 and own.freedom > 0, "clusters")
+        require(_within(own.effects, (count, 2), _SMALLEST, _UNITLESS**2), "clusters")
+
+
+def _sound_curve(curve: Curve, record: Record, schema: Schema) -> bool:
+    outcome, shape, censoring = schema.outcomes[curve.outcome], (curve.points.size,), curve.censoring
+    if curve.loadings.shape != shape or bool(censoring) != bool(outcome.event):
+        return False
+    if not censoring:
+        return np.array_equal(curve.points, np.arange(1, outcome.bounds[1] + 1))
+    return (
+        0 < curve.points.size <= _MOST_CELLS
+        and _within(curve.points, shape, *outcome.as_number.ends)
+        and bool((np.diff(curve.points) > 0).all())
+        and _sound_marginal(censoring.times, outcome.as_covariate())
+        and _within(
+            censoring.slopes, (len(record.links.terms) if record.links else 0,), -_UNITLESS, _UNITLESS
+        )
+        and _within(censoring.arms, record.shares.values.shape, -_UNITLESS, _UNITLESS)
+        and _within(censoring.followed, shape, _SMALLEST, 1)
     )
 
 
@@ -134,7 +177,7 @@ def _check_links(links: Links, schema: Schema) -> None:
     require(
         all(_sound(each, (arms, count), _UNITLESS) for each in (links.balance, links.adjusted)), "balance"
     )
-    require(len(links.outcomes) == len(schema.outcomes) and links.variation >= 0, "links")
+    require(len(links.outcomes) == len(schema.responses) and links.variation >= 0, "links")
     for own in links.outcomes:
         require(own.slopes.shape == (count,) and _covariance(own.slope_covariance, count), "slopes")
         require(own.clipped is None or own.clipped > _SMALLEST, "slopes")

@@ -27,7 +27,10 @@ class Roles:
         self.empty: Bools = np.all(list(blanks.values()), axis=0)
         self._has_outcome, needed = np.zeros_like(self.empty), dict(blanks)
         for outcome in schema.outcomes:
-            names = [outcome.column, *filter(None, [outcome.before, outcome.event and outcome.event.column])]
+            names = [
+                outcome.column,
+                *filter(None, [outcome.before, outcome.event.column if outcome.event else None]),
+            ]
             blank = np.any([needed.pop(name) for name in names], axis=0)
             self._has_outcome |= ~blank
             for name in names:

@@ -9,16 +9,19 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Copy
 from causal_aim.errors import InputError
+from causal_aim.inference.curves import SURVIVAL, TRENDS, Lines
 from causal_aim.inference.effect import Effect, Question
-from causal_aim.inference.means import SCALES, ArmMeans, Contrast
+from causal_aim.inference.means import SCALES, Contrast
 from causal_aim.inference.profiles import UNMEASURED, ArmSummary, ColumnTable, Precision, Profile
+from causal_aim.inference.questions import family
 from causal_aim.releases.release import Release
 from causal_aim.schema.where import Where
-from causal_aim.targeted.analyse import description
-from causal_aim.targeted.analyse.diagnostics import diagnostics, sensitivity_context
+from causal_aim.targeted.analyse import curves, description
+from causal_aim.targeted.analyse.diagnostics import UNADJUSTED, diagnostics, sensitivity_context
 from causal_aim.targeted.analyse.notes import notes
 from causal_aim.targeted.analyse.populations import Answer, answer_to
 from causal_aim.targeted.analyse.precision import precision
+from causal_aim.targeted.analyse.readings import Readings
 from causal_aim.targeted.analyse.table_one import TableOne
 from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.record import Means
@@ -41,35 +44,44 @@ class TargetedAnalysis:
 
     def effects(self, question: Question, contrasts: Sequence[Contrast], simultaneous: bool) -> list[Effect]:
         answer, first = answer_to(question, self.record, self._schema, self.synthesiser), contrasts[0]
-        found = answer.means
-        if first.scale != SCALES[0] and not found.levels:
+        if first.scale != SCALES[0] and not answer.means.levels:
             raise InputError(
                 "this release measured only the differences between the arms here, so it has no means or ratios; ask "
                 "for the difference, or ask the holder for a new release"
             )
-        means = ArmMeans(
-            outcomes=self._schema.outcomes, values=found.values, errors=found.errors, known=found.known
-        )
-        critical = means.critical_value(first.versus, first.scale, question.level) if simultaneous else None
-        return [self._explained(means.effect(c, question.level, critical), answer, c) for c in contrasts]
+        together = family(self._schema, question, first.versus, first.scale) if simultaneous else []
+        together = list(dict.fromkeys([*together, *contrasts]))
+        means, cautions = Readings(self.record, self._schema, answer.means).asked(question, together)
+        critical = means.critical_value(together, question.level) if simultaneous else None
+        return [
+            self._explained(means.effect(c, question.level, critical), answer, c, cautions[c.outcome])
+            for c in contrasts
+        ]
 
-    def _explained(self, effect: Effect, answer: Answer, contrast: Contrast) -> Effect:
-        record, figures = self.record, diagnostics(self.record, answer, contrast)
+    def _explained(
+        self, effect: Effect, answer: Answer, contrast: Contrast, cautions: tuple[str, ...]
+    ) -> Effect:
+        record, schema = self.record, self._schema
+        figures = diagnostics(record, schema, answer, contrast)
         effect = replace(
             effect,
-            notes=effect.notes + notes(record, self._schema, answer, contrast),
+            notes=effect.notes + cautions + notes(record, schema, answer, contrast),
             diagnostics={**figures, **effect.diagnostics},
         )
-        if contrast.scale != SCALES[0]:
+        if contrast.scale != SCALES[0] or UNADJUSTED not in figures:
             return effect
-        if effect.known:
-            return replace(
-                effect, context=sensitivity_context(record, self._schema, self._n, answer, contrast)
-            )
-        # A number within the interval, as callers expect, and no claim of a zero effect.
-        return replace(
-            effect, value=float(np.clip(figures["unadjusted_difference"], *np.divide(effect.ci, 2)))
-        )
+        if not effect.known:  # a number within the interval, as callers expect, and no claim of a zero effect
+            return replace(effect, value=float(np.clip(figures[UNADJUSTED], *np.divide(effect.ci, 2))))
+        if schema.two_periods:  # a confounder of the levels does no harm
+            return effect
+        return replace(effect, context=sensitivity_context(record, schema, self._n, answer, contrast))
+
+    def lines(self, table: str, question: Question, outcome: int, simultaneous: bool) -> Lines:
+        if table == TRENDS:
+            return curves.trends(self.record, self._schema, outcome, question.level)
+        answer = answer_to(question, self.record, self._schema, self.synthesiser)
+        draw = curves.survival if table == SURVIVAL else curves.shares
+        return draw(Readings(self.record, self._schema, answer.means), outcome, question.level, simultaneous)
 
     def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
         return self.synthesiser.copies(count, rows, rng, self._subgroup)
@@ -92,7 +104,7 @@ class TargetedAnalysis:
         return description.balance(self._posterior())
 
     def heterogeneity(self) -> list[Profile]:
-        return description.heterogeneity(self._posterior())
+        return description.heterogeneity(self._posterior(), self._schema)
 
     def chances(self) -> Floats | None:
         return description.chances(self.record.overlap) if self.record.overlap else None

@@ -64,8 +64,15 @@ def carried(
         laws = [posterior.slopes(j, columns).mapped(gram), *posterior.heterogeneity(j, columns)]
         shifts, variances = np.transpose([shift(law, outcome.sd) for law in laws])
         variances[1:] = np.maximum(variances[1:], len(columns) * posterior.links.variation**2 * change.var())
-        values.append(means.values[j] + mixing @ shifts)
+        values.append(mixing @ shifts)
         blocks.append(mixing * variances @ mixing.T)
     source = SUBGROUP if columns else EXTRAPOLATION
-    errors = {**means.errors, source: means.errors.get(source, 0.0) + block_diag(*blocks)}
-    return replace(means, values=np.array(values), errors=errors)
+    # A curve's points move with their outcome, and may change its shape by half as much.
+    owned = np.eye(len(values))
+    loadings = np.vstack([owned, *(np.outer(own.loadings, owned[own.outcome]) for own in record.curves)])
+    each = np.kron(loadings, np.eye(len(mixing)))
+    shapes = [0 * block for block in blocks]
+    shapes += [np.kron(np.diag(own.loadings**2), blocks[own.outcome]) / 4 for own in record.curves]
+    added = each @ block_diag(*blocks) @ each.T + block_diag(*shapes)
+    errors = {**means.errors, source: means.errors.get(source, 0.0) + added}
+    return replace(means, values=means.values + loadings @ values, errors=errors)

@@ -9,6 +9,7 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.inference.normal import Normal
 from causal_aim.inference.profiles import ArmSummary, Profile
+from causal_aim.schema.schema import Schema
 from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.posterior.marginals import varied_masses
 from causal_aim.targeted.record import Overlap, Record
@@ -43,15 +44,24 @@ def balance(posterior: Posterior) -> tuple[list[Profile], list[Profile]]:
     )
 
 
-def heterogeneity(posterior: Posterior) -> list[Profile]:
+def heterogeneity(posterior: Posterior, schema: Schema) -> list[Profile]:
     """The effect's slope on each term alone: for a standard deviation of a number, or for having a label."""
     units = np.array([1 if term.code is None else 1 / term.sd for term in posterior.terms])
+    count = len(schema.outcomes)
+
+    def profiles(outcome: int) -> list[Profile]:
+        own = _profiles(posterior, partial(posterior.heterogeneity, outcome))
+        if not schema.two_periods or outcome >= count:
+            return own
+        return [
+            replace(after, values=after.values - before.values, variances=after.variances + before.variances)
+            for after, before in zip(own, profiles(outcome + count), strict=True)
+        ]
+
     return [
-        replace(
-            profile, values=units * profile.values, variances=units**2 * profile.variances, outcome=outcome
-        )
-        for outcome in range(len(posterior.links.outcomes))
-        for profile in _profiles(posterior, partial(posterior.heterogeneity, outcome))
+        replace(own, values=units * own.values, variances=units**2 * own.variances, outcome=outcome)
+        for outcome in range(count)
+        for own in profiles(outcome)
     ]
 
 

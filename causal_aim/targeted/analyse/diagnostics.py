@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from causal_aim.inference.effect import ADJUSTED
+from causal_aim.inference.effect import ADJUSTED, SLOPE
 from causal_aim.inference.means import Contrast
 from causal_aim.inference.sensitivity import context
 from causal_aim.schema.schema import Schema
@@ -10,16 +10,23 @@ from causal_aim.targeted.analyse.populations import Answer
 from causal_aim.targeted.record import Overlap, Record
 from causal_aim.targeted.synthesise.arms import population_weights
 
+UNADJUSTED = "unadjusted_difference"
+
 _SCARCE = 1 / 5  # of the smaller arm's share: a chance below that is scarce
 
 
-def diagnostics(record: Record, answer: Answer, contrast: Contrast) -> dict[str, float]:
+def diagnostics(record: Record, schema: Schema, answer: Answer, contrast: Contrast) -> dict[str, float]:
     shares, raw = record.shares.values, record.outcomes[contrast.outcome].means.values
-    found = {
-        ADJUSTED: float(record.adjusted),
-        "treated_share": float(shares[1:].sum() / shares.sum()),
-        "unadjusted_difference": float(raw[contrast.arm] - raw[contrast.versus or 0]),
-    }
+    question, found = answer.question, {ADJUSTED: float(record.adjusted)}
+    if clusters := record.clusters:
+        found |= {"clusters": clusters.count, "design_effect": float(clusters.effects[contrast.outcome, 0])}
+    if question.named == SLOPE:
+        return found
+    found["treated_share"] = float(shares[1:].sum() / shares.sum())
+    if schema.two_periods:
+        raw = raw - record.outcomes[contrast.outcome + len(schema.outcomes)].means.values
+    if question.at is None and not question.divided:
+        found[UNADJUSTED] = float(raw[contrast.arm] - raw[contrast.versus or 0])
     if record.adjusted and (answer.measured.subgroup or not answer.question.where):
         unreached = float(answer.measured.unreached[contrast.outcome, contrast.arms].max().clip(0, 1))
         counted = record.overlap if len(shares) == 2 and not answer.question.where else None
@@ -43,7 +50,7 @@ def sensitivity_context(
 ) -> dict[str, float]:
     """The whole table's own means stand in for the population's, unless that is a subgroup with means of its own."""
     outcome, summary, means = (
-        schema.outcomes[contrast.outcome],
+        schema.responses[contrast.outcome],
         record.outcomes[contrast.outcome],
         answer.means,
     )

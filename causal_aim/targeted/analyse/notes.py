@@ -14,7 +14,10 @@ from causal_aim.targeted.record import Gap, Record
 _WEAK = 0.1  # of the population, left to the outcome model
 _MOST_NAMED = 8
 
-_WEIGHTS = "The variance allows for the weights. Any strata and clusters of the survey's design are not used."
+_WEIGHTS = (
+    "The variance allows for the weights. The schema names no cluster, so any of the survey's are not used."
+)
+_UNPAIRED = "About {:.0%} of the people have rows in one period alone, and are left out."
 _UNNAMED = (
     "The schema does not name this subgroup, so its effect comes from the model, with a wider interval."
 )
@@ -36,7 +39,10 @@ def notes(record: Record, schema: Schema, answer: Answer, contrast: Contrast) ->
             f"The budget went to the {in_words([name.upper() for name in listed])}, so this effect had little of it. "
             "A holder can list the estimands that matter in the schema."
         )
-    return tuple(dict.fromkeys([*found, *measured.notes, *record.notes, *[_WEIGHTS] * bool(schema.weights)]))
+    if record.paired and record.paired < 1:
+        found.append(_UNPAIRED.format(1 - record.paired))
+    weighted = bool(schema.weights and not schema.cluster)
+    return tuple(dict.fromkeys([*found, *measured.notes, *record.notes, *[_WEIGHTS] * weighted]))
 
 
 def _weak_overlap(share: float, record: Record, answer: Answer, contrast: Contrast) -> str:

@@ -8,7 +8,7 @@ from causal_aim.arrays import Bools, Floats
 from causal_aim.data.binning import Binning
 from causal_aim.errors import InputError
 from causal_aim.escaping import escaped
-from causal_aim.inference.effect import Question
+from causal_aim.inference.effect import SLOPE, Question
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.analyse.carrying import carried
 from causal_aim.targeted.record import Gap, Means, Record
@@ -33,6 +33,13 @@ class Answer:
 
 def answer_to(question: Question, record: Record, schema: Schema, synthesiser: Synthesiser) -> Answer:
     name = next((name for name, where in schema.subgroups.items() if where == question.where), None)
+    if question.named == SLOPE:
+        if question.where and name is None:
+            raise InputError(
+                "a slope is measured only in the subgroups that the schema names; ask the holder for this one"
+            )
+        slopes = next(own for own in record.slopes if own.subgroup == name)
+        return Answer(question=question, means=slopes, measured=slopes, gaps=())
     measured = _nearest(record, question.estimand, name)
     same_people = measured.estimand == question.estimand or (
         schema.treatment.randomised and measured.estimand == "ate"

@@ -10,12 +10,12 @@ from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 from causal_aim.tables.table import Table
 from causal_aim.targeted.measure.absorb import choose_cells
+from causal_aim.targeted.measure.answers import with_answers
 from causal_aim.targeted.measure.arms import evened, measure_arms, with_cap
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.checks import close
-from causal_aim.targeted.measure.estimands import listed_estimands, measure_estimands
+from causal_aim.targeted.measure.estimands import listed_estimands
 from causal_aim.targeted.measure.features import Features
-from causal_aim.targeted.measure.levels import levelled
 from causal_aim.targeted.measure.links import measure_links
 from causal_aim.targeted.measure.marginals import measure_columns
 from causal_aim.targeted.measure.models import Models
@@ -24,9 +24,10 @@ from causal_aim.targeted.measure.pairs import with_pairs
 from causal_aim.targeted.measure.panel import measure_panel
 from causal_aim.targeted.measure.partitions import Grid
 from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.recoding import halved, paired
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
-from causal_aim.targeted.measure.study import question_of
-from causal_aim.targeted.measure.summaries import measure_summaries, outcome_marginal
+from causal_aim.targeted.measure.study import derived_columns, study_of
+from causal_aim.targeted.measure.summaries import measure_summaries
 from causal_aim.targeted.measure.together import measure_together
 from causal_aim.targeted.record import Estimates, Record
 from causal_aim.targeted.stored import to_design
@@ -58,18 +59,29 @@ def release_with(table: Table, budget: Budget, shares: Shares) -> Release:
 
 def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     """Fit the regressions privately, check what they left on the real rows, and measure each person's scores once."""
-    schema, count = table.schema, len(table.schema.covariates)
     people = People(table=table, budget=budget)
-    shares = shares.for_study(people.precision, schema)
-    people = with_cap(replace(people, promised=shares.pairs + shares.panel), schema, shares.weights)
-    people, arms = measure_arms(people, schema, shares.arms)
-    counted = _sample(table, people)
-    columns = measure_columns(counted, schema, shares.histograms * min((count + 1) / 4, 1))
+    shares = shares.for_study(people.precision, table.schema)
+    table, both = paired(table, people)
+    schema, count = table.schema, len(table.schema.covariates)
+    capped = with_cap(
+        replace(people, table=table, promised=shares.pairs + shares.panel), schema, shares.weights
+    )
+    parted = not schema.treatment.dose or bool(schema.treatment.edges)
+    people, arms = measure_arms(capped, schema, shares.arms / (1 if parted else 3), parted=parted)
+    counted, cut = _sample(table, people), None
+    columns = measure_columns(
+        counted, schema, derived_columns(schema), shares.histograms * min((count + 1) / 4, 1)
+    )
+    if not parted:
+        table, cut = halved(table, replace(columns[-1], declared=schema.described[-1]).marginal())
+        people, arms = measure_arms(replace(capped, table=table), schema, shares.arms)
+        counted = _sample(table, people)
     sample = evened(counted, shares.weights / 6)
 
-    question, together = question_of(schema, arms, columns[count:]), None
-    if len(question.outcomes) > 1:
-        together = measure_together(people, question.outcomes, shares.together)
+    study, together = study_of(schema, people, arms, columns[count:]), None
+    question = study.question
+    if len(study.columns) > 1 and not schema.period:
+        together = measure_together(people, study.columns, shares.together)
     features = Features.of(Grid.of(columns[:count], people.size), sample.precision)
     models = Models.unfitted(question.regressions, features)
     strata = Cells(lambda rows: rows.stratum, table.strata, schema.strata.column) if schema.strata else None
@@ -87,13 +99,15 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         nuisance.linear,
         checks.imbalance,
         checks.refinement,
+        study.mixing,
         people.spare(shares.balance),
     )
-    outcomes = measure_summaries(people, checks.scorer, arms, people.spare(shares.means))
+    residual_sds = np.sqrt(study.mixing**2 @ checks.scorer.residual_sds**2)
+    outcomes = measure_summaries(people, study.columns, residual_sds, arms, people.spare(shares.means))
     record = Record(
         marginals=(
             *(column.marginal() for column in columns[:count]),
-            *map(outcome_marginal, columns[count:]),
+            *study.marginals,
         ),
         shares=Estimates(values=arms.shares, errors=arms.sd * np.sqrt(1 - arms.shares)),
         mean_weight=_mean_weight(table, people),
@@ -105,21 +119,12 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         gaps=tuple(checks.gaps),
         adjusted=models.width > 1 or bool(strata),
         notes=checks.notes,
+        cut=cut,
+        paired=both,
     )
     record = with_pairs(counted, schema, record, shares.pairs)
     panel = measure_panel(counted, schema, record, shares.panel) if shares.panel else None
-    scored = people.with_columns(
-        lambda rows: checks.scorer.columns(rows, cells, list(schema.subgroups.values()))
-    )
-    means = measure_estimands(scored, schema, checks.scorer, checks.setting, checks.spread)
-    spread = math.inf if strata or cells else checks.spread  # the chances may differ by cell in any way
-    means = [
-        levelled(own, record, schema, table.n, spread)
-        if (own.estimand, own.subgroup) == ("ate", None)
-        else own
-        for own in means
-    ]
-    return replace(record, panel=panel, means=tuple(means))
+    return with_answers(people, schema, replace(record, panel=panel), study, checks, nuisance.linear, strata)
 
 
 def _sample(table: Table, people: People, times: float = 1) -> People:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from causal_aim.arrays import Floats
+from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.sizes import Size
@@ -14,14 +15,15 @@ _UNREACHED_BIAS = 0.1  # allowed where the bounded weights fall short, in residu
 _ABSENT_BIAS = 0.7  # and where an arm has no rows
 
 
-def with_allowances(means: Means, scorer: Scorer, setting: Setting, size: Size) -> Means:
+def with_allowances(means: Means, points: Points, setting: Setting, size: Size) -> Means:
     """A contrast's allowance is split evenly between its two arms."""
+    scorer, loadings = points.scorer, points.all("loading")
     in_gaps = setting.absent * (means.subgroup is None) * _needed(scorer)
     absent = np.maximum((size.scarce / size.whole)[:, None], in_gaps)
     bias = _UNREACHED_BIAS * (means.unreached + setting.beyond_cap) + _ABSENT_BIAS * absent
-    extrapolation = (scorer.residual_sds[:, None] * bias).ravel() ** 2
+    extrapolation = ((loadings * scorer.residual_sds[points.owners])[:, None] * bias).ravel() ** 2
     heavier = max(scorer.weight / scorer.size / setting.checked, 1)
-    confounding = np.repeat(setting.confounding, len(scorer.shares)) * heavier**2
+    confounding = np.repeat(loadings**2 * setting.confounding[points.owners], len(scorer.shares)) * heavier**2
     errors = {CONFOUNDING: np.diag(confounding) / 2, EXTRAPOLATION: np.diag(extrapolation) / 2}
     unreached = np.maximum(means.unreached, absent).clip(0, 1)
     return replace(

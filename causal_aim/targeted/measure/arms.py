@@ -77,21 +77,23 @@ def _totals(rows: Rows, most: float) -> Floats:
     return rows.by_person(on_grid(rows.weight / most, 2.0**-40)) * most
 
 
-def measure_arms(people: People, schema: Schema, share: float) -> tuple[People, Arms]:
-    count, outcomes = len(schema.treatment.arms), schema.outcomes
-    blank = (len(outcomes) > 1 or outcomes[0].missing_at_random) / math.sqrt(2 * len(outcomes))
+def measure_arms(people: People, schema: Schema, share: float, *, parted: bool = True) -> tuple[People, Arms]:
+    """Until a dose is `parted` into halves, its rows are all in one arm."""
+    count, outcomes = len(schema.treatment.arms) if parted else 1, schema.responses
+    blank = schema.has_blanks / math.sqrt(2 * len(outcomes))
 
     def sums(rows: Rows, weights: Floats) -> Floats:
-        return by_cell(
-            rows.arm, weights * np.vstack([np.ones(len(rows)), blank * np.isnan(rows.outcomes)]), count
-        )
+        lacking = blank * np.isnan(rows.outcomes[: len(outcomes)])
+        return by_cell(rows.arm, weights * np.vstack([np.ones(len(rows)), lacking]), count)
 
     # A row adds no negative term, so two rows' vectors are no further apart than if they were orthogonal.
     sensitivity = math.sqrt(2 * (1 + len(outcomes) * blank**2))
-    measured = people.measure("arms", sums, sensitivity=sensitivity, share=share)
+    measured = people.measure(
+        name := "arms" if parted else "arms as one", sums, sensitivity=sensitivity, share=share
+    )
     (masses, *blanks), sd = measured.values.reshape(-1, count), measured.sd
     if masses.min() < 2 * _CLEAR_SDS * sd:  # all that is known of a small arm is divided by its share
-        again = people.measure("arms again", sums, sensitivity=sensitivity, share=2 * share)
+        again = people.measure(f"{name} again", sums, sensitivity=sensitivity, share=2 * share)
         (masses, *blanks), sd = (measured.values + 2 * again.values).reshape(-1, count) / 3, sd / math.sqrt(3)
     masses = np.clip(masses, np.clip(sd, 1 / (4 * people.table.n), 1), 1)
     lacking = np.array(blanks) / (blank or np.inf)

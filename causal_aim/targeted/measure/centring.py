@@ -6,25 +6,32 @@ A mean is a ratio to the sum of the arm's weights. That sum's error costs in pro
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.people import People, on_grid, shortened
-from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.points import Points
 
 _CLIP = 1.5  # in residual standard deviations, for a row of typical weight
 _PRIOR_SD = 0.8  # of an arm's mean residual, likewise
 
 
-def centred_on_arms(people: People, scorer: Scorer, share: float) -> Scorer:
-    sds, arms = scorer.residual_sds, len(scorer.shares)
-    limit = _CLIP * float(scorer.typical.max()) * math.sqrt(len(sds))
+def centred_on_arms(people: People, points: Points, share: float) -> Points:
+    scorer, units = points.scorer, points.units[:, None]
+    arms, limit = len(scorer.shares), _CLIP * scorer.peak * math.sqrt(points.count)
 
     def sums(rows: Rows, weights: Floats) -> Floats:
         """A row adds a vector of length 1 at most."""
-        score = scorer.score(rows)
-        values = score.weights * (score.residuals / sds[:, None])[:, None]
-        return on_grid(weights * shortened(values.reshape(len(sds) * arms, len(rows)) / limit)).sum(axis=1)
+        score = points.score(rows)
+        values = score.weights * (score.residuals / units)[:, None]
+        return on_grid(weights * shortened(values.reshape(len(units) * arms, len(rows)) / limit)).sum(axis=1)
 
     seen = people.measure(f"centring of {scorer.estimand}", sums, sensitivity=2, share=share)
-    shifts, _ = (seen * (limit / scorer.size)).given_prior(0, _PRIOR_SD)
-    return replace(scorer, shifts=shifts.reshape(len(sds), arms) * sds[:, None])
+    prior = (
+        _PRIOR_SD
+        * points.all("importance") ** 2
+        / np.bincount(points.owners, points.all("importance") ** 2)[points.owners] ** 0.5
+    )
+    shifts, _ = (seen * (limit / scorer.size)).given_prior(0, np.repeat(prior, arms))
+    return replace(points, shifts=shifts.reshape(len(units), arms) * units)

@@ -19,13 +19,11 @@ from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.shares import Shares
 from causal_aim.targeted.measure.shrinkage import shrunk
-from causal_aim.targeted.measure.signal import headroom
+from causal_aim.targeted.measure.signal import headroom, weight_bound
 from causal_aim.targeted.measure.within import tight_bound
 from causal_aim.targeted.questions import Question
 from causal_aim.targeted.record import Gap, Overlap
 
-_BOUND_DIVISOR = 4  # a weight's bound is ∛(nμ) over this
-_LEAST_BOUND = 1.5  # times a typical weight
 _LOGIT_MISFIT = 0.04  # the part by which a logit that is not quite right lets an arm's weights miss their sum
 _ABSENT_SHARE = 1 / 4  # an arm that is absent from so much of the table does not limit the others' weights
 
@@ -62,7 +60,7 @@ def close(
         calibration = calibrated(None if cells else featured, fit, people.spare(shares.calibration))
         fit = calibration.fit
     models = fit.models
-    bound = tight_bound(people) if cells else max(people.precision ** (1 / 3) / _BOUND_DIVISOR, _LEAST_BOUND)
+    bound = tight_bound(people) if cells else weight_bound(people)
     scorer = Scorer(question=question, models=models, estimand=estimand, bound=bound)
 
     overlap, gaps = _overlap(nuisance.people, scorer, shares.overlap)
@@ -105,7 +103,7 @@ def close(
 def _overlap(sample: People, scorer: Scorer, share: float) -> tuple[Overlap | None, list[Gap]]:
     if scorer.models.propensity.known:
         return None, []
-    scored = sample.with_columns(lambda rows: np.vstack([scorer.columns(rows, None, []), rows.x]))
+    scored = sample.with_columns(lambda rows: np.vstack([scorer.columns(rows, None), rows.x]))
     return measure_overlap(scored, scorer, share)
 
 

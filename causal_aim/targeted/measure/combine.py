@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from causal_aim.targeted.measure.people import People
-from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.sizes import Size
 from causal_aim.targeted.measure.within import measure_within, window
@@ -20,7 +20,7 @@ _SCARCE_ARM_NOTE = (
 
 def with_cells(
     people: People,
-    scorer: Scorer,
+    points: Points,
     setting: Setting,
     means: Means,
     size: Size,
@@ -29,18 +29,18 @@ def with_cells(
 ) -> Means:
     """The contrasts are replaced by those within the cells. The population's own mean outcome stays."""
     assert setting.cells
-    arms, sds = len(scorer.shares), scorer.residual_sds
-    windows = np.maximum(window(people) * sds, [r.least_window for r in scorer.responses])
+    scorer, arms, sds = points.scorer, len(points.scorer.shares), points.all("residual_sd")
+    windows = np.maximum(window(people) * sds, points.all("window"))
     name = scorer.estimand + f" in subgroup {means.subgroup}" * (subgroup is not None)
-    within = measure_within(people, name, scorer, subgroup, setting.cells.count, windows, size.reached, share)
+    within = measure_within(people, name, points, subgroup, setting.cells.count, windows, size.reached, share)
     inside = {"att": np.arange(arms) > 0, "atc": np.arange(arms) == 0}.get(scorer.estimand, 1)
     members = scorer.shares * inside
     level = np.outer(np.ones(arms), members / members.sum())
     contrast = np.eye(arms) - level
-    within_means = scorer.question.centres(scorer.contrasts) + within.residuals
+    within_means = points.centres + within.residuals
     values = means.values @ level.T + within_means @ contrast.T
     levels, contrasts = (np.kron(np.eye(len(sds)), own) for own in (level, contrast))
-    factors = np.sqrt(within.inflation * np.maximum(1 - within.between / sds**2, 0.1))
+    factors = np.sqrt(within.inflation * np.maximum(1 - within.between, 0.1))
     scaled = levels + contrasts * np.repeat(factors, arms)[:, None]
     errors = {
         SAMPLING: scaled @ means.errors[SAMPLING] @ scaled.T,

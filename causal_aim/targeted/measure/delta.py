@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 
 from causal_aim.arrays import Floats
 from causal_aim.inference.normal import symmetric_power
-from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.scores import Moments
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.sizes import Size
@@ -16,9 +16,9 @@ _CLEAR_SDS = 2.5  # a mean is known if its people stand so many standard deviati
 
 
 def from_moments(
-    scorer: Scorer, setting: Setting, moments: Moments, size: Size, subgroup: str | None, people: float
+    points: Points, setting: Setting, moments: Moments, size: Size, subgroup: str | None, people: float
 ) -> Means:
-    arms, responses = len(scorer.shares), len(scorer.responses)
+    scorer, arms, responses = points.scorer, len(points.scorer.shares), len(points)
     residuals, weights, baseline = np.split(moments.mean.reshape(responses, -1), [arms, 2 * arms], axis=1)
     weight_noise = np.sqrt(moments.noise.diagonal().reshape(responses, -1)[:, arms : 2 * arms])
     expected = size.reached[:, None]
@@ -38,12 +38,12 @@ def from_moments(
     together = np.kron(np.eye(responses), np.ones((arms, arms)))
     of_weights = np.diag(np.ravel(shifts**2 * variances / weights**2))
     of_size = together * np.outer(*[np.repeat(level[:, 0] * size.sd / size.whole, arms)] * 2)
-    sampling = _floored(whole @ moments.sampling @ whole.T, scorer, size, people)
-    counts = setting.arms.seen * setting.arms.shares
+    sampling = _floored(whole @ moments.sampling @ whole.T, points, size, people)
+    counts = setting.arms.seen[points.owners] * setting.arms.shares
     return Means(
         estimand=scorer.estimand,
         subgroup=subgroup,
-        values=scorer.question.centres(scorer.contrasts) + level + shifts,
+        values=points.centres + level + shifts,
         errors={
             SAMPLING: sampling,
             NOISE: fixed @ moments.noise @ fixed.T + of_weights + of_size,
@@ -66,9 +66,10 @@ def _weight_sums(seen: Floats, noise: Floats, size: Size, error: float) -> tuple
     ), trust * noise**2
 
 
-def _floored(sampling: Floats, scorer: Scorer, size: Size, people: float) -> Floats:
+def _floored(sampling: Floats, points: Points, size: Size, people: float) -> Floats:
     """No variance is below what the residuals' own size implies, by much."""
-    variances = np.minimum(scorer.residual_sds, scorer.sds) ** 2 / size.whole * scorer.size
+    scorer = points.scorer
+    variances = np.minimum(points.all("residual_sd"), points.all("sd")) ** 2 / size.whole * scorer.size
     least = np.sqrt(np.outer(variances, 1 / scorer.shares).ravel() / people / 16)
     scale = np.outer(least, least)
     return symmetric_power(sampling / scale, 1, least=1) * scale

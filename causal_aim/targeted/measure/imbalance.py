@@ -61,7 +61,7 @@ def _measure(people: People, scorer: Scorer, directions: Floats, share: float) -
     """The arms' contrasts in the weighted means: (contrasts, features), and (contrasts, directions)."""
     models, width, arms = scorer.models, scorer.models.width, len(scorer.shares)
     contrasts = helmert(arms)
-    limit = scorer.typical.max() * math.sqrt((1 - 1 / arms) * min(scorer.bound, 4 + people.precision / 1e4))
+    limit = scorer.peak * math.sqrt((1 - 1 / arms) * min(scorer.bound, 4 + people.precision / 1e4))
     clip = _INDEX_CLIP * math.sqrt(len(directions))
 
     def sums(rows: Rows, weights: Floats) -> Floats:

@@ -19,26 +19,28 @@ _EFFECT_SD = 0.7  # between people, in the outcome's standard deviations
 def levelled(means: Means, record: Record, schema: Schema, n: int, spread: float) -> Means:
     """Of the whole table's ATE. `spread` is the standard deviation of the propensity's log odds."""
     shares, count = record.shares.values, len(schema.covariates)
+    curved = {curve.outcome for curve in record.curves}  # they have their own levels
+    rest = np.zeros((means.values[len(record.outcomes) :].size,) * 2)
     ones, chances_sd = np.ones(len(shares)), min(spread / 4, 1 / 2)
     unseen = np.sum([errors for source, errors in means.errors.items() if source != SAMPLING], axis=0)
     values, kept, noises, biases = means.values.copy(), [], [], []
-    for j, (summary, own) in enumerate(zip(record.outcomes, values, strict=True)):
+    for j, (summary, own) in enumerate(zip(record.outcomes, values, strict=False)):
         lines = lines_of(schema.described[count + j], record.marginals[count + j], n)
         block = slice(j * len(shares), (j + 1) * len(shares))
         noise = lines.errors[-1] ** 2 + (own - shares @ own) ** 2 @ record.shares.errors**2 * len(shares)
         bias = (chances_sd * max(_EFFECT_SD * summary.sd, np.ptp(own))) ** 2
         variance = shares @ unseen[block, block] @ shares
         # The marginal is of the rows that have the outcome, and an unknown arm's value is no estimate.
-        usable = means.known[j].all() and summary.seen.sum() > 1 - 1e-9
+        usable = means.known[j].all() and summary.seen.sum() > 1 - 1e-9 and j not in curved
         trust = usable * variance / (variance + noise + bias)
         own += trust * (lines.values[-1] - shares @ own)
         kept.append(np.eye(len(shares)) - trust * np.outer(ones, shares))
         noises.append(trust**2 * noise * np.outer(ones, ones))
         biases.append(trust**2 * bias * np.outer(ones, ones))
-    matrix = block_diag(*kept)
+    matrix = block_diag(*kept, np.eye(len(rest)))
     errors = {key: own if key == SAMPLING else matrix @ own @ matrix.T for key, own in means.errors.items()}
     errors[NOISE], errors[EXTRAPOLATION] = (
-        errors[NOISE] + block_diag(*noises),
-        errors[EXTRAPOLATION] + block_diag(*biases),
+        errors[NOISE] + block_diag(*noises, rest),
+        errors[EXTRAPOLATION] + block_diag(*biases, rest),
     )
     return replace(means, values=values, errors=errors)

@@ -29,9 +29,13 @@ def measure_links(
     linear: Fit,
     imbalance: Noisy | None,
     refinement: Refinement | None,
+    mixing: Floats,
     share: float,
 ) -> Links | None:
-    """Of `people` whose rows hold the models' columns. The `linear` fit has the terms' features and no others."""
+    """Of `people` whose rows hold the models' columns. The `linear` fit has the terms' features and no others.
+
+    The outcomes are the `mixing` of the responses.
+    """
     features = linear.models.features
     places = [k for k, term in enumerate(features.terms) if term]
     if not places or not refinement:
@@ -71,7 +75,31 @@ def measure_links(
         correlations=correlations_of(linear, covariances, places, people.size),
         balance=of_terms(balance),
         adjusted=of_terms(adjusted),
-        outcomes=tuple(outcomes),
+        outcomes=tuple(_mixed(outcomes, weights) for weights in mixing),
+    )
+
+
+def _mixed(responses: list[OutcomeLinks], weights: Floats) -> OutcomeLinks:
+    """Their errors are taken to be independent."""
+    parts = [(weight, own) for weight, own in zip(weights, responses, strict=True) if weight]
+    return OutcomeLinks(
+        slopes=np.sum([w * own.slopes for w, own in parts], axis=0),
+        slope_covariance=np.sum([w**2 * own.slope_covariance for w, own in parts], axis=0),
+        heterogeneity=Estimates(
+            values=np.sum([w * own.heterogeneity.values for w, own in parts], axis=0),
+            errors=np.linalg.norm([w * own.heterogeneity.errors for w, own in parts], axis=0),
+        ),
+        clipped=max(own.clipped or 0 for _, own in parts),
+    )
+
+
+def term_slopes(linear: Fit, regression: int) -> Floats:
+    """Of a regression that has one index, on the links' terms."""
+    models = linear.models
+    places = [k for k, term in enumerate(models.features.terms) if term]
+    return (
+        _coefficient_map(models.features)[places]
+        @ models.coefficients[models.spans[regression].start, : models.width]
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -115,17 +115,18 @@ class Histograms:
             self.numbers[j].update(cuts, seen[: len(cuts) + 1] / known, sd / known)
 
 
-def measure_columns(people: People, schema: Schema, share: float) -> list[Column]:
-    """The covariates, and then the outcomes. A number whose rows still sit in one bin gets more rounds."""
-    columns, count = list(schema.described), len(schema.covariates)
-    # A row that lacks the only outcome is left out, unless that is missing at random.
-    if len(schema.outcomes) > 1 or schema.outcomes[0].missing_at_random:
-        columns[count:] = [replace(outcome, complete=False) for outcome in columns[count:]]
+Derived = tuple[Covariate, Callable[[Rows], Floats]]
+"""A column, and its value in each row."""
+
+
+def measure_columns(people: People, schema: Schema, derived: Sequence[Derived], share: float) -> list[Column]:
+    """The covariates, and then those that are `derived`. A number whose rows still sit in one bin gets more rounds."""
+    columns, count = [*schema.covariates, *(column for column, _ in derived)], len(schema.covariates)
     histograms = Histograms(
         people,
         columns,
         _emphasis(columns, count, people.precision, share),
-        lambda rows, weights: (np.vstack([rows.x, rows.outcomes]), weights),
+        lambda rows, weights: (np.vstack([rows.x, *(values(rows) for _, values in derived)]), weights),
     )
     histograms.measure_all("histograms", share)
     for_extra = _FOR_EXTRA_ROUND * float(np.clip((200 / people.precision) ** 2, 1, 3))

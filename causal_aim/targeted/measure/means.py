@@ -12,8 +12,9 @@ from causal_aim.targeted.measure.allowances import with_allowances
 from causal_aim.targeted.measure.combine import with_cells
 from causal_aim.targeted.measure.delta import from_moments
 from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.scorer import Scorer
-from causal_aim.targeted.measure.scores import Moments, ingredients, measure_moments, metric
+from causal_aim.targeted.measure.scores import LEVEL_SCALES, Moments, ingredients, measure_moments, metric
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.sizes import Size, measure_sizes
 from causal_aim.targeted.questions.regressions import mapped
@@ -24,74 +25,78 @@ _FOR_CELLS = 0.88  # of the rest, for the contrasts within cells
 
 
 def measure_means(
-    people: People, scorer: Scorer, setting: Setting, subgroups: Sequence[str], share: float
+    people: People, points: Points, setting: Setting, subgroups: Sequence[str], share: float
 ) -> list[Means]:
     """Of the whole table, or else of all the `subgroups` at once: disjoint ones then cost no more than one."""
-    name = scorer.estimand + " in the subgroups" * bool(subgroups)
+    name = points.scorer.estimand + " in the subgroups" * bool(subgroups)
     which: list[int | None] = list(range(-len(subgroups), 0)) or [None]
     for_sizes = _FOR_SIZES * (3 if subgroups else 1)
-    sizes = measure_sizes(people, name, scorer, setting.arms, which, share * for_sizes)
+    sizes = measure_sizes(people, name, points.scorer, setting.arms, which, share * for_sizes)
+    sizes = [size.of(points.owners) for size in sizes]
     share *= 1 - for_sizes
     for_cells = _FOR_CELLS if setting.cells else 0
-    moments = _measure_ingredients(people, name, scorer, which, sizes, share * (1 - for_cells))
+    moments = _measure_ingredients(people, name, points, which, sizes, share * (1 - for_cells))
     found = []
     for k, own, size in zip(which, moments, sizes, strict=True):
-        means = from_moments(scorer, setting, own, size, None if k is None else subgroups[k], people.size)
+        means = from_moments(points, setting, own, size, None if k is None else subgroups[k], people.size)
         if setting.cells:
-            means = with_cells(people, scorer, setting, means, size, k, share * for_cells / len(which))
-        found.append(with_allowances(means, scorer, setting, size))
+            means = with_cells(people, points, setting, means, size, k, share * for_cells / len(which))
+        found.append(with_allowances(means, points, setting, size))
     return found
 
 
 def _measure_ingredients(
-    people: People, name: str, scorer: Scorer, which: Sequence[int | None], sizes: list[Size], share: float
+    people: People, name: str, points: Points, which: Sequence[int | None], sizes: list[Size], share: float
 ) -> list[Moments]:
     """Each population's. They are measured on a scale where a member's vector is about 1 long."""
-    arms, responses = len(scorer.shares), scorer.responses
-    weight = _typical_length(scorer, which, sizes)
+    scorer, arms, weight = points.scorer, len(points.scorer.shares), _typical_length(points, which, sizes)
     metrics = [
-        metric(arms, sd, r.sd * weight / max(scorer.typical.max() / 2, 1), weight)
-        for r, sd in zip(responses, scorer.residual_sds, strict=True)
+        p.importance
+        * metric(arms, p.residual_sd, p.sd * weight / max(scorer.peak / 2, 1), weight, points.levels)
+        for p in points.each
     ]
 
     def vectors(rows: Rows, weights: Floats) -> Floats:
         parts = []
         for k in which:
-            each = ingredients(scorer.score(rows, k), scorer.own_terms(rows))
+            each = ingredients(points.score(rows, k))
             parts += [mapped(matrix, own) for matrix, own in zip(metrics, each, strict=True)]
         return weights * np.vstack(parts)
 
-    # The length that one unit of each response's residual gives a vector.
-    unit = scorer.typical.max() * math.sqrt(1 - 1 / arms) / weight / scorer.residual_sds
-    window = float(np.max(unit * [r.least_window for r in responses]))
-    widest = float(np.linalg.norm(unit * [np.ptp(r.bounds) for r in responses]))
+    # The length that one unit of each residual gives a vector.
+    unit = scorer.peak * math.sqrt(1 - (1 - LEVEL_SCALES[points.levels] ** 2) / arms) / weight / points.units
+    window = math.sqrt(np.bincount(points.owners, (unit * points.all("window")) ** 2).max())
     moments = measure_moments(
         people,
         name,
         vectors,
         blocks=len(which),
         members=_members(scorer, sizes),
-        least=1.1 * window,
-        longest=1.2 * scorer.bound * math.sqrt(len(which)) * widest,
+        least=1.05 * window,
+        longest=1.15
+        * scorer.bound
+        * math.sqrt(len(which))
+        * float(np.linalg.norm(unit * points.all("width"))),
         share=share,
     )
-    inverse = np.linalg.inv(block_diag(*metrics))
+    inverse = block_diag(*map(np.linalg.inv, metrics))
     return [own.mapped(inverse) for own in moments]
 
 
-def _typical_length(scorer: Scorer, which: Sequence[int | None], sizes: list[Size]) -> float:
+def _typical_length(points: Points, which: Sequence[int | None], sizes: list[Size]) -> float:
     """Of a member's weighted contrasts, if the residuals have size 1."""
+    scorer = points.scorer
     groups = (
         1 if which[0] is None else min(sum(size.whole.mean() for size in sizes) / scorer.size, len(which))
     )
-    weight = max(scorer.weight, scorer.typical.max() / 2)
-    contrasts = (1 - 1 / len(scorer.shares)) * len(scorer.responses)
+    weight = max(scorer.weight, scorer.peak / 2)
+    contrasts = (1 - 1 / len(scorer.shares)) * points.count
     return weight * math.sqrt(contrasts) * max(math.sqrt(groups), 0.7)
 
 
 def _members(scorer: Scorer, sizes: list[Size]) -> float:
     """About the share of the people whose vectors have that length."""
     total = sum(size.whole.max() for size in sizes)
-    if scorer.estimand != "ate":
+    if scorer.estimand not in ("ate", "slope"):
         return min(2 * total, 1)
     return min(total, 1) * min(2 * float(scorer.shares.min()) * len(scorer.shares), 1)

@@ -157,6 +157,10 @@ class Models:
         return on_grid(own.clip(-_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT), _COEFFICIENT_STEP) @ features
 
     def residuals(self, rows: Rows, indices: Floats) -> Floats:
+        """The rows that have a response stand for those that lack it by design, so that a step goes as far."""
         return np.vstack(
-            [r.residuals(rows, indices[s]) for r, s in zip(self.regressions, self.spans, strict=True)]
+            [
+                r.residuals(rows, indices[s]) / r.seen
+                for r, s in zip(self.regressions, self.spans, strict=True)
+            ]
         )

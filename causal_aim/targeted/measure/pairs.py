@@ -94,7 +94,8 @@ def _expected(posterior: Posterior, record: Record, schema: Schema) -> dict[tupl
         slopes = posterior.slopes(j).mean @ law.unmixing / own.sd
         links[terms, law.spans[count + j][0]] = links[np.ix_(terms, terms)] @ slopes
     spans = {j: law.spans[j][: len(basis.terms)] for j, basis in enumerate(bases) if basis.readout.any()}
-    candidates = [(i, j) for i, j in combinations(spans, 2) if i < count]
+    # A censored time's marginal is not that of its column.
+    candidates = [(i, j) for i, j in combinations(spans, 2) if i < count and j - count not in schema.events]
     candidates.sort(key=lambda pair: -np.linalg.norm(links[np.ix_(spans[pair[0]], spans[pair[1]])]))
 
     tables = {}

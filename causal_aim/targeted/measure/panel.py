@@ -29,7 +29,7 @@ def measure_panel(people: People, schema: Schema, record: Record, share: float) 
     def sums(rows: Rows, _: Floats) -> Floats:
         """A person adds from 0 to 1 to each. A blank outcome leaves its row out."""
         columns = [(basis.cells_of(values), rows.first) for basis, values in zip(bases, rows.x, strict=False)]
-        for basis, values in zip(bases[len(rows.x) :], rows.outcomes, strict=True):
+        for basis, values in zip(bases[len(rows.x) :], rows.outcomes, strict=False):
             seen = ~np.isnan(values)
             columns.append((basis.cells_of(values[seen]), rows[seen].first))
         columns += [(rows.arm, rows.first), (np.arange(len(rows)), rows.first)]

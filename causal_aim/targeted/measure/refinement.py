@@ -41,7 +41,7 @@ def measure_refinement(people: People, scorer: Scorer, fit: Fit, share: float) -
     """With the `scorer` of the ATE, whose weights make each arm stand for the whole table."""
     models, width, sds = fit.models, fit.models.width, scorer.residual_sds
     clip = float(np.clip(_CLIP_RANGE[0] * headroom(people, models) ** 0.75, *_CLIP_RANGE))
-    limit = clip * max(scorer.weight, scorer.typical.max() / 2) * math.sqrt(len(sds)) * models.radius
+    limit = clip * max(scorer.weight, scorer.peak / 2) * math.sqrt(len(sds)) * models.radius
 
     def sums(rows: Rows, weights: Floats) -> Floats:
         own = rows.with_x(models.columns(rows, None))

@@ -8,7 +8,6 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.schema.where import Where
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.models import Models
@@ -22,7 +21,7 @@ _OWN_SLOPES_CLIP = 4.0  # the most that an arm's own slopes add, in standard dev
 class Scorer:
     """It reads rows that hold its `columns`. No weight passes `bound` times the largest typical one.
 
-    `own_slopes` and `shifts` are what later steps add to each arm's outcome models.
+    `own_slopes` are what a later step adds to each arm's outcome models.
     """
 
     question: Question
@@ -31,16 +30,6 @@ class Scorer:
     bound: float
     apart: tuple[int, ...] = ()
     own_slopes: Floats | None = None
-    shifts: Floats | None = None
-
-    @cached_property
-    def contrasts(self) -> list[Floats]:
-        """What each arm adds to each regression's indices. The responses' include the `shifts`."""
-        contrasts = list(self.models.contrasts)
-        if self.shifts is not None:
-            for k, own, sd in zip(self.models.response_regressions, self.shifts, self.sds, strict=True):
-                contrasts[k] = contrasts[k] + own / sd
-        return contrasts
 
     @cached_property
     def responses(self) -> list[Mean]:
@@ -64,7 +53,7 @@ class Scorer:
 
     @property
     def shares(self) -> Floats:
-        return self.models.propensity.shares
+        return self.question.shares
 
     @property
     def size(self) -> float:
@@ -74,19 +63,29 @@ class Scorer:
     @property
     def weight(self) -> float:
         """The root mean square of a row's weight, likewise."""
-        return math.sqrt(self.typical**2 @ self.shares)
+        return math.sqrt(self.typical**2 @ self.shares / self.question.seen)
+
+    @property
+    def peak(self) -> float:
+        """The largest typical weight of a row that has its response."""
+        return float(self.typical.max()) / self.question.seen
 
     @property
     def largest(self) -> float:
-        return self.bound * float(self.typical.max())
+        return self.bound * self.peak
 
-    def columns(self, rows: Rows, cells: Cells | None, subgroups: list[Where]) -> Floats:
-        """Each row's length, its cell, its indices, what each arm's own slopes add, and the subgroups that it is in."""
-        own = self.reduced(rows.with_x(self.models.columns(rows, cells)))
-        return np.vstack([own.x, *(where.mask(rows.x) for where in subgroups)])
+    @property
+    def depth(self) -> int:
+        """The number of its indices, with those of the arms' own slopes."""
+        own = 0 if self.own_slopes is None else math.prod(self.own_slopes.shape[:2])
+        return len(self.models.coefficients) + own
+
+    def columns(self, rows: Rows, cells: Cells | None) -> Floats:
+        """Each row's length, its cell, its indices, and what each arm's own slopes add."""
+        return self.reduced(rows.with_x(self.models.columns(rows, cells))).x
 
     def reduced(self, rows: Rows) -> Rows:
-        """From the models' columns to these, without subgroups."""
+        """From the models' columns to these."""
         models, slopes = self.models, self.models.coefficients[:, : self.models.width]
         if self.own_slopes is not None:
             slopes = np.vstack([slopes, *(self.own_slopes / self.sds[:, None, None])])
@@ -94,7 +93,7 @@ class Scorer:
             np.vstack([rows.x[: layout.HEAD], models.indices(layout.features(rows, models.width), slopes)])
         )
 
-    def own_terms(self, rows: Rows) -> Floats | float:
+    def _own_terms(self, rows: Rows) -> Floats | float:
         """(responses, arms, rows): what each arm's own slopes add to the model, in the responses' units."""
         if self.own_slopes is None:
             return 0.0
@@ -102,20 +101,22 @@ class Scorer:
         terms = rows.x[start : start + math.prod(shape)].reshape(*shape, len(rows))
         return terms.clip(-_OWN_SLOPES_CLIP, _OWN_SLOPES_CLIP) * self.sds[:, None, None]
 
+    def indices(self, rows: Rows) -> list[Floats]:
+        """Each regression's."""
+        return [layout.indices(rows)[span] for span in self.models.spans]
+
     def chances(self, rows: Rows) -> Floats:
-        return self.models.propensity.chances(layout.indices(rows)[self.models.spans[0]])
+        return self.models.propensity.chances(self.indices(rows)[0])
 
     def trust(self, rows: Rows) -> Floats:
         """A row that is far out counts for less, since a linear model may be far wrong there."""
         return np.minimum(self.bound * (self.models.radius / layout.length(rows)) ** 2, 1)
 
     def score(self, rows: Rows, subgroup: int | None = None) -> Score:
-        """A `subgroup` is counted from the last, which is −1."""
-        models = self.models
-        indices = [layout.indices(rows)[span] for span in models.spans]
-        score = self.question.score(
-            rows, indices, self.contrasts, self.estimand, Bounds(self.largest, self.trust(rows), self.apart)
-        )
+        """A `subgroup` is a column of its members, counted from the last, which is −1."""
+        bounds = Bounds(self.largest, self.trust(rows), self.apart)
+        score = self.question.score(rows, self.indices(rows), self.models.contrasts, self.estimand, bounds)
+        score = replace(score, own=self._own_terms(rows))
         if subgroup is None:
             return score
         inside = rows.x[subgroup]

@@ -13,9 +13,10 @@ from causal_aim.targeted.measure.people import People, norms, on_grid, shortened
 from causal_aim.targeted.measure.tails import Tail, measure_tail
 from causal_aim.targeted.questions import Score
 
-_LEVEL_SCALE = 0.3  # of the arms' mean residual in a person's vector, beside a contrast's 1
-_BASELINE_SCALE = 0.2  # of the baseline, likewise
-_WEIGHT_SCALE = 0.2  # of each arm's weight, likewise
+# Of the arms' mean residual in a person's vector, beside a contrast's 1: as a rule, and where the arms' levels matter.
+LEVEL_SCALES = (0.3, 0.75)
+_BASELINE_SCALES = (0.2, 1.0)  # of the baseline, likewise
+_WEIGHT_SCALE = 0.2  # of each arm's weight
 _FOR_TAIL = 0.1  # of the share, for the counts that set the clipping radius
 _FOR_DIRECTION = 0.08  # of the rest, for the direction of what is clipped
 _COARSE_STEP = 2.0**-13  # products of its multiples are exact
@@ -40,25 +41,25 @@ class Moments:
         )
 
 
-def ingredients(score: Score, own: Floats | float) -> Floats:
+def ingredients(score: Score) -> Floats:
     """For each response: each arm's weighted residual, each arm's weight, and the baseline.
 
-    What the weights leave unbalanced of each arm's `own` terms is taken from its residual.
+    What the weights leave unbalanced of each arm's own terms is taken from its residual.
     """
     unbalanced = score.weights - (score.members * score.reach)[:, None]
     parts = [
-        score.weights * score.residuals[:, None] - unbalanced * own,
+        score.weights * score.residuals[:, None] - unbalanced * score.own,
         score.weights,
         (score.members * score.baseline)[:, None],
     ]
     return np.concatenate(parts, axis=1)
 
 
-def metric(arms: int, residual: float, sd: float, weight: float) -> Floats:
+def metric(arms: int, residual: float, sd: float, weight: float, levels: bool) -> Floats:
     """What turns one response's ingredients into a vector about 1 long, most of which is the contrasts."""
-    basis = helmert(arms, full=True) * np.r_[_LEVEL_SCALE, np.ones(arms - 1)][:, None]
+    basis = helmert(arms, full=True) * np.r_[LEVEL_SCALES[levels], np.ones(arms - 1)][:, None]
     return block_diag(
-        basis / residual / weight, _WEIGHT_SCALE * np.eye(arms) / weight, [[_BASELINE_SCALE / sd]]
+        basis / residual / weight, _WEIGHT_SCALE * np.eye(arms) / weight, [[_BASELINE_SCALES[levels] / sd]]
     )
 
 

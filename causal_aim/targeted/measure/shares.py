@@ -55,6 +55,7 @@ class Shares:
             histograms=self.histograms * part**0.5 + unused * bool(schema.covariates),
             correlations=self.correlations * linked,
             pairs=pairs,
+            means=self.means * (4 if schema.two_periods else 1),  # they are the arms' trends
             panel=self.panel * bool(schema.person and schema.person.max_rows > 1),
         )
 

@@ -11,6 +11,12 @@ _FIT_BIAS = 0.15  # squared, in squared standard errors, with the whole budget a
 _SCORE_NOISE = 4.0  # with the whole budget, in standard errors, times the ease and over the clipping radius
 _USUAL_RADIUS = 2.2  # of a normal outcome's score
 _WITHIN_CELLS = 3.0  # times a plain score's noise
+_BOUND_DIVISOR = 4  # a weight's bound is ∛(nμ) over this
+_LEAST_BOUND = 1.5  # times a typical weight
+
+
+def weight_bound(people: People) -> float:
+    return max(people.precision ** (1 / 3) / _BOUND_DIVISOR, _LEAST_BOUND)
 
 
 def signal(people: People, models: Models) -> float:

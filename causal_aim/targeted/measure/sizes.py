@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.arms import Arms
 from causal_aim.targeted.measure.people import Noisy, People, on_grid
@@ -23,6 +23,11 @@ class Size:
     reached: Floats
     scarce: Floats
     sd: float
+
+    def of(self, responses: Integers) -> "Size":
+        return replace(
+            self, **{name: getattr(self, name)[responses] for name in ("whole", "reached", "scarce")}
+        )
 
 
 def measure_sizes(
@@ -47,7 +52,9 @@ def measure_sizes(
 
 def _prior(scorer: Scorer, arms: Arms) -> tuple[float, float]:
     """The mean and standard deviation of a whole population's size, from the arms' shares."""
-    relative = 0.3 * (scorer.estimand == "ato") + np.ptp(np.r_[1, arms.seen.ravel()])
+    relative = 0.3 * (scorer.estimand == "ato") + np.ptp(np.r_[1, arms.seen.ravel()]) * (
+        scorer.question.seen == 1
+    )
     return scorer.size, math.hypot(arms.sd * (scorer.size < 1), scorer.size * relative, 1e-6)
 
 

@@ -1,37 +1,141 @@
 """The question that a schema asks, with its regressions on the measured scales."""
 
-import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
+from causal_aim.schema.columns import Numeric
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.arms import Arms
-from causal_aim.targeted.measure.marginals import Column
+from causal_aim.targeted.measure.follow_up import censored_times, event_times, timed
+from causal_aim.targeted.measure.marginals import Column, Derived
+from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.responses import response_of
+from causal_aim.targeted.measure.signal import weight_bound
+from causal_aim.targeted.questions import Curve
 from causal_aim.targeted.questions.arm_means import ArmMeans, Blanks
+from causal_aim.targeted.questions.ordered import Reaching
 from causal_aim.targeted.questions.regressions import Choice, Mean
+from causal_aim.targeted.questions.survival import Surviving
+from causal_aim.targeted.record import Marginal
 
-_QUANTILES = 4000  # that stand for an outcome's distribution
-# The rows beside a spike that noise may hide, or draw towards it, in standard deviations of a share's noise.
-_HIDDEN_SDS = 3.5
+_MOST_MEANS = 120  # of all the censored times' knots in all the arms
+_EARLIER_IMPORTANCE, _TAKEN_IMPORTANCE = (
+    0.3,
+    0.5,
+)  # of an earlier value, and of what was received, beside an outcome's
 
 
-def question_of(schema: Schema, arms: Arms, outcomes: list[Column]) -> ArmMeans:
-    blanks = {
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Study:
+    """The `columns` and their `marginals` are the schema's responses, which are the `mixing` of the question's.
+
+    The answers that matter most are the `focus` mixtures of the question's responses, each with its `importance`.
+    """
+
+    question: ArmMeans
+    columns: Sequence[Mean]
+    marginals: Sequence[Marginal]
+    mixing: Floats
+    focus: Floats
+    importance: Floats
+    curves: dict[int, Curve]
+
+
+def derived_columns(schema: Schema) -> list[Derived]:
+    """The responses, of which a censored time has its events alone. Then its censored times, or the changes."""
+    # A row that lacks the only outcome is left out, unless that is missing at random.
+    found: list[Derived] = [
+        (own.as_covariate(complete=not schema.has_blanks), partial(_outcome, j))
+        for j, own in enumerate(schema.responses)
+    ]
+    for j, event in schema.events.items():
+        column = schema.outcomes[j].as_number
+        found[j] = column, partial(event_times, j, event)
+        found.append((column, partial(censored_times, j, event, column.ends[1])))
+    for j, outcome in enumerate(own for own in schema.outcomes if own.before):
+        own, width = outcome.as_number, float(np.ptp(outcome.bounds))
+        column = Numeric(
+            name=own.name, bounds=(-width, width), integer=own.integer, complete=not schema.has_blanks
+        )
+        found.append((column, partial(_change, j, j + len(schema.outcomes))))
+    return found
+
+
+def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Column]) -> Study:
+    """From the `histograms` of the derived columns."""
+    count, outcomes, seen = len(schema.responses), len(schema.outcomes), arms.seen @ arms.shares
+    columns = [
+        response_of(partial(_outcome, j), own.bounds, histograms[j]) for j, own in enumerate(schema.responses)
+    ]
+    marginals = [
+        replace(own, declared=replace(own.declared, complete=True), blank=0.0).marginal()
+        for own in histograms
+    ]
+    responses, mixing, focus = list(columns), np.eye(count), np.eye(count)
+    importance = np.where(np.arange(count) < outcomes, 1, _TAKEN_IMPORTANCE)
+    blanks = _blanks(schema, arms)
+    curves: dict[int, Curve] = {
+        j: Reaching(j, histogram.distribution.masses(tuple(np.arange(1, own.bounds[1] + 1))))
+        for j, (own, histogram) in enumerate(zip(schema.outcomes, histograms, strict=False))
+        if own.ordered and histogram.distribution
+    }
+    others: list[Choice] = []
+    for (j, event), censored in zip(schema.events.items(), histograms[count:], strict=False):
+        time = timed(
+            schema.outcomes[j],
+            (j, event),
+            (histograms[j], censored),
+            present=seen[j],
+            size=people.size,
+            precision=people.precision,
+            most_knots=_MOST_MEANS // len(arms.shares) // len(schema.events),
+        )
+        columns[j], responses[j], marginals[j] = time.column, time.hazard, time.marginal
+        place, bound = 1 + count + len(blanks) + len(others), 2 * weight_bound(people)
+        curves[j] = Surviving(follow_up=time.follow_up, hazard=1 + j, censoring=place, bound=bound)
+        others.append(time.censoring)
+    if schema.outcome.before:  # a change is far smaller than a level, and so is the noise of its fit
+        for j, ((column, values), own) in enumerate(
+            zip(derived_columns(schema)[count:], histograms[count:], strict=True)
+        ):
+            assert isinstance(column, Numeric)
+            responses[j] = response_of(values, column.bounds, own)
+        mixing += np.eye(count, k=outcomes)
+        importance[outcomes:] = _EARLIER_IMPORTANCE
+    elif schema.period:
+        responses = [
+            replace(own, seen=min(part / (seen[0] + seen[outcomes]), 1))
+            for own, part in zip(responses, seen, strict=True)
+        ]
+        focus, importance[:] = np.kron([[1, -1], [1, 1]], np.eye(outcomes)), 1
+    propensity = Choice(label=lambda rows: rows.arm, shares=arms.shares, known=schema.treatment.randomised)
+    return Study(
+        question=ArmMeans(propensity=propensity, outcomes=responses, blanks=blanks, others=others),
+        columns=columns,
+        marginals=marginals[:count],
+        mixing=mixing,
+        focus=focus,
+        importance=importance,
+        curves=dict(sorted(curves.items())),
+    )
+
+
+def _blanks(schema: Schema, arms: Arms) -> dict[int, Blanks]:
+    """An outcome must be among all the rows if it is set against what was received, or the dose."""
+    everyone = bool(schema.treatment.received or schema.treatment.dose)
+    return {
         j: Blanks(
             regression=Choice(label=partial(_has, j), shares=np.array([1 - seen, seen]), on_arms=True),
-            at_random=schema.outcomes[j].missing_at_random,
+            at_random=everyone or schema.responses[j].missing_at_random,
         )
         for j, seen in enumerate(arms.seen @ arms.shares)
         if arms.seen[j].min() < 1
     }
-    return ArmMeans(
-        propensity=Choice(label=lambda rows: rows.arm, shares=arms.shares, known=schema.treatment.randomised),
-        outcomes=[_mean(j, schema.outcomes[j].bounds, column) for j, column in enumerate(outcomes)],
-        blanks=blanks,
-    )
 
 
 def _has(j: int, rows: Rows) -> Integers:
@@ -42,31 +146,5 @@ def _outcome(j: int, rows: Rows) -> Floats:
     return rows.outcomes[j]
 
 
-def _mean(j: int, bounds: tuple[float, float], column: Column) -> Mean:
-    """A window must never close on a spike, so it takes in most of the other rows.
-
-    Those that noise hides may be at a bound.
-    """
-    if column.distribution:
-        values, spike = column.distribution.values(_QUANTILES), column.distribution.spike
-    else:
-        values = 1.0 * (np.arange(_QUANTILES) + 0.5 > column.shares[0] * _QUANTILES)
-        spike = float(column.shares.argmax())
-    tail = min(1.5 * column.noise, 0.05)
-    width, window = bounds[1] - bounds[0], 0.0
-    sd = float((values.clip(*np.quantile(values, [tail, 1 - tail])) if spike is None else values).std())
-    bulk = math.sqrt(math.pi / 2) * float(np.abs(values - np.median(values)).mean())
-    if spike is not None:
-        gaps, furthest = np.abs(values - spike), max(bounds[1] - spike, spike - bounds[0])
-        hidden = np.full(int(np.clip(_HIDDEN_SDS * column.noise * _QUANTILES, 1, _QUANTILES / 10)), furthest)
-        others = np.r_[gaps[gaps > 1e-6 * furthest], hidden]
-        window = float(np.quantile(others, 0.75))
-        sd = max(sd, window * min(len(others) / _QUANTILES, 1 / 2) ** 0.5 / 2)
-    return Mean(
-        value=partial(_outcome, j),
-        centre=float(values.mean()),
-        sd=max(sd, 1e-17 * width),
-        excess=math.sqrt(max(sd**2 - bulk**2, 0)) * (column.distribution is not None and window < 3 * sd),
-        least_window=window,
-        bounds=bounds,
-    )
+def _change(after: int, before: int, rows: Rows) -> Floats:
+    return rows.outcomes[after] - rows.outcomes[before]

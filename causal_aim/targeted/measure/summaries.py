@@ -1,29 +1,24 @@
 """Each outcome as it stands: its marginal, and each arm's unadjusted mean."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure.arms import Arms
-from causal_aim.targeted.measure.marginals import Column
 from causal_aim.targeted.measure.people import People, by_cell, shortened
-from causal_aim.targeted.measure.scorer import Scorer
-from causal_aim.targeted.record import Estimates, Marginal, OutcomeSummary
+from causal_aim.targeted.questions.regressions import Mean
+from causal_aim.targeted.record import Estimates, OutcomeSummary
 
 _WINDOW = 2.5  # an outcome is clipped at so many standard deviations, in a small table
 
 
-def outcome_marginal(column: Column) -> Marginal:
-    """Among the rows that have it."""
-    return replace(column, declared=replace(column.declared, complete=True), blank=0.0).marginal()
-
-
-def measure_summaries(people: People, scorer: Scorer, arms: Arms, share: float) -> tuple[OutcomeSummary, ...]:
-    responses, count = scorer.responses, len(arms.shares)
-    centres, sds = np.array([r.centre for r in responses]), scorer.sds
+def measure_summaries(
+    people: People, responses: Sequence[Mean], residual_sds: Floats, arms: Arms, share: float
+) -> tuple[OutcomeSummary, ...]:
+    count, (centres, sds) = len(arms.shares), np.transpose([(r.centre, r.sd) for r in responses])
     half_widths = np.maximum(
         _WINDOW * max(people.precision / 2000, 1) ** (1 / 3) * sds, [r.least_window for r in responses]
     )
@@ -54,7 +49,7 @@ def measure_summaries(people: People, scorer: Scorer, arms: Arms, share: float) 
             window=(float(windows[j, 0]), float(windows[j, 1])),
             seen=seen[j],
             sd=float(sds[j]),
-            residual_sd=float(min(scorer.residual_sds[j], sds[j])),
+            residual_sd=float(min(residual_sds[j], sds[j])),
             blank=arms.blanks[j],
         )
         for j in range(len(responses))

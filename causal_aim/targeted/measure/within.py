@@ -17,7 +17,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.cells import Cells, cell_sums
 from causal_aim.targeted.measure.people import Noisy, People
-from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.points import Points
 
 _FOR_DESIGN = 0.1  # of the share, for what the cells cover and how unequal their weights are
 _SMALL_TABLE_EASE = 17  # the μ√n past which the bound and the window widen
@@ -40,10 +40,10 @@ def likely_error(people: People) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Within:
-    """For each response: the arms' mean `residuals`, about their own mean, and the variance of the `noise` on each.
+    """For each point: the arms' mean `residuals`, about their own mean, and the variance of the `noise` on each.
 
     `covered` is the weight of the population that they stand for. Unequal weights raise their sampling variance by the
-    `inflation`, and the variance `between` the cells is no part of it.
+    `inflation`, and the part of it that lies `between` the cells does not count.
     """
 
     residuals: Floats
@@ -56,7 +56,7 @@ class Within:
 def measure_within(
     people: People,
     name: str,
-    scorer: Scorer,
+    points: Points,
     subgroup: int | None,
     count: int,
     windows: Floats,
@@ -64,25 +64,27 @@ def measure_within(
     share: float,
 ) -> Within:
     """Residuals are clipped to the `windows`. `reached` is what the cells could cover at most."""
-    arms, responses, kappa, largest = len(scorer.shares), len(windows), scorer.bound, max(scorer.largest, 1)
+    scorer, importance, owners = points.scorer, points.all("importance")[:, None], points.owners
+    arms, kappa, largest = len(scorer.shares), scorer.bound, max(scorer.largest, 1)
+    leads = np.unique(owners, return_index=True)[1]  # each response's first point
 
     def values(rows: Rows) -> Floats:
-        score = scorer.score(rows, subgroup)
+        score = points.score(rows, subgroup)
         weights, residuals = score.weights / largest, (score.residuals / windows[:, None]).clip(-1, 1)
         parts = [(score.members * score.reach / largest)[:, None], weights, weights * residuals[:, None]]
-        return np.concatenate(parts, axis=1).reshape(responses * (1 + 2 * arms), len(rows))
+        return np.concatenate(parts, axis=1).reshape(len(points) * (1 + 2 * arms), len(rows))
 
     sums = cell_sums(people, Cells(layout.cell, count), values)
-    sums = sums.reshape(responses, 1 + 2 * arms, count)
+    sums = sums.reshape(len(points), 1 + 2 * arms, count)
     masses = np.maximum(sums[:, 1 : 1 + arms], 1e-300)
     means = sums[:, 1 + arms :] / masses
     counted = np.minimum(sums[:, :1], kappa * masses.min(axis=1, keepdims=True))
 
-    contrasts = (counted * means).sum(axis=-1) @ helmert(arms).T / kappa
+    contrasts = importance * (counted * means).sum(axis=-1) @ helmert(arms).T / kappa
     measured = people.measure_sums(
         f"score within cells of {name}",
         contrasts,
-        sensitivity=2 * math.sqrt(arms * responses),
+        sensitivity=2 * math.sqrt(arms * points.count),
         share=share * (1 - _FOR_DESIGN),
     ) * (kappa * largest)
     # A new row moves t by κ at most, and so t · t / (κMₖ) and t · bₖbₗ by 2κ.
@@ -90,20 +92,24 @@ def measure_within(
     parts = [np.ones_like(pairs), (counted / masses).mean(axis=1) / kappa / 2, pairs / 2]
     design = people.measure_sums(
         f"weights within cells of {name}",
-        np.array([(counted[:, 0] * part).sum(axis=-1) for part in parts]) / kappa,
-        sensitivity=2 * math.sqrt(3 * responses),
+        np.array([(counted[:, 0] * part)[leads].sum(axis=-1) for part in parts]) / kappa,
+        sensitivity=2 * math.sqrt(3 * len(leads)),
         share=share * _FOR_DESIGN,
     ) * (kappa * largest)
-    seen, squared, between = design.values.reshape(3, responses)
+    seen, squared, between = design.values.reshape(3, -1)[:, owners]
     covered, variance = Noisy(seen, design.sd).given_prior(0.85 * reached, 0.2 * reached)
     covered = covered.clip(reached / 20, reached)
     unequal = Noisy(2 * kappa * squared / covered, 2 * kappa * design.sd / covered.min())
     inflation, _ = unequal.given_prior(1.1, 0.2)
-    residuals = measured.values.reshape(responses, -1) @ helmert(arms) * (windows / covered)[:, None]
+    units = windows / covered / importance[:, 0]
+    residuals = measured.values.reshape(len(points), -1) @ helmert(arms) * units[:, None]
     return Within(
         residuals=residuals,
-        noise=(measured.sd * windows / covered) ** 2 + np.sum(residuals**2, axis=1) * variance / covered**2,
+        noise=(measured.sd * units) ** 2 + np.sum(residuals**2, axis=1) * variance / covered**2,
         covered=covered,
         inflation=inflation.clip(1, kappa) * reached / covered,
-        between=2 * np.maximum(between - design.sd / 2, 0) * windows**2 / covered,
+        between=2
+        * np.maximum(between - design.sd / 2, 0)
+        * (windows / points.all("residual_sd"))[leads][owners] ** 2
+        / covered,
     )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.questions.regressions import Regression
 
@@ -18,14 +18,17 @@ class Score:
 
     `weights` are (responses, arms, rows), and the others (responses, rows). None is negative but the `baseline` and the
     `residuals`. `members` say how much a row counts in the population, and `reach` what part of that the weights
-    stand for: given the covariates, each arm's weight has the mean of members · reach.
+    stand for: given the covariates, each arm's weight has the mean of members · reach. A row has a weight only in its
+    `arm`. What each arm's `own` model adds to the baseline is shaped like the weights, and is still in the residuals.
     """
 
+    arm: Integers
     members: Floats
     reach: Floats
     baseline: Floats
     weights: Floats
     residuals: Floats
+    own: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,14 @@ class Bounds:
 class Question(Protocol):
     @property
     def regressions(self) -> Sequence[Regression]: ...
+
+    @property
+    def shares(self) -> Floats:
+        """The arms'."""
+
+    @property
+    def seen(self) -> float:
+        """The part of the rows that has each response, by design."""
 
     def centres(self, contrasts: Sequence[Floats]) -> Floats:
         """(responses, arms): the models' own answer, from each regression's `contrasts` between the arms."""
@@ -56,3 +67,28 @@ class Question(Protocol):
 
     def typical_weights(self, estimand: str) -> Floats:
         """Each arm's, in a table where nothing confounds."""
+
+
+class Curve(Protocol):
+    """A response's share past each of some `points`. It stands in for the response, whose regression it follows."""
+
+    @property
+    def points(self) -> Floats: ...
+
+    @property
+    def heights(self) -> Floats:
+        """The whole table's shares, roughly."""
+
+    @property
+    def covariance(self) -> Floats:
+        """Of a row's values, likewise."""
+
+    @property
+    def area(self) -> tuple[float, Floats]:
+        """A constant, and a weight for each point, that give the response's mean."""
+
+    def values(self, rows: Rows, indices: Sequence[Floats]) -> Floats:
+        """(points, rows), from each regression's index in the row's own arm."""
+
+    def fitted(self, index: Floats, spread: float) -> Floats:
+        """Their means at each index of the response's regression, whose residual has this `spread`."""

@@ -21,15 +21,32 @@ class Blanks:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ArmMeans:
-    """`blanks` are for the outcomes that have some, by position."""
+    """`blanks` are for the outcomes that have some, by position. The `others` are the regressions that curves need."""
 
     propensity: Choice
     outcomes: Sequence[Mean]
     blanks: dict[int, Blanks]
+    others: Sequence[Regression] = ()
 
     @property
     def regressions(self) -> Sequence[Regression]:
-        return (self.propensity, *self.outcomes, *(own.regression for own in self.blanks.values()))
+        blanks = (own.regression for own in self.blanks.values())
+        return (self.propensity, *self.outcomes, *blanks, *self.others)
+
+    @property
+    def shares(self) -> Floats:
+        return self.propensity.shares
+
+    @property
+    def seen(self) -> float:
+        return min(mean.seen for mean in self.outcomes)
+
+    def chances_seen(self, j: int, indices: Sequence[Floats], contrasts: Sequence[Floats]) -> Floats:
+        """(arms, rows): of having this outcome."""
+        if j not in self.blanks:
+            return np.ones((len(self.shares), indices[0].shape[1]))
+        k = 1 + len(self.outcomes) + list(self.blanks).index(j)
+        return np.array([self.blanks[j].regression.chances(indices[k] + arm)[1] for arm in contrasts[k][0]])
 
     def centres(self, contrasts: Sequence[Floats]) -> Floats:
         return np.array(
@@ -50,8 +67,7 @@ class ArmMeans:
             seen = ~np.isnan(mean.value(rows))
             among, observed, counted = e, e, seen
             if blanks := self.blanks.get(j):
-                k = 1 + len(self.outcomes) + list(self.blanks).index(j)
-                observed = e * [blanks.regression.chances(indices[k] + arm)[1] for arm in contrasts[k][0]]
+                observed = e * self.chances_seen(j, indices, contrasts)
                 if blanks.at_random:
                     counted = np.ones_like(seen)
                 else:
@@ -68,7 +84,14 @@ class ArmMeans:
             weights = seen * own * np.minimum(reach * unbounded, bounds.largest)
             parts.append((counted * added(own * members), reach, baseline, weights, residuals))
         members, reach, baseline, weights, residuals = map(np.array, zip(*parts, strict=True))
-        return Score(members=members, reach=reach, baseline=baseline, weights=weights, residuals=residuals)
+        return Score(
+            arm=rows.arm,
+            members=members,
+            reach=reach,
+            baseline=baseline,
+            weights=weights,
+            residuals=residuals,
+        )
 
     def typical_weights(self, estimand: str) -> Floats:
         e = self.propensity.shares[:, None]

@@ -37,6 +37,7 @@ class Choice:
     shares: Floats
     on_arms: bool = False
     known: bool = False
+    seen: float = 1.0
 
     @property
     def size(self) -> int:
@@ -73,7 +74,7 @@ class Mean:
     """A linear regression of each row's `value`, which may be blank, on the features and the arms.
 
     `excess` is the standard deviation that its tails add to a normal bulk's, which a fit of clipped residuals does not
-    see. No residual below `least_window` is to be clipped from a score.
+    see. No residual below `least_window` is to be clipped from a score. By design, only a part of the rows is `seen`.
     """
 
     value: Callable[[Rows], Floats]
@@ -85,6 +86,7 @@ class Mean:
     on_arms: bool = True
     known: bool = False
     size: int = 1
+    seen: float = 1.0
 
     @property
     def limits(self) -> Floats:

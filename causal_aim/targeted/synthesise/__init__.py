@@ -59,7 +59,7 @@ class Synthesiser:
             return np.stack([law.draws(count, rng) if count > 1 else law.mean[None] for law in laws], axis=1)
 
         record, schema, posterior = self._record, self._schema, self.posterior
-        outcomes, noise = range(len(schema.outcomes)), float(count > 1)
+        outcomes, noise = range(len(schema.responses)), float(count > 1)
         # One copy's analysis reports the sampling error of so many plain rows, and nothing of weights or people.
         present = np.clip(min(1 if own.blank else own.seen.sum() for own in record.outcomes), 0, 1)
         seen = 0.0 if schema.weights or schema.person else min(present * self._n / rows, 1)

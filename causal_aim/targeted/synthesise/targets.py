@@ -36,7 +36,8 @@ def draw_targets(
     sds, seed = np.array([[outcome.sd] for outcome in record.outcomes]), rng.integers(2**63)
     chosen = [(schema.subgroups.get(means.subgroup or ""), means) for means in _chosen(record)]
     guess, columns = np.array([outcome.means.values for outcome in record.outcomes]), list[list[Target]]()
-    for where, means in [*chosen, *filter(None, [subgroup])]:
+    for where, whole in [*chosen, *filter(None, [subgroup])]:
+        means = whole.first(len(sds))
         # A part's error is the whole table's and its own.
         law, variance = _unseen(means, record, seen), _variance(means, record)
         shared = min(np.sqrt(_variance(chosen[0][1], record) / variance), 1)
@@ -52,7 +53,7 @@ def draw_targets(
         # The subgroup that a copy is for comes before all else but the whole table.
         ridge = (
             _RIDGES[0]
-            if everyone or (subgroup and means is subgroup[1])
+            if everyone or (subgroup and whole is subgroup[1])
             else float(np.clip(variance / _VARIATION**2, *_RIDGES))
         )
         columns.append([Target(means.estimand, where, effects, ridge) for effects in drawn])
@@ -79,6 +80,7 @@ def _filled(means: Means, guess: Floats) -> Floats:
 
 def _unseen(means: Means, record: Record, seen: float) -> Normal:
     """The errors of each outcome's effects, in its standard deviations. An unknown mean varies by one of those."""
+    means = means.first(len(record.outcomes))
     outcomes, arms = means.values.shape
     scales = means.known.ravel() / np.repeat([outcome.sd for outcome in record.outcomes], arms)
     covariance = np.sum(list(means.errors.values()), axis=0) - seen * means.errors.get(SAMPLING, 0.0)

@@ -1,0 +1,111 @@
+"""What a censored time's curves give: the share that survives any time, the restricted mean, and a hazard ratio."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from causal_aim.arrays import Floats
+from causal_aim.readable import rounded
+from causal_aim.schema.columns import Outcome
+from causal_aim.targeted.analyse.linear import Linear
+from causal_aim.targeted.record import Curve, Means
+
+_BEND = 0.15  # midway between two knots, a curve may leave its line by this part of its fall there
+_BEYOND = (
+    0.6,
+    0.3,
+)  # past the last, by these parts of what its mean hazard would take: all arms alike, and each alone
+_STEPS = 400  # of an integral
+_LARGEST_LOG_RATIO, _NUDGE = 8.0, 1e-6
+_CLEAR = 2.5  # standard errors: an arm whose curve falls by less has no hazard to compare
+_PAST_HORIZON = (
+    "Too few people are followed past {0} for the release to see that far, so the curves are extended from there, and "
+    "the interval allows for it. Ask at an earlier time to avoid that."
+)
+
+
+class Survival:
+    """The curve's points are these `rows` of the `means`. Between them it is straight."""
+
+    def __init__(self, outcome: Outcome, curve: Curve, means: Means, rows: Floats, shares: Floats) -> None:
+        assert curve.censoring
+        self._means, self._rows, self._shares = means, rows, shares / shares.sum()
+        self._integer, self._followed, self._horizon = (
+            outcome.integer,
+            curve.censoring.followed,
+            curve.points[-1],
+        )
+        start = outcome.as_number.ends[0] - max(outcome.integer, 1e-12 * np.abs(outcome.bounds).max())
+        self._times, self._heights = np.r_[start, curve.points], rows @ means.values
+        sums = -np.log(np.r_[1, self._heights @ self._shares].clip(1e-3, 1))
+        self._late, self._usual = (
+            max(sums[-1] - sums[k], 0) / (self._horizon - self._times[k]) for k in (len(curve.points) // 2, 0)
+        )
+
+    def at(self, times: Floats) -> Linear:
+        return self._linear(self._weights(np.floor(times) if self._integer else times))
+
+    def restricted_mean(self, end: float) -> Linear:
+        """The area under each curve. One of whole numbers goes in steps."""
+        start = min(self._times[0], end)
+        times = np.unique(np.r_[np.linspace(start, end, _STEPS), self._times[self._times < end]])
+        weights = self._weights(times)
+        area = np.trapezoid(weights, times, axis=0) + self._integer * (weights[0] - weights[-1]) / 2
+        area[0] += start
+        return self._linear(area[None])
+
+    def _weights(self, times: Floats) -> Floats:
+        """For each time: those of 1 and of each point, how far it is into each interval, and how far past the last."""
+        straight = np.transpose([np.interp(times, self._times, own) for own in np.eye(len(self._times))])
+        past = np.maximum(times - self._horizon, 0)[:, None]
+        bends = 4 * straight[:, 1:] * straight[:, :-1]
+        return np.hstack([straight * np.exp(-self._late * past), bends, -np.expm1(-self._usual * past)])
+
+    def _linear(self, weights: Floats) -> Linear:
+        constant, points, bends, beyond = np.split(weights, [1, len(self._times), -1], axis=1)
+        falls, last = -np.diff(self._heights, axis=0, prepend=1), self._heights[-1].clip(0, 1)
+        errors = [
+            _BEND * np.einsum("tq,qk->tkq", bends, falls).reshape(-1, len(falls)),
+            np.kron(beyond, np.column_stack([_BEYOND[0] * last, _BEYOND[1] * np.diag(last)])),
+        ]
+        notes = (_PAST_HORIZON.format(rounded(self._horizon)),) * bool(beyond.any())
+        return Linear.of(self._means, points @ self._rows, constant, np.hstack(errors), notes)
+
+    def log_hazard_ratios(self, versus: int, end: float) -> Linear:
+        """Of each arm to one, up to a time: what Cox's model would give if the whole population were in each.
+
+        Its score is Σ (d₁ r₀ − θ d₀ r₁) / (p₀ r₀ + θ p₁ r₁) over the intervals, each weighted by the chance of being
+        followed, where d is a curve's fall and r its height midway.
+        """
+        points = self._times[1:]
+        curves = self.at(np.r_[points[:-1][points[:-1] < end], min(end, self._horizon)])
+        heights, followed = curves.values, self._followed[: len(curves.values)]
+
+        def score(log_ratio: float, pair: Floats, shares: Floats) -> float:
+            falls = -np.diff(pair, axis=0, prepend=1)
+            risks = (pair + falls / 2).clip(1e-3) * np.exp([0, log_ratio])
+            return float(
+                followed @ ((falls[:, 1] * risks[:, 0] - falls[:, 0] * risks[:, 1]) / (risks @ shares))
+            )
+
+        variances = (
+            np.sum(list(curves.errors(self._means).values()), axis=0).diagonal().reshape(heights.shape)
+        )
+        known = curves.known.all(axis=0) & (1 - heights[-1] > _CLEAR * np.sqrt(variances[-1].clip(0)))
+        values, gradients = np.zeros(len(known)), np.zeros((len(known), *heights.shape))
+        for arm in set(np.flatnonzero(known * known[versus]).tolist()) - {versus}:
+            pair, shares = heights[:, [versus, arm]], self._shares[[versus, arm]]
+            known[arm] = (
+                score(-_LARGEST_LOG_RATIO, pair, shares) > 0 > score(_LARGEST_LOG_RATIO, pair, shares)
+            )
+            if known[arm]:
+                values[arm] = root = brentq(
+                    score, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO, (pair, shares), 1e-14
+                )
+                moved = [
+                    score(root, pair + _NUDGE * own.reshape(pair.shape), shares) for own in np.eye(pair.size)
+                ]
+                gradients[arm][:, [versus, arm]] = -np.reshape(moved, pair.shape) / score(
+                    root + _NUDGE, pair, shares
+                )
+        gradients = gradients.reshape(len(known), -1)
+        return Linear(values[None], gradients @ curves.gradients, gradients @ curves.allowance, known[None])

@@ -1,0 +1,103 @@
+"""The last stage: the scores of each question that a study asks, with the budget that is left."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.measure.cells import Cells
+from causal_aim.targeted.measure.centring import centred_on_arms
+from causal_aim.targeted.measure.checks import Checks
+from causal_aim.targeted.measure.cluster_sizes import measure_cluster_sizes
+from causal_aim.targeted.measure.clusters import measure_clustering
+from causal_aim.targeted.measure.dose import slope_points
+from causal_aim.targeted.measure.estimands import measure_estimands
+from causal_aim.targeted.measure.fit import Fit
+from causal_aim.targeted.measure.follow_up import as_marginal
+from causal_aim.targeted.measure.levels import levelled
+from causal_aim.targeted.measure.links import term_slopes
+from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.points import Points
+from causal_aim.targeted.measure.setting import Setting
+from causal_aim.targeted.measure.study import Study
+from causal_aim.targeted.questions.survival import Surviving
+from causal_aim.targeted.record import Censoring, Clusters, Curve, Means, Record
+
+_FOR_CENTRING = 0.1  # of a question's share, for the first look at the residuals
+_FOR_CLUSTERS = 0.25  # likewise, for its design effects
+_FOR_CLUSTER_SIZES = 0.07  # of what is left
+_FOR_BANDS = (
+    0.15,
+    0.5,
+)  # likewise, beside a dose's slope: for its halves, and for bands that the schema names
+_FOR_DOSE_SIZE = 0.03  # likewise
+
+
+def with_answers(
+    people: People,
+    schema: Schema,
+    record: Record,
+    study: Study,
+    checks: Checks,
+    linear: Fit,
+    strata: Cells | None,
+) -> Record:
+    """It spends the rest. The `linear` fit has the terms' features and no others."""
+    budget, treatment, cells = people.budget, schema.treatment, checks.setting.cells
+    levels = bool(study.curves or treatment.edges)
+    points = Points.of(checks.scorer, study.importance, study.curves, study.mixing, levels)
+    scored = people.with_columns(lambda rows: points.columns(rows, cells, list(schema.subgroups.values())))
+    sizes = None
+    if schema.cluster:
+        sizes = measure_cluster_sizes(
+            people, checks.scorer.models, strata, _FOR_CLUSTER_SIZES * budget.remaining
+        )
+
+    def answered(points: Points, setting: Setting, share: float) -> tuple[list[Means], Clusters | None]:
+        points = centred_on_arms(scored, points, _FOR_CENTRING * share)
+        rest = share * (1 - _FOR_CENTRING - _FOR_CLUSTERS * bool(sizes))
+        found, clusters = measure_estimands(scored, schema, points, setting, checks.spread, rest), None
+        if sizes:
+            part = min(_FOR_CLUSTERS * share, budget.remaining)
+            clustering = measure_clustering(
+                scored, points, study.focus, sizes, cells=cells, strata=strata, share=part
+            )
+            found, clusters = [clustering.applied(own, points) for own in found], clustering.clusters
+        return [points.published(own) for own in found], clusters
+
+    if treatment.dose:
+        asked = slope_points(scored, checks.scorer, checks.setting, _FOR_DOSE_SIZE * budget.remaining)
+        slopes, _ = answered(*asked, (1 - _FOR_BANDS[bool(treatment.edges)]) * budget.remaining)
+        record = replace(
+            record, slopes=tuple(replace(own, estimand="ate", unreached=0 * own.values) for own in slopes)
+        )
+    means, clusters = answered(points, checks.setting, budget.remaining)
+    record = replace(
+        record, curves=tuple(_curve(points, j, linear, record) for j in points.curves), clusters=clusters
+    )
+    spread = math.inf if strata or cells else checks.spread  # the chances may differ by cell in any way
+    means = [
+        levelled(own, record, schema, people.table.n, spread)
+        if (own.estimand, own.subgroup) == ("ate", None)
+        else own
+        for own in means
+    ]
+    return replace(record, means=tuple(means))
+
+
+def _curve(points: Points, outcome: int, linear: Fit, record: Record) -> Curve:
+    curve, censoring = points.curves[outcome].curve, None
+    if isinstance(curve, Surviving):
+        table, unit = curve.follow_up.table, math.sqrt(curve.follow_up.censored)
+        masses: Floats = -np.diff(np.r_[table.followed(table.times), 0])
+        censoring = Censoring(
+            times=as_marginal(table.outcome, np.r_[table.times[1:], table.outcome.bounds[1]], masses, 1e-300),
+            slopes=term_slopes(linear, curve.censoring) / unit if record.links else np.zeros(0),
+            arms=linear.models.contrasts[curve.censoring][0] / unit,
+            followed=curve.followed,
+        )
+    return Curve(
+        outcome=outcome, points=curve.points, loadings=points.curves[outcome].loadings, censoring=censoring
+    )

@@ -1,0 +1,114 @@
+"""A censored time's regressions and curve, from the histograms of its events and of its censored times."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.data.binning import Binning
+from causal_aim.data.rows import Rows
+from causal_aim.schema.columns import Outcome
+from causal_aim.targeted.measure.marginals import Column
+from causal_aim.targeted.questions.life_table import LifeTable
+from causal_aim.targeted.questions.regressions import Mean
+from causal_aim.targeted.questions.survival import Censoring, FollowUp, Hazard
+from causal_aim.targeted.record import Marginal
+
+_QUANTILES = 1000  # that stand for each kind of time
+_CLEAR_SDS = 3  # a share of the rows stands out of the noise by so many standard deviations
+_LEAST_AT_RISK = 20  # people
+_FOLLOWED = (
+    0.02,
+    0.15,
+)  # a curve ends where the chance of being followed is this, in the largest table and the least
+_KNOTS = (4, 24)  # the fewest and the most
+_LEAST_CENSORED = 0.02  # of the rows: with fewer, censoring has no slopes to fit
+_PUBLISHED_CELLS = 48
+
+
+def event_times(time: int, event: int, rows: Rows) -> Floats:
+    return np.where(rows.outcomes[event] == 1, rows.outcomes[time], np.nan)
+
+
+def censored_times(time: int, event: int, end: float, rows: Rows) -> Floats:
+    """A row that is followed to the `end` is not among them."""
+    return np.where((rows.outcomes[event] == 0) & (rows.outcomes[time] < end), rows.outcomes[time], np.nan)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Timed:
+    """`column` describes the time as if none were censored. So does the `marginal`."""
+
+    follow_up: FollowUp
+    column: Mean
+    hazard: Hazard
+    censoring: Censoring
+    marginal: Marginal
+
+
+def timed(
+    outcome: Outcome,
+    places: tuple[int, int],
+    histograms: tuple[Column, Column],
+    *,
+    present: float,
+    size: float,
+    precision: float,
+    most_knots: int,
+) -> Timed:
+    """A share of the rows is `present` in this outcome. The table has this `size` and `precision`."""
+    noise, shares = histograms[0].noise / present, np.array([1 - own.blank for own in histograms]) / present
+    if shares.sum() > 1 - _CLEAR_SDS * noise:  # nobody is seen to reach the end
+        shares /= shares.sum()
+    events, censored = (own.distribution.values(_QUANTILES) for own in histograms if own.distribution)
+    table = LifeTable.of(outcome, events, censored, shares)
+    horizon = table.horizon(
+        min(max(2 * noise, _LEAST_AT_RISK / size), 1 / 4),
+        float(np.clip(2 / math.sqrt(precision), *_FOLLOWED)),
+    )
+    knots = table.knots(horizon, int(np.clip(min(0.7 * precision**0.36, most_knots), *_KNOTS)))
+    follow_up = FollowUp(time=places[0], event=places[1], table=table, knots=knots)
+
+    times = np.r_[table.times[table.times < horizon], horizon]
+    surviving, values = table.surviving(times), np.r_[times[1:], outcome.bounds[1]]
+    masses = -np.diff(np.r_[surviving, 0])
+    centre, least = float(masses @ values), np.ptp(outcome.bounds) * 1e-9
+    column = Mean(
+        value=follow_up.completed,
+        centre=centre,
+        sd=max(math.sqrt(masses @ (values - centre) ** 2), least),
+        excess=0,
+        least_window=float(np.ptp(outcome.bounds)),
+        bounds=outcome.bounds,
+    )
+    # The restricted mean falls by ∫ S Λ for a unit of the log hazard.
+    slope = float((surviving * table.hazard(times)) @ np.diff(np.r_[times, outcome.bounds[1]]))
+    sd, lost = max(slope / math.sqrt(follow_up.events), least), min(follow_up.censored, 1 / 2)
+    scaled = replace(column, sd=sd, least_window=1.3 * sd / math.sqrt(follow_up.events))
+    return Timed(
+        follow_up=follow_up,
+        column=column,
+        hazard=Hazard(**vars(scaled), follow_up=follow_up),
+        censoring=Censoring(
+            label=lambda rows: 1 * (rows.outcomes[places[1]] == 0),
+            shares=np.array([1 - lost, lost]),
+            on_arms=True,
+            known=lost < max(_CLEAR_SDS * noise, _LEAST_CENSORED),
+            follow_up=follow_up,
+        ),
+        marginal=as_marginal(outcome, values, masses, noise),
+    )
+
+
+def as_marginal(outcome: Outcome, values: Floats, masses: Floats, noise: float) -> Marginal:
+    """Of times that have these `masses`. The last of them is the upper bound, which has a cell of its own."""
+    heights, end = np.cumsum(masses[:-1]), outcome.as_number.ends[1]
+    inner = values[
+        np.searchsorted(heights, np.linspace(0, heights[-1], _PUBLISHED_CELLS)).clip(0, len(heights) - 1)
+    ]
+    last = [math.nextafter(values[-2], math.inf), end if outcome.integer else math.nextafter(end, -math.inf)]
+    binning = Binning.from_edges([outcome.as_covariate()], [[*inner, *last]])
+    shares = np.bincount(binning.encode(np.minimum(values, end)[None])[0], masses, binning.sizes[0])
+    errors = noise * np.sqrt(np.minimum(shares / 4 / noise, 1))
+    return Marginal(edges=np.array(binning.edges[0]), masses=shares / shares.sum(), errors=errors)

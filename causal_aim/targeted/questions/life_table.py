@@ -1,0 +1,91 @@
+"""The pooled laws of an event's time and of its censoring, by Kaplan and Meier's rule, from their noisy histograms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from causal_aim.arrays import Floats
+from causal_aim.schema.columns import Outcome
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LifeTable:
+    """The shares of the rows that have their event, and that are censored, at each of the `times`.
+
+    The others are followed to the outcome's upper bound. Where the two fall together, the event comes first.
+    """
+
+    outcome: Outcome
+    times: Floats
+    events: Floats
+    censored: Floats
+
+    @classmethod
+    def of(cls, outcome: Outcome, events: Floats, censored: Floats, shares: Floats) -> "LifeTable":
+        """From evenly spaced quantiles of the two kinds of time, and each kind's share of the rows."""
+        first = outcome.bounds[0] - 1e-9 * np.ptp(outcome.bounds) - outcome.integer
+        times, places = np.unique(np.r_[events, censored, first], return_inverse=True)
+        one, other = (
+            np.bincount(own, minlength=len(times)) * share / len(own)
+            for own, share in zip(np.split(places[:-1], [len(events)]), shares, strict=True)
+        )
+        return cls(outcome=outcome, times=times, events=one, censored=other)
+
+    @cached_property
+    def at_risk(self) -> Floats:
+        return np.maximum(1 - np.cumsum(np.r_[0, self.events + self.censored])[:-1], 1e-9)
+
+    @cached_property
+    def _rates(self) -> Floats:
+        at_risk = np.maximum([self.at_risk, self.at_risk - self.events], 1e-9)
+        return (np.array([self.events, self.censored]) / at_risk).clip(0, 1 - 1e-9)
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return np.cumsum(self._rates, axis=1)
+
+    def hazard(self, times: Floats) -> Floats:
+        """The event's, summed up to each time."""
+        return np.interp(times, self.times, self._sums[0])
+
+    def censoring(self, times: Floats) -> Floats:
+        """Censoring's hazard, likewise."""
+        return np.interp(times, self.times, self._sums[1])
+
+    def surviving(self, times: Floats) -> Floats:
+        return np.interp(times, self.times, np.cumprod(1 - self._rates[0]))
+
+    def followed(self, times: Floats) -> Floats:
+        """The chance that censoring comes later."""
+        return np.interp(times, self.times, np.cumprod(1 - self._rates[1]))
+
+    def observed(self, times: Floats) -> Floats:
+        """The share of the rows that have been seen to have their event."""
+        return np.interp(times, self.times, np.cumsum(self.events))
+
+    def horizon(self, least_at_risk: float, least_followed: float) -> float:
+        """The last time at which enough rows are at risk, and a row is likely enough to be followed."""
+        before = np.r_[1, self.followed(self.times)]
+        enough = (np.r_[self.at_risk, 1 - self.events.sum() - self.censored.sum()] >= least_at_risk) & (
+            before >= least_followed
+        )
+        end = self.outcome.as_number.ends[1]
+        return float(np.r_[self.times, end][max(int(np.cumprod(enough).sum()) - 1, 1)])
+
+    def knots(self, horizon: float, count: int) -> Floats:
+        """So many at most, up to the `horizon`, evenly spaced in a mix of the events and the time that have passed."""
+        times = np.r_[self.times[self.times < horizon], horizon]
+        fallen = 1 - self.surviving(times)
+        passed = fallen / max(fallen[-1], 1e-9) + (times - times[0]) / np.ptp(times)
+        knots = np.interp(np.linspace(0, passed[-1], count + 1)[1:], passed, times)
+        return np.unique(
+            np.ceil(knots - 1e-9) if self.outcome.integer else knots.clip(self.outcome.bounds[0])
+        )
+
+    def expected(self, times: Floats, horizon: float) -> Floats:
+        """The mean time of one who survives past each. Whoever survives the `horizon` lasts to the upper bound."""
+        grid = np.r_[self.times[self.times < horizon], horizon]
+        surviving = self.surviving(grid)
+        later = np.cumsum(np.r_[-np.diff(surviving) * grid[1:], surviving[-1] * self.outcome.bounds[1]][::-1])
+        return np.interp(times, grid, later[::-1] / np.maximum(surviving, 1e-300)).clip(*self.outcome.bounds)
