@@ -221,7 +221,7 @@ class Record:
     `means` begin with the whole table's, for the estimand that had most of the budget. In a randomised study the
     ATE's stand for every estimand. `mean_weight` is a row's. Without `links`, nothing is known of how the columns go
     together. For each marginal that is in the `pairs`, `cells` has the row or column of a table that each of its own
-    cells belongs to. The `notes` are about every answer. All that is said of `outcomes` is of the schema's responses.
+    cells belongs to. The `notes` are about every answer. The `outcomes` are the schema's responses.
 
     A dose without edges is parted at the `cut`. The two arms of its `slopes` are the rows below and above their
     expected dose, weighted by how far. Rows of two periods were `paired` by person, if this share of the people had both.
