@@ -7,9 +7,11 @@ from causal_aim.arrays import Floats
 from causal_aim.readable import rounded
 from causal_aim.schema.columns import Outcome
 from causal_aim.targeted.analyse.linear import Linear
-from causal_aim.targeted.record import Curve, Means
+from causal_aim.targeted.record import Curve, Marginal, Means
 
-_BEND = 0.15  # midway between two knots, a curve may leave its line by this part of its fall there
+# Midway between two points, a curve may leave the pooled shape by this part of its fall there: at least, and at most.
+_BEND = (0.05, 0.3)
+_STRAIGHT = 1e-3  # of a curve, so that it falls even where the pooled one does not
 _BEYOND = (
     0.6,
     0.3,
@@ -24,9 +26,11 @@ _PAST_HORIZON = (
 
 
 class Survival:
-    """The curve's points are these `rows` of the `means`. Between them it is straight."""
+    """The curve's points are these `rows` of the `means`. Between them it has the `pooled` times' shape."""
 
-    def __init__(self, outcome: Outcome, curve: Curve, means: Means, rows: Floats, shares: Floats) -> None:
+    def __init__(
+        self, outcome: Outcome, curve: Curve, pooled: Marginal, means: Means, rows: Floats, shares: Floats
+    ) -> None:
         assert curve.censoring
         self._means, self._rows, self._shares = means, rows, shares / shares.sum()
         self._integer, self._followed, self._horizon = (
@@ -36,6 +40,13 @@ class Survival:
         )
         start = outcome.as_number.ends[0] - max(outcome.integer, 1e-12 * np.abs(outcome.bounds).max())
         self._times, self._heights = np.r_[start, curve.points], rows @ means.values
+        # The last cell holds those who outlast the curve.
+        self._ends = np.r_[start, pooled.edges - outcome.integer]
+        self._fallen = np.r_[0, np.cumsum(pooled.masses[:-1])]
+        variances = np.diff(np.interp(self._times, self._ends, np.r_[0, np.cumsum(pooled.errors[:-1] ** 2)]))
+        self._bends = np.minimum(
+            np.hypot(_BEND[0], np.sqrt(variances) / 2 / np.diff(self._passed(self._times))), _BEND[1]
+        )
         sums = -np.log(np.r_[1, self._heights @ self._shares].clip(1e-3, 1))
         self._late, self._usual = (
             max(sums[-1] - sums[k], 0) / (self._horizon - self._times[k]) for k in (len(curve.points) // 2, 0)
@@ -53,9 +64,15 @@ class Survival:
         area[0] += start
         return self._linear(area[None])
 
+    def _passed(self, times: Floats) -> Floats:
+        return np.interp(times, self._ends, self._fallen) + _STRAIGHT * (times - self._times[0]) / np.ptp(
+            self._times
+        )
+
     def _weights(self, times: Floats) -> Floats:
         """For each time: those of 1 and of each point, how far it is into each interval, and how far past the last."""
-        straight = np.transpose([np.interp(times, self._times, own) for own in np.eye(len(self._times))])
+        passed, knots = self._passed(times), self._passed(self._times)
+        straight = np.transpose([np.interp(passed, knots, own) for own in np.eye(len(self._times))])
         past = np.maximum(times - self._horizon, 0)[:, None]
         bends = 4 * straight[:, 1:] * straight[:, :-1]
         return np.hstack([straight * np.exp(-self._late * past), bends, -np.expm1(-self._usual * past)])
@@ -64,7 +81,7 @@ class Survival:
         constant, points, bends, beyond = np.split(weights, [1, len(self._times), -1], axis=1)
         falls, last = -np.diff(self._heights, axis=0, prepend=1), self._heights[-1].clip(0, 1)
         errors = [
-            _BEND * np.einsum("tq,qk->tkq", bends, falls).reshape(-1, len(falls)),
+            np.einsum("tq,qk->tkq", self._bends * bends, falls).reshape(-1, len(falls)),
             np.kron(beyond, np.column_stack([_BEYOND[0] * last, _BEYOND[1] * np.diag(last)])),
         ]
         notes = (_PAST_HORIZON.format(rounded(self._horizon)),) * bool(beyond.any())

@@ -90,12 +90,12 @@ def with_answers(
 def _curve(points: Points, outcome: int, linear: Fit, record: Record) -> Curve:
     curve, censoring = points.curves[outcome].curve, None
     if isinstance(curve, Surviving):
-        table, unit = curve.follow_up.table, math.sqrt(curve.follow_up.censored)
+        table, unit, (_, k) = curve.follow_up.table, curve.follow_up.units[1], curve.follow_up.regressions
         masses: Floats = -np.diff(np.r_[table.followed(table.times), 0])
         censoring = Censoring(
             times=as_marginal(table.outcome, np.r_[table.times[1:], table.outcome.bounds[1]], masses, 1e-300),
-            slopes=term_slopes(linear, curve.censoring) / unit if record.links else np.zeros(0),
-            arms=linear.models.contrasts[curve.censoring][0] / unit,
+            slopes=unit * term_slopes(linear, k) if record.links else np.zeros(0),
+            arms=unit * linear.models.contrasts[k][0],
             followed=curve.followed,
         )
     return Curve(

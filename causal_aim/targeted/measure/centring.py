@@ -28,10 +28,6 @@ def centred_on_arms(people: People, points: Points, share: float) -> Points:
         return on_grid(weights * shortened(values.reshape(len(units) * arms, len(rows)) / limit)).sum(axis=1)
 
     seen = people.measure(f"centring of {scorer.estimand}", sums, sensitivity=2, share=share)
-    prior = (
-        _PRIOR_SD
-        * points.all("importance") ** 2
-        / np.bincount(points.owners, points.all("importance") ** 2)[points.owners] ** 0.5
-    )
+    prior = _PRIOR_SD * points.all("importance") * points.parts
     shifts, _ = (seen * (limit / scorer.size)).given_prior(0, np.repeat(prior, arms))
     return replace(points, shifts=shifts.reshape(len(units), arms) * units)

@@ -21,7 +21,7 @@ from causal_aim.targeted.measure.shares import Shares
 from causal_aim.targeted.measure.shrinkage import shrunk
 from causal_aim.targeted.measure.signal import headroom, weight_bound
 from causal_aim.targeted.measure.within import tight_bound
-from causal_aim.targeted.questions import Question
+from causal_aim.targeted.questions.arm_means import ArmMeans
 from causal_aim.targeted.record import Gap, Overlap
 
 _LOGIT_MISFIT = 0.04  # the part by which a logit that is not quite right lets an arm's weights miss their sum
@@ -47,7 +47,7 @@ def close(
     people: People,
     many: People,
     nuisance: Nuisance,
-    question: Question,
+    question: ArmMeans,
     arms: Arms,
     estimand: str,
     shares: Shares,
@@ -59,9 +59,11 @@ def close(
         # Within cells the residuals hold the cells' own effects, which an instrument may go with.
         calibration = calibrated(None if cells else featured, fit, people.spare(shares.calibration))
         fit = calibration.fit
-    models = fit.models
+    models = fit.models.given(fit.gram.matrix)
     bound = tight_bound(people) if cells else weight_bound(people)
-    scorer = Scorer(question=question, models=models, estimand=estimand, bound=bound)
+    scorer = Scorer(
+        question=question.using(models.regressions), models=models, estimand=estimand, bound=bound
+    )
 
     overlap, gaps = _overlap(nuisance.people, scorer, shares.overlap)
     absent = np.zeros(len(arms.shares))

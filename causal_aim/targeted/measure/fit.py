@@ -115,7 +115,7 @@ class Descent:
             drifts[k] = path.drift(first)[0]
         coefficients, models = self._placed(averages), self._models
         features = models.features.scored(coefficients[models.responses[0]])
-        models = replace(models, coefficients=coefficients, features=features)
+        models = replace(models, coefficients=coefficients, features=features).given(self._gram.matrix)
         return Fit(
             models=models, gram=self._gram, errors=errors, drift=self._placed(drifts), limit=self._limit
         )
@@ -137,7 +137,7 @@ class Descent:
             )
         self._models = replace(
             models, coefficients=self._placed({k: p.coefficients for k, p in self._paths.items()})
-        )
+        ).given(self._gram.matrix)
 
     @property
     def _limit(self) -> float:

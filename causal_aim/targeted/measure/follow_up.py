@@ -10,9 +10,9 @@ from causal_aim.data.binning import Binning
 from causal_aim.data.rows import Rows
 from causal_aim.schema.columns import Outcome
 from causal_aim.targeted.measure.marginals import Column
+from causal_aim.targeted.questions.hazards import Censoring, FollowUp, Hazard
 from causal_aim.targeted.questions.life_table import LifeTable
 from causal_aim.targeted.questions.regressions import Mean
-from causal_aim.targeted.questions.survival import Censoring, FollowUp, Hazard
 from causal_aim.targeted.record import Marginal
 
 _QUANTILES = 1000  # that stand for each kind of time
@@ -50,6 +50,7 @@ class Timed:
 def timed(
     outcome: Outcome,
     places: tuple[int, int],
+    regressions: tuple[int, int],
     histograms: tuple[Column, Column],
     *,
     present: float,
@@ -67,8 +68,10 @@ def timed(
         min(max(2 * noise, _LEAST_AT_RISK / size), 1 / 4),
         float(np.clip(2 / math.sqrt(precision), *_FOLLOWED)),
     )
-    knots = table.knots(horizon, int(np.clip(min(0.7 * precision**0.36, most_knots), *_KNOTS)))
-    follow_up = FollowUp(time=places[0], event=places[1], table=table, knots=knots)
+    knots = table.knots(horizon, int(np.clip(min(0.6 * precision ** (1 / 3), most_knots), *_KNOTS)))
+    follow_up = FollowUp(
+        time=places[0], event=places[1], regressions=regressions, table=table, baseline=table, knots=knots
+    )
 
     times = np.r_[table.times[table.times < horizon], horizon]
     surviving, values = table.surviving(times), np.r_[times[1:], outcome.bounds[1]]

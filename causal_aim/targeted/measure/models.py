@@ -136,6 +136,12 @@ class Models:
                 strengths[term.column] += own @ own * variance
         return strengths
 
+    def given(self, gram: Floats) -> "Models":
+        """Each regression is told how the indices vary, on which a baseline hazard depends."""
+        slopes = self.coefficients[[span.start for span in self.spans], 1:]
+        covariance = slopes @ gram[1:, 1:] @ slopes.T
+        return replace(self, regressions=[r.given(covariance) for r in self.regressions])
+
     def grown(self, blocks: Sequence[Block]) -> "Models":
         """The same functions, with more features."""
         features = self.features.extended(blocks)

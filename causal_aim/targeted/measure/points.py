@@ -94,7 +94,7 @@ class Points:
         each, components = [], {}
         for j, (r, sd) in enumerate(zip(scorer.responses, scorer.residual_sds, strict=True)):
             if j in curves:
-                components[j] = Components(curves[j], r, sd / r.sd)
+                components[j] = Components(curves[j].following(r), r, sd / r.sd)
                 each += components[j].points(j, importance[j])
             else:
                 sizes = {"sd": r.sd, "residual_sd": sd, "window": r.least_window, "width": np.ptp(r.bounds)}
@@ -116,6 +116,12 @@ class Points:
     def count(self) -> float:
         """They amount to so many of full importance."""
         return float(np.sum(self.all("importance") ** 2))
+
+    @property
+    def parts(self) -> Floats:
+        """Each one's importance beside that of all its owner's."""
+        importance = self.all("importance")
+        return importance / np.sqrt(np.bincount(self.owners, importance**2))[self.owners]
 
     @property
     def units(self) -> Floats:

@@ -14,8 +14,8 @@ from causal_aim.targeted.measure.tails import Tail, measure_tail
 from causal_aim.targeted.questions import Score
 
 # Of the arms' mean residual in a person's vector, beside a contrast's 1: as a rule, and where the arms' levels matter.
-LEVEL_SCALES = (0.3, 0.75)
-_BASELINE_SCALES = (0.2, 1.0)  # of the baseline, likewise
+LEVEL_SCALES = (0.3, 0.6)
+_BASELINE_SCALES = (0.2, 0.8)  # of the baseline, likewise
 _WEIGHT_SCALE = 0.2  # of each arm's weight
 _FOR_TAIL = 0.1  # of the share, for the counts that set the clipping radius
 _FOR_DIRECTION = 0.08  # of the rest, for the direction of what is clipped
@@ -69,12 +69,16 @@ def measure_moments(
     vectors: Callable[[Rows, Floats], Floats],
     *,
     blocks: int,
+    parts: Floats,
     members: float,
     least: float,
     longest: float,
     share: float,
 ) -> list[Moments]:
-    """Of each person's `vectors`, in so many `blocks`. No length below the `least` is clipped."""
+    """Of each person's `vectors`, in so many `blocks`. No length below the `least` is clipped.
+
+    The tail's direction has length 1 at most, so the entries that stand for one response have their `parts` of it.
+    """
 
     def by_person(rows: Rows) -> Floats:
         return rows.by_person(on_grid(vectors(rows, people.weights(rows)).clip(-(2.0**16), 2.0**16)))
@@ -83,18 +87,21 @@ def measure_moments(
         people, f"tail of {name}", lambda rows: norms(by_person(rows)), members, longest, share * _FOR_TAIL
     )
     share *= 1 - _FOR_TAIL
-    radius = tail.radius(people.noise(2, share), least)
+    radius = tail.radius(people.noise(2, share), least, math.sqrt(np.sum(parts**4) / np.sum(parts**2)))
     excess = float(tail.excess(radius)) * (radius < longest)
     unseen = float(tail.excess(radius, high=True)) * (radius < longest) - excess
-    direction, uncertain = np.zeros(1), 1.0
+    direction, uncertain = np.zeros(1), np.ones(len(parts))
     if _DIRECTION_SD * excess > people.noise(2 * radius, share) / 3:
         part = share * _FOR_DIRECTION
-        direction, uncertain = _measure_direction(people, name, by_person, tail, radius, part)
+        direction, uncertain = _measure_direction(
+            people, name, by_person, tail, radius, np.tile(parts, blocks), part
+        )
         share -= part
     means, squares, sd = _measure_clipped(people, name, by_person, blocks, radius, share)
 
     # What the clipping took is added back, as far as its direction is known.
     lost = np.broadcast_to(direction * excess, means.size).reshape(means.shape)
+    uncertain = uncertain[: len(parts)]
     variance = _DIRECTION_SD**2 * (excess**2 * (uncertain + _TURNING * (1 - uncertain)) + unseen**2)
     identity = np.eye(means.shape[1])
     return [
@@ -102,15 +109,21 @@ def measure_moments(
             mean=mean + correction,
             sampling=square / people.size,
             noise=sd**2 * identity,
-            clipping=np.outer(correction, correction) * _CORRECTION_ERROR**2 + variance * identity,
+            clipping=np.outer(correction, correction) * _CORRECTION_ERROR**2 + np.diag(variance * parts**2),
         )
         for mean, square, correction in zip(means, squares, lost, strict=True)
     ]
 
 
 def _measure_direction(
-    people: People, name: str, vectors: Callable[[Rows], Floats], tail: Tail, radius: float, share: float
-) -> tuple[Floats, float]:
+    people: People,
+    name: str,
+    vectors: Callable[[Rows], Floats],
+    tail: Tail,
+    radius: float,
+    parts: Floats,
+    share: float,
+) -> tuple[Floats, Floats]:
     """The tail's mean direction, and the part of its prior variance that is left.
 
     It is measured inside the `radius`, where there are enough people to count.
@@ -124,8 +137,8 @@ def _measure_direction(
 
     seen = people.measure(f"lean of {name}", between, sensitivity=2, share=share)
     seen *= inner / float(tail.excess(inner) - tail.excess(2 * inner))
-    direction, variances = seen.given_prior(0, _DIRECTION_SD)
-    return shortened(direction[:, None])[:, 0], float(variances[0]) / _DIRECTION_SD**2
+    direction, variances = seen.given_prior(0, _DIRECTION_SD * parts)
+    return shortened(direction[:, None])[:, 0], variances / (_DIRECTION_SD * parts) ** 2
 
 
 def _measure_clipped(

@@ -48,4 +48,4 @@ def fit_share(people: People, models: Models, room: float, within: bool) -> floa
 def _score_radius(response: Mean) -> float:
     """A long tail widens it, and so does a spike."""
     bulk = max(1 - (response.excess / response.sd) ** 2, 0.1)
-    return max(_USUAL_RADIUS / bulk**0.75, response.least_window / response.sd)
+    return response.stretch * max(_USUAL_RADIUS / bulk**0.75, response.least_window / response.sd)

@@ -23,6 +23,7 @@ from causal_aim.targeted.questions.regressions import Choice, Mean
 from causal_aim.targeted.questions.survival import Surviving
 from causal_aim.targeted.record import Marginal
 
+_CURVE_STRETCH = 2.0  # a point's noise, over what it would be if that were measured alone
 _MOST_MEANS = 120  # of all the censored times' knots in all the arms
 _EARLIER_IMPORTANCE, _TAKEN_IMPORTANCE = (
     0.3,
@@ -89,6 +90,7 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
         time = timed(
             schema.outcomes[j],
             (j, event),
+            (1 + j, 1 + count + len(blanks) + len(others)),
             (histograms[j], censored),
             present=seen[j],
             size=people.size,
@@ -96,9 +98,10 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
             most_knots=_MOST_MEANS // len(arms.shares) // len(schema.events),
         )
         columns[j], responses[j], marginals[j] = time.column, time.hazard, time.marginal
-        place, bound = 1 + count + len(blanks) + len(others), 2 * weight_bound(people)
-        curves[j] = Surviving(follow_up=time.follow_up, hazard=1 + j, censoring=place, bound=bound)
+        curves[j] = Surviving(follow_up=time.follow_up, bound=2 * weight_bound(people))
         others.append(time.censoring)
+    for j in curves:
+        responses[j] = replace(responses[j], stretch=_CURVE_STRETCH)
     if schema.outcome.before:  # a change is far smaller than a level, and so is the noise of its fit
         for j, ((column, values), own) in enumerate(
             zip(derived_columns(schema)[count:], histograms[count:], strict=True)

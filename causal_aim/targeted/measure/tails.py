@@ -39,11 +39,13 @@ class Tail:
         floor[-1] = max(floor[-1], floor[-2] / 100)
         return np.exp(np.interp(radius, self.knots, np.log(floor)))
 
-    def radius(self, noise: float, least: float) -> float:
-        """The one with the least error, if a radius of 1 has this `noise`."""
+    def radius(self, noise: float, least: float, part: float) -> float:
+        """The one with the least error, if a radius of 1 has this `noise`, and this `part` of the bias counts."""
         least = max(least, _LEAST_RADIUS)
         radii = np.geomspace(least, max(self.knots[-1], least), _RADII_PER_KNOT * len(self.knots))
-        return float(radii[np.argmin((noise * radii) ** 2 + (_BIAS_PER_EXCESS * self.excess(radii)) ** 2)])
+        return float(
+            radii[np.argmin((noise * radii) ** 2 + (part * _BIAS_PER_EXCESS * self.excess(radii)) ** 2)]
+        )
 
 
 def measure_tail(

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
-from causal_aim.targeted.questions.regressions import Regression
+from causal_aim.targeted.questions.regressions import Mean, Regression
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,6 +71,9 @@ class Question(Protocol):
 
 class Curve(Protocol):
     """A response's share past each of some `points`. It stands in for the response, whose regression it follows."""
+
+    def following(self, response: Mean) -> "Curve":
+        """Once that is fitted."""
 
     @property
     def points(self) -> Floats: ...

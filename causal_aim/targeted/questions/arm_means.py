@@ -1,7 +1,7 @@
 """Each arm's adjusted mean of each outcome, by augmented inverse weighting."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,10 @@ class ArmMeans:
     def regressions(self) -> Sequence[Regression]:
         blanks = (own.regression for own in self.blanks.values())
         return (self.propensity, *self.outcomes, *blanks, *self.others)
+
+    def using(self, regressions: Sequence[Regression]) -> "ArmMeans":
+        """As they stand after the fit."""
+        return replace(self, outcomes=[r for r in regressions if isinstance(r, Mean)])
 
     @property
     def shares(self) -> Floats:

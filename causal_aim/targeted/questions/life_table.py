@@ -1,12 +1,16 @@
 """The pooled laws of an event's time and of its censoring, by Kaplan and Meier's rule, from their noisy histograms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from causal_aim.arrays import Floats
+from causal_aim.inference.normal import symmetric_power
 from causal_aim.schema.columns import Outcome
+
+_NODES, _ROUNDS = 7, 8  # of a normal law along each axis, and of solving for a baseline
+_LARGEST_SD = 2.0  # of a log hazard
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +67,29 @@ class LifeTable:
     def observed(self, times: Floats) -> Floats:
         """The share of the rows that have been seen to have their event."""
         return np.interp(times, self.times, np.cumsum(self.events))
+
+    def seen(self, knots: Floats) -> Floats:
+        """In the interval that ends at each, the chance that an event comes before censoring."""
+        seen, fallen = np.diff(self.observed(knots), prepend=0), -np.diff(self.surviving(knots), prepend=1)
+        at_start = self.followed(np.r_[self.times[0], knots[:-1]])
+        return np.where(fallen > 1e-6, seen / fallen.clip(1e-6), at_start).clip(1e-3, 1)
+
+    def baseline(self, covariance: Floats) -> "LifeTable":
+        """Of a middling row, if the two log hazards are normal with this `covariance`.
+
+        The frail leave first, so the pooled hazards fall behind any one row's.
+        """
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
+        root = symmetric_power(covariance, 1 / 2)
+        root /= np.maximum(np.linalg.norm(root, axis=1, keepdims=True) / _LARGEST_SD, 1)
+        ratios = np.exp(root @ np.reshape(np.meshgrid(nodes, nodes), (2, -1)))
+        steps = pooled = -np.log1p(-self._rates)
+        for _ in range(_ROUNDS):
+            sums = (np.cumsum(steps, axis=1) - steps / 2).T @ ratios
+            left = np.exp(sums.min(axis=1, keepdims=True) - sums) * np.outer(weights, weights).ravel()
+            steps = pooled * left.sum(axis=1) / (ratios @ left.T)
+        at_risk, stays = np.exp(-np.cumsum(np.r_[0, steps.sum(axis=0)])[:-1]), np.exp(-steps)
+        return replace(self, events=at_risk * (1 - stays[0]), censored=at_risk * stays[0] * (1 - stays[1]))
 
     def horizon(self, least_at_risk: float, least_followed: float) -> float:
         """The last time at which enough rows are at risk, and a row is likely enough to be followed."""

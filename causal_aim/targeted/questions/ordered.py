@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
+from causal_aim.targeted.questions.regressions import Mean
 
 _LEAST_SHARE = (
     0.3  # of an even one: a rarer level is planned for as if it had this, so that it is not clipped
@@ -20,6 +21,9 @@ class Reaching:
 
     outcome: int
     shares: Floats
+
+    def following(self, response: Mean) -> "Reaching":
+        return self
 
     @property
     def points(self) -> Floats:

@@ -60,6 +60,10 @@ class Choice:
         """Of the rarest label, for each unit of the index."""
         return self.peak + 1 / self.peak
 
+    def given(self, covariance: Floats) -> "Choice":
+        """With what follows from the covariance of all the regressions' indices, as they are fitted so far."""
+        return self
+
     def chances(self, index: Floats) -> Floats:
         logits = np.log(self.shares)[:, None] + mapped(self.whitener.T, index)
         odds = np.exp(np.maximum(logits - logits.max(axis=0), -_LARGEST_LOG_ODDS))
@@ -75,6 +79,7 @@ class Mean:
 
     `excess` is the standard deviation that its tails add to a normal bulk's, which a fit of clipped residuals does not
     see. No residual below `least_window` is to be clipped from a score. By design, only a part of the rows is `seen`.
+    A curve that stands in for it has `stretch` times its noise.
     """
 
     value: Callable[[Rows], Floats]
@@ -86,12 +91,16 @@ class Mean:
     on_arms: bool = True
     known: bool = False
     size: int = 1
+    stretch: float = 1.0
     seen: float = 1.0
 
     @property
     def limits(self) -> Floats:
         """Of an index that is not absurd: a standard deviation beyond the bounds."""
         return (np.array(self.bounds) - self.centre) / self.sd + [-1, 1]
+
+    def given(self, covariance: Floats) -> "Mean":
+        return self
 
     def residuals(self, rows: Rows, index: Floats) -> Floats:
         values = self.value(rows)
