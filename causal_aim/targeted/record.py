@@ -98,6 +98,14 @@ class Censoring:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Pooled:
+    """How far the whole table's survival curve `falls` up to each of some close `times`, from the one before."""
+
+    times: Floats
+    falls: Estimates
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Curve:
     """An ordered `outcome`'s share that reaches each of the `points`, or a censored time's that survives past each.
 
@@ -109,6 +117,7 @@ class Curve:
     points: Floats
     loadings: Floats
     censoring: Censoring | None = None
+    pooled: Pooled | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -224,7 +233,7 @@ class Record:
     cells belongs to. The `notes` are about every answer. The `outcomes` are the schema's responses.
 
     A dose without edges is parted at the `cut`. The two arms of its `slopes` are the rows below and above their
-    expected dose, weighted by how far. Rows of two periods were `paired` by person, if this share of the people had both.
+    expected dose, weighted by how far. If two periods' rows were `paired` by person, this share of people had both.
     """
 
     marginals: tuple[Marginal, ...]

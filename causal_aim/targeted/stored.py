@@ -24,6 +24,7 @@ from causal_aim.targeted.record import (
     Overlap,
     Pair,
     Panel,
+    Pooled,
     Record,
 )
 
@@ -160,6 +161,19 @@ def _sound_curve(curve: Curve, record: Record, schema: Schema) -> bool:
         )
         and _within(censoring.arms, record.shares.values.shape, -_UNITLESS, _UNITLESS)
         and _within(censoring.followed, shape, _SMALLEST, 1)
+        and _sound_pooled(curve.pooled, outcome)
+    )
+
+
+def _sound_pooled(pooled: Pooled | None, outcome: Outcome) -> bool:
+    if pooled is None or not 0 < pooled.times.size <= _MOST_EDGES:
+        return False
+    shape, falls = (pooled.times.size,), pooled.falls
+    return (
+        _within(pooled.times, shape, *outcome.as_number.ends)
+        and bool((np.diff(pooled.times) > 0).all())
+        and _sound(falls, shape, _UNITLESS)
+        and _within(falls.values, shape, 0, 1)
     )
 
 

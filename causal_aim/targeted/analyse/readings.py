@@ -34,10 +34,7 @@ class Readings:
 
     def survival(self, outcome: int) -> Survival:
         curve, shares = self.record.curve_of(outcome), self.record.shares.values
-        pooled = self.record.marginals[len(self.schema.covariates) + outcome]
-        return Survival(
-            self.schema.outcomes[outcome], curve, pooled, self.means, self.rows_of(outcome), shares
-        )
+        return Survival(self.schema.outcomes[outcome], curve, self.means, self.rows_of(outcome), shares)
 
     def with_errors(
         self, outcomes: Sequence[Outcome], figures: Linear, kind: type[ArmMeans] = ArmMeans

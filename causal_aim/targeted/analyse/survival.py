@@ -7,7 +7,7 @@ from causal_aim.arrays import Floats
 from causal_aim.readable import rounded
 from causal_aim.schema.columns import Outcome
 from causal_aim.targeted.analyse.linear import Linear
-from causal_aim.targeted.record import Curve, Marginal, Means
+from causal_aim.targeted.record import Curve, Means
 
 # Midway between two points, a curve may leave the pooled shape by this part of its fall there: at least, and at most.
 _BEND = (0.05, 0.3)
@@ -26,12 +26,10 @@ _PAST_HORIZON = (
 
 
 class Survival:
-    """The curve's points are these `rows` of the `means`. Between them it has the `pooled` times' shape."""
+    """The curve's points are these `rows` of the `means`. Between them it has the pooled curve's shape."""
 
-    def __init__(
-        self, outcome: Outcome, curve: Curve, pooled: Marginal, means: Means, rows: Floats, shares: Floats
-    ) -> None:
-        assert curve.censoring
+    def __init__(self, outcome: Outcome, curve: Curve, means: Means, rows: Floats, shares: Floats) -> None:
+        assert curve.censoring and curve.pooled
         self._means, self._rows, self._shares = means, rows, shares / shares.sum()
         self._integer, self._followed, self._horizon = (
             outcome.integer,
@@ -40,10 +38,9 @@ class Survival:
         )
         start = outcome.as_number.ends[0] - max(outcome.integer, 1e-12 * np.abs(outcome.bounds).max())
         self._times, self._heights = np.r_[start, curve.points], rows @ means.values
-        # The last cell holds those who outlast the curve.
-        self._ends = np.r_[start, pooled.edges - outcome.integer]
-        self._fallen = np.r_[0, np.cumsum(pooled.masses[:-1])]
-        variances = np.diff(np.interp(self._times, self._ends, np.r_[0, np.cumsum(pooled.errors[:-1] ** 2)]))
+        self._ends, falls = np.r_[start, curve.pooled.times], curve.pooled.falls
+        self._fallen = np.cumsum(np.r_[0, falls.values])
+        variances = np.diff(np.interp(self._times, self._ends, np.cumsum(np.r_[0, falls.errors**2])))
         self._bends = np.minimum(
             np.hypot(_BEND[0], np.sqrt(variances) / 2 / np.diff(self._passed(self._times))), _BEND[1]
         )

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_aim.arrays import Floats
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.centring import centred_on_arms
@@ -15,7 +14,7 @@ from causal_aim.targeted.measure.clusters import measure_clustering
 from causal_aim.targeted.measure.dose import slope_points
 from causal_aim.targeted.measure.estimands import measure_estimands
 from causal_aim.targeted.measure.fit import Fit
-from causal_aim.targeted.measure.follow_up import as_marginal
+from causal_aim.targeted.measure.follow_up import censoring_marginal, pooled_curve
 from causal_aim.targeted.measure.levels import levelled
 from causal_aim.targeted.measure.links import term_slopes
 from causal_aim.targeted.measure.people import People
@@ -88,16 +87,16 @@ def with_answers(
 
 
 def _curve(points: Points, outcome: int, linear: Fit, record: Record) -> Curve:
-    curve, censoring = points.curves[outcome].curve, None
-    if isinstance(curve, Surviving):
-        table, unit, (_, k) = curve.follow_up.table, curve.follow_up.units[1], curve.follow_up.regressions
-        masses: Floats = -np.diff(np.r_[table.followed(table.times), 0])
-        censoring = Censoring(
-            times=as_marginal(table.outcome, np.r_[table.times[1:], table.outcome.bounds[1]], masses, 1e-300),
-            slopes=unit * term_slopes(linear, k) if record.links else np.zeros(0),
-            arms=unit * linear.models.contrasts[k][0],
-            followed=curve.followed,
-        )
-    return Curve(
-        outcome=outcome, points=curve.points, loadings=points.curves[outcome].loadings, censoring=censoring
+    own = points.curves[outcome]
+    curve = Curve(outcome=outcome, points=own.curve.points, loadings=own.loadings)
+    if not isinstance(own.curve, Surviving):
+        return curve
+    follow_up = own.curve.follow_up
+    unit, (_, k) = follow_up.units[1], follow_up.regressions
+    censoring = Censoring(
+        times=censoring_marginal(follow_up.table),
+        slopes=unit * term_slopes(linear, k) if record.links else np.zeros(0),
+        arms=unit * linear.models.contrasts[k][0],
+        followed=own.curve.followed,
     )
+    return replace(curve, censoring=censoring, pooled=pooled_curve(follow_up))

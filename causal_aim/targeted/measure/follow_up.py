@@ -9,11 +9,11 @@ from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
 from causal_aim.data.rows import Rows
 from causal_aim.schema.columns import Outcome
-from causal_aim.targeted.measure.marginals import Column
+from causal_aim.targeted.measure.marginals import Column, bins_for
 from causal_aim.targeted.questions.hazards import Censoring, FollowUp, Hazard
 from causal_aim.targeted.questions.life_table import LifeTable
 from causal_aim.targeted.questions.regressions import Mean
-from causal_aim.targeted.record import Marginal
+from causal_aim.targeted.record import Estimates, Marginal, Pooled
 
 _QUANTILES = 1000  # that stand for each kind of time
 _CLEAR_SDS = 3  # a share of the rows stands out of the noise by so many standard deviations
@@ -63,7 +63,7 @@ def timed(
     if shares.sum() > 1 - _CLEAR_SDS * noise:  # nobody is seen to reach the end
         shares /= shares.sum()
     events, censored = (own.distribution.values(_QUANTILES) for own in histograms if own.distribution)
-    table = LifeTable.of(outcome, events, censored, shares)
+    table = LifeTable.of(outcome, events, censored, shares, noise)
     horizon = table.horizon(
         min(max(2 * noise, _LEAST_AT_RISK / size), 1 / 4),
         float(np.clip(2 / math.sqrt(precision), *_FOLLOWED)),
@@ -100,18 +100,41 @@ def timed(
             known=lost < max(_CLEAR_SDS * noise, _LEAST_CENSORED),
             follow_up=follow_up,
         ),
-        marginal=as_marginal(outcome, values, masses, noise),
+        marginal=_marginal(table, values, masses),
     )
 
 
-def as_marginal(outcome: Outcome, values: Floats, masses: Floats, noise: float) -> Marginal:
+def pooled_curve(follow_up: FollowUp) -> Pooled:
+    table = follow_up.table
+    times = np.union1d(table.knots(follow_up.horizon, 2 * _PUBLISHED_CELLS), follow_up.knots)
+    falls = -np.diff(table.surviving(times), prepend=1).clip(None, 0)
+    return Pooled(times=times, falls=Estimates(values=falls, errors=_errors(falls, table)))
+
+
+def censoring_marginal(table: LifeTable) -> Marginal:
+    masses = -np.diff(np.r_[table.followed(table.times), 0])
+    return _marginal(table, np.r_[table.times[1:], table.outcome.bounds[1]], masses)
+
+
+def _marginal(table: LifeTable, values: Floats, masses: Floats) -> Marginal:
     """Of times that have these `masses`. The last of them is the upper bound, which has a cell of its own."""
-    heights, end = np.cumsum(masses[:-1]), outcome.as_number.ends[1]
-    inner = values[
-        np.searchsorted(heights, np.linspace(0, heights[-1], _PUBLISHED_CELLS)).clip(0, len(heights) - 1)
-    ]
-    last = [math.nextafter(values[-2], math.inf), end if outcome.integer else math.nextafter(end, -math.inf)]
-    binning = Binning.from_edges([outcome.as_covariate()], [[*inner, *last]])
-    shares = np.bincount(binning.encode(np.minimum(values, end)[None])[0], masses, binning.sizes[0])
-    errors = noise * np.sqrt(np.minimum(shares / 4 / noise, 1))
-    return Marginal(edges=np.array(binning.edges[0]), masses=shares / shares.sum(), errors=errors)
+    heights, column = np.cumsum(masses[:-1]), table.outcome.as_number
+    places = np.searchsorted(heights, np.linspace(0, heights[-1], _PUBLISHED_CELLS)).clip(0, len(heights) - 1)
+    inner, repeats = np.unique(values[places], return_counts=True)
+    last = column.ends[1] if column.integer else math.nextafter(column.ends[1], -math.inf)
+    # Each cell ends just past a quantile, and a spike has its own.
+    edges = np.minimum([*np.nextafter([*inner, values[-2]], math.inf), *inner[repeats > 1], last], last)
+    binning = Binning.from_edges([table.outcome.as_covariate()], [edges.tolist()])
+    shares = np.bincount(
+        binning.encode(np.minimum(values, column.ends[1])[None])[0], masses, binning.sizes[0]
+    )
+    return Marginal(
+        edges=np.array(binning.edges[0]),
+        masses=shares / shares.sum(),
+        errors=_errors(shares / shares.sum(), table),
+    )
+
+
+def _errors(shares: Floats, table: LifeTable) -> Floats:
+    """Cells share the noise of the bin that they are in."""
+    return table.noise * np.sqrt(np.minimum(shares.clip(0) * bins_for(table.noise), 1))

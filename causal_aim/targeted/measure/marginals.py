@@ -50,7 +50,7 @@ class Column:
             shares = self.distribution.masses(edges)
         masses = shares if self.declared.complete else np.append(shares * (1 - self.blank), self.blank)
         # A number's cells share the noise of the bin that they are in.
-        in_bins = self.noise * np.sqrt(np.minimum(masses * _bins_for(self.noise), 1))
+        in_bins = self.noise * np.sqrt(np.minimum(masses * bins_for(self.noise), 1))
         errors = (
             in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
         )
@@ -86,7 +86,7 @@ class Histograms:
         sensitivity = math.sqrt(2 * emphasis @ emphasis)
         sds = self._people.noise(sensitivity, share) / emphasis
         edges: list[list[float]] = [
-            numbers[j].edges(_bins_for(sd)).tolist() if j in numbers else []
+            numbers[j].edges(bins_for(sd)).tolist() if j in numbers else []
             for j, sd in zip(chosen, sds, strict=True)
         ]
         binning = Binning.from_edges([self._columns[j] for j in chosen], edges)
@@ -161,7 +161,7 @@ def _unsettled(numbers: dict[int, Distribution], covariates: int) -> list[int]:
     ]
 
 
-def _bins_for(noise: float) -> int:
+def bins_for(noise: float) -> int:
     return int(np.clip(1 / (4 * noise), *_BINS))
 
 

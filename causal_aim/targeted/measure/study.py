@@ -115,7 +115,7 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
             replace(own, seen=min(part / (seen[0] + seen[outcomes]), 1))
             for own, part in zip(responses, seen, strict=True)
         ]
-        focus, importance[:] = np.kron([[1, -1], [1, 1]], np.eye(outcomes)), 1
+        focus[:], importance[:] = np.kron([[1, -1], [1, 1]], np.eye(outcomes)), 1
     propensity = Choice(label=lambda rows: rows.arm, shares=arms.shares, known=schema.treatment.randomised)
     return Study(
         question=ArmMeans(propensity=propensity, outcomes=responses, blanks=blanks, others=others),

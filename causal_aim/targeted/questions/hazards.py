@@ -84,7 +84,8 @@ class Hazard(Mean):
 
     def residuals(self, rows: Rows, index: Floats) -> Floats:
         own, (times, events) = self.follow_up, self.follow_up.of(rows)
-        return -_martingale(events, own.baseline.hazard(times) * own.ratios(0, index), own.events)
+        exposed = times - events * own.table.outcome.integer / 2  # a whole time's event is midway in its step
+        return -_martingale(events, own.baseline.hazard(exposed) * own.ratios(0, index), own.events)
 
     def given(self, covariance: Floats) -> "Hazard":
         return replace(self, follow_up=self.follow_up.given(covariance))
@@ -99,7 +100,9 @@ class Censoring(Choice):
     def residuals(self, rows: Rows, index: Floats) -> Floats:
         own, (times, events) = self.follow_up, self.follow_up.of(rows)
         ended = times == own.horizon
-        exposed = times - np.maximum(events, ended) * max(own.table.outcome.integer, 1e-9 * own.horizon)
+        exposed = (
+            times - (1 + np.maximum(events, ended)) * max(own.table.outcome.integer, 1e-9 * own.horizon) / 2
+        )
         expected = own.baseline.censoring(exposed) * own.ratios(1, index)
         return _martingale((1 - events) * ~ended, expected, own.censored)
 

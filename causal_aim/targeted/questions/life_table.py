@@ -10,6 +10,7 @@ from causal_aim.inference.normal import symmetric_power
 from causal_aim.schema.columns import Outcome
 
 _NODES, _ROUNDS = 7, 8  # of a normal law along each axis, and of solving for a baseline
+_HIGHEST_RATE = 0.95  # at one time, so that a hazard stays finite
 _LARGEST_SD = 2.0  # of a log hazard
 
 
@@ -18,15 +19,19 @@ class LifeTable:
     """The shares of the rows that have their event, and that are censored, at each of the `times`.
 
     The others are followed to the outcome's upper bound. Where the two fall together, the event comes first.
+    `noise` is that of a bin of the histograms.
     """
 
     outcome: Outcome
     times: Floats
     events: Floats
     censored: Floats
+    noise: float
 
     @classmethod
-    def of(cls, outcome: Outcome, events: Floats, censored: Floats, shares: Floats) -> "LifeTable":
+    def of(
+        cls, outcome: Outcome, events: Floats, censored: Floats, shares: Floats, noise: float
+    ) -> "LifeTable":
         """From evenly spaced quantiles of the two kinds of time, and each kind's share of the rows."""
         first = outcome.bounds[0] - 1e-9 * np.ptp(outcome.bounds) - outcome.integer
         times, places = np.unique(np.r_[events, censored, first], return_inverse=True)
@@ -34,7 +39,7 @@ class LifeTable:
             np.bincount(own, minlength=len(times)) * share / len(own)
             for own, share in zip(np.split(places[:-1], [len(events)]), shares, strict=True)
         )
-        return cls(outcome=outcome, times=times, events=one, censored=other)
+        return cls(outcome=outcome, times=times, events=one, censored=other, noise=noise)
 
     @cached_property
     def at_risk(self) -> Floats:
@@ -47,7 +52,7 @@ class LifeTable:
 
     @cached_property
     def _sums(self) -> Floats:
-        return np.cumsum(self._rates, axis=1)
+        return -np.cumsum(np.log1p(-np.minimum(self._rates, _HIGHEST_RATE)), axis=1)
 
     def hazard(self, times: Floats) -> Floats:
         """The event's, summed up to each time."""
