@@ -4,7 +4,8 @@ import json
 import math
 import sys
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,21 @@ import pandas as pd
 
 from causal_aim.api import load
 from causal_aim.atomic import check_target, protect_inputs, writing
+from causal_aim.cli.headings import heading, table_heading
 from causal_aim.escaping import escaped
 from causal_aim.inference.analysis import estimates
 from causal_aim.inference.description import balance, heterogeneity, table_one
-from causal_aim.inference.effect import Effect, verdict
+from causal_aim.inference.effect import FIRST_STAGE, Effect
 from causal_aim.inference.means import MEAN
 from causal_aim.inference.profiles import OVERALL
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import Display, from_to, rounded
-from causal_aim.releases.release import Release
-from causal_aim.releases.summary import AMONG, contrast
 from causal_aim.schema.schema import Schema
 
 
 def print_estimate(
     path: Path,
-    estimand: str,
+    estimand: str | None,
     where: str | None,
     level: float,
     seed: int | None,
@@ -39,25 +39,34 @@ def print_estimate(
     versus: str | None = None,
     scale: str = "difference",
     simultaneous: bool = False,
+    at: str | None = None,
 ) -> None:
     release = load(path)
-    if not (as_json or sensitivity) and _several(release.schema, estimand, outcome, arm):
-        _print_all(release, estimand, where, level, outcome, arm, versus, scale, simultaneous)
-        return
-    effect = release.estimate(
+    ask = partial(
+        release.estimate,
         estimand,
         where,
         level,
         seed,
-        outcome=outcome,
-        arm=arm,
         versus=versus,
         scale=scale,
         simultaneous=simultaneous,
+        at=at,
     )
+    # Asking for one checks the outcome and the arm, and spells them as the schema does.
+    effect = ask(outcome=outcome, arm=arm)
+    if not (as_json or sensitivity) and _several(release.schema, effect, outcome, arm):
+        effects = estimates(
+            release, estimand, where, level, scale, simultaneous, versus=versus, at=at, seed=seed
+        )
+        if all(own.outcome != effect.outcome for own in effects):  # what was received is no outcome
+            effects = [ask(outcome=outcome, arm=k) for k in dict.fromkeys(own.arm for own in effects)]
+        named = [own for own in effects if outcome is None or own.outcome == effect.outcome]
+        _print_all(release.schema, [own for own in named if arm is None or own.arm == effect.arm], scale)
+        return
     strength = effect.sensitivity() if sensitivity and effect.known else None
     if not as_json:
-        print(_heading(release.schema, effect), effect, *[strength] * bool(strength), sep="\n\n")
+        print(heading(release.schema, effect), effect, *[strength] * bool(strength), sep="\n\n")
         return
     answer = asdict(effect) | {
         "diagnostics": {name: v if math.isfinite(v) else None for name, v in effect.diagnostics.items()},
@@ -74,61 +83,25 @@ def print_estimate(
             print(f"Note: {escaped(note)}", file=sys.stderr)
 
 
-def _heading(schema: Schema, effect: Effect) -> str:
-    """The question, and what its interval shows."""
-    if effect.estimand == MEAN:
-        return escaped(f"The mean outcome if everyone had {schema.treatment.column} = {effect.arm}")
-    among = AMONG[effect.estimand] + f" where {effect.where}" * bool(effect.where)
-    question = escaped(f"The effect of {contrast(_about(schema, effect))}, on average {among}")
-    return f"{question}\n{verdict(effect)}" if effect.known else question
+def _several(schema: Schema, effect: Effect, outcome: str | None, arm: str | None) -> bool:
+    arms = effect.arm is not None and (schema.treatment.also_treated or effect.estimand == MEAN)
+    outcomes = schema.more_outcomes and effect.estimand != FIRST_STAGE
+    return bool((outcome is None and outcomes) or (arm is None and arms))
 
 
-def _about(schema: Schema, effect: Effect) -> Schema:
-    """With the effect's own two arms and outcome alone."""
-    if effect.arm is None or effect.versus is None:
-        return schema
-    treatment = replace(schema.treatment, treated=effect.arm, control=effect.versus, also_treated=())
-    outcome = next(outcome for outcome in schema.outcomes if outcome.column == effect.outcome)
-    return replace(schema, treatment=treatment, outcome=outcome, more_outcomes=())
-
-
-def _several(schema: Schema, estimand: str, outcome: str | None, arm: str | None) -> bool:
-    arms = schema.treatment.also_treated or estimand.lower() == MEAN
-    return bool((outcome is None and schema.more_outcomes) or (arm is None and arms))
-
-
-def _print_all(
-    release: Release,
-    estimand: str,
-    where: str | None,
-    level: float,
-    outcome: str | None,
-    arm: str | None,
-    versus: str | None,
-    scale: str,
-    simultaneous: bool,
-) -> None:
-    effects = estimates(release, estimand, where, level, scale, simultaneous, versus=versus)
-    # Asking for one of them checks the outcome and the arm, and spells them as the schema does.
-    one = release.estimate(
-        estimand, where, level, outcome=outcome or effects[0].outcome, arm=arm, versus=versus, scale=scale
-    )
-    effects = [
-        e for e in effects if (not outcome or e.outcome == one.outcome) and (arm is None or e.arm == one.arm)
-    ]
+def _print_all(schema: Schema, effects: Sequence[Effect], scale: str) -> None:
+    quantities = {effect.quantity for effect in effects}
     lines = [
-        (str(e.outcome), str(e.arm), rounded(e.value, e.std_error), from_to(e.ci, e.std_error))
-        if e.known
-        else (str(e.outcome), str(e.arm), "unknown", "")
+        (
+            str(e.outcome) + f", for {e.quantity}" * bool(e.quantity and len(quantities) > 1),
+            *[str(e.arm)] * (e.arm is not None),
+            *((rounded(e.value, e.std_error), from_to(e.ci, e.std_error)) if e.known else ("unknown", "")),
+        )
         for e in effects
     ]
-    treatment, among = release.schema.treatment, f" where {one.where}" * bool(one.where)
-    control = f"{treatment.column} = {effects[0].versus}"
-    what = f"The {one.estimand.upper()}{among}, as the {scale.replace('_', ' ')} against {control}"
-    what = f"Each arm's adjusted mean{among}" if one.estimand == MEAN else what
-    print(f"{escaped(what)}, with {100 * level:g}% {'simultaneous ' * simultaneous}intervals")
+    header = ("outcome", *["arm"] * (effects[0].arm is not None), "estimate", "interval")
     notes = dict.fromkeys(f"Note: {note}" for effect in effects for note in effect.notes)
-    print(Display(lines, ("outcome", "arm", "estimate", "interval"), list(notes)).text())
+    print(table_heading(schema, effects, scale), Display(lines, header, list(notes)).text(), sep="\n")
 
 
 def print_table_one(path: Path, level: float, as_json: bool) -> None:
@@ -157,16 +130,25 @@ def _table_cell(row: Mapping[Hashable, Any]) -> str:
 
 
 def print_balance(path: Path, level: float, as_json: bool) -> None:
-    heading = "The treated less the controls, in standard deviations"
-    _print_terms(balance(load(path), level), heading, level, as_json)
+    title = "The treated less the controls, in standard deviations"
+    _print_terms(balance(load(path), level), title, level, as_json)
 
 
 def print_heterogeneity(path: Path, level: float, as_json: bool) -> None:
-    heading = "The change in the effect, for a standard deviation of a number or for having a label"
-    _print_terms(heterogeneity(load(path), level), heading, level, as_json)
+    release = load(path)
+    treatment = release.schema.treatment
+    of = (
+        " of the instrument"
+        if treatment.received
+        else " of a higher dose against the lowest"
+        if treatment.dose
+        else ""
+    )
+    title = f"The change in the effect{of}, for a standard deviation of a number or for having a label"
+    _print_terms(heterogeneity(release, level), title, level, as_json)
 
 
-def _print_terms(table: pd.DataFrame, heading: str, level: float, as_json: bool) -> None:
+def _print_terms(table: pd.DataFrame, title: str, level: float, as_json: bool) -> None:
     if as_json:
         print(json.dumps(table.to_dict("records")))
         return
@@ -184,7 +166,7 @@ def _print_terms(table: pd.DataFrame, heading: str, level: float, as_json: bool)
         ):
             line += [rounded(value, error), from_to(ends, error)]
     header = ["", *which, *(word for name in columns for word in (name, "interval"))]
-    print(f"{heading}, with {100 * level:g}% intervals\n{Display(lines, header).text()}")
+    print(f"{title}, with {100 * level:g}% intervals\n{Display(lines, header).text()}")
 
 
 def write_report(

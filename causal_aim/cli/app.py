@@ -38,6 +38,17 @@ Force = Annotated[bool, Option("--force", help="Replace what is already at the o
 Seed = Annotated[int | None, Option(help="Makes the result repeatable. It has no bearing on privacy.")]
 JsonList = Annotated[bool, Option("--json", help="Print a JSON list, with an object a term.")]
 Level = Annotated[float, Option(help="The interval's confidence level.")]
+JsonRows = Annotated[
+    bool, Option("--json", help="Print a JSON list, with an object for each arm at each point.")
+]
+Where = Annotated[
+    str | None, Option(help="A subgroup's name, or a condition: 'age >= 30 and race in [black, hispanic]'.")
+]
+Population = Annotated[str, Option(help="Whose figures: ate (everyone's), att, atc or ato.")]
+OneOutcome = Annotated[str | None, Option(help="One of several such outcomes.  [default: the first]")]
+Together = Annotated[
+    bool, Option("--simultaneous/--pointwise", help="Intervals that all hold at once, or each alone.")
+]
 
 
 def _show_version(asked: bool) -> None:
@@ -188,14 +199,23 @@ def compare(
 
 
 @app.command()
+def info(release: ReleaseFile) -> None:
+    """Show a release's question, its columns and its budget."""
+    from causal_aim.api import load
+
+    print(load(release))
+
+
+@app.command()
 def estimate(
     release: ReleaseFile,
     estimand: Annotated[
-        str,
+        str | None,
         Option(
-            help="ate (everyone), att (the treated), atc (the controls), ato (where the arms overlap) or mean."
+            help="ate (everyone), att (the treated), atc (the controls), ato (where the arms overlap) or mean. With an "
+            "instrument, also late or first_stage; with a dose, slope.  [default: the design's own, or else ate]"
         ),
-    ] = "ate",
+    ] = None,
     outcome: Annotated[
         str | None, Option(help="One of several outcomes.  [default: all; with --json, the first]")
     ] = None,
@@ -205,14 +225,23 @@ def estimate(
     versus: Annotated[
         str | None, Option(help="The value of the treatment that it is set against.  [default: the control]")
     ] = None,
-    scale: Annotated[str, Option(help="difference, ratio or odds_ratio.")] = "difference",
+    scale: Annotated[
+        str,
+        Option(
+            help="difference, ratio, odds_ratio or mean. For a censored time, also restricted_mean or hazard_ratio."
+        ),
+    ] = "difference",
+    at: Annotated[
+        str | None,
+        Option(
+            metavar="TIME|LEVEL",
+            help="A time to survive past, or at which a restricted mean or hazard ratio ends. Or a level to reach.",
+        ),
+    ] = None,
     simultaneous: Annotated[
         bool, Option("--simultaneous", help="Intervals that hold for all arms and outcomes at once.")
     ] = False,
-    where: Annotated[
-        str | None,
-        Option(help="A subgroup's name, or a condition: 'age >= 30 and race in [black, hispanic]'."),
-    ] = None,
+    where: Where = None,
     level: Level = 0.95,
     seed: Seed = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
@@ -236,7 +265,50 @@ def estimate(
         versus=versus,
         scale=scale,
         simultaneous=simultaneous,
+        at=at,
     )
+
+
+@app.command()
+def survival(
+    release: ReleaseFile,
+    estimand: Population = "ate",
+    outcome: OneOutcome = None,
+    where: Where = None,
+    simultaneous: Together = True,
+    level: Level = 0.95,
+    as_json: JsonRows = False,
+) -> None:
+    """Show each arm's adjusted survival curve, for a censored time."""
+    from causal_aim.cli.curves import SURVIVAL, print_curves
+
+    print_curves(release, SURVIVAL, level, as_json, outcome, estimand, where, simultaneous)
+
+
+@app.command()
+def shares(
+    release: ReleaseFile,
+    estimand: Population = "ate",
+    outcome: OneOutcome = None,
+    where: Where = None,
+    simultaneous: Together = False,
+    level: Level = 0.95,
+    as_json: JsonRows = False,
+) -> None:
+    """Show each arm's adjusted shares of an ordered outcome."""
+    from causal_aim.cli.curves import SHARES, print_curves
+
+    print_curves(release, SHARES, level, as_json, outcome, estimand, where, simultaneous)
+
+
+@app.command()
+def trends(
+    release: ReleaseFile, outcome: OneOutcome = None, level: Level = 0.95, as_json: JsonRows = False
+) -> None:
+    """Show each arm's mean in each of two periods."""
+    from causal_aim.cli.curves import TRENDS, print_curves
+
+    print_curves(release, TRENDS, level, as_json, outcome)
 
 
 @app.command()

@@ -62,7 +62,8 @@ def sensitivity(effect: "Effect") -> Sensitivity:
     if not effect.context or not effect.shares.get("sampling"):
         raise InputError(
             "sensitivity needs the table's size and its outcome's spread, which this result does not have; "
-            "use a difference between the arms from release.estimate, in a study of one period"
+            "use a difference between the arms from release.estimate. There is none at a time or a level, for a late "
+            "or a slope, or with two periods"
         )
     nearest = min(max(0.0, effect.ci[0]), effect.ci[1])
     # A confounder's bias scales with one row's score, whatever noise privacy adds to their mean.

@@ -15,11 +15,11 @@ class Axis:
     ticks: tuple[float, ...]
 
     @classmethod
-    def around(cls, values: Iterable[float]) -> "Axis":
-        """Round ticks that take in the values and zero."""
-        points = [0.0, *values]
+    def around(cls, values: Iterable[float], zero: bool = True) -> "Axis":
+        """Round ticks that take in the values, and `zero`."""
+        points = [*[0.0] * zero, *values] or [0.0]
         if max(points) - min(points) < _NARROWEST:
-            points = [-1.0, 1.0]
+            points = [points[0] - 1, points[0] + 1]
         size = max(map(abs, points))
         locator = MaxNLocator(5 if _SHORT[0] < size < _SHORT[1] else 3, steps=[1, 2, 5, 10])
         return cls(

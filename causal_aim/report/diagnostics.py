@@ -16,6 +16,10 @@ _NUMBERS = {
     "calgap": "largest bias that this distance could cause",
     "approximation": "estimated bias from the binned covariates",
     "diagnostic_ratio": "that bias, in standard errors",
+    "clusters": "clusters, counted as if they were of one size",
+    "design_effect": "factor by which clusters raise the sampling variance",
+    "first_stage": "difference between the arms in what was taken",
+    "first_stage_std_error": "its standard error",
 }
 
 

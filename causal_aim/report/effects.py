@@ -51,7 +51,8 @@ def sections(
     release: Release, analysis: Analysis, subgroups: Sequence[str], level: float, seed: int | None
 ) -> list[Section]:
     schema = release.schema
-    main = ("ate",) if schema.treatment.randomised else main_estimands(schema, analysis)
+    titles = populations(schema)
+    main = main_estimands(schema, analysis) if len(titles) > 1 else tuple(titles)
 
     def asked(
         estimand: str, where: str | None = None, scale: str = SCALES[0], together: bool = False
@@ -75,12 +76,15 @@ def sections(
         except InputError:
             return []
 
-    whole = {name: forests(title, name) for name, title in populations(schema).items()}
+    whole = {name: forests(title, name) for name, title in titles.items()}
     parts = []
     for where in dict.fromkeys([*schema.subgroups, *subgroups]):
         title = f"{where} ({schema.subgroups[where].text})" if where in schema.subgroups else where
-        parts.append(forests(title + f", {main[0].upper()}" * (main[0] != "ate"), main[0], where))
-    means, ratios = offered(MEAN, SCALES[0]), {scale: offered("ate", scale) for scale in SCALES[1:]}
+        parts.append(
+            forests(title + f", {main[0].upper()}" * (main[0] != next(iter(titles))), main[0], where)
+        )
+    everyone = "att" if schema.two_periods else "ate"
+    means, ratios = offered(MEAN, SCALES[0]), {scale: offered(everyone, scale) for scale in SCALES[1:]}
     return [
         Section(
             outcome=outcome,
@@ -90,7 +94,9 @@ def sections(
             ),
             means=_on(outcome, means),
             ratios={
-                scale: _on(outcome, found) for scale, found in ratios.items() if has_scale(outcome, scale)
+                scale: _on(outcome, found)
+                for scale, found in ratios.items()
+                if has_scale(outcome, scale) and not outcome.ordered
             },
         )
         for j, outcome in enumerate(schema.outcomes)

@@ -21,6 +21,7 @@ from causal_aim.releases.release import Release
 from causal_aim.releases.summary import AMONG, contrast
 from causal_aim.report import arms
 from causal_aim.report.axis import Axis
+from causal_aim.report.designs import pictures
 from causal_aim.report.diagnostics import diagnostic_lines
 from causal_aim.report.effects import cautions, sections
 from causal_aim.report.measured import Counted, arm_lines, linked
@@ -66,6 +67,7 @@ def render(
         level=f"{100 * level:g}%",
         sections=parts,
         cautions=cautions(parts),
+        pictures=pictures(release, analysis, parts, level),
         sensitivities=[(effect, found) for effect in leading if (found := _sensitivity(effect))],
         among=AMONG,
         verdict=verdict,

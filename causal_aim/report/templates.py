@@ -5,6 +5,7 @@ from importlib.metadata import version
 import jinja2
 
 from causal_aim.escaping import escaped_lines
+from causal_aim.inference.effect import LATE, SLOPE
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.readable import readable
 from causal_aim.schema.schema import Schema
@@ -18,7 +19,13 @@ _POPULATIONS = {
 
 
 def populations(schema: Schema) -> dict[str, str]:
-    """Each estimand's title. A randomised study has one effect, whoever it is averaged over."""
+    """Each estimand's title. A design has its own. A randomised study has one effect, whoever it is averaged over."""
+    if schema.two_periods:
+        return {"att": _POPULATIONS["att"]}
+    if schema.treatment.dose:
+        return {SLOPE: "Everyone (slope)"}
+    if schema.treatment.received:
+        return {LATE: "Compliers (LATE)"}
     return {"ate": _POPULATIONS["ate"]} if schema.treatment.randomised else _POPULATIONS
 
 

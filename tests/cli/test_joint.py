@@ -30,7 +30,7 @@ def test_a_joint_study_goes_from_its_file_to_estimates_a_report_and_copies(run):
     assert OTHER not in purposes(release.privacy)
 
     table = run("estimate study --simultaneous").out
-    assert "simultaneous" in table and "strata and clusters" in table
+    assert "simultaneous" in table and "names no cluster" in table
     assert re.findall(r"^ *(y|ill) +(\S+)", table, re.M) == [
         (y, t) for y in ("y", "ill") for t in ("<low>", "high")
     ]

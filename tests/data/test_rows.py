@@ -12,12 +12,15 @@ PANEL = Rows(
     weight=[1, 2, 2, 2, 5, 5],
     first=[True, True, False, False, True, False],
     stratum=[0, 1, 1, 1, 2, 0],
+    cluster=[3, 4, 4, 4, 7, 7],
 )
 
 
 def test_plain_rows_are_people_of_weight_1_in_one_stratum():
     rows = Rows(np.zeros((2, 3)), np.array([True, False, True]), np.array([4.0, 5, 6]))
-    np.testing.assert_equal(astuple(rows)[1:], ([1, 0, 1], [[4, 5, 6]], [1, 1, 1], [True] * 3, [0, 0, 0]))
+    np.testing.assert_equal(
+        astuple(rows)[1:], ([1, 0, 1], [[4, 5, 6]], [1, 1, 1], [True] * 3, [0] * 3, [0] * 3)
+    )
     assert (rows.t.tolist(), rows.y.tolist()) == ([True, False, True], [4, 5, 6])
     assert not Rows.joined([rows[[2, 0]], rows[rows.t], rows.with_x(rows.x + 1)]).given
 
@@ -38,7 +41,9 @@ def test_a_mask_that_drops_a_persons_first_row_does_not_join_them_to_another():
 
 def test_joining_fills_in_the_columns_that_one_part_lacks():
     rows = Rows.joined([Rows(PANEL.x, PANEL.arm, PANEL.outcomes)[:2], PANEL[4:]])
-    np.testing.assert_equal(astuple(rows)[3:], ([1, 1, 5, 5], [True, True, True, False], [0, 0, 2, 0]))
+    np.testing.assert_equal(
+        astuple(rows)[3:], ([1, 1, 5, 5], [True, True, True, False], [0, 0, 2, 0], [0, 0, 7, 7])
+    )
 
 
 @pytest.mark.parametrize("columns", [0, 4])
