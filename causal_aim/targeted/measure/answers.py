@@ -31,7 +31,7 @@ _FOR_BANDS = (
     0.15,
     0.5,
 )  # likewise, beside a dose's slope: for its halves, and for bands that the schema names
-_FOR_DOSE_SIZE = 0.03  # likewise
+_FOR_DOSE_SIZE = 0.06  # likewise
 
 
 def with_answers(

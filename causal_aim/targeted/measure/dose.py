@@ -7,14 +7,18 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.targeted.measure.people import People, on_grid
-from causal_aim.targeted.measure.points import Point, Points
+from causal_aim.targeted.measure.people import Noisy, People, on_grid
+from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.questions.arm_means import ArmMeans
 from causal_aim.targeted.questions.slope import Slope
 
-_CLIP = 4.0  # of a dose's deviation, in what the fit expects of it
+_LOOKS = 2  # at the deviations, before their scores
+_CLIP = 4.0  # of a deviation, in its standard deviations
+_SIZE = math.sqrt(2 / math.pi)  # of a standard normal number
+_SIZE_PRIORS = (0.9, 0.3)  # the mean and the standard deviation of a residual's size, over what was expected
+_SLOPE_SD = 0.2  # of what a guess of the slope misses, as a correlation
 _DOSE_IMPORTANCE = 0.4  # beside an outcome's: its error only counts as far as the slope was guessed wrongly
 _WEIGHT_ERROR = 0.2  # the part by which the deviations' mean size may be off, as in a subgroup
 _LOOSER = 2.0  # times the bound on the bands' weights, since bounding these changes which slope is asked for
@@ -22,44 +26,64 @@ _LOOSER = 2.0  # times the bound on the bands' weights, since bounding these cha
 
 def slope_points(people: People, bands: Scorer, setting: Setting, share: float) -> tuple[Points, Setting]:
     """Of `people` whose rows hold the scorer's columns."""
-    assert isinstance(bands.question, ArmMeans)
-    models, shares = bands.models, bands.shares
-    apart = bands.question.centres(models.contrasts)
-    apart -= (apart @ shares)[:, None]
-    between = float(shares @ apart[-1] ** 2)
-    expected = math.sqrt(between + bands.residual_sds[-1] ** 2)
-    question = Slope(
-        bands=bands.question, guesses=apart[:-1] @ (shares * apart[-1]) / (between + expected**2 / 10), size=1
-    )
-
-    def sums(rows: Rows, weights: Floats) -> Floats:
-        """A row adds from 0 to 1."""
-        d = question.deviations(rows, bands.indices(rows), models.contrasts)[-1]
-        return on_grid(weights * np.minimum(np.abs(d) / expected / _CLIP, 1)).sum()
-
-    seen = people.measure("size of the dose", sums, sensitivity=1, share=share) * _CLIP
-    size = expected * float(np.clip(seen.given_prior(0.65, 0.25)[0][0], 0.02, _CLIP))
+    question, sds = _guessed(people, bands, share)
     scorer = replace(
         bands,
-        question=replace(question, size=size),
+        question=question,
         estimand="slope",
         bound=bands.bound * (1 if setting.cells else _LOOSER),
         apart=(),
         own_slopes=None,
     )
-    plain = Points.of(scorer, np.ones(len(apart)), {}, np.eye(len(apart)), levels=False)
-    dose = Point(
-        owner=len(apart) - 1,
-        sd=size,
-        residual_sd=size,
-        importance=_DOSE_IMPORTANCE,
-        window=0,
-        width=plain.each[-1].width,
+    importance, same = np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], np.eye(len(sds))
+    points = Points.of(
+        scorer, importance, {}, same + np.outer(np.r_[question.guesses, 0], same[-1]), levels=False
     )
-    mixing = plain.mixing + np.outer(np.r_[question.guesses, 0], plain.mixing[-1])
+    each = [replace(point, residual_sd=sd) for point, sd in zip(points.each, sds, strict=True)]
     # Its two arms' weights follow the standardised dose by π / 2 times as much as its halves' do.
     confounding = np.r_[setting.confounding[:-1], 0] * (math.pi / setting.checked) ** 2
-    arms = replace(setting.arms, shares=scorer.shares, seen=np.outer(setting.arms.seen @ shares, [1, 1]))
-    return replace(plain, each=[*plain.each[:-1], dose], mixing=mixing), replace(
+    arms = replace(
+        setting.arms, shares=scorer.shares, seen=np.outer(setting.arms.seen @ bands.shares, [1, 1])
+    )
+    return replace(points, each=each), replace(
         setting, arms=arms, confounding=confounding, weight_error=_WEIGHT_ERROR, absent=np.zeros(2), checked=2
     )
+
+
+def _guessed(people: People, bands: Scorer, share: float) -> tuple[Slope, Floats]:
+    """With rough slopes, first from the bands' means. Then come the sizes of what those leave, and of the dose."""
+    assert isinstance(bands.question, ArmMeans)
+    apart = bands.question.centres(bands.models.contrasts)
+    apart -= (apart @ bands.shares)[:, None]
+    between, sds = float(bands.shares @ apart[-1] ** 2), bands.residual_sds.copy()
+    guesses = apart[:-1] @ (bands.shares * apart[-1]) / (between + sds[-1] ** 2 / 20)
+    sds[-1] = math.sqrt(between + sds[-1] ** 2)
+    question = Slope(bands=bands.question, guesses=guesses, size=_SIZE * sds[-1])
+    for look in range(1, _LOOKS + 1):
+        sizes, leanings = _measure_look(
+            people, f"size of the dose {look}", bands, question, sds, share / _LOOKS
+        )
+        missed, _ = leanings.given_prior(0, _SLOPE_SD)
+        ratios, _ = sizes.given_prior(1 if look > 1 else _SIZE_PRIORS[0], _SIZE_PRIORS[1] / look)
+        dose = sds[-1] * max(ratios[-1], 0.1)
+        question = replace(question, guesses=question.guesses + missed * sds[:-1] / dose, size=_SIZE * dose)
+        sds = sds * np.sqrt(np.maximum(ratios.clip(0) ** 2 - np.r_[missed, 0] ** 2, 0.01))
+    # A mean size is that of the bulk, which a long tail adds to.
+    tails = [response.excess for response in bands.responses] / bands.residual_sds
+    return question, sds / np.sqrt(np.maximum(1 - tails**2, 0.1))
+
+
+def _measure_look(
+    people: People, name: str, bands: Scorer, question: Slope, sds: Floats, share: float
+) -> tuple[Noisy, Noisy]:
+    """Each deviation's size, and each outcome's covariance with the dose, as they would be if both were normal."""
+
+    def sums(rows: Rows, weights: Floats) -> Floats:
+        """A row adds from 0 to 1 to each size, and from −1/2 to 1/2 to each covariance."""
+        left = question.left(rows, bands.indices(rows), bands.models.contrasts)
+        left = (left / sds[:, None] / _CLIP).clip(-1, 1)
+        leanings = np.sign(left[-1]) * left[:-1].clip(-1 / 2, 1 / 2)
+        return on_grid(weights * np.vstack([np.abs(left), leanings])).sum(axis=1)
+
+    seen = people.measure(name, sums, sensitivity=math.sqrt(2 * len(sds) - 1), share=share) * (_CLIP / _SIZE)
+    return Noisy(seen.values[: len(sds)], seen.sd), Noisy(seen.values[len(sds) :], seen.sd)

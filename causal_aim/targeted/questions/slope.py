@@ -41,13 +41,15 @@ class Slope:
         """As if d were normal."""
         return np.outer(np.r_[0 * self.guesses, self.size * math.pi / 2], [-1, 1])
 
-    def deviations(self, rows: Rows, indices: Sequence[Floats], contrasts: Sequence[Floats]) -> Floats:
-        """Each response less its mean given the covariates alone."""
+    def left(self, rows: Rows, indices: Sequence[Floats], contrasts: Sequence[Floats]) -> Floats:
+        """Of each response, by its mean given the covariates alone and by its guess. The last is d."""
         e = self.bands.propensity.chances(indices[0])
         each = zip(self.bands.outcomes, indices[1:], contrasts[1:], strict=False)
-        return np.vstack(
+        deviations = np.vstack(
             [m.sd * m.residuals(rows, g.clip(*m.limits) + added(e * arms[0][:, None])) for m, g, arms in each]
         )
+        seen = ~np.isnan([mean.value(rows) for mean in self.bands.outcomes])
+        return seen * (deviations - np.r_[self.guesses, 0][:, None] * deviations[-1])
 
     def score(
         self,
@@ -57,9 +59,9 @@ class Slope:
         estimand: str,
         bounds: Bounds,
     ) -> Score:
-        deviations = self.deviations(rows, indices, contrasts)
-        d, arm = deviations[-1], 1 * (deviations[-1] > 0)
-        residuals = deviations - np.r_[self.guesses, 0][:, None] * d - self.centres(contrasts)[:, arm]
+        left = self.left(rows, indices, contrasts)
+        d, arm = left[-1], 1 * (left[-1] > 0)
+        residuals = left - self.centres(contrasts)[:, arm]
         unbounded = [
             ~np.isnan(mean.value(rows))
             * (2 * np.abs(d) / self.size)
