@@ -124,7 +124,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     )
     record = with_pairs(counted, schema, record, shares.pairs)
     panel = measure_panel(counted, schema, record, shares.panel) if shares.panel else None
-    return with_answers(people, schema, replace(record, panel=panel), study, checks, nuisance.linear, strata)
+    return with_answers(people, schema, replace(record, panel=panel), study, checks, nuisance, strata)
 
 
 def _sample(table: Table, people: People, times: float = 1) -> People:

@@ -17,6 +17,7 @@ from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.follow_up import censoring_marginal, pooled_curve
 from causal_aim.targeted.measure.levels import levelled
 from causal_aim.targeted.measure.links import term_slopes
+from causal_aim.targeted.measure.nuisance import Nuisance
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.setting import Setting
@@ -40,10 +41,10 @@ def with_answers(
     record: Record,
     study: Study,
     checks: Checks,
-    linear: Fit,
+    nuisance: Nuisance,
     strata: Cells | None,
 ) -> Record:
-    """It spends the rest. The `linear` fit has the terms' features and no others."""
+    """It spends the rest."""
     budget, treatment, cells = people.budget, schema.treatment, checks.setting.cells
     levels = bool(study.curves or treatment.edges)
     points = Points.of(checks.scorer, study.importance, study.curves, study.mixing, levels)
@@ -67,14 +68,18 @@ def with_answers(
         return [points.published(own) for own in found], clusters
 
     if treatment.dose:
-        asked = slope_points(scored, checks.scorer, checks.setting, _FOR_DOSE_SIZE * budget.remaining)
+        asked = slope_points(
+            scored, checks.scorer, nuisance.fit, checks.setting, _FOR_DOSE_SIZE * budget.remaining
+        )
         slopes, _ = answered(*asked, (1 - _FOR_BANDS[bool(treatment.edges)]) * budget.remaining)
         record = replace(
             record, slopes=tuple(replace(own, estimand="ate", unreached=0 * own.values) for own in slopes)
         )
     means, clusters = answered(points, checks.setting, budget.remaining)
     record = replace(
-        record, curves=tuple(_curve(points, j, linear, record) for j in points.curves), clusters=clusters
+        record,
+        curves=tuple(_curve(points, j, nuisance.linear, record) for j in points.curves),
+        clusters=clusters,
     )
     spread = math.inf if strata or cells else checks.spread  # the chances may differ by cell in any way
     means = [

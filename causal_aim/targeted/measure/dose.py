@@ -7,6 +7,7 @@ import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.people import Noisy, People, on_grid
 from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.scorer import Scorer
@@ -21,10 +22,13 @@ _SIZE_PRIORS = (0.9, 0.3)  # the mean and the standard deviation of a residual's
 _SLOPE_SD = 0.2  # of what a guess of the slope misses, as a correlation
 _DOSE_IMPORTANCE = 0.4  # beside an outcome's: its error only counts as far as the slope was guessed wrongly
 _WEIGHT_ERROR = 0.2  # the part by which the deviations' mean size may be off, as in a subgroup
+_MOST_NOISE = 0.3  # of the dose's variance, that is put down to the fit
 _LOOSER = 2.0  # times the bound on the bands' weights, since bounding these changes which slope is asked for
 
 
-def slope_points(people: People, bands: Scorer, setting: Setting, share: float) -> tuple[Points, Setting]:
+def slope_points(
+    people: People, bands: Scorer, fit: Fit, setting: Setting, share: float
+) -> tuple[Points, Setting]:
     """Of `people` whose rows hold the scorer's columns."""
     question, sds = _guessed(people, bands, share)
     scorer = replace(
@@ -35,10 +39,17 @@ def slope_points(people: People, bands: Scorer, setting: Setting, share: float) 
         apart=(),
         own_slopes=None,
     )
-    importance, same = np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], np.eye(len(sds))
-    points = Points.of(
-        scorer, importance, {}, same + np.outer(np.r_[question.guesses, 0], same[-1]), levels=False
+    mixing, noise = (
+        np.eye(len(sds)),
+        fit.errors[fit.models.response_regressions[-1]].noise[1 : fit.models.width],
     )
+    mixing[:-1, -1] = question.guesses
+    # The fit's noise adds to the dose's variance, and not to its covariance with an outcome.
+    added = (
+        np.sum(noise * (fit.gram.matrix[1 : len(noise) + 1, 1 : len(noise) + 1] @ noise)) * bands.sds[-1] ** 2
+    )
+    mixing[-1, -1] = 1 - min(added / sds[-1] ** 2, _MOST_NOISE)
+    points = Points.of(scorer, np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], {}, mixing, levels=False)
     each = [replace(point, residual_sd=sd) for point, sd in zip(points.each, sds, strict=True)]
     # Its two arms' weights follow the standardised dose by π / 2 times as much as its halves' do.
     confounding = np.r_[setting.confounding[:-1], 0] * (math.pi / setting.checked) ** 2

@@ -15,7 +15,7 @@ from causal_aim.targeted.questions import Score
 
 # Of the arms' mean residual in a person's vector, beside a contrast's 1: as a rule, and where the arms' levels matter.
 LEVEL_SCALES = (0.3, 0.6)
-_BASELINE_SCALES = (0.2, 0.8)  # of the baseline, likewise
+_BASELINE_SCALES = (0.2, 1.1)  # of the baseline, likewise
 _WEIGHT_SCALE = 0.2  # of each arm's weight
 _FOR_TAIL = 0.1  # of the share, for the counts that set the clipping radius
 _FOR_DIRECTION = 0.08  # of the rest, for the direction of what is clipped

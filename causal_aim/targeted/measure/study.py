@@ -25,10 +25,8 @@ from causal_aim.targeted.record import Marginal
 
 _CURVE_STRETCH = 2.0  # a point's noise, over what it would be if that were measured alone
 _MOST_MEANS = 120  # of all the censored times' knots in all the arms
-_EARLIER_IMPORTANCE, _TAKEN_IMPORTANCE = (
-    0.3,
-    0.5,
-)  # of an earlier value, and of what was received, beside an outcome's
+# Beside an outcome's: of what was received, and of an earlier value or a dose, whose arms' means only the copies use.
+_RECEIVED_IMPORTANCE, _OTHER_IMPORTANCE = 0.5, 0.25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,7 +76,11 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
         for own in histograms
     ]
     responses, mixing, focus = list(columns), np.eye(count), np.eye(count)
-    importance = np.where(np.arange(count) < outcomes, 1, _TAKEN_IMPORTANCE)
+    importance = np.where(
+        np.arange(count) < outcomes,
+        1,
+        _RECEIVED_IMPORTANCE if schema.treatment.received else _OTHER_IMPORTANCE,
+    )
     blanks = _blanks(schema, arms)
     curves: dict[int, Curve] = {
         j: Reaching(j, histogram.distribution.masses(tuple(np.arange(1, own.bounds[1] + 1))))
@@ -109,7 +111,6 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
             assert isinstance(column, Numeric)
             responses[j] = response_of(values, column.bounds, own)
         mixing += np.eye(count, k=outcomes)
-        importance[outcomes:] = _EARLIER_IMPORTANCE
     elif schema.period:
         responses = [
             replace(own, seen=min(part / (seen[0] + seen[outcomes]), 1))
