@@ -127,6 +127,13 @@ def release(
         Option(metavar="[COLUMN=]SD", help="For --dry-run: an outcome's spread to assume. May be repeated."),
     ] = None,
     treated_share: Annotated[float | None, Option(help="For --dry-run: the share treated to assume.")] = None,
+    assume: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=NUMBER",
+            help="For --dry-run: a figure of the design, such as events=0.3 or clusters=40. The forecast names them.",
+        ),
+    ] = None,
     account: Annotated[
         Path | None, Option(help="A budget account to charge, from `causal-aim account new`.")
     ] = None,
@@ -141,9 +148,11 @@ def release(
     request = holder.request(epsilon, delta, method, seed, settings or [], account)
     reading = {"encoding": encoding, "delimiter": delimiter, "decimal": decimal, "sheet": sheet}
     if dry_run:
-        holder.rehearse(request, schema, data, reading, rows, outcome_sd or [], treated_share)
-    elif outcome_sd or (rows, treated_share) != (None, None):
-        raise InputError("--rows, --outcome-sd and --treated-share belong to --dry-run; add it, or drop them")
+        holder.rehearse(request, schema, data, reading, rows, outcome_sd or [], treated_share, assume or [])
+    elif outcome_sd or assume or (rows, treated_share) != (None, None):
+        raise InputError(
+            "--rows, --outcome-sd, --treated-share and --assume belong to --dry-run; add it, or drop them"
+        )
     elif data is None or output is None:
         raise InputError(
             "name the table and the release's file: causal-aim release DATA ... -o study.release"

@@ -44,17 +44,18 @@ def _up_to(effect: Effect) -> str:
     return f" up to {effect.at:,.15g}" if effect.scale == HAZARD_RATIO and effect.at is not None else ""
 
 
+def estimand_name(estimand: str) -> str:
+    return estimand.upper() if estimand in (*ESTIMANDS, LATE) else estimand.replace("_", " ")
+
+
 def table_heading(schema: Schema, effects: Sequence[Effect], scale: str) -> str:
     """Of several outcomes' or arms' answers to one question, on the `scale` that was asked for."""
     first, treatment = effects[0], schema.treatment
-    name = (
-        first.estimand.upper() if first.estimand in (*ESTIMANDS, LATE) else first.estimand.replace("_", " ")
-    )
     taken = (treatment.received or treatment.dose) if first.estimand in (LATE, SLOPE) else None
     scale = SCALES[0] if scale == RESTRICTED_MEAN else scale.replace("_", " ")
     scale += " in differences" * (schema.two_periods and scale == SCALES[0])
     parts = [
-        "Each arm's adjusted mean" if first.estimand == MEAN else f"The {name}",
+        "Each arm's adjusted mean" if first.estimand == MEAN else f"The {estimand_name(first.estimand)}",
         " in the later period, among the treated" * (first.estimand == MEAN and schema.two_periods),
         f" for {change_in(taken)}" if taken else "",
         f" where {first.where}" * bool(first.where),

@@ -93,6 +93,7 @@ def rehearse(
     rows: int | None,
     outcome_sds: Sequence[str],
     treated_share: float | None,
+    assumptions: Sequence[str],
 ) -> None:
     from causal_aim.cli.forecast import forecast
 
@@ -104,7 +105,7 @@ def rehearse(
         rows = api.checked_table(data, schema, counts=True, **reading).n
     n = require_count("rows", rows, least=2, most=limits.ROWS)
     request.caution(after := request.admit(schema, n))
-    print(forecast(request, schema, n, outcome_sds, treated_share))
+    print(forecast(request, schema, n, outcome_sds, treated_share, assumptions))
     if after:
         print(
             f"The account, for {after.units}, would then have spent epsilon = {after.spent:.3g} of {after.epsilon:g}."

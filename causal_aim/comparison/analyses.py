@@ -38,8 +38,8 @@ def differences(sample: Sample) -> Floats:
 
 
 def coefficients(sample: Sample, outcome: int, *, logistic: bool) -> Floats:
-    """Of each treated arm and then each term, with the sandwich variance, in the rows that have the outcome."""
-    (y, weights), own = sample.outcome(outcome), np.vstack([sample.arms[1:], sample.z[1:]])
+    """Of the treatments and then each term, with the sandwich variance, in the rows that have the outcome."""
+    (y, weights), own = sample.outcome(outcome), np.vstack([sample.treatments, sample.z[1:]])
     if not weights.any():
         return np.full((2, len(own)), np.nan)
     # With the strata's means beside them, the slopes are those within the strata (Mundlak, 1978).
@@ -52,5 +52,5 @@ def coefficients(sample: Sample, outcome: int, *, logistic: bool) -> Floats:
     shown = slice(1, 1 + len(own))
     variances = inflation * sample.variances(inverse[shown] @ (design * weights * residuals))
     known = np.ptp(own[:, weights > 0], axis=1) > 0
-    known[: len(sample.arms) - 1] &= weights[sample.arms[0]].any()
+    known[: len(sample.treatments)] &= bool(sample.schema.treatment.dose or weights[sample.arms[0]].any())
     return np.where(known, [slopes[shown], variances], np.nan)

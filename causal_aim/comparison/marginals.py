@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from causal_aim.arrays import Floats, Integers
-from causal_aim.data.frames import labels_of
+from causal_aim.data.frames import columns_in, labels_of
 from causal_aim.data.rows import Rows
 from causal_aim.readable import readable
 from causal_aim.schema.columns import Label
@@ -33,16 +33,17 @@ class Cells:
         return np.bincount(self.codes(values), weights, len(self.titles)) / (weights.sum() or 1)
 
 
-def columns(rows: Rows) -> list[Floats]:
-    """The covariates, the treatment and the outcomes, with which the schema's names begin."""
-    return [*rows.x, rows.arm.astype(np.float64), *rows.outcomes]
+def columns(rows: Rows, schema: Schema) -> list[Floats]:
+    """The covariates, the treatment, the outcomes and their companions, with which the schema's names begin."""
+    count = len(schema.covariates) + 1 + len(schema.outcomes) + len(schema.companions)
+    return [column.values for column in columns_in(rows, schema)[:count]]
 
 
 def cells_of(rows: Rows, schema: Schema, count: int = _CELLS) -> list[Cells]:
     labels = labels_of(schema)
     return [
         _of_labels(name, values, labels[name], count) if name in labels else _of_numbers(name, values, count)
-        for name, values in zip(schema.names, columns(rows), strict=False)
+        for name, values in zip(schema.names, columns(rows, schema), strict=False)
     ]
 
 

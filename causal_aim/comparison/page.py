@@ -1,6 +1,7 @@
 """Gathers what the holder's page says."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -14,12 +15,14 @@ from causal_aim.inference.analysis import Analysis, analysis_of, estimates, gene
 from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Effect, Question
 from causal_aim.inference.means import SCALES
+from causal_aim.inference.questions import asked_of
 from causal_aim.readable import Display, from_to, rounded
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import contrast
 from causal_aim.report.axis import Axis
 from causal_aim.report.templates import filled, populations
 from causal_aim.schema import limits
+from causal_aim.schema.schema import Schema
 from causal_aim.tables.table import Table, rows_of
 
 _MOST_ROWS, _MOST_CELLS = 100_000, 10_000_000
@@ -46,13 +49,19 @@ def render(
     real = rows_of(table if table.n <= most else table.thinned(most / table.n))
     if len(real) < 2:
         raise InputError("the table has fewer than two rows with both a treatment and an outcome")
-    questions = {title: Question(estimand=name) for name, title in populations(schema).items()}
-    questions |= {f"{name} ({where.text})": Question(where=where) for name, where in schema.subgroups.items()}
+    questions = {
+        title: asked_of(schema, name, None, level, SCALES[0])[0]
+        for name, title in populations(schema).items()
+    }
+    first = next(iter(questions.values()))
+    questions |= {
+        f"{name} ({where.text})": replace(first, where=where) for name, where in schema.subgroups.items()
+    }
     analysis = analysis_of(release)
     drawn = lawful_rows(analysis, schema, copies, whole_rows(analysis, min(release.n, most)), rng)
     comparison = compare(real, drawn, schema, list(questions.values()), level)
     own = {title: _own(release, analysis, question, level, seed) for title, question in questions.items()}
-    arms = range(len(schema.treatment.arms) - 1)
+    arms = range(_contrasts(schema))
     asked = product(range(len(schema.outcomes)), questions, arms)
     lines = [
         Line(title + f", {pair.name}" * (len(arms) > 1), pair, own[title][outcome * len(arms) + arm])
@@ -83,7 +92,17 @@ def render(
         (f"{pair.group}: " * bool(schema.more_outcomes) + title, *map(_with_interval, (pair.real, effect)))
         for title, pair, effect in lines
     ]
-    return page, Display(rows, (f"Effects, with {100 * level:g}% intervals", "the real rows", "the release"))
+    notes = [
+        f"{own.column}: in its mean up to {own.bounds[1]:,.15g}." for own in schema.outcomes if own.event
+    ]
+    notes += [f"{own.column}: in levels." for own in schema.outcomes if own.ordered]
+    return page, Display(
+        rows, (f"Effects, with {100 * level:g}% intervals", "the real rows", "the release"), notes
+    )
+
+
+def _contrasts(schema: Schema) -> int:
+    return 1 if schema.treatment.dose else len(schema.treatment.arms) - 1
 
 
 def _own(
@@ -93,10 +112,17 @@ def _own(
     schema, where = release.schema, question.where.text if question.where else None
     try:
         found = estimates(
-            release, question.estimand, where, level, SCALES[0], False, seed=seed, analysis=analysis
+            release,
+            question.named or question.estimand,
+            where,
+            level,
+            SCALES[0],
+            False,
+            seed=seed,
+            analysis=analysis,
         )
     except InputError:
-        return [None] * len(schema.outcomes) * (len(schema.treatment.arms) - 1)
+        return [None] * len(schema.outcomes) * _contrasts(schema)
     return [effect if effect.known else None for effect in found]
 
 

@@ -1,7 +1,7 @@
 """Runs each analysis on the real rows and on every copy, and pools the copies."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,14 +70,23 @@ def compare(
 ) -> Comparison:
     """It holds one copy at a time."""
     terms, cells, two_ways = terms_of(real.x, schema), cells_of(real, schema), TwoWays(real, schema)
-    units = [(y[~np.isnan(y)].std() if not np.isnan(y).all() else 0) or 1.0 for y in real.outcomes]
+    units = [
+        (y[~np.isnan(y)].std() if not np.isnan(y).all() else 0) or 1.0
+        for y in real.outcomes[: len(schema.outcomes)]
+    ]
     binary = [j for j, outcome in enumerate(schema.outcomes) if outcome.binary]
+    # A dose without edges is parted in the same place in every table.
+    middle = np.median(real.outcomes[-1]) if schema.treatment.dose and not schema.treatment.edges else None
 
     def shares(rows: Rows) -> list[Floats]:
-        return [cut.shares(values, rows.weight) for cut, values in zip(cells, columns(rows), strict=True)]
+        return [
+            cut.shares(values, rows.weight) for cut, values in zip(cells, columns(rows, schema), strict=True)
+        ]
 
     def results(rows: Rows) -> list[Floats]:
-        sample = Sample(rows, schema, terms)
+        sample = Sample(
+            rows if middle is None else replace(rows, arm=rows.outcomes[-1] >= middle), schema, terms
+        )
         lines = [
             analyses.coefficients(sample, j, logistic=False) / [[u], [u**2]] for j, u in enumerate(units)
         ]
@@ -123,13 +132,16 @@ def compare(
 def _titles(schema: Schema, terms: Sequence[Term], questions: int) -> list[list[tuple[str, str]]]:
     """Each analysis's groups and names."""
     arms = [f"{schema.treatment.column} = {arm}" for arm in schema.treatment.arms[1:]]
-    names = [term.name for term in terms]
+    names, causes = (
+        [term.name for term in terms],
+        [schema.treatment.column] if schema.treatment.dose else arms,
+    )
     return [
         [("", name) for name in [*names, *(outcome.column for outcome in schema.outcomes)]],
         [(arm, name) for arm in arms for name in names],
-        [(outcome.column, name) for outcome in schema.outcomes for name in arms + names],
-        [(outcome.column, name) for outcome in schema.outcomes if outcome.binary for name in arms + names],
-        [(outcome.column, arm) for outcome in schema.outcomes for arm in arms * questions],
+        [(outcome.column, name) for outcome in schema.outcomes for name in causes + names],
+        [(outcome.column, name) for outcome in schema.outcomes if outcome.binary for name in causes + names],
+        [(outcome.column, arm) for outcome in schema.outcomes for arm in causes * questions],
     ]
 
 

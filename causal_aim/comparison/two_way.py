@@ -36,6 +36,7 @@ class TwoWays:
 
     def __init__(self, real: Rows, schema: Schema) -> None:
         cells, count = cells_of(real, schema, _CELLS), len(schema.covariates)
+        self._schema = schema
         self._kept = [*range(min(count, MOST_COVARIATES)), *range(count, len(cells))]
         self._cells: Sequence[Cells] = [cells[j] for j in self._kept]
         self._starts = np.cumsum([0, *(len(cut.titles) for cut in self._cells)])
@@ -67,7 +68,7 @@ class TwoWays:
         size = self._starts[-1]
         total = np.zeros((size, size))
         for block in rows.blocks(_BLOCK_ROWS):
-            values, indicators = columns(block), np.zeros((size, len(block)))
+            values, indicators = columns(block, self._schema), np.zeros((size, len(block)))
             for j, cut, start in zip(self._kept, self._cells, self._starts, strict=False):
                 indicators[start + cut.codes(values[j]), np.arange(len(block))] = np.sqrt(block.weight)
             total += indicators @ indicators.T

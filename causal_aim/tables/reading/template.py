@@ -28,7 +28,8 @@ _TEMPLATE = """\
 #
 # Replace each null with a bound and each empty list with labels. Values out of bounds are clipped.
 # Numbers that are only codes, and a 0/1 outcome, take categories in place of bounds.
-# Delete identifiers, free text, and all that was measured after the treatment.
+# Delete from the covariates identifiers, free text, all that was measured after the treatment, and any column that
+# another key names.
 {labels_note}
 treatment: {treatment}
 {outcomes}
@@ -56,6 +57,15 @@ covariates:
 # then needs no covariates.
 # For several arms, list them: treated: [1, 2].
 # Add missing_at_random: true to an outcome whose blanks the covariates and the arm explain.
+#
+# Other designs:
+# outcome: {{column: days, bounds: [0, 1825], event: {{column: died}}}}  # a censored time, followed to the upper bound
+# outcome: {{column: health, categories: [poor, fair, good]}}  # ordered as listed
+# outcome: {{column: pay, bounds: [0, 9000], before: old_pay}}  # two periods in one row
+# period: {{column: year, before: 2010, after: 2012}}  # two periods in rows of their own
+# treatment: {{column: offer, received: {{column: took, categories: [0, 1]}}}}  # an instrument
+# treatment: {{column: dose, bounds: [0, 30], edges: [5, 10]}}  # a dose; edges are optional, and add a curve
+# cluster: {{column: village}}  # rows that were assigned or sampled together
 """
 _STRATA = "{start}strata: {{column: {name}}}  # sites or blocks, within which to compare; no value of it is published"
 _LABELS_NOTE = """\
@@ -138,7 +148,9 @@ def _entry(start: str, labelled: bool, codebook: Codebook) -> str:
 def _outcome(name: str, labelled: bool, codebook: Codebook) -> str:
     entry = _entry(f"column: {_quoted(name)}, ", labelled, codebook)
     return (
-        entry + f"{';' if codebook.labels else '  #'} list two, the event second, as in [no, yes]" * labelled
+        entry
+        + f"{';' if codebook.labels else '  #'} list them in order, as in [no, yes] or [poor, fair, good]"
+        * labelled
     )
 
 
