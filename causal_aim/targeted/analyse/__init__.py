@@ -51,7 +51,7 @@ class TargetedAnalysis:
             )
         together = family(self._schema, question, first.versus, first.scale) if simultaneous else []
         together = list(dict.fromkeys([*together, *contrasts]))
-        means, cautions = Readings(self.record, self._schema, answer.means).asked(question, together)
+        means, cautions = Readings(self.record, self._schema, self._n, answer.means).asked(question, together)
         critical = means.critical_value(together, question.level) if simultaneous else None
         return [
             self._explained(means.effect(c, question.level, critical), answer, c, cautions[c.outcome])
@@ -81,7 +81,9 @@ class TargetedAnalysis:
             return curves.trends(self.record, self._schema, outcome, question.level)
         answer = answer_to(question, self.record, self._schema, self.synthesiser)
         draw = curves.survival if table == SURVIVAL else curves.shares
-        return draw(Readings(self.record, self._schema, answer.means), outcome, question.level, simultaneous)
+        return draw(
+            Readings(self.record, self._schema, self._n, answer.means), outcome, question.level, simultaneous
+        )
 
     def copies(self, count: int, rows: int, rng: np.random.Generator) -> Iterator[Copy]:
         return self.synthesiser.copies(count, rows, rng, self._subgroup)

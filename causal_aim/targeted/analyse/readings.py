@@ -23,6 +23,7 @@ SHARE = Outcome(column="", categories=(0, 1))
 class Readings:
     record: Record
     schema: Schema
+    n: int
     means: Means
 
     def rows_of(self, outcome: int) -> Floats:
@@ -33,8 +34,8 @@ class Readings:
         return np.eye(len(self.record.curve_of(outcome).points), len(self.means.values), start)
 
     def survival(self, outcome: int) -> Survival:
-        curve, shares = self.record.curve_of(outcome), self.record.shares.values
-        return Survival(self.schema.outcomes[outcome], curve, self.means, self.rows_of(outcome), shares)
+        curve, people = self.record.curve_of(outcome), self.n * self.record.shares.values
+        return Survival(self.schema.outcomes[outcome], curve, self.means, self.rows_of(outcome), people)
 
     def with_errors(
         self, outcomes: Sequence[Outcome], figures: Linear, kind: type[ArmMeans] = ArmMeans

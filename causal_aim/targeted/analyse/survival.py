@@ -26,11 +26,14 @@ _PAST_HORIZON = (
 
 
 class Survival:
-    """The curve's points are these `rows` of the `means`. Between them it has the pooled curve's shape."""
+    """The curve's points are these `rows` of the `means`. Between them it has the pooled curve's shape.
 
-    def __init__(self, outcome: Outcome, curve: Curve, means: Means, rows: Floats, shares: Floats) -> None:
+    Each arm has so many `people`.
+    """
+
+    def __init__(self, outcome: Outcome, curve: Curve, means: Means, rows: Floats, people: Floats) -> None:
         assert curve.censoring and curve.pooled
-        self._means, self._rows, self._shares = means, rows, shares / shares.sum()
+        self._means, self._rows, self._shares = means, rows, people / people.sum()
         self._integer, self._followed, self._horizon = (
             outcome.integer,
             curve.censoring.followed,
@@ -41,9 +44,12 @@ class Survival:
         self._ends, falls = np.r_[start, curve.pooled.times], curve.pooled.falls
         self._fallen = np.cumsum(np.r_[0, falls.values])
         variances = np.diff(np.interp(self._times, self._ends, np.cumsum(np.r_[0, falls.errors**2])))
-        self._bends = np.minimum(
-            np.hypot(_BEND[0], np.sqrt(variances) / 2 / np.diff(self._passed(self._times))), _BEND[1]
-        )
+        fallen = np.diff(self._passed(self._times))
+        bends = np.minimum(np.hypot(_BEND[0], np.sqrt(variances) / 2 / fallen), _BEND[1])
+        falls = np.maximum(-np.diff(self._heights, axis=0, prepend=1), fallen[:, None] / 2)
+        # Midway through each interval: how far all the arms may leave the pooled shape, and each one by chance.
+        own = np.sqrt(falls / people / 4)[..., None] * np.eye(len(people))
+        self._midway = np.concatenate([(bends[:, None] * falls)[..., None], own], axis=2)
         sums = -np.log(np.r_[1, self._heights @ self._shares].clip(1e-3, 1))
         self._late, self._usual = (
             max(sums[-1] - sums[k], 0) / (self._horizon - self._times[k]) for k in (len(curve.points) // 2, 0)
@@ -68,17 +74,19 @@ class Survival:
 
     def _weights(self, times: Floats) -> Floats:
         """For each time: those of 1 and of each point, how far it is into each interval, and how far past the last."""
-        passed, knots = self._passed(times), self._passed(self._times)
-        straight = np.transpose([np.interp(passed, knots, own) for own in np.eye(len(self._times))])
+        straight, even = (
+            np.transpose([np.interp(of(times), of(self._times), own) for own in np.eye(len(self._times))])
+            for of in (self._passed, np.asarray)
+        )
         past = np.maximum(times - self._horizon, 0)[:, None]
-        bends = 4 * straight[:, 1:] * straight[:, :-1]
+        bends = 2 * np.sqrt(np.maximum(*(own[:, 1:] * own[:, :-1] for own in (straight, even))))
         return np.hstack([straight * np.exp(-self._late * past), bends, -np.expm1(-self._usual * past)])
 
     def _linear(self, weights: Floats) -> Linear:
         constant, points, bends, beyond = np.split(weights, [1, len(self._times), -1], axis=1)
-        falls, last = -np.diff(self._heights, axis=0, prepend=1), self._heights[-1].clip(0, 1)
+        last = self._heights[-1].clip(0, 1)
         errors = [
-            np.einsum("tq,qk->tkq", self._bends * bends, falls).reshape(-1, len(falls)),
+            np.einsum("tq,qke->tkqe", bends, self._midway).reshape(len(bends) * len(last), -1),
             np.kron(beyond, np.column_stack([_BEYOND[0] * last, _BEYOND[1] * np.diag(last)])),
         ]
         notes = (_PAST_HORIZON.format(rounded(self._horizon)),) * bool(beyond.any())

@@ -77,9 +77,9 @@ def close(
         wanted = shares.heterogeneity * float(np.clip(headroom(many, models) ** 1.3, 1, 10))
         refinement = measure_refinement(many, replace(scorer, estimand="ate"), fit, people.spare(wanted))
     if refinement and calibration:
-        share = people.spare(shares.imbalance)
+        share = people.spare(shares.imbalance * models.stake)
         imbalance = measure_imbalance(featured, scorer, calibration, refinement.errors, share)
-        confounding = confounding + imbalance.bias
+        confounding = confounding + imbalance.bias * models.stake**2
     setting = Setting(
         arms=arms,
         confounding=confounding,

@@ -97,6 +97,9 @@ def timed(
             label=lambda rows: 1 * (rows.outcomes[places[1]] == 0),
             shares=np.array([1 - lost, lost]),
             on_arms=True,
+            stake=float(
+                np.clip(2 * (1 - follow_up.events / max(1 - surviving[-1], 1e-9)), 0.1, 1)
+            ),  # by unseen events
             known=lost < max(_CLEAR_SDS * noise, _LEAST_CENSORED),
             follow_up=follow_up,
         ),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -21,6 +22,7 @@ from causal_aim.targeted.questions.regressions import mapped
 from causal_aim.targeted.record import Means
 
 _FOR_SIZES = 0.04  # of the share, for the populations' sizes: three times as much for subgroups
+_UNLIKE = 0.25  # the part by which a curve's components may differ from that forecast
 _FOR_CELLS = 0.88  # of the rest, for the contrasts within cells
 
 
@@ -81,7 +83,23 @@ def _measure_ingredients(
         share=share,
     )
     inverse = block_diag(*map(np.linalg.inv, metrics))
-    return [own.mapped(inverse) for own in moments]
+    return [_steadied(own, points, people.size).mapped(inverse) for own in moments]
+
+
+def _steadied(moments: Moments, points: Points, people: float) -> Moments:
+    """A curve's components are about uncorrelated, and alike but for their importance. Noise in so many products would
+    pass for variance, so they are drawn towards that.
+    """
+    count, importance, owners = len(points), points.all("importance"), points.owners
+    scales = np.outer(importance, importance)[..., None, None]
+    blocks = moments.sampling.reshape(count, -1, count, len(moments.mean) // count).swapaxes(1, 2) / scales
+    weights = (owners[:, None] == owners) * importance**4
+    usual = np.einsum("ij,ik,kkab->ijab", np.eye(count), weights / weights.sum(axis=1, keepdims=True), blocks)
+    spread = _UNLIKE * scales / people / points.count / (len(points.scorer.shares) - 1)
+    curved = np.isin(owners, list(points.curves))
+    trust = spread**2 / (spread**2 + moments.sampling_sd**2 * (curved[:, None] | curved)[..., None, None])
+    blocks = (usual + trust * (blocks - usual)) * scales
+    return replace(moments, sampling=blocks.swapaxes(1, 2).reshape(moments.sampling.shape))
 
 
 def _typical_length(points: Points, which: Sequence[int | None], sizes: list[Size]) -> float:

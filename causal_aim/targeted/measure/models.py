@@ -84,8 +84,13 @@ class Models:
 
     @property
     def confounded(self) -> bool:
-        """Whether any choice, of an arm or of having an outcome, may depend on the covariates."""
-        return bool(self.gains[self.choices].any())
+        """Whether any choice, of an arm, of having an outcome or of being followed, may depend on the covariates."""
+        return self.stake > 0
+
+    @property
+    def stake(self) -> float:
+        """The largest of those that are fitted."""
+        return max(r.stake * (not r.known) for r in self.regressions if isinstance(r, Choice))
 
     @property
     def log_odds(self) -> float:

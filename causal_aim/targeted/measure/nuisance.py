@@ -71,15 +71,17 @@ def fit_nuisance(
             sample, models, part**0.75 * share(models, kept + (not earlier) * shares.correlations), earlier
         )
 
-    may_miss = strata or (models.confounded and models.features.grid.columns)
-    if may_miss and signal(sample, models) / models.propensity.peak**2 > _SIGNAL_TO_SEARCH:
+    stake = 1 if strata else models.stake * bool(models.features.grid.columns)
+    if stake * signal(sample, models) / models.propensity.peak**2 > _SIGNAL_TO_SEARCH:
         linear, fit, left = _searched(sample, models, on_sample, cells, strata, shares)
     else:
         linear = fit = on_sample(models, 0, None).fit()
         left = 0.0
     if part < 1:
         fit = descent(many, fit.models, share(fit.models, 0), fit).fit()
-    return Nuisance(people=many if part < 1 else sample, cells=cells, fit=fit, linear=linear, left=left)
+    return Nuisance(
+        people=many if part < 1 else sample, cells=cells, fit=fit, linear=linear, left=stake * left
+    )
 
 
 def _searched(

@@ -27,12 +27,16 @@ _CORRECTION_ERROR = 0.6  # the relative error of what is added back for the clip
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Moments:
-    """The mean of a vector, and its covariance from sampling, from noise and from clipping."""
+    """The mean of a vector, and its covariance from sampling, from noise and from clipping.
+
+    Each entry of the first has the error `sampling_sd`, as it was measured.
+    """
 
     mean: Floats
     sampling: Floats
     noise: Floats
     clipping: Floats
+    sampling_sd: float = 0.0
 
     def mapped(self, matrix: Floats) -> "Moments":
         return Moments(
@@ -108,6 +112,7 @@ def measure_moments(
         Moments(
             mean=mean + correction,
             sampling=square / people.size,
+            sampling_sd=radius * sd / people.size,
             noise=sd**2 * identity,
             clipping=np.outer(correction, correction) * _CORRECTION_ERROR**2 + np.diag(variance * parts**2),
         )

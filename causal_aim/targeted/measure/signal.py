@@ -41,7 +41,7 @@ def fit_share(people: People, models: Models, room: float, within: bool) -> floa
     noise = _SCORE_NOISE * radius * peak * _WITHIN_CELLS**within * people.sampled**0.5 / people.ease
     bias = _FIT_BIAS * peak / headroom(people, models) ** 4
     # A fit needs less if it only lowers the variance, or if there is little to fit.
-    needed = (1 if models.confounded else 1 / 3) * (1 if models.width > 1 else 1 / 2)
+    needed = max(models.stake, 1 / 3) * (1 if models.width > 1 else 1 / 2)
     return needed * float(fit[np.argmin(noise**2 / (room - fit) + bias / fit**2)])
 
 

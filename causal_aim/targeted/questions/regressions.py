@@ -31,13 +31,17 @@ def mapped(matrix: Floats, values: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Choice:
-    """A multinomial logit of each row's `label`, which has these `shares`. A `known` one has no slopes to fit."""
+    """A multinomial logit of each row's `label`, which has these `shares`. A `known` one has no slopes to fit.
+
+    Its `stake` is how much bias its error can bring, beside a propensity's.
+    """
 
     label: Callable[[Rows], Integers]
     shares: Floats
     on_arms: bool = False
     known: bool = False
     seen: float = 1.0
+    stake: float = 1.0
 
     @property
     def size(self) -> int:
