@@ -23,6 +23,7 @@ _SIGNAL_TO_SEARCH = 25  # the rarest arm's signal below which no search could se
 _SIGNALS_TO_REFIT = (90, 90, 2000)  # a table may have a refit for each of these that its signal passes
 _KEPT_FOR_SCORES = 0.2  # of the budget: no refit is begun that would leave less
 _KEPT_FOR_REFIT = 0.15  # of the budget, for each refit that may follow
+_LEAST_ROOM = 0.1  # of what remains: a tiny table's histograms may leave less than the later steps ask for
 _LEAST_REFIT = 0.12  # of the budget: with less, a refit is not worth while
 _LEFT_AFTER_REFIT = 0.12  # the part of the confounding found that a refit may leave unseen
 _MOST_LEFT_SDS = 3.0  # but no more than so many standard deviations of the search's noise
@@ -51,7 +52,7 @@ def fit_nuisance(
     part, numbers = sample.table.n / many.table.n, count(1)
 
     def share(models: Models, kept: float) -> float:
-        room = sample.remaining - shares.closing - kept
+        room = max(sample.remaining - shares.closing - kept, _LEAST_ROOM * sample.remaining)
         return min(fit_share(sample, models, room, bool(cells)), shares.fit)
 
     def descent(people: People, models: Models, share: float, earlier: Fit | None) -> Descent:
