@@ -148,7 +148,7 @@ class Distribution:
         """Noise in wide empty stretches would pass for a long tail.
 
         So the last rows on each side, which are too few to count, thin out smoothly from the bulk. A cell there keeps
-        its own mass only if that is clear.
+        its own mass only if that is clear. The rows that would lie past a bound stay in its last cell.
         """
         masses, cuts = self._mean.copy(), self._cuts
         centre = min(int(np.searchsorted(np.cumsum(onto_simplex(masses)), 1 / 2)), len(masses) - 1)
@@ -162,7 +162,7 @@ class Distribution:
             beyond = np.cumsum((masses[cells] * ~clear[cells])[::-1])[::-1]
             if len(few := np.flatnonzero(beyond < min(_TAIL_SDS * sd, 0.15))):
                 distances, tail = np.abs(ends[few[0] :] - middle) + 1e-300, cells[few[0] :]
-                shape = -np.diff((distances[0] / distances) ** _TAIL_INDEX)
+                shape = -np.diff(np.r_[(distances[0] / distances[:-1]) ** _TAIL_INDEX, 0])
                 masses[tail] = masses[tail] * clear[tail] + max(beyond[few[0]], 0) * shape
         # A negative mass is taken from its neighbours, which the noise that made it has raised.
         heights = np.r_[0, np.cumsum(masses)]
