@@ -111,6 +111,17 @@ class Basis:
         return mixing * [term.sd for term in self.terms]
 
     @cached_property
+    def noise_gains(self) -> Floats:
+        """Each function's noise, over its term's. A label that the noise hides has a term with less than its stated
+        standard deviation, which the `mixing` makes up for.
+        """
+        if isinstance(self.column, Numeric) or len(self.terms) < 2:
+            return np.ones(len(self.terms))
+        shares, sds = np.transpose([(max(term.mean, _LEAST_SHARE), term.sd) for term in self.terms])
+        squares = self.mixing**2
+        return np.sqrt(squares.sum(axis=1) / (squares @ (shares * (1 - shares) / sds**2)))
+
+    @cached_property
     def shares(self) -> Floats:
         return np.bincount(self.cells, self.marginal.masses).astype(np.float64)
 

@@ -1,7 +1,8 @@
 """The posterior of the correlations between the columns' functions, from the Gram matrix and the two-way tables.
 
-Most pairs of columns are nearly unrelated, and a few are closely linked. So each pair has a strength of its own, with a
-prior that is fitted to all the pairs. A copy draws each pair's strength, and then its correlations.
+Many columns may share a few factors. Beyond those, most pairs are nearly unrelated, and a few are closely linked. So
+each pair has a strength of its own, with a prior that is fitted to all the pairs. A copy draws the factors, each pair's
+strength, and then its correlations.
 """
 
 from collections.abc import Sequence
@@ -12,13 +13,14 @@ from scipy.special import softmax
 
 from causal_aim.arrays import Floats, Integers
 from causal_aim.inference.normal import correlation_root
+from causal_aim.targeted.posterior.factors import Factors
 from causal_aim.targeted.record import Estimates, Links, Pair
 from causal_aim.targeted.tabulation import Basis
 
 _STRENGTHS = np.geomspace(0.02, 2, 12)[:, None]  # the root of the sum of a pair's squared correlations
 _USUAL, _PRIOR_PAIRS = 0.12, 6  # before any pair is seen: the median strength, as if from so many
 _LEAST_EIGENVALUE = 0.4  # times the length of the error in a row of the matrix
-_ROUNDS = 12
+_ROUNDS, _TURNS = 12, 3
 _UNSEEN = 1e3  # the error of what a table does not show
 _MISFIT = 0.03  # the part by which a line's correlation may differ from what its cells imply
 _MARGINS = 1.15  # what the error in the marginals adds to a table's noise
@@ -36,17 +38,18 @@ class Correlations:
         ends = np.cumsum([0, *(len(basis.sizes) for basis in bases)])
         self.spans = [np.arange(*span) for span in pairwise(ends)]
         self.of_terms, self.mixing = np.zeros(len(links.terms), np.int64), np.eye(len(links.terms))
+        gains = np.ones(len(links.terms))
         for basis, span in zip(bases[:covariates], self.spans, strict=False):
             self.of_terms[basis.places] = span[: len(basis.places)]
             self.mixing[np.ix_(basis.places, basis.places)] = basis.mixing
+            gains[basis.places] = basis.noise_gains
         self.unmixing = np.linalg.inv(self.mixing)
 
         owners, terms = np.repeat(np.arange(len(bases)), np.diff(ends)), np.ix_(self.of_terms, self.of_terms)
         values, errors = np.zeros((ends[-1], ends[-1])), np.full((ends[-1], ends[-1]), _UNSEEN)
-        # A function is about as well known as its term.
         values[terms], errors[terms] = (
             self.mixing @ links.correlations.values @ self.mixing.T,
-            links.correlations.errors,
+            links.correlations.errors * np.outer(gains, gains),
         )
         linked = np.zeros(values.shape, dtype=bool)
         linked[terms] = True
@@ -64,29 +67,58 @@ class Correlations:
         self._pairs = np.unique(
             owners[self._free[0]] * len(bases) + owners[self._free[1]], return_inverse=True
         )[1]
-        sizes = np.prod(np.concatenate([basis.sizes for basis in bases])[np.array(self._free)], axis=0)
-        priors = _STRENGTHS**2 * sizes / np.bincount(self._pairs, sizes)[self._pairs]
+        sizes = np.concatenate([basis.sizes for basis in bases])
+        products = np.outer(sizes, sizes)[self._free]
+        priors = _STRENGTHS**2 * products / np.bincount(self._pairs, products)[self._pairs]
         totals = priors + self._errors**2
         self._kept = np.ones_like(priors) if links.shrunk else priors / totals
-        self._chances = _chances(-(self._values**2 / totals + np.log(totals)) / 2, self._pairs)
+        self._fit(totals, sizes)
         # Noise alone must not leave a sum of the terms with no variance.
-        variances = np.sum(self._chances[:, self._pairs] * self._kept, axis=0) * self._errors**2
+        variances = self._expected(self._kept) * self._errors**2
         self._least = float(
             np.clip(_LEAST_EIGENVALUE * np.sqrt(variances.sum() / max(len(links.terms), 1)), 1e-3, 0.4)
         )
 
     def mean(self) -> Floats:
-        return self._matrix(self._values * np.sum(self._chances[:, self._pairs] * self._kept, axis=0))
+        shared = self._factors.products[self._free]
+        return self._matrix(shared + self._expected(self._kept) * (self._values - shared))
 
     def draw(self, rng: np.random.Generator) -> Floats:
+        shared = self._factors.draw(rng)[self._free]
         strengths = np.sum(self._chances.cumsum(axis=0)[:-1] < rng.random(self._chances.shape[1]), axis=0)
         kept = self._kept[strengths[self._pairs], np.arange(len(self._pairs))]
-        return self._matrix(rng.normal(kept * self._values, np.sqrt(kept) * self._errors))
+        return self._matrix(rng.normal(shared + kept * (self._values - shared), np.sqrt(kept) * self._errors))
+
+    def _fit(self, totals: Floats, sizes: Floats) -> None:
+        """The factors and the pairs' strengths in turn. `totals` are the variances about the factors, by strength."""
+
+        def chances(squares: Floats) -> Floats:
+            return _chances(-(squares / totals + np.log(totals)) / 2, self._pairs)
+
+        def beside(factors: Factors) -> Floats:
+            misses = self._values - factors.products[self._free]
+            return chances(misses**2 + factors.variances[self._free])
+
+        self._chances = chances(self._values**2)
+        self._factors = Factors.leading(self._filled(self._expected(self._kept) * self._values))
+        self._chances = beside(self._factors)
+        for _ in range(_TURNS):
+            precisions = self._filled(self._expected(1 / totals))
+            self._factors = self._factors.refitted(self._filled(self._values), precisions, sizes)
+            self._chances = beside(self._factors)
+
+    def _expected(self, by_strength: Floats) -> Floats:
+        return np.sum(self._chances[:, self._pairs] * by_strength, axis=0)
+
+    def _filled(self, values: Floats) -> Floats:
+        matrix = np.zeros(self.linked.shape)
+        matrix[self._free] = matrix.T[self._free] = values
+        return matrix
 
     def _matrix(self, values: Floats) -> Floats:
         """Those between the terms are made positive definite."""
-        matrix, terms = np.eye(len(self.linked)), np.ix_(self.of_terms, self.of_terms)
-        matrix[self._free] = matrix.T[self._free] = values.clip(-1, 1)
+        matrix = np.eye(len(self.linked)) + self._filled(values.clip(-1, 1))
+        terms = np.ix_(self.of_terms, self.of_terms)
         root = correlation_root(matrix[terms], least=self._least)
         matrix[terms] = root @ root.T
         return matrix

@@ -13,7 +13,7 @@ from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Question
 from causal_aim.schema.columns import Categorical, Numeric
 from causal_aim.targeted.posterior.columns import lines_of
-from causal_aim.targeted.record import NOISE, SAMPLING, Marginal
+from causal_aim.targeted.record import NOISE, Marginal
 from tests.records import edited, release_of, study
 
 
@@ -48,7 +48,7 @@ def changed(made, x=None, y=None, **columns):
 def test_doubleml_on_the_copies_gives_the_releases_answer(n, noise):
     release = release_of(study(n, slope=0.5), noise)
     np.random.seed(0)  # noqa: NPY002 - DoubleML draws its folds from the global generator
-    tables = (copy.join(copy.pop("town").str.get_dummies()) for copy in release.sample(10, seed=0))
+    tables = (copy.join(copy.pop("town").str.get_dummies()) for copy in release.sample(seed=0))
     fits = [
         DoubleMLIRM(DoubleMLData(table, "y", "t"), LinearRegression(), LogisticRegression(), n_folds=2).fit()
         for table in tables
@@ -60,12 +60,18 @@ def test_doubleml_on_the_copies_gives_the_releases_answer(n, noise):
     # A copy's estimate is off by the release's noise, and by the sampling error that its analysis reports.
     variances = own.shares[NOISE] * own.std_error**2 + errors**2
     assert_varies(values, own.value, np.sqrt(variances))
-    # For its residuals' size, that error is the real rows', so the arms overlap as the real ones do.
-    sizes = [np.mean([fit.nuisance_loss[name] for name in ("ml_g0", "ml_g1")]) for fit in fits]
-    real = own.shares[SAMPLING] ** 0.5 * own.std_error / analysis_of(release).record.outcomes[0].residual_sd
-    assert np.median(errors / sizes) == pytest.approx(real, rel=0.25)
     # The pooled variance counts sampling twice. With more noise it has no bound, as a copy may draw a long tail.
     assert noise > 0.01 or theirs.std_error / own.std_error < 2.3
+
+
+def test_the_copies_arms_overlap_as_the_real_ones_do():
+    def mean_weight(rows):
+        design = np.vstack([rows.x[:4], rows.x[4] == np.arange(6)[:, None]]).T
+        return np.mean(1 / LogisticRegression().fit(design, rows.arm).predict_proba(design).clip(0.01))
+
+    made = study(1000, slope=0.5)
+    weights = [mean_weight(copy) for copy in copies(release_of(made, 0.08), 20)]
+    assert np.median(weights) == pytest.approx(mean_weight(made.rows), rel=0.15)
 
 
 def test_the_copies_carry_the_att_and_a_named_subgroups_effect():
@@ -116,7 +122,7 @@ def test_each_arm_has_its_share_and_each_outcome_its_effects_with_their_errors()
 
 
 def test_the_arms_shares_and_the_outcomes_levels_vary_between_copies_by_their_errors():
-    """The level is the marginal's. With the effects, it gives each arm's mean."""
+    """The level is the marginal's, with its noise. A copy's own analysis adds the sampling error."""
     made = study(3000, arms=3, outcomes=2, randomised=True)
     release = release_of(made, 0.05)
     record, drawn = analysis_of(release).record, copies(release, 60)
@@ -127,7 +133,7 @@ def test_the_arms_shares_and_the_outcomes_levels_vary_between_copies_by_their_er
         assert_varies([np.mean(copy.arm == arm) for copy in drawn], share, error)
     for j in (-2, -1):
         stated = lines_of(made.schema.described[j], record.marginals[j], release.n)
-        assert_varies([copy.outcomes[j].mean() for copy in drawn], stated.values[-1], stated.errors[-1])
+        assert_varies([copy.outcomes[j].mean() for copy in drawn], stated.values[-1], stated.noise[-1])
 
 
 def test_without_levels_the_outcome_keeps_its_own():
@@ -174,9 +180,9 @@ def test_numbers_labels_and_blanks_keep_their_correlations():
     made = study(20_000)
     x = made.rows.x.copy()
     x[2], x[3] = x[2] > 0.5, np.where(x[0] + x[3] > 1.4, np.nan, x[3])
-    made = changed(made, x, x2={"integer": True}, x3={"complete": False})
+    made = changed(made, x, x2={"integer": True, "bounds": (0, 1)}, x3={"complete": False})
     (copy,) = copies(release_of(made, 1e-4), 1)
-    assert correlations(copy.x) == pytest.approx(correlations(x), abs=0.04)
+    assert correlations(copy.x) == pytest.approx(correlations(x), abs=0.03)
     assert np.isnan(copy.x).mean(axis=1) == pytest.approx(np.isnan(x).mean(axis=1), abs=0.002)
 
 

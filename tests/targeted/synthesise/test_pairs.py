@@ -1,5 +1,7 @@
 """From real releases: the copies' two-way tables, their marginals, and what least squares finds in them."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ import causal_aim as ca
 from causal_aim.inference.analysis import analysis_of
 from causal_aim.synthesis.junction import Elimination, JunctionTree
 from causal_aim.synthesis.pgm import Targets, fit
+from causal_aim.targeted.posterior.links import Posterior
 
 N = 8000
 WIDE = {"bounds": [-20, 20]}
@@ -62,6 +65,22 @@ def test_labels_are_linked_whatever_their_order(rng):
     b = np.where(rng.random(N) < 0.9, np.array([3, 0, 4, 1, 5, 2])[a], rng.integers(6, size=N))
     frame, release = released(rng, 2, a=a, b=b, u=rng.standard_normal(N))
     assert max(distance(frame, copy, "a", "b") for copy in release.sample(4, seed=0)) < 0.08  # unlinked: 0.68
+
+
+def test_many_labels_that_share_a_cause_keep_their_links_though_few_pairs_are_measured(rng):
+    cause = rng.random(N // 2) < 0.3
+    columns = {f"g{k}": np.where(cause, 2, rng.integers(2, size=N // 2)) for k in range(10)}
+    frame, release = released(rng, 1, **columns)
+    assert len(analysis_of(release).record.pairs) < 5
+    pairs, copies = list(combinations(columns, 2)), release.sample(4, seed=0)
+    assert np.mean([distance(frame, copy, *pair) for copy in copies for pair in pairs]) < 0.09
+
+
+def test_labels_that_the_noise_hides_bring_no_links_of_their_own(rng):
+    site = rng.choice(30, N // 2, p=np.r_[np.full(10, 0.099), np.full(20, 0.0005)])
+    _, release = released(rng, 1, site=site, **{f"g{k}": rng.integers(2, size=N // 2) for k in range(6)})
+    law = Posterior(analysis_of(release).record, release.schema, release.n).correlations
+    assert np.abs(law.mean()[np.ix_(law.spans[0], np.concatenate(law.spans[1:7]))]).max() < 0.1
 
 
 def test_with_no_noise_a_chain_of_labels_is_the_graphical_model_that_mbi_fits(rng):
