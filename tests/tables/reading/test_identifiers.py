@@ -43,6 +43,15 @@ def test_an_unlisted_id_that_repeats_is_refused_until_the_schema_says_what_a_per
     assert read(tmp_path / "table")[0] == 4
 
 
+def test_an_id_that_is_only_the_cluster_is_refused_likewise(read, plain, spec):
+    frame = plain.assign(id=[1, 2, 3, 4, 2])
+    spec["cluster"] = {"column": "id"}
+    with pytest.raises(InputError, match=REFUSAL):
+        read(frame)
+    spec["person"] = "row"
+    assert read(frame)[0] == 5
+
+
 @pytest.mark.parametrize(
     "ids", [["a", "", " ", "NA", "NA"], [1, None, None, -9, -9], [2**60 + k for k in range(5)]]
 )
