@@ -12,8 +12,11 @@ from itertools import product
 
 import numpy as np
 
-from causal_aim.data.rows import Rows
 from causal_aim.schema.columns import Categorical
+from causal_aim.tables.reading.cells import Place
+from causal_aim.tables.reading.roles import Roles
+from causal_aim.tables.reading.source import places
+from causal_aim.tables.reading.tally import Tally
 from causal_aim.tables.table import MemoryTable
 
 _NORMS = {"gaussian": 2, "laplace": 1, "exponential": np.inf}
@@ -21,29 +24,30 @@ _NORMS = {"gaussian": 2, "laplace": 1, "exponential": np.inf}
 
 def kind_of(charge):
     """A query is the same code in every round, and for every population."""
-    return re.sub(r" \d+(\.\d+)?| of at[etco]( in subgroup .*)?", "", charge.name)
+    return re.sub(r" \d+(\.\d+)?| of (at[etco]|slope)( in subgroup .*)?", "", charge.name)
 
 
 def table_of(schema, n, people):
-    """From (row, copies) pairs. A row has the covariates, the arm, the outcomes and any stratum.
+    """From (row, copies) pairs. A row has the covariates, the treatment, the outcomes, their companions, and any
+    stratum and cluster.
 
-    Each person has as many such rows as they may, at the largest weight.
+    Each person has as many such rows as they may, at the largest weight. Every other one is of the other period, with
+    the opposite outcomes.
     """
     count, each = len(schema.covariates), schema.person.max_rows if schema.person else 1
-    rows = np.reshape(
-        [row for row, _ in people], (-1, count + 1 + len(schema.outcomes) + bool(schema.strata))
-    )
+    columns = (schema.treatment, *schema.outcomes, *schema.companions)
+    groups = [name for name, own in (("stratum", schema.strata), ("cluster", schema.cluster)) if own]
+    rows = np.reshape([row for row, _ in people], (-1, count + len(columns) + len(groups))).astype(float)
     values = np.repeat(rows, [copies * each for _, copies in people], axis=0)[-n * each :].T
-    size = values.shape[1]
-    rows = Rows(
-        values[:count],
-        values[count],
-        values[count + 1 :][: len(schema.outcomes)],
-        weight=np.full(size, schema.weights.bounds[1]) if schema.weights else None,
-        first=np.arange(size) % each == 0 if schema.person else None,
-        stratum=values[-1] if schema.strata else None,
-    )
-    return MemoryTable(schema, n, rows)
+    x, own, codes = np.split(values, [count, count + len(columns)])
+    named, place = {c.column: v for c, v in zip(columns, own, strict=True)}, np.arange(x.shape[1]) % each
+    for c in columns[1:] if schema.period else ():
+        named[c.column] = np.where(place % 2, sum(c.bounds) - named[c.column], named[c.column])
+    if schema.weights:
+        named[schema.weights.column] = np.full(len(place), schema.weights.bounds[1])
+    roles = Roles(schema, named, Tally(), Place(0, places(0)))
+    others = dict(zip(groups, codes, strict=True)) | {"first": place == 0 if schema.person else None}
+    return MemoryTable(schema, n, replace(roles.rows(x, slice(None)), **others)[roles.usable])
 
 
 @dataclass(frozen=True)
@@ -63,12 +67,14 @@ class Search:
         self._run, self._schema, self._n, self._rng = run, schema, n, rng
         self._first, self._answers, self._best = None, defaultdict(dict), {}
         self._values = [self._choices(column, numbers) for column in schema.covariates]
-        self._values.append([*map(float, range(len(schema.treatment.arms)))])
+        dose, arms = schema.treatment.dose, [*map(float, range(len(schema.treatment.arms)))]
+        self._values.append(self._grid(dose, numbers or ()) if dose else arms)
         blank = len(schema.outcomes) > 1 or schema.outcome.missing_at_random
-        for outcome in schema.outcomes:
-            low, *others = [0.0, 1.0] if outcome.binary else self._grid(outcome, numbers or ())
-            self._values.append([low, *[np.nan] * blank, *others])
-        self._values += [[0.0, 2.0, 1.0]] * bool(schema.strata)
+        for outcome in (*schema.outcomes, *schema.companions):
+            codes = [*map(float, range(len(outcome.categories or ())))]
+            low, *others = codes or self._grid(outcome, numbers or ())
+            self._values.append([low, *[np.nan] * (blank and outcome in schema.outcomes), *others])
+        self._values += [[0.0, 2.0, 1.0]] * (bool(schema.strata) + bool(schema.cluster))
 
     def climb(self, goals, steps, corners=32):
         """Each kind of query's largest movement. It stops once those that have `goals` reach them.
@@ -158,5 +164,5 @@ class Search:
         low, high = column.bounds
         values = np.sort(
             [*(low + (high - low) * np.r_[0, 0, 1, 1, 0.03, 0.06, np.linspace(0, 1, 11)]), *more]
-        )
+        ).clip(low, high)
         return (np.rint(values) if column.integer else values).tolist()

@@ -13,18 +13,24 @@ from causal_aim.harness.replay import Run
 from causal_aim.privacy.noise import SeededNoise
 from causal_aim.targeted import measure
 
-COLUMNS = ["u", "v", "g", "t", "y", "z", "w", "s"]
+COLUMNS = ["u", "v", "g", "t", "y", "z", "w", "s", "c", "e"]
 LAST = -1  # as a label or an arm
 NUMBERS = [-2, -50, -3, -1, -0.3, 0.3, 1, 3, 50, 2]  # for a search, which begins with the first and the last
 # Opposite corners, values past the bounds, blanks, rows in several cells, a stratum of their own, and nobody at all.
+# `c` is the cluster, and `e` is a design's own column: the event, what was received, the period or the earlier value.
 PEOPLE = [
-    [(2, 2, 0, LAST, 1e9, 1, 20, 0)] * 9,
-    [(2, 2, 0, LAST, -1e9, 0, 20, 0)] * 3,
-    [(-1e99, 1e99, LAST, 0, 1e9, 1, 1e9, "new")],
-    [(None, None, None, 0, None, None, 20, 1), (0, 0, 1, 0, 0, 0, 0, 1)][::-1],
-    [(-2, 2, 1, 0, 1e9, 1, 20, 1), (2, -2, 2, 1, -1e9, 0, 20, 2), (None, 0, LAST, LAST, 1e9, None, 20, 3)],
-    [(0, 0, 0, None, 3, 1, 1, 0)] * 4,
+    [(2, 2, 0, LAST, 1e9, 1, 20, 0, 0, 1), (2, 2, 0, LAST, 1e9, 1, 20, 0, 0, 0)] * 5,
+    [(2, 2, 0, LAST, -1e9, 0, 20, 0, 0, 1)] * 3,
+    [(-1e99, 1e99, LAST, 0, 1e9, 1, 1e9, "new", "new", 0)],
+    [(0, 0, 1, 0, 0, 0, 0, 1, None, 0), (None, None, None, 0, None, None, 20, 1, None, None)],
+    [
+        (-2, 2, 1, 0, 1e9, 1, 20, 1, 1, 0),
+        (2, -2, 2, 1, -1e9, 0, 20, 2, 2, 1),
+        (None, 0, LAST, LAST, 1e9, None, 20, 3, 3, 0),
+    ],
+    [(0, 0, 0, None, 3, 1, 1, 0, 0, 1)] * 4,
 ]
+LEVELS = 4  # of an ordered outcome
 
 
 def seeded(seed=0):
@@ -33,7 +39,10 @@ def seeded(seed=0):
 
 @dataclass(frozen=True)
 class Study:
-    """`design` is what confounds. `more` lists what the schema has beyond two numbers, a label and one outcome."""
+    """`design` is what confounds. `more` lists what the schema has beyond two numbers, a label and one outcome.
+
+    There, `levels` makes the second outcome ordered, an `amount` is received, and `paired` people have both periods.
+    """
 
     epsilon: float
     design: str = "line"
@@ -47,19 +56,30 @@ class Study:
     @property
     def schema(self):
         has, bounds = self.more.split(), {"bounds": [-self.bound, self.bound]}
-        outcomes = [{"column": "y", **bounds, "missing_at_random": "blanks" in has}]
+
+        def chosen(**options):
+            return {key: entry for word in has for key, entry in options.get(word, {}).items()}
+
+        levels = {"categories": list(range(LEVELS))}
+        kind = chosen(time={"bounds": [0, self.bound], "event": "e"}, ordered=levels) or bounds
+        first = {"column": "y", "missing_at_random": "blanks" in has} | kind | chosen(before={"before": "b"})
+        second = {"column": "z", "categories": [0, 1]} | chosen(before={"before": "a"}, levels=levels)
+        arms = chosen(dose=bounds, bands={**bounds, "edges": np.arange(0.5, self.arms - 1).tolist()})
+        arms = arms or {"control": 0, "treated": list(range(1, self.arms))}
+        arms |= chosen(instrument={"received": "r"}, amount={"received": {"column": "b", **bounds}})
         optional = {
             "weights": {"column": "w", "bounds": [0, 20]},
             "person": {"column": "id", "max_rows": 3},
             "strata": {"column": "s"},
+            "cluster": {"column": "c"},
+            "period": {"column": "e", "before": 0, "after": 1},
             "subgroups": {"high": "u > 0", "both": "u > 0 and v > 0"},
         }
         covariates = {"u": bounds, "v": bounds, "g": {"categories": list(range(self.labels))}}
-        treated = list(range(1, self.arms))
         return ca.Schema.from_dict(
             {
-                "treatment": {"column": "t", "control": 0, "treated": treated, "randomised": "trial" in has},
-                "outcomes": outcomes + [{"column": "z", "categories": [0, 1]}] * ("outcomes" in has),
+                "treatment": {"column": "t", "randomised": "trial" in has} | arms,
+                "outcomes": [first, second][: 1 + ("outcomes" in has)],
                 "covariates": {} if "bare" in has else covariates,
                 "person": "row",
             }
@@ -91,22 +111,36 @@ class Study:
         y = index.clip(-4, 4) + t + (np.exp(2 * error) if self.design == "tail" else error / 2)
         lacking = rng.random((2, n)) < 0.2 * np.array([["blanks" in self.more], ["outcomes" in self.more]])
         y, z = np.where(lacking, np.nan, [y, y > 1])
-        frame = pd.DataFrame(dict(zip(COLUMNS, (u, v, g, t, y, z, rng.uniform(1, 3, n), s), strict=True)))
-        return frame.assign(id=range(n)).loc[
-            np.repeat(range(n), rng.integers(1, 4, n) if "person" in self.more else 1)
+        frame = pd.DataFrame(dict(zip(COLUMNS, (u, v, g, t, y, z, rng.uniform(1, 3, n), s), strict=False)))
+        sizes = rng.integers(1 + ("paired" in self.more), 4, n) if "person" in self.more else 1
+        frame = frame.assign(id=range(n), c=rng.integers(5, size=n) + 5 * (t > 0)).loc[
+            np.repeat(range(n), sizes)
         ]
+        chances, size = expit(frame.t - frame.v), len(frame)
+        frame["e"] = np.arange(size) % 2 if "period" in self.more else 1 * (rng.random(size) < chances)
+        if "time" in self.more:
+            frame["y"] = np.exp(frame.y / 2)
+        if "dose" in self.more or "bands" in self.more:
+            frame["t"] += rng.uniform(-0.5, 0.5, size)
+        return frame
 
     def table(self, person=PEOPLE[0], order=0):
         rows = pd.DataFrame(person[: None if "person" in self.more else 1], columns=COLUMNS, dtype=object)
-        for column, count in (("g", self.labels), ("t", self.arms)):
-            rows.loc[rows[column] == LAST, column] = count - 1
-        frame = pd.concat([self.frame().astype(object), rows.assign(id=-1)])
-        return checked_table(frame.sample(frac=1, random_state=order)[list(self.schema.names)], self.schema)
+        schema = self.schema
+        for column, last in (("g", self.labels - 1), ("t", 1e9 if schema.treatment.dose else self.arms - 1)):
+            rows.loc[rows[column] == LAST, column] = last
+        frame = pd.concat([self.frame().astype(object), rows.assign(id=-1)], ignore_index=True)
+        y, e = frame.y.astype(float), frame.e.astype(float)
+        frame = frame.assign(r=e, a=e, b=y * (1 - 2 * e))
+        if schema.outcome.event or schema.outcome.ordered:
+            frame["y"] = y.clip(0) if schema.outcome.event else y.round().clip(0, LEVELS - 1)
+        return checked_table(frame.sample(frac=1, random_state=order)[list(schema.names)], schema)
 
     def run(self, table, source):
         return Run.of(partial(measure.release, emphasis=self.emphasis), table, self.epsilon, source)
 
 
+_ALL = "outcomes blanks weights person subgroups"
 STUDIES = {
     "two arms": Study(2),
     "little signal": Study(0.1),
@@ -128,4 +162,30 @@ STUDIES = {
     "many labels or strata": Study(4, "strata", "strata", labels=250),
     "strata": Study(10, "strata", "strata"),
     "everything in strata": Study(60, "strata", "strata outcomes weights person subgroups", arms=3),
+    "a censored time": Study(4, more="time"),
+    "an ordered outcome": Study(4, more="ordered"),
+    "an instrument": Study(4, more="instrument"),
+    "a dose": Study(2, more="dose"),
+    "cross-sections": Study(4, more="period"),
+    "a panel": Study(4, more="period person paired"),
+    "both periods in a row": Study(4, more="before"),
+    "clusters": Study(4, more="cluster trial bare"),
+    "clusters in a survey's strata": Study(1, more="cluster strata"),
+    "clusters within cells": Study(10, "strata", "cluster strata"),
+    "curves and an instrument in clusters and cells": Study(
+        60, "strata", f"time levels amount cluster strata {_ALL}", arms=3
+    ),
+    "bands in clusters and cells": Study(60, "strata", f"bands cluster strata {_ALL}", arms=3),
+    "a panel in clusters and cells": Study(60, "strata", f"period paired cluster strata {_ALL}", arms=3),
+}
+# Only `make test-all` takes these.
+MORE_STUDIES = {
+    f"{design}, {name}": Study(epsilon, confounding, f"{design} {more}", arms=arms)
+    for design in ("time", "ordered", "instrument", "amount", "dose", "bands", "period", "before", "cluster")
+    for name, (epsilon, confounding, more, arms) in {
+        "with little signal": (0.2, "line", "weights", 2),
+        "with a search": (40, "product", "blanks", 2),
+        "of people": (20, "line", _ALL, 3),
+        "in cells": (60, "strata", "strata cluster person", 2),
+    }.items()
 }

@@ -12,8 +12,8 @@ from causal_aim.privacy.budget import Budget
 from causal_aim.tables.table import MemoryTable, rows_of
 from causal_aim.targeted.measure import combine
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
-from causal_aim.targeted.measure.people import People
-from causal_aim.targeted.measure.scorer import Scorer
+from causal_aim.targeted.measure.people import STEP, People, on_grid
+from causal_aim.targeted.measure.points import Points
 from tests.privacy.extremes import Neighbours, Search, kind_of, table_of
 from tests.privacy.studies import NUMBERS, STUDIES, Study, seeded
 
@@ -48,6 +48,23 @@ def test_a_person_moves_the_others_centred_values_by_the_spill_at_most():
 
 def test_and_by_nearly_that_in_two_large_cells_whose_rows_are_all_unlike_them():
     assert 0.99 * SPILL < spill([(0, -1, 1), (1, -1, 1)] * 200, [(0, 1, 1)], [(1, 1, 1)]) <= SPILL
+
+
+def test_people_of_many_like_rows_round_together_by_more_than_a_step_each_and_within_the_allowance():
+    """A row that is nearly like the crowd puts its terms just short of a step, and then a newcomer joins."""
+    n, each = 999, 500
+
+    def crowds_sum(offset, newcomer):
+        values = np.r_[np.full(n * each, -1.0), offset - 1, newcomer]
+        first = np.r_[np.arange(n * each) % each == 0, np.ones(1 + len(newcomer), bool)]
+        rows = Rows(np.empty((0, len(values))), 0 * values, values, first=first)
+        table = MemoryTable(STRATA.schema, n + 2, rows)
+        people = People(table=table, budget=Budget(1, 1e-6), max_rows=each)
+        own = centred(people, Cells(lambda rows: rows.stratum, 1), lambda rows: rows.outcomes)
+        return on_grid(people.weights(rows) * own(rows))[0, : n * each].sum(), people.rows
+
+    (before, _), (after, rows) = (crowds_sum(0.95 * STEP * each * n, own) for own in ([], [1]))
+    assert 3 * n * STEP < abs(after - before) - SPILL / 2 < 3 * rows * STEP / 2
 
 
 def lopsided(arm, outcome=50):
@@ -85,6 +102,28 @@ def test_a_sensitivity_without_the_spill_is_caught(module, query, monkeypatch):
         largest_moves(STRATA.run(STRATA.table(), seeded()))
 
 
+def largest_moves_in_clusters():
+    """Each newcomer pulls a crowd of the other arm one way. A third cell makes the crowds' total a long one."""
+    study = STUDIES["clusters within cells"]
+    run = partial(study.run, source=study.run(study.table(), seeded()).calls)
+    search = Search(run, study.schema, study.n, np.random.default_rng(0), NUMBERS)
+    crowds = [((-2, 0, 0, 1, y, cell, 0), 200) for y, cell in [(50, 0), (-50, 1), (50, 2)]]
+    crowds.append(((0, 0, 0, 0, -50, 2, 0), 200))
+    search.attempt(Neighbours(tuple(crowds), ((2, 0, 0, 0, -50, 0, 0), (2, 0, 0, 0, 50, 1, 0))))
+    return search.climb({}, steps=0, corners=0)
+
+
+def test_made_up_cells_drive_the_clusters_queries_past_what_a_person_adds_and_within_the_spill():
+    most = largest_moves_in_clusters()
+    assert min(most[kind] for kind in ("means in the clusters", "squares of the clusters")) > 0.5
+
+
+def test_the_clusters_sensitivities_without_the_spill_are_caught(monkeypatch):
+    monkeypatch.setattr("causal_aim.targeted.measure.clusters.SPILL", 0)
+    with pytest.raises(AssertionError, match="in the clusters moved by"):
+        largest_moves_in_clusters()
+
+
 def test_many_like_rows_do_not_round_together_past_the_sensitivity():
     """Each row that joins a cell moves its mean a little. Bisection finds the one at which the gradient jumps most."""
     study = Study(2, "strata", "strata", n=12_000, bound=1000)
@@ -112,8 +151,14 @@ def test_many_like_rows_do_not_round_together_past_the_sensitivity():
 
 @pytest.mark.parametrize(
     "study",
-    [STRATA, STUDIES["everything in strata"], Study(60, "strata", "strata trial", arms=10)],
-    ids=["two arms", "three arms, two outcomes and people", "ten arms"],
+    [
+        STRATA,
+        STUDIES["everything in strata"],
+        Study(60, "strata", "strata trial", arms=10),
+        Study(20, "strata", "strata ordered"),
+        Study(20, "strata", "strata dose"),
+    ],
+    ids=["two arms", "three arms, two outcomes and people", "ten arms", "a curve", "a slope"],
 )
 def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(study, monkeypatch):
     """The step is run alone, on tables of a few kinds of scored row. A person's rows may be in several cells."""
@@ -122,7 +167,17 @@ def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(s
     first, schema = study.run(study.table(), seeded()), study.schema
     asked.clear()
     kinds = [
-        ((u, 0, 0, arm, *[50 * y, y > 0][: len(schema.outcomes)], cell), 1)
+        (
+            (
+                u,
+                0,
+                0,
+                100 * arm - 50 if schema.treatment.dose else arm,
+                *[50 * y, y > 0][: len(schema.outcomes)],
+                cell,
+            ),
+            1,
+        )
         for u in (-3, 0, 3)
         for arm in range(study.arms)
         for y in (-1, 1)
@@ -130,7 +185,10 @@ def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(s
     ]
     study.run(table_of(schema, study.n, kinds), first.calls)
     # With a tight bound, most weights are as large as they may be.
-    people, *others = (replace(own, bound=1.2) if isinstance(own, Scorer) else own for own in asked[0])
+    people, *others = (
+        replace(own, scorer=replace(own.scorer, bound=1.2)) if isinstance(own, Points) else own
+        for own in asked[0]
+    )
     pool = rows_of(people.table)
     pool = pool[np.flatnonzero(pool.first)]
 
@@ -156,4 +214,5 @@ def test_the_contrasts_within_random_small_cells_move_within_their_sensitivity(s
         answers = [exact(shared, person) for person in (*newcomers[:, None], *several)]
         for k, own in enumerate(map(np.array, zip(*answers, strict=True))):
             most[k] = max(most[k], np.linalg.norm(own[:, None] - own, axis=-1).max())
-    assert most[0] > 0.35 and most[1] > 0.15 and most.max() <= 1 + 1e-6
+    # No row is extreme in all of a curve's components.
+    assert most[0] > (0.25 if schema.outcome.ordered else 0.35) and most[1] > 0.15 and most.max() <= 1 + 1e-6

@@ -3,6 +3,7 @@
 import ast
 import re
 import traceback
+from dataclasses import replace
 from functools import cache, partial
 from itertools import combinations, product
 from pathlib import Path
@@ -10,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from causal_aim.data.rows import CLUSTERS
 from causal_aim.harness.replay import DivergenceError, movements
 from causal_aim.privacy.budget import Budget
 from causal_aim.tables.table import MemoryTable, rows_of
 from causal_aim.targeted import measure
 from causal_aim.targeted.measure.people import People
 from tests.privacy.extremes import Neighbours, Search, kind_of
-from tests.privacy.studies import NUMBERS, PEOPLE, STUDIES, Study, seeded
+from tests.privacy.studies import MORE_STUDIES, NUMBERS, PEOPLE, STUDIES, Study, seeded
 from tests.privacy.test_methods import composed_epsilon
 
 # Each kind of query, under a study in which extreme rows can drive it to its sensitivity.
@@ -43,13 +45,32 @@ KINDS = {
     "steps": ["pick of a cut", "strength of pick of a cut", "curvature", "curvature: agreement"],
     "a close pair": ["fit: step size", "correlation of pick"],
     "many labels or strata": ["choice of cells", "confounding between cells"],
+    "a dose": ["arms as one", "size of the dose"],
+    "clusters in a survey's strata": [
+        *("sizes of the clusters", "make-up of the clusters", "means in the clusters"),
+        *("people's squares in the clusters", "squares of the clusters", "squares of the strata"),
+    ],
+}
+# The same queries again, where a design gives them other terms.
+AGAIN = {
+    "a censored time": ["fit: gradient", "score"],
+    "an ordered outcome": ["centring", "score"],
+    "an instrument": ["fit: gradient", "score"],
+    "a dose": ["centring", "score"],
+    "cross-sections": ["arms", "score"],
+    "both periods in a row": ["histograms", "score"],
 }
 WITHIN_CELLS = ["score within cells", "weights within cells"]  # `test_cells.py` drives these
-OF_PANELS = [
-    "rows a person",
-    "likeness of a person's rows",
-]  # a search gives everyone as many rows, all alike
+# A search gives everyone as many rows.
+OF_PANELS = {
+    "people": ["rows a person", "likeness of a person's rows"],
+    "a panel": ["people in both periods"],
+}
 GOAL = 0.82
+UNLIKE = [
+    [(-9, -9, 0, 0, -9, 0, 1, 0, 0, 0), (9, 9, 1, 1, 9, 0, 1, 0, 0, 1)],
+    [(0, 0, 0, 0, 0, 0, 1, 0, 0, 0)],
+]
 every_study = pytest.mark.parametrize("name", STUDIES)
 
 
@@ -84,13 +105,20 @@ def climb(study, first, goals, steps, corners=8, seed=0):
     run, rng = partial(study.run, source=first.calls), np.random.default_rng(seed)
     search, schema = Search(run, study.schema, study.n, rng, NUMBERS), study.schema
 
-    def row(x, arm, y):
-        outcomes = [outcome.bounds[y] for outcome in schema.outcomes]
-        return (*(x, x, 0)[: len(schema.covariates)], arm, *outcomes, *[0] * bool(schema.strata))
+    def row(x, arm, y, stratum=0):
+        outcomes = [outcome.bounds[y] for outcome in (*schema.outcomes, *schema.companions)]
+        groups = [stratum] * bool(schema.strata) + [0] * bool(schema.cluster)
+        return (*(x, x, 0)[: len(schema.covariates)], arm, *outcomes, *groups)
 
     # Two that chance is slow to find: a row out of the weights' reach, and one against a crowd.
     search.attempt(Neighbours((), (row(0.3, 1, 1), row(50, 1, 1))))
     search.attempt(Neighbours(((row(0, 1, 1), 50),), (row(0, 1, 1), row(0, 0, 0))))
+    if (
+        schema.cluster
+    ):  # a crowd in each arm of one cluster, which is left for the other arm and another stratum
+        crowds = ((row(50, 0, 0), 200), (row(50, 1, 1), 200))
+        search.attempt(Neighbours(crowds, (row(50, 0, 0), row(-50, 1, 1, stratum=1))))
+        search.attempt(Neighbours(((row(0, 1, 1), 400),), (row(0, 1, 1), row(0, 1, 0))))
     return search.climb(goals, steps, corners)
 
 
@@ -102,7 +130,7 @@ def test_replacing_a_person_moves_each_query_within_its_sensitivity_and_changes_
 
 def test_the_studies_ask_every_kind_of_query():
     asked = set().union(*(kinds_of(answers(name)) for name in STUDIES))
-    assert asked == {*WITHIN_CELLS, *OF_PANELS, *(kind for kinds in KINDS.values() for kind in kinds)}
+    assert asked == set().union(WITHIN_CELLS, *OF_PANELS.values(), *KINDS.values())
 
 
 def test_no_line_that_states_a_sensitivity_is_left_out_by_the_studies(monkeypatch):
@@ -129,16 +157,30 @@ def test_no_line_that_states_a_sensitivity_is_left_out_by_the_studies(monkeypatc
     ]
 
 
-@pytest.mark.parametrize("name", KINDS)
-def test_extreme_rows_drive_each_query_close_to_its_sensitivity_and_none_past_it(name):
-    most = climb(STUDIES[name], answers(name), dict.fromkeys(KINDS[name], GOAL), steps=400)
-    assert not {kind: most.get(kind) for kind in KINDS[name] if most.get(kind, 0) < GOAL}
+@pytest.mark.parametrize(
+    ("name", "kinds"),
+    [
+        *(pytest.param(*own, id=own[0]) for own in KINDS.items()),
+        *(pytest.param(*own, id=f"{own[0]}, again", marks=pytest.mark.slow) for own in AGAIN.items()),
+    ],
+)
+def test_extreme_rows_drive_each_query_close_to_its_sensitivity_and_none_past_it(name, kinds):
+    most = climb(STUDIES[name], answers(name), dict.fromkeys(kinds, GOAL), steps=400)
+    assert not {kind: most.get(kind) for kind in kinds if most.get(kind, 0) < GOAL}
 
 
-def test_one_row_against_two_unlike_ones_drives_a_panels_queries_to_their_sensitivities():
-    people = [[(-9, -9, 0, 0, -9, 0, 1, 0), (9, 9, 1, 1, 9, 0, 1, 0)], [(0, 0, 0, 0, 0, 0, 1, 0)]]
-    most = largest_moves(STUDIES["people"], answers("people"), people)
-    assert min(most[kind] for kind in OF_PANELS) > 0.99
+@pytest.mark.parametrize("name", OF_PANELS)
+def test_one_row_against_two_unlike_ones_drives_a_panels_queries_to_their_sensitivities(name):
+    most = largest_moves(STUDIES[name], answers(name), UNLIKE)
+    assert min(most[kind] for kind in OF_PANELS[name]) > 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", MORE_STUDIES.values(), ids=MORE_STUDIES)
+def test_no_person_drives_a_query_of_a_design_past_its_sensitivity_whatever_else_the_study_has(study):
+    first = study.run(study.table(), seeded())
+    assert largest_moves(study, first)["histograms"] > 0.5
+    climb(study, first, dict.fromkeys(kinds_of(first), 0.99), steps=20)
 
 
 @pytest.mark.slow
@@ -162,13 +204,18 @@ def understate(monkeypatch, kind, factor):
     monkeypatch.setattr(Budget, "_charge", understated)
 
 
-QUICK = ("fit: gradient", "score", "cap on a person's weight")
+QUICK = {
+    *product(["for tables"], ["fit: gradient", "score"]),
+    ("weights", "cap on a person's weight"),
+    ("a dose", "size of the dose"),
+    ("clusters in a survey's strata", "squares of the clusters"),
+}
 
 
 @pytest.mark.parametrize(
     ("name", "kind"),
     [
-        pytest.param(name, kind, marks=() if kind in QUICK else pytest.mark.slow)
+        pytest.param(name, kind, marks=() if (name, kind) in QUICK else pytest.mark.slow)
         for name, kinds in KINDS.items()
         for kind in kinds
     ],
@@ -188,6 +235,14 @@ def test_weights_that_bound_a_row_and_not_a_person_are_caught(monkeypatch):
         largest_moves(study, study.run(study.table(), seeded()), PEOPLE[2:3])
 
 
+def test_no_query_depends_on_which_cluster_or_stratum_has_which_code():
+    study, first = STUDIES["clusters within cells"], answers("clusters within cells")
+    rows = rows_of(study.table())
+    rows = replace(rows, cluster=CLUSTERS - 1 - rows.cluster, stratum=25 - rows.stratum)
+    second = study.run(MemoryTable(study.schema, study.n, rows), first.calls)
+    assert max(moved for _, moved in movements(first, second)) < 1e-7
+
+
 def test_a_query_that_is_sized_by_the_number_of_strata_is_caught(monkeypatch):
     honest = measure.measure
 
@@ -202,7 +257,14 @@ def test_a_query_that_is_sized_by_the_number_of_strata_is_caught(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "study", [Study(4), Study(20, "strata", "strata person weights", n=500)], ids=["rows", "people"]
+    "study",
+    [
+        Study(4),
+        Study(20, "strata", "strata person weights", n=500),
+        Study(4, more="dose cluster"),
+        Study(4, more="period person paired", n=500),
+    ],
+    ids=["rows", "people", "a dose that is halved", "periods that are paired"],
 )
 def test_the_fitting_sample_keeps_the_promise(study, monkeypatch):
     monkeypatch.setattr(measure, "_FITTING_ROWS", 0.75 * study.n)
@@ -216,7 +278,10 @@ def test_the_fitting_sample_keeps_the_promise(study, monkeypatch):
     assert largest_moves(study, first)["histograms"] > 0.5
 
 
-@pytest.mark.parametrize("name", ["a product", "everything", "everything in strata"])
+@pytest.mark.parametrize(
+    "name",
+    ["a product", "everything", *(name for name in STUDIES if name.endswith(("in strata", "and cells")))],
+)
 def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(name, monkeypatch):
     study, first = STUDIES[name], answers(name)
     rows = rows_of(study.table(order=1))

@@ -6,6 +6,7 @@ import pytest
 
 import causal_aim as ca
 from causal_aim.releases.purposes import OTHER, best_guess, purposes
+from tests.privacy.studies import STUDIES, seeded
 from tests.surveys import SPEC, schema, survey
 
 KEPT = sorted(Path(__file__).parent.glob("version*/*.release"))
@@ -45,6 +46,11 @@ def test_every_charge_of_a_new_release_of_a_rich_study_has_a_purpose(strata):
         name for name in found if "subgroup" in name
     }
     assert len(set(found.values())) == 8
+
+
+@pytest.mark.parametrize("name", ["a dose", "a panel", "clusters in a survey's strata"])
+def test_so_has_every_charge_that_only_a_design_makes(name):
+    assert OTHER not in purposes(STUDIES[name].run(STUDIES[name].table(), seeded()).release.privacy)
 
 
 def test_a_step_of_someone_elses_method_is_still_counted():

@@ -59,7 +59,8 @@ def release_with(table: Table, budget: Budget, shares: Shares) -> Release:
 
 def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     """Fit the regressions privately, check what they left on the real rows, and measure each person's scores once."""
-    people = People(table=table, budget=budget)
+    person = table.schema.person
+    people = People(table=table, budget=budget, max_rows=person.max_rows if person else 1)
     shares = shares.for_study(people.precision, table.schema)
     table, both = paired(table, people)
     schema, count = table.schema, len(table.schema.covariates)

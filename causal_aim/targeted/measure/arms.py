@@ -86,8 +86,9 @@ def measure_arms(people: People, schema: Schema, share: float, *, parted: bool =
         lacking = blank * np.isnan(rows.outcomes[: len(outcomes)])
         return by_cell(rows.arm, weights * np.vstack([np.ones(len(rows)), lacking]), count)
 
-    # A row adds no negative term, so two rows' vectors are no further apart than if they were orthogonal.
-    sensitivity = math.sqrt(2 * (1 + len(outcomes) * blank**2))
+    # A row adds no negative term, so two rows' vectors are no further apart than if they were orthogonal. In one
+    # arm, they differ by no more than the longer.
+    sensitivity = math.sqrt(min(count, 2) * (1 + len(outcomes) * blank**2))
     measured = people.measure(
         name := "arms" if parted else "arms as one", sums, sensitivity=sensitivity, share=share
     )

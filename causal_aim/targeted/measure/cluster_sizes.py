@@ -71,7 +71,8 @@ def measure_cluster_sizes(people: People, models: Models, strata: Cells | None, 
         norm(strata, lambda rows: np.ones((1, len(rows)))) if strata else 0,
         norm(Cells(lambda rows: cluster_of(rows) % _FEW, _FEW), features) / 2,
     ]
-    # The arms' norms move by √2 together, the strata's by 1, and half of the features' by 1.
+    # A norm of sizes falls by no more than the weight that leaves, and rises by no more than joins. So the arms' move
+    # by √2 together, and the strata's by 1. Two vectors of length 1 at most move half of the features' by 1.
     seen = people.measure_sums(
         "make-up of the clusters", np.array(norms), sensitivity=2, share=share * (1 - _FOR_COUNT)
     )

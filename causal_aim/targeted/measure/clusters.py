@@ -13,7 +13,6 @@ from scipy.linalg import helmert
 
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
-from causal_aim.schema import limits
 from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.cells import SPILL, Cells, centred
 from causal_aim.targeted.measure.cluster_sizes import CLUSTER_CELLS, ClusterSizes
@@ -30,9 +29,6 @@ _FOR_MEANS, _FOR_OWN_SQUARES, _FOR_STRATA = 0.1, 0.05, 0.25  # of the share
 _LEAST_EFFECT = 0.05
 _LEAST_IN_STRATUM = 1.5  # clusters: with fewer, the strata are not used
 _USUAL_GAIN = 0.3  # the prior's standard deviation, of the part of the variance that a survey's strata remove
-_FINE_STEP = (
-    STEP / 2 ** limits.PERSON_ROWS.bit_length()
-)  # a person's rows lose less than a step on it together
 
 Blocks = Callable[[Rows], list[Floats]]
 
@@ -72,14 +68,14 @@ def measure_clustering(
     """Of `people` whose rows hold the points' columns. The contrasts were taken within any `cells`."""
     importance = np.sqrt(np.bincount(points.owners, points.all("importance") ** 2))
     emphasis = np.outer(importance, [1, _LEVEL_EMPHASIS]).ravel()
-    spill = (SPILL + 4 * people.table.n * STEP * math.sqrt(len(points) * len(points.scorer.shares))) * bool(
+    spill = (SPILL + 4 * people.rows * STEP * math.sqrt(len(points) * len(points.scorer.shares))) * bool(
         cells
     )
     scores = _scores(people, points, focus, cells)
     scores = _about_their_means(people, points, scores, emphasis, spill, share * _FOR_MEANS)
 
     def by_person(rows: Rows) -> list[Floats]:
-        return [rows.by_person(on_grid(people.weights(rows) * own, _FINE_STEP)) for own in scores(rows)]
+        return [rows.by_person(on_grid(people.weights(rows) * own)) for own in scores(rows)]
 
     # A person adds from 0 to 1, and moves the others' squares by twice what they move their scores.
     seen = people.measure(
@@ -95,7 +91,7 @@ def measure_clustering(
             return by_cell(groups.of(rows)[rows.first], np.vstack(by_person(rows)), groups.count)
 
         blocks = np.split(people.sums(totals).reshape(-1, groups.count), np.cumsum(_widths(points))[:-1])
-        # One person leaves a total, and another joins one.
+        # A person is in one group, with a block of length 1 at most. One leaves a total, and another joins one.
         found = measure_squares(
             people,
             f"squares of the {name}",
@@ -176,7 +172,7 @@ def _about_their_means(
     def sums(rows: Rows, weights: Floats) -> Floats:
         return by_cell(points.score(rows).arm, weights * emphases * np.vstack(scores(rows)), len(shares))
 
-    # A row adds a vector of length 1 at most to each block.
+    # A row adds a vector of length 1 at most to each block, and a person moves the others' by the spill.
     sensitivity = (2 + spill) * float(np.linalg.norm(emphasis))
     seen = people.measure("means in the clusters", sums, sensitivity=sensitivity, share=share)
     means = np.split(seen.values.reshape(-1, len(shares)) / emphases / shares, np.cumsum(widths)[:-1])

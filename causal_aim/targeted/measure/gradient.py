@@ -34,7 +34,7 @@ def gradient_sensitivity(people: People, models: Models, cells: Cells | None) ->
     if not cells:
         return 2.0
     longest = FURTHEST * math.sqrt(len(models.variances) * len(models.coefficients))
-    rounding = people.table.n * (3 * STEP + 2 * longest * STEP / FEATURE_STEP / _REMAINDER_SCALE)
+    rounding = people.rows * (3 * STEP + 2 * longest * STEP / FEATURE_STEP / _REMAINDER_SCALE)
     return 2.0 + (_CELL_CLIP * SPILL + rounding)
 
 

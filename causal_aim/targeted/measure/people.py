@@ -13,6 +13,7 @@ import numpy as np
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.privacy.budget import Budget
+from causal_aim.schema import limits
 from causal_aim.tables.table import UNIT, Summable, Totals, prepared
 from causal_aim.targeted.questions.regressions import added
 
@@ -71,7 +72,7 @@ class People:
     """A person whose rows weigh more than the `cap` counts as 1. `present` is the people's mean weight, as measured.
 
     `beyond` is the part of all the weight that the cap takes. They may be only the part `sampled` of the table.
-    The share `promised` of the budget is kept for a later step.
+    The share `promised` of the budget is kept for a later step. Nobody has more than `max_rows`.
     """
 
     table: Summable
@@ -81,6 +82,12 @@ class People:
     beyond: float = 0.0
     sampled: float = 1.0
     promised: float = 0.0
+    max_rows: int = 1
+
+    @property
+    def rows(self) -> int:
+        """The most that they can have. Where one person moves every row's term, each may round the same way."""
+        return min(self.table.n * self.max_rows, limits.ROWS)
 
     @property
     def size(self) -> float:

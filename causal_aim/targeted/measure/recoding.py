@@ -15,10 +15,13 @@ from causal_aim.targeted.record import Marginal
 
 _FOR_PAIRING = 0.006  # of the budget
 _LEAST_PAIRED = 2 / 3  # of the people: with fewer in both periods, the rows are taken as two cross-sections
+_MEAN_STEP = 2.0**-42  # a person's sum of its multiples up to 1 is exact
 
 
 @dataclass(frozen=True, eq=False)
 class Recoded:
+    """Each person is recoded alone, so neighbours stay neighbours. A sample is drawn by the rows as they were read."""
+
     table: Table
     schema: Schema
     recode: Callable[[Rows], Rows]
@@ -63,7 +66,7 @@ def paired(table: Table, people: People) -> tuple[Table, float | None]:
         return table, None
 
     def counts(rows: Rows, _: Floats) -> Floats:
-        """A person adds 1 to one of the two."""
+        """A person adds 1 to one of the two, or to neither."""
         has = rows.by_person(1.0 * ~np.isnan(rows.outcomes)).reshape(
             2, len(schema.outcomes), -1 if len(rows) else 0
         )
@@ -86,9 +89,10 @@ def _with_both(rows: Rows, schema: Schema) -> Rows:
     low, high = np.transpose([own.bounds for own in schema.responses])[:, :, None]
     seen = ~np.isnan(rows.outcomes)
     unit = 2.0 ** np.ceil(np.log2(np.maximum(-low, high)))
-    sums, counts = (
-        rows.by_person(own) for own in (on_grid(np.nan_to_num(rows.outcomes) / unit, 2.0**-42), 1.0 * seen)
-    )
+    values, counts = np.nan_to_num(rows.outcomes) / unit, rows.by_person(1.0 * seen)
+    # In two parts, since the values may be far smaller than their bounds.
+    coarse = on_grid(values, _MEAN_STEP)
+    sums = rows.by_person(coarse) + rows.by_person(on_grid(values - coarse, _MEAN_STEP**2))
     whole = np.tile(np.minimum(*np.split(counts, 2)) > 0, (2, 1))
     means = rows.of_person(np.where(whole, (unit * sums / np.maximum(counts, 1)).clip(low, high), np.nan))
     rows = replace(rows, outcomes=means)

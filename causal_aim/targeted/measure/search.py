@@ -60,7 +60,7 @@ class Search:
     ) -> None:
         self._people, clip = people, loosening(people, models)
         # One row leaves and another joins, and each moves a statistic by the clip at most. Centring adds the spill.
-        self._sensitivity = clip * (2 + (SPILL + 3 * people.table.n * STEP) * bool(within))
+        self._sensitivity = clip * (2 + (SPILL + 3 * people.rows * STEP) * bool(within))
         self._unit = RESIDUAL_CLIP * float(models.peaks.max())
         groups = candidate_sums(people, models, within, strata, only, clip)
         self.candidates = [candidate for own, _ in groups for candidate in own]

@@ -81,6 +81,7 @@ def measure_within(
     counted = np.minimum(sums[:, :1], kappa * masses.min(axis=1, keepdims=True))
 
     contrasts = importance * (counted * means).sum(axis=-1) @ helmert(arms).T / kappa
+    # One person leaves and another joins, and each moves a point's contrasts by √K times its importance at most.
     measured = people.measure_sums(
         f"score within cells of {name}",
         contrasts,
