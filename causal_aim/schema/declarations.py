@@ -29,6 +29,11 @@ ESTIMANDS = ("ate", "att", "atc", "ato")
 ROW = "row"  # as the person
 
 _PUBLIC = "from public knowledge, not from the data"
+_BELONGS = {
+    "event": "outcome: {column: days, bounds: [0, 1825], event: {column: died}}",
+    "instrument": "treatment: {column: offer, received: {column: took}}, where offer is the instrument",
+    "dose": "treatment: {column: dose, bounds: [0, 30]}",
+}
 
 
 class UnfilledError(InputError):
@@ -45,6 +50,8 @@ def check_keys(
     place: str, entry: Mapping[Any, Any], required: Sequence[str], optional: Sequence[str]
 ) -> None:
     for key in entry:
+        if place == "the schema" and key in _BELONGS:
+            raise InputError(f"the schema has no key {key!r}; write {_BELONGS[key]}")
         require_choice(f"key in {place}:", key, (*required, *optional))
     for key in required:
         if entry.get(key) is None:
@@ -110,7 +117,9 @@ def treatment(entry: Any) -> Treatment:
         also_treated=tuple(others),
         randomised=_flag("treatment", entry, "randomised"),
         missing=missing("treatment", entry.get("missing")),
-        received=_companion("the treatment's received", entry.get("received"), ("bounds", "integer")),
+        received=_companion(
+            "the treatment's received", "received", entry.get("received"), ("bounds", "integer")
+        ),
     )
 
 
@@ -147,14 +156,14 @@ def _dose(entry: Mapping[str, Any]) -> Treatment:
     )
 
 
-def _companion(place: str, entry: Any, more: Sequence[str] = ()) -> Outcome | None:
+def _companion(place: str, role: str, entry: Any, more: Sequence[str] = ()) -> Outcome | None:
     """A yes/no column, unless it may have bounds and does. Its name alone will do."""
     if entry is None:
         return None
     entry = mapping(place, {"column": entry} if isinstance(entry, str) else entry, "{column: died}")
     check_keys(place, entry, ("column",), ("categories", "missing", *more))
     declared = outcome(
-        entry if {"bounds", "categories"} & set(entry) else {**entry, "categories": [0, 1]}, place
+        entry if {"bounds", "categories"} & set(entry) else {**entry, "categories": [0, 1]}, role
     )
     if declared.ordered:
         raise InputError(
@@ -163,24 +172,35 @@ def _companion(place: str, entry: Any, more: Sequence[str] = ()) -> Outcome | No
     return declared
 
 
+def _event(place: str, entry: Any) -> Outcome | None:
+    """[1, 0] could be a slip, or a column that marks censoring. A wrong guess would swap the dead and the living."""
+    event = _companion(place, "event", entry)
+    listed = entry.get("categories") if isinstance(entry, Mapping) else None
+    if event and listed is not None and event.categories != _categories(place, listed):
+        raise InputError(
+            f"{place} must list its categories as [censored, event], and {brief(listed)} begins with a "
+            "yes; turn the list round, or if the column marks censoring, make one that marks the event"
+        )
+    return event
+
+
 def outcome(entry: Any, role: str = "outcome") -> Outcome:
     entry = mapping("outcome", entry, "{column: income, bounds: [0, 65000]}")
     optional = ("categories", "missing", "missing_at_random", "before")
     check_keys("outcome", entry, ("column",), ("bounds", "integer", "event", *optional))
     column = name("the outcome's column", entry["column"])
     place = f"{role} {column!r}"
+    if isinstance(before := entry.get("before"), Mapping) and set(before) == {"column"}:
+        before = before["column"]
     shared: dict[str, Any] = {
         "column": column,
         "missing": missing(place, entry.get("missing")),
         "missing_at_random": _flag(place, entry, "missing_at_random"),
-        "before": None if entry.get("before") is None else name(f"before: in {place}", entry["before"]),
+        "before": None if before is None else name(f"before: in {place}", before),
     }
     if not _is_categorical(place, entry):
         integer = _flag(place, entry, "integer")
-        bounds, event = (
-            _bounds(place, entry, integer),
-            _companion(f"the event of {place}", entry.get("event")),
-        )
+        bounds, event = _bounds(place, entry, integer), _event(f"the event of {place}", entry.get("event"))
         if event and bounds[0] < 0:
             raise InputError(f"{place} is a time, so its bounds cannot be negative, as {list(bounds)} are")
         return Outcome(bounds=bounds, integer=integer, event=event, **shared)
@@ -266,6 +286,10 @@ def period(entry: Any) -> Period:
     check_keys("period", entry, ("column",), ("before", "after", "missing"))
     if entry.get("before") is None or entry.get("after") is None:
         raise UnfilledError("the period's before and after values are not filled in")
+    if any(isinstance(entry[key], list | tuple) for key in ("before", "after")):
+        raise InputError(
+            "the period's before and after are one value each; make a column that says which a row is of"
+        )
     before, after = (label(f"the period's {key} value", entry[key]) for key in ("before", "after"))
     if Labels([before]).find(after) or truth_of(before) is truth_of(after) is not None:
         raise InputError(f"the period's before and after values are both {before!r}; they must differ")

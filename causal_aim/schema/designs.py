@@ -16,7 +16,7 @@ _EVENT, _ORDERED = "a censored time (an outcome's event:)", "an ordered outcome"
 _CLASHES = {
     (_PERIOD, _BEFORE): "use period: if a row is of one period, and before: if it has both",
     **{
-        (_DOSE, other): "list bands of the dose as arms instead"
+        (_DOSE, other): "make a column of the dose's bands, and list them as arms"
         for other in (_PERIOD, _BEFORE, _EVENT, _ORDERED)
     },
     **{

@@ -145,10 +145,10 @@ class Schema:
             estimands=declarations.estimands(spec.get("estimands")),
             rules=_rules(spec.get("rules"), schema.covariates, roles),
         )
+        designs.require_compatible(schema)
         for name, count in Counter(name.strip() for name in schema.names).items():
             if count > 1:
                 raise InputError(f"column {name!r} appears twice in the schema; give each column one role")
-        designs.require_compatible(schema)
         return schema
 
     @property

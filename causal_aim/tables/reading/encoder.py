@@ -33,6 +33,11 @@ from causal_aim.threads import in_order
 
 Column = LabelColumn | NumberColumn
 
+_OR_ELSE = {
+    "control and treated": ". A dose takes bounds: in their place",
+    "censored and event": ". For other codes, give the event categories: [censored, event], such as [1, 2]",
+}
+
 
 class Encoder:
     """One pass over a source. A cell is read from itself, its own value label, the schema and the options.
@@ -204,12 +209,13 @@ def _columns(schema: Schema, mark: DecimalMark, codebooks: Mapping[str, Codebook
 
     def one_of(name: str, listed: Sequence[Label], missing: tuple[Label, ...], role: str) -> Column:
         fault = f"is neither {' nor '.join(map(repr, listed))}, the schema's {role} values"
-        return labels(name, listed, missing, f"{fault}; correct the cell or those values, {OR_MISSING}")
+        remedy = f"{fault}; correct the cell or those values, {OR_MISSING}{_OR_ELSE.get(role, '')}"
+        return labels(name, listed, missing, remedy)
 
     unknown = f"is an unknown category; add it to the categories if public, set other: true, {OR_MISSING}"
     treatment = schema.treatment
     named = [(treatment.received, "received"), (schema.period, "before and after")]
-    named += [(outcome.event, "no and yes event") for outcome in schema.outcomes]
+    named += [(outcome.event, "censored and event") for outcome in schema.outcomes]
     roles = {column.column: words for column, words in named if column}
     return [
         *(

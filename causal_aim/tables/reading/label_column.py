@@ -145,7 +145,9 @@ class LabelColumn:
         if found := self._listed.match(text).found:
             rivals = " or ".join(repr(self._labels[position]) for position in sorted(found))
             return f"{shown} could be {rivals}; spell it as the schema does{coding}"
-        near = get_close_matches(text.strip(), [str(label) for label in self._labels], n=1)
+        # One number is no misspelling of another.
+        words = [label for label in self._labels if isinstance(label, str) or not text.strip().isdecimal()]
+        near = get_close_matches(text.strip(), list(map(str, words)), n=1)
         return f"{shown} {self._remedy}{coding}" + (f" (did you mean {near[0]!r}?)" if near else "")
 
 

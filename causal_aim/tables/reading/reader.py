@@ -2,7 +2,6 @@
 
 import os
 import sys
-from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -58,23 +57,13 @@ def read_table(data: object, schema: Schema, options: ReadOptions) -> tuple[Tabl
         raise InputError(_nothing_usable(schema, tally))
     if schema.strata:
         tally.strata = table.strata
-    tally.banded = not schema.treatment.dose or bool(schema.treatment.edges)
-    _require_both_periods(schema, tally)
+    tally.dosed = bool(schema.treatment.dose)
+    if schema.period and (empty := [group for group, count in tally.groups.items() if not count]):
+        raise InputError(
+            f"no usable row has {empty[0]}, and a difference in differences needs every arm in both periods; the "
+            "treatment must mark the treated group before its treatment began too"
+        )
     return table, tally
-
-
-def _require_both_periods(schema: Schema, tally: Tally) -> None:
-    if not (period := schema.period):
-        return
-    for (k, arm), (j, when) in product(
-        enumerate(schema.treatment.arms), enumerate((period.before, period.after))
-    ):
-        if not tally.periods[k, j]:
-            raise InputError(
-                f"no usable row has {schema.treatment.column} = {arm} and {period.column} = {when}, and a difference "
-                "in differences needs every arm in both periods; the treatment must mark the treated group before "
-                "its treatment began too"
-            )
 
 
 def _nothing_usable(schema: Schema, tally: Tally) -> str:

@@ -1,7 +1,8 @@
 """From a block's treatment, outcomes, companions and weights, as they were read, to its rows. Each row goes alone."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Roles:
         values = {name: own[kept] for name, own in self._values.items()}
         for outcome in schema.outcomes:
             if outcome.event:
-                self._censor(outcome, outcome.event.column, values)
+                self._censor(outcome, outcome.event.column, values, self.usable[kept])
         for own in filter(None, (treatment.dose, *schema.outcomes, *schema.companions)):
             values[own.column] = conformed(tally, own.column, own, values[own.column])
         arm = values[treatment.column]
@@ -62,13 +63,20 @@ class Roles:
             arm = np.searchsorted(treatment.edges, arm, "right").astype(np.float64)
         counted = (self.usable & self._has_outcome)[kept]
         tally.treated, tally.controls = int(np.sum(counted & (arm > 0))), int(np.sum(counted & (arm == 0)))
+        names = [f"{treatment.column} = {own}" for own in treatment.arms]
+        if treatment.edges:
+            self._count(names, arm[counted])
         if schema.period:
             after = values[schema.period.column] == 1
             outcomes = [
                 np.where(own, values[o.column], np.nan) for own in (after, ~after) for o in schema.outcomes
             ]
-            cells = np.bincount((2 * arm + after)[counted].astype(np.int64))
-            tally.periods.update({divmod(cell, 2): int(count) for cell, count in enumerate(cells)})
+            periods = (
+                f"and {schema.period.column} = {own}" for own in (schema.period.before, schema.period.after)
+            )
+            self._count(
+                [f"{own} {when}" for own, when in product(names, periods)], (2 * arm + after)[counted]
+            )
         else:
             events = filter(None, (outcome.event for outcome in schema.outcomes))
             outcomes = [values[own.column] for own in (*schema.responses, *events)]
@@ -78,15 +86,20 @@ class Roles:
             weight = conformed(tally, weights.column, Numeric(name="", bounds=weights.bounds), weight)
         return Rows(x, np.where(self.usable[kept], arm, NO_ARM), np.array(outcomes), weight=weight)
 
-    def _censor(self, outcome: Outcome, event: str, values: dict[str, Floats]) -> None:
+    def _count(self, groups: Sequence[str], codes: Floats) -> None:
+        counts = np.bincount(codes.astype(np.int64), minlength=len(groups))
+        self._tally.groups.update(dict(zip(groups, counts.tolist(), strict=True)))
+
+    def _censor(self, outcome: Outcome, event: str, values: dict[str, Floats], usable: Bools) -> None:
         """Follow-up ends at the upper bound, so a later event is none."""
         end = outcome.bounds[1]
         later = values[outcome.column] > end
-        self._tally.ended += int(later.sum())
+        self._tally.ended += int(np.sum(later & usable))
         values[outcome.column], values[event] = (
             np.minimum(values[outcome.column], end),
             values[event] * ~later,
         )
+        self._tally.observed[outcome.column] += int(np.sum(usable & (values[event] == 1)))
 
     def _refuse_negative(self, name: str, values: Floats, what: str) -> None:
         if (negative := np.flatnonzero(values < 0)).size:

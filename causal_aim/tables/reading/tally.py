@@ -31,8 +31,9 @@ class Tally:
         people: The number of people if the schema has a `person`, and otherwise 0.
         strata: The number of strata that have a usable row, if the schema has `strata`, and otherwise 0.
         ended: The times past their upper bound, which are censored there.
-        periods: With a `period`, the rows that have an outcome, by their arm's position and then 0 for before or 1.
-        banded: False for a dose without edges, whose rows are all counted as `controls`.
+        observed: For each censored time's column, the usable rows whose event is seen by then.
+        groups: The usable rows in each band of a dose, or in each arm and period.
+        dosed: Whether the treatment is a dose. Its `controls` are its first band, or all rows if it has no edges.
         events: The count of each thing that happened to a column's values, by the column's name and a description.
             Descriptions are for reading, and their words may change.
         notes: What the reader made of the file's layout and labels.
@@ -45,8 +46,9 @@ class Tally:
     people: int = 0
     strata: int = 0
     ended: int = 0
-    periods: Counter[tuple[int, int]] = field(default_factory=Counter)
-    banded: bool = True
+    observed: Counter[str] = field(default_factory=Counter)
+    groups: Counter[str] = field(default_factory=Counter)
+    dosed: bool = False
     events: Counter[tuple[str, str]] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
 
@@ -65,7 +67,7 @@ class Tally:
 
     @property
     def _lacks_an_arm(self) -> bool:
-        return self.banded and not (self.treated and self.controls)
+        return not (all(self.groups.values()) and (self.dosed or (self.treated and self.controls)))
 
     def count(self, name: str, event: str, happened: Bools) -> None:
         if count := int(np.count_nonzero(happened)):
@@ -78,15 +80,18 @@ class Tally:
         self.blank += other.blank
         self.people += other.people
         self.ended += other.ended
-        self.periods += other.periods
+        self.observed.update(other.observed)  # adding would drop the zeros
+        self.groups.update(other.groups)
         self.events += other.events
 
     def __repr__(self) -> str:
         whose = f" of {self.people:,} people" if self.people else ""
         whose += f" in {self.strata:,} {'stratum' if self.strata == 1 else 'strata'}" if self.strata else ""
-        arms = f": {self.treated:,} treated and {self.controls:,} controls have an outcome" * self.banded
+        arms = f": {self.treated:,} treated and {self.controls:,} controls have an outcome" * (not self.dosed)
         lines = [
             f"Read {self.rows:,} rows{whose}, of which {self.usable:,} are usable{arms}.",
+            *(f"  {count:,} with {group}" for group, count in self.groups.items()),
+            *(f"  column {name!r}: {count:,} end in an event" for name, count in self.observed.items()),
             *[f"  {self.ended:,} times are past the end of follow-up, and censored there"] * bool(self.ended),
             *(f"  {note}" for note in self.notes),
             *(
@@ -100,5 +105,11 @@ class Tally:
             )
         lines.append("These counts are for you alone: they are not private, and not in the release.")
         if self._lacks_an_arm:
-            lines.append("Caution: one arm has no usable row, so no effect can be estimated.")
+            lines.append(
+                "Caution: a band has no usable row; drop one of its edges."
+                if self.dosed
+                else "Caution: one arm has no usable row, so no effect can be estimated."
+            )
+        if not all(self.observed.values()):
+            lines.append("Caution: no event is seen, so no effect on that time can be estimated.")
         return "\n".join(map(escaped, lines))
