@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from causal_aim.errors import require_choice, require_count, require_number
+from causal_aim.harness.designs.questions import DesignDraw
 from causal_aim.harness.methods.paper import check_estimands, marginal_tvd, public_design, question
 from causal_aim.harness.trial import ANY_STUDY, Result, Trial
 from causal_aim.inference.effect import ADJUSTED
@@ -21,7 +22,8 @@ class Targeted:
     """`estimands` are scored, and `listed` are those that the schema lists. With `name_subgroup`, the schema names
     the data set's subgroup. `tuning` replaces some of the budget's `Shares`. `tvd_bins` only scores the marginals.
 
-    Of several arms or outcomes, the first treated arm's effect on the first outcome is scored.
+    Of several arms or outcomes, the first treated arm's effect on the first outcome is scored. A design brings its
+    own questions, in place of the `estimands`.
     """
 
     takes: ClassVar[Sequence[str]] = ANY_STUDY
@@ -51,12 +53,16 @@ class Targeted:
         return release_with(table, budget, replace(EMPHASES[self.emphasis], **self.tuning or {}))
 
     def __call__(self, trial: Trial) -> Result:
-        analysis = TargetedAnalysis(self.release(trial))
-        effects = {name: analysis.estimate(question(name, trial.draw), trial.rng) for name in self.estimands}
+        draw, release = trial.draw, self.release(trial)
+        if isinstance(draw, DesignDraw):
+            effects, tvd = draw.effects(release, int(trial.rng.integers(2**32))), None
+        else:
+            analysis = TargetedAnalysis(release)
+            effects = {name: analysis.estimate(question(name, draw), trial.rng) for name in self.estimands}
+            tvd = self._tvd(analysis.synthesiser, trial)
         # Its value is not to be used, so an unknown effect is scored as a guess of 0.
         effects = {name: e if e.known else replace(e, value=0.0) for name, e in effects.items()}
-        extras = {"adjusted": effects["ate"].diagnostics[ADJUSTED]}
-        return Result(effects=effects, tvd=self._tvd(analysis.synthesiser, trial), extras=extras)
+        return Result(effects=effects, tvd=tvd, extras={"adjusted": effects["ate"].diagnostics[ADJUSTED]})
 
     def _tvd(self, synthesiser: Synthesiser, trial: Trial) -> float | None:
         """A weighted study's marginals are the population's, so its rows are no yardstick for them."""

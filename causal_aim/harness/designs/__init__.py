@@ -1,0 +1,1 @@
+"""Censored times, instruments, two periods, doses, ordered outcomes and clusters, as data sets."""
