@@ -172,8 +172,10 @@ class Points:
         )
         for j, components in self.curves.items():
             k, places, centres = self._regression(j), self.owners == j, self._models_centres[j]
-            arms = scorer.models.contrasts[k][0][:, None] + own_terms[j] / scorer.sds[j]
-            fitted = components.fitted(scorer.indices(rows)[k] + arms) - centres[..., None]
+            fitted = (
+                components.fitted(scorer.indices(rows)[k] + scorer.models.contrasts[k].T) - centres[..., None]
+            )
+            fitted += self.all("loading")[places, None, None] * own_terms[j]
             shared = added(fitted.swapaxes(0, 1) * scorer.shares[:, None, None])
             left = rows.x[start : (start := start + len(centres))] - shared - centres[:, rows.arm]
             residuals[places] = left = left * ~np.isnan(scorer.responses[j].value(rows))

@@ -13,6 +13,7 @@ from causal_aim.targeted.questions.regressions import Choice, Mean
 
 _LARGEST_LOG_RATIO = 4.0  # of a row's hazard to the pooled one
 _MOST_EXPECTED = 4.0  # events: a row that outlasts more adds no more to a regression's residual
+_STEEPEST = 1.7  # times the pooled slope of a residual, so that the fit's steps cannot overshoot
 _LEAST_SHARE = 1e-3  # of the rows: fewer events, or censored times, are scaled as if they were so many
 
 
@@ -67,9 +68,10 @@ class FollowUp:
         return np.where(events == 0, self.table.expected(times, self.horizon), times)
 
 
-def _martingale(happened: Floats, expected: Floats, share: float) -> Floats:
-    """With a variance of about 1."""
-    return np.nan_to_num(happened - np.minimum(expected, _MOST_EXPECTED)) / math.sqrt(share)
+def _martingale(happened: Floats, hazard: Floats, ratios: Floats, share: float) -> Floats:
+    """With a variance of about 1. Its slope grows with a row's hazard, so a frail row counts for less."""
+    residuals = np.nan_to_num(happened - np.minimum(hazard * ratios, _MOST_EXPECTED))
+    return residuals * np.minimum(_STEEPEST / ratios, 1) / math.sqrt(share)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,7 +87,7 @@ class Hazard(Mean):
     def residuals(self, rows: Rows, index: Floats) -> Floats:
         own, (times, events) = self.follow_up, self.follow_up.of(rows)
         exposed = times - events * own.table.outcome.integer / 2  # a whole time's event is midway in its step
-        return -_martingale(events, own.baseline.hazard(exposed) * own.ratios(0, index), own.events)
+        return -_martingale(events, own.baseline.hazard(exposed), own.ratios(0, index), own.events)
 
     def given(self, covariance: Floats) -> "Hazard":
         return replace(self, follow_up=self.follow_up.given(covariance))
@@ -103,8 +105,9 @@ class Censoring(Choice):
         exposed = (
             times - (1 + np.maximum(events, ended)) * max(own.table.outcome.integer, 1e-9 * own.horizon) / 2
         )
-        expected = own.baseline.censoring(exposed) * own.ratios(1, index)
-        return _martingale((1 - events) * ~ended, expected, own.censored)
+        return _martingale(
+            (1 - events) * ~ended, own.baseline.censoring(exposed), own.ratios(1, index), own.censored
+        )
 
     def given(self, covariance: Floats) -> "Censoring":
         return replace(self, follow_up=self.follow_up.given(covariance))
