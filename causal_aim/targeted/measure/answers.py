@@ -23,7 +23,7 @@ from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.study import Study
 from causal_aim.targeted.questions.survival import Surviving
-from causal_aim.targeted.record import Censoring, Clusters, Curve, Means, Record
+from causal_aim.targeted.record import SAMPLING, Censoring, Clusters, Curve, Means, Record
 
 _FOR_CENTRING = 0.1  # of a question's share, for the first look at the residuals
 _FOR_CLUSTERS = 0.25  # likewise, for its design effects
@@ -62,7 +62,14 @@ def with_answers(
         if sizes:
             part = min(_FOR_CLUSTERS * share, budget.remaining)
             clustering = measure_clustering(
-                scored, points, study.focus, sizes, cells=cells, strata=strata, share=part
+                scored,
+                points,
+                study.focus,
+                sizes,
+                found[0].errors[SAMPLING],
+                cells=cells,
+                strata=strata,
+                share=part,
             )
             found, clusters = [clustering.applied(own, points) for own in found], clustering.clusters
         return [points.published(own) for own in found], clusters

@@ -50,7 +50,7 @@ def measure_cluster_sizes(people: People, models: Models, strata: Cells | None, 
         people,
         "sizes of the clusters",
         by_arm.sum(axis=0, keepdims=True),
-        moved=1,  # one total falls and another rises, and both functions grow with each
+        moved=np.ones(1),  # one total falls and another rises, and both functions grow with each
         emphasis=np.ones(1),
         usual=np.array([size]),
         span=(people.present / 2, max(size, 2)),

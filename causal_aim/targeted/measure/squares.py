@@ -34,7 +34,7 @@ def measure_squares(
     name: str,
     lengths: Floats,
     *,
-    moved: float,
+    moved: Floats,
     emphasis: Floats,
     usual: Floats,
     span: tuple[float, float],
@@ -49,7 +49,8 @@ def measure_squares(
     ratios = np.geomspace(*span, _GRID)
     sums, logs = usual[:, None] * ratios, 2 * np.log(ratios).clip(None, 0) + 0 * usual[:, None]
     typical = np.sqrt(sums / count) if count else sums / people.size
-    sensitivity, step = moved * float(np.linalg.norm(emphasis)), math.log(ratios[1] / ratios[0])
+    sensitivity, step = float(np.linalg.norm(emphasis)), math.log(ratios[1] / ratios[0])
+    emphasis = emphasis / moved
 
     def evidence(name: str, exact: Floats, expected: Floats, doubt: Floats | float, share: float) -> Floats:
         seen = people.measure_sums(name, emphasis * exact, sensitivity=sensitivity, share=share) * people.size
@@ -57,7 +58,7 @@ def measure_squares(
         return -(((seen.values / emphasis)[:, None] - expected) ** 2 / variances + np.log(variances)) / 2
 
     logs += evidence(f"{name} 1", np.linalg.norm(lengths, axis=1), np.sqrt(sums), 0, share * _PARTS[0])
-    bend = _BEND * max(people.ease / _SMALL_TABLE_EASE, 1) ** (1 / 2)
+    bend = _BEND * max(people.ease / _SMALL_TABLE_EASE, 1) ** (1 / 4)
     for round_, part in enumerate(_PARTS[1:], 2):
         bends = bend * np.sum(softmax(logs, axis=1) * typical, axis=1, keepdims=True)
         huber = np.where(lengths < bends, lengths**2 / (2 * bends), lengths - bends / 2).sum(axis=1)
