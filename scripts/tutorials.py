@@ -26,11 +26,18 @@ import matplotlib
 from causal_aim import cli
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ("README.md", "docs/holder-tutorial.md", "docs/analyst-tutorial.md", "docs/epsilon.md")
+PAGES = (
+    "README.md",
+    "docs/holder-tutorial.md",
+    "docs/analyst-tutorial.md",
+    "docs/epsilon.md",
+    "docs/questions.md",
+)
 
 _BLOCK = re.compile(r"```(sh|python)\n(.*?)```\n(?:\n```text\n(.*?)```\n)?", re.DOTALL)
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
-_FRESH = re.compile(r"\b(study|tutorial)\.release\b")  # a page's own release, whose noise is new each time
+# A page's own release, whose noise is new each time.
+_FRESH = re.compile(r"\b(study|tutorial)\.release\b|\breleased\(")
 
 
 def run(language: str, code: str, names: dict[str, Any]) -> str:

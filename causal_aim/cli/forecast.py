@@ -169,7 +169,7 @@ def _line(schema: Schema, asked: _Asked, column: str, effect: Effect | None) -> 
         return escaped(f"The {name}{about} would probably be unknown.")
     width = _width(effect)
     size = (
-        f"would run from about {_rough(math.exp(-width / 2))} to {_rough(math.exp(width / 2))} times it"
+        f"would reach a factor of about {1 + float(f'{math.expm1(width / 2):.2g}'):g} each way"
         if ratio
         else f"would be about {_rough(width)} wide (±{_rough(width / 2)})"
     )

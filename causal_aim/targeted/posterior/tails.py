@@ -60,7 +60,7 @@ def _with_hidden_rows(
         masses.max() > 1 / 2
         and _points(places, whole)[spike - 1]
         and above < _HIDDEN * error
-        and start < bound
+        and bound - start > 1e-200  # or a part of the gap could round to 0
     ):
         return places, levels
     scale = (bound - start) * np.exp(rng.uniform(*np.log(_HIDDEN_SCALES)))
