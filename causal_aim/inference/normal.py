@@ -60,6 +60,10 @@ class Normal:
         both = np.stack([deviations, -deviations], axis=1)
         return self.mean + both.reshape(2 * len(deviations), len(self.mean))[:count]
 
+    def spread_over(self, copies: int, rng: np.random.Generator) -> Floats:
+        """A draw for each. One copy alone is the central one."""
+        return self.draws(copies, rng) if copies > 1 else self.mean[None]
+
 
 def correlation_root(correlations: Floats, *, least: float = 1e-3) -> Floats:
     """It times its transpose is a correlation matrix near this one, which need not be positive definite."""

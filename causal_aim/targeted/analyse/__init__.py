@@ -95,11 +95,11 @@ class TargetedAnalysis:
         return float(sizes.masses @ middles(self._schema.person.sizes, sizes.edges, len(sizes.masses)))
 
     def fitted_to(self, where: Where) -> "TargetedAnalysis":
-        """A named subgroup's effect is already in the copies. One that is too rare to simulate has none."""
+        """A subgroup that is too rare to simulate has no effect of its own."""
         fitted = copy(self)
         if where.mask(self.synthesiser.population[0]).any():
-            answer = answer_to(Question(where=where), self.record, self._schema, self.synthesiser)
-            fitted._subgroup = None if answer.measured.subgroup else (where, answer.means)
+            question = Question(estimand="att" if self._schema.two_periods else "ate", where=where)
+            fitted._subgroup = where, answer_to(question, self.record, self._schema, self.synthesiser).means
         return fitted
 
     def balance(self) -> tuple[list[Profile], list[Profile]]:

@@ -15,15 +15,16 @@ from causal_aim.schema.schema import Schema
 from causal_aim.schema.where import Where
 from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.posterior.marginals import Marginals, varied_masses
-from causal_aim.targeted.record import Estimates, Means, OutcomeSummary, Record
+from causal_aim.targeted.record import Estimates, Means, Record
 from causal_aim.targeted.synthesise.arms import Arms
 from causal_aim.targeted.synthesise.confounding import Confounding
 from causal_aim.targeted.synthesise.covariates import Covariates
 from causal_aim.targeted.synthesise.groups import Groups
 from causal_aim.targeted.synthesise.outcomes import Drawn, with_room
 from causal_aim.targeted.synthesise.people import DrawnPanel
+from causal_aim.targeted.synthesise.periods import blank_in_own_period
+from causal_aim.targeted.synthesise.study import Study
 from causal_aim.targeted.synthesise.table import OutcomeDraws, Table
-from causal_aim.targeted.synthesise.targets import draw_targets
 from causal_aim.targeted.tabulation import bases_of
 
 _FITTING_ROWS, _FITTING_CELLS = (3_000, 20_000), 2_000_000
@@ -53,16 +54,14 @@ class Synthesiser:
     def copies(
         self, count: int, rows: int, rng: np.random.Generator, subgroup: tuple[Where, Means] | None = None
     ) -> Iterator[Copy]:
-        """They may be told of one more `subgroup`'s means. One copy alone is the central one."""
+        """They may be for a `subgroup`, which has these means. One copy alone is the central one."""
 
         def draws(laws: Sequence[Normal]) -> Floats:
-            return np.stack([law.draws(count, rng) if count > 1 else law.mean[None] for law in laws], axis=1)
+            return np.stack([law.spread_over(count, rng) for law in laws], axis=1)
 
         record, schema, posterior = self._record, self._schema, self.posterior
         outcomes, noise = range(len(schema.responses)), float(count > 1)
-        # One copy's analysis reports the sampling error of so many plain rows, and nothing of weights or people.
-        present = np.clip(min(1 if own.blank else own.seen.sum() for own in record.outcomes), 0, 1)
-        seen = 0.0 if schema.weights or schema.person else min(present * self._n / rows, 1)
+        study = Study(record, schema, self._n, posterior)
         laws = [posterior.slopes(j) for j in outcomes], posterior.balance()
         varying = [posterior.heterogeneity(j) for j in outcomes]
         confounding = Confounding(record, *laws)
@@ -70,13 +69,13 @@ class Synthesiser:
         coarse = bases_of(
             schema, record.marginals, None, record.outcomes, record.panel.cells if record.panel else ()
         )
-        for targets, slopes, balance, heterogeneity in zip(
-            draw_targets(record, schema, count, seen, rng, subgroup),
+        for answers, slopes, balance, heterogeneity in zip(
+            study.answers(count, rows, rng, subgroup),
             *map(draws, laws),
             np.stack(list(map(draws, varying)), axis=1),
             strict=True,
         ):
-            slopes, balance = confounding.met(slopes, balance, targets[0].effects, rng)
+            slopes, balance = confounding.met(slopes, balance, answers.targets[0].effects, rng)
             people = DrawnPanel.drawn(record, schema, coarse, rng)
             covariates = self._covariates(people, fitting_rows * (2 if people.sizes else 1), noise, rng)
             shares = varied_masses(record.shares.values, noise * record.shares.errors, rng)
@@ -88,11 +87,24 @@ class Synthesiser:
                     self._links(j, slopes[j], laws[0][j], heterogeneity[j], varying[j], noise, rng)
                     for j in outcomes
                 ],
-                targets=targets,
-                blank=np.array([_blank_parts(outcome, noise, rng) for outcome in record.outcomes]),
+                targets=answers.targets,
+                blank=self._blank_parts(noise, rng),
             )
             weight = record.mean_weight if schema.weights else None
-            yield Table(record, people, covariates, arms, drawn, weight, rng)
+            table = Table(record, people, covariates, arms, study.asked(drawn, answers), weight, rng)
+            yield study.observed(table, slopes, noise, rng)
+
+    def _blank_parts(self, noise: float, rng: np.random.Generator) -> Floats:
+        """(responses, arms), in one copy. Only the outcomes have any of their own."""
+        record, count = self._record, len(self._schema.outcomes)
+        parts = np.zeros((len(record.outcomes), len(record.shares.values)))
+        if self._schema.period and not record.paired:
+            parts[:count] = blank_in_own_period(record, noise, rng)
+        else:
+            for own, outcome in zip(parts[:count], record.outcomes, strict=False):
+                if outcome.blank:
+                    own[:] = rng.normal(outcome.blank.values, noise * outcome.blank.errors)
+        return parts.clip(0, _MOST_BLANK)
 
     def _covariates(
         self, people: DrawnPanel, rows: int, noise: float, rng: np.random.Generator
@@ -133,10 +145,3 @@ class Synthesiser:
             unmeasured=(1 - measured).clip(0, 1),
             correlations=Estimates(values=rng.normal(seen, noise * errors), errors=errors),
         )
-
-
-def _blank_parts(outcome: OutcomeSummary, noise: float, rng: np.random.Generator) -> Floats:
-    """Of each arm, in one copy."""
-    if not outcome.blank:
-        return np.zeros(len(outcome.seen))
-    return rng.normal(outcome.blank.values, noise * outcome.blank.errors).clip(0, _MOST_BLANK)

@@ -17,6 +17,9 @@ class Confounding:
     def __init__(self, record: Record, slopes: Sequence[Normal], balance: Sequence[Normal]) -> None:
         self._plain = np.array([outcome.means.values for outcome in record.outcomes])
         self._errors = np.array([outcome.means.errors for outcome in record.outcomes])
+        for curve in record.curves:
+            if curve.censoring:  # its plain means fill in the censored times whatever the covariates
+                self._errors[curve.outcome] = record.outcomes[curve.outcome].sd
         self._floors = 1e-3 * np.array([[outcome.sd] for outcome in record.outcomes])
         self._slopes, self._balance = (
             np.array([law.factor @ law.factor.T for law in laws]) for laws in (slopes, balance)

@@ -23,7 +23,7 @@ class Effects:
     """On the rows `x`, with these `chances` of the arms and these `terms`. A target with none of them is left out."""
 
     def __init__(self, targets: Sequence[Target], x: Floats, chances: Floats, terms: Singles) -> None:
-        weights = np.array([_weights(target, x, chances) for target in targets])
+        weights = np.array([weights_of(target, x, chances) for target in targets])
         present = weights.prod(axis=1).any(axis=1)
         self.targets = [target for target, some in zip(targets, present, strict=True) if some]
         self._means, self._centres = weights[present].mean(axis=2), terms.mean(axis=1, keepdims=True)
@@ -34,7 +34,9 @@ class Effects:
 
     def functions_at(self, x: Floats, chances: Floats, terms: Singles) -> Floats:
         """The constant, how each other population differs from the first, and the terms."""
-        weights = np.array([_weights(target, x, chances) for target in self.targets]) / self._means[..., None]
+        weights = (
+            np.array([weights_of(target, x, chances) for target in self.targets]) / self._means[..., None]
+        )
         each = np.minimum(weights[:, 0], _HEAVIEST) * weights[:, 1]
         return np.vstack([np.ones(x.shape[1]), each[1:] - each[0], terms - self._centres])
 
@@ -97,7 +99,7 @@ def tilts(multipliers: Floats, functions: Floats, chances: Floats) -> Floats:
     return own - np.sum(own * chances, axis=0)
 
 
-def _weights(target: Target, x: Floats, chances: Floats) -> Floats:
+def weights_of(target: Target, x: Floats, chances: Floats) -> Floats:
     """How much each row counts in the target's estimand, and whether it is in its subgroup."""
     inside = target.where.mask(x) if target.where else np.ones(x.shape[1])
     return np.array([population_weights(target.estimand, chances), inside])

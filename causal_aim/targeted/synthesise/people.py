@@ -26,12 +26,13 @@ _HALVINGS = 6
 class DrawnPanel:
     """One draw of the `sizes`, and of each column's ratio of unlikeness, in the order of `Panel`: the arms are at −1.
 
-    Without sizes, each row is a person.
+    Without sizes, each row is a person. Nobody has fewer rows than the `least`.
     """
 
     sizes: Marginals | None
     ratios: Floats
     bases: Sequence[Basis]
+    least: int = 1
 
     @classmethod
     def single(cls, record: Record) -> "DrawnPanel":
@@ -51,7 +52,10 @@ class DrawnPanel:
         prior = np.where(_RATIOS, (1 - _NEVER_CHANGING) / len(_RATIOS), _NEVER_CHANGING)
         chances = softmax(np.log(prior) - (gaps / errors) ** 2 / 2, axis=1)
         ratios = np.array([rng.choice(_RATIOS, p=own) for own in chances])
-        return cls(Marginals.drawn([schema.person.sizes], [panel.sizes], rng), ratios, bases)
+        if record.paired:  # a person has one arm, and a level in each of the two periods
+            ratios[len(schema.covariates) :] = 0
+        sizes = Marginals.drawn([schema.person.sizes], [panel.sizes], rng)
+        return cls(sizes, ratios, bases, least=2 if record.paired else 1)
 
     def first(self, rows: int, rng: np.random.Generator, most: float = np.inf) -> Bools:
         """Where each one's rows begin. Nobody has more than the `most`."""
@@ -59,7 +63,7 @@ class DrawnPanel:
             return np.ones(rows, dtype=bool)
         (masses,), first = self.sizes.masses, np.zeros(rows, dtype=bool)
         sizes = self.sizes.binning.spread(0, rng.choice(len(masses), rows, p=masses / masses.sum()), rng)
-        starts = np.r_[0, np.cumsum(np.minimum(sizes, most))].astype(np.int64)
+        starts = np.r_[0, np.cumsum(sizes.clip(self.least, most))].astype(np.int64)
         first[starts[starts < rows]] = True
         return first
 

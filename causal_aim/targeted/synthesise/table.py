@@ -1,21 +1,24 @@
 """One copy's law: its people, then its covariates, its arms and its outcomes. It is fitted once, on rows of its own."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.record import Record
 from causal_aim.targeted.synthesise.arms import Arms
 from causal_aim.targeted.synthesise.covariates import Covariates
-from causal_aim.targeted.synthesise.effects import Effects
+from causal_aim.targeted.synthesise.dose import Dose, DoseDraws
+from causal_aim.targeted.synthesise.effects import Effects, weights_of
 from causal_aim.targeted.synthesise.entropy import Singles
 from causal_aim.targeted.synthesise.groups import Groups
+from causal_aim.targeted.synthesise.matched import ArmShares, Matched
 from causal_aim.targeted.synthesise.outcomes import Drawn, fitted_outcome
 from causal_aim.targeted.synthesise.people import DrawnPanel, score_parts, scores
+from causal_aim.targeted.synthesise.slopes import SlopeDraws, Slopes
 from causal_aim.targeted.synthesise.targets import Target
 from causal_aim.targeted.synthesise.together import outcomes_root
 
@@ -24,12 +27,17 @@ _BLOCK_ROWS = 20_000
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OutcomeDraws:
-    """Each outcome's marginal and links, the effects' `targets`, and each arm's part that is `blank`."""
+    """Each outcome's marginal and links, the effects' `targets`, and each arm's part that is `blank`.
+
+    A design may also set some outcomes' `shares` in each arm, or have a `dose` that they follow.
+    """
 
     groups: Sequence[Groups]
     links: Sequence[Drawn]
     targets: Sequence[Target]
     blank: Floats
+    shares: Mapping[int, ArmShares] = field(default_factory=dict)
+    dose: tuple[DoseDraws, SlopeDraws] | None = None
 
 
 class Table:
@@ -55,6 +63,16 @@ class Table:
             fitted_outcome(j, *pair, layout, design, effects, arm)
             for j, pair in enumerate(zip(drawn.groups, drawn.links, strict=True))
         ]
+        self._dose: tuple[Dose, Slopes] | None = None
+        if drawn.dose:
+            dose = Dose(drawn.dose[0], covariates, people, design, arm, rng)
+            doses, _ = dose.draw(design, arm, first, rng)
+            self._dose = dose, (slopes := Slopes(drawn.dose[1], x, doses))
+            design = slopes.widened(design, x, arm, doses)
+            self._outcomes = [
+                slopes.followed(*pair, design, x, effects, arm) for pair in enumerate(self._outcomes)
+            ]
+        self._matched = {j: self._matching(j, own, x, design) for j, own in drawn.shares.items()}
         own = [outcome.chances(design, effects.functions, chances, arm) for outcome in self._outcomes]
         self._own_parts = np.array(
             [
@@ -63,7 +81,20 @@ class Table:
             ]
         )
         parts = score_parts(first, len(own), rng)
-        self._root = outcomes_root(record, lambda root: self._values(own, root @ parts, rng), rng)
+        self._root = outcomes_root(
+            record,
+            len(own),
+            lambda root: self._values(own, scores(root @ parts, self._own_parts), arm, rng),
+            rng,
+        )
+
+    def _matching(self, outcome: int, wanted: ArmShares, x: Floats, design: Singles) -> Matched:
+        effects, law = self._effects, self._outcomes[outcome]
+        # A subgroup that has none of these rows is taken to be like them all.
+        weights = weights_of(wanted.among, x, effects.chances).prod(axis=0) + 1e-9
+        arms = (np.full(len(weights), k) for k in range(len(effects.chances)))
+        each = [law.chances(design, effects.functions, effects.chances, arm) @ weights for arm in arms]
+        return Matched(wanted, np.array(each))
 
     def __call__(self, rows: int, rng: np.random.Generator) -> Rows:
         count = -(-rows // _BLOCK_ROWS)
@@ -75,13 +106,29 @@ class Table:
         design, chances = layout.design(x), self._arms.chances(x, first)
         arm = self._arms.draw(chances, first, rng)
         functions = self._effects.functions_at(x, chances, design[layout.terms])
+        if self._dose:
+            dose, slopes = self._dose[0].draw(design, arm, first, rng), self._dose[1]
+            design = slopes.widened(design, x, arm, dose[0])
         own = [outcome.chances(design, functions, chances, arm) for outcome in self._outcomes]
-        values = self._values(own, self._root @ score_parts(first, len(own), rng), rng)
+        normals = scores(self._root @ score_parts(first, len(own), rng), self._own_parts)
+        if self._dose:
+            draws = [partial(self._drawn, j, each, arm) for j, each in enumerate(own)]
+            values = slopes.met(draws, normals, dose, x, rng)
+        else:
+            values = self._values(own, normals, arm, rng)
         if self._blank.any():
             values[rng.random(values.shape) < self._blank[:, arm]] = np.nan
         weight = None if self._weight is None else np.full(rows, self._weight)
         return Rows(x, arm, values, weight=weight, first=first if self._people.sizes else None)
 
-    def _values(self, chances: Sequence[Singles], parts: Floats, rng: np.random.Generator) -> Floats:
-        each = zip(self._outcomes, chances, scores(parts, self._own_parts), strict=True)
-        return np.array([outcome.groups.draw(own, normals, rng) for outcome, own, normals in each])
+    def _values(
+        self, chances: Sequence[Singles], normals: Floats, arm: Integers, rng: np.random.Generator
+    ) -> Floats:
+        return np.array([self._drawn(j, own, arm, normals[j], rng) for j, own in enumerate(chances)])
+
+    def _drawn(
+        self, outcome: int, chances: Singles, arm: Integers, normals: Floats, rng: np.random.Generator
+    ) -> Floats:
+        if outcome in self._matched:
+            return self._matched[outcome].draw(chances, normals, arm, rng)
+        return self._outcomes[outcome].groups.draw(chances, normals, rng)

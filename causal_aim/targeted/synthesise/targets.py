@@ -11,17 +11,21 @@ from causal_aim.schema.where import Where
 from causal_aim.targeted.record import SAMPLING, Means, Record
 
 # A target's ridge is its variance over that of an effect which varies by so many of the outcome's standard deviations.
-_VARIATION, _RIDGES = 2, (0.002, 0.05)
+_VARIATION, RIDGES = 2, (0.002, 0.05)
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Each treated arm's `effects` against the control, in one population: (outcomes, arms − 1)."""
+    """Each treated arm's `effects` against the control, in one population: (outcomes, arms − 1).
+
+    They are a draw from its `means`.
+    """
 
     estimand: str
     where: Where | None
     effects: Floats
     ridge: float
+    means: Means
 
 
 def draw_targets(
@@ -36,7 +40,7 @@ def draw_targets(
     sds, seed = np.array([[outcome.sd] for outcome in record.outcomes]), rng.integers(2**63)
     chosen = [(schema.subgroups.get(means.subgroup or ""), means) for means in _chosen(record)]
     guess, columns = np.array([outcome.means.values for outcome in record.outcomes]), list[list[Target]]()
-    for where, whole in [*chosen, *filter(None, [subgroup])]:
+    for where, whole in [*chosen, *([subgroup] if subgroup and not subgroup[1].subgroup else [])]:
         means = whole.first(len(sds))
         # A part's error is the whole table's and its own.
         law, variance = _unseen(means, record, seen), _variance(means, record)
@@ -45,6 +49,10 @@ def draw_targets(
         errors += np.sqrt(1 - shared**2) * law.draws(count, rng)
         # However few the copies, each effect has exactly the mean and the variance meant.
         errors -= errors.mean(axis=0)
+        if 1 < len(law.mean) <= count // 2:  # and so has a difference of two, such as that of two periods
+            sample = errors.T @ errors
+            errors @= symmetric_power(sample, -1 / 2, least=1e-12 * sample.max() + 1e-100)
+            errors @= symmetric_power(law.factor @ law.factor.T, 1 / 2)
         errors *= np.sqrt((count - 1) * law.variances) / np.maximum(np.linalg.norm(errors, axis=0), 1e-100)
         centre = _filled(means, guess)
         guess = guess if columns else centre
@@ -52,11 +60,11 @@ def draw_targets(
         everyone = (means.estimand, where) == ("ate", None)
         # The subgroup that a copy is for comes before all else but the whole table.
         ridge = (
-            _RIDGES[0]
-            if everyone or (subgroup and whole is subgroup[1])
-            else float(np.clip(variance / _VARIATION**2, *_RIDGES))
+            RIDGES[0]
+            if everyone or (subgroup and whole is subgroup[1] and not whole.subgroup)
+            else float(np.clip(variance / _VARIATION**2, *RIDGES))
         )
-        columns.append([Target(means.estimand, where, effects, ridge) for effects in drawn])
+        columns.append([Target(means.estimand, where, effects, ridge, whole) for effects in drawn])
     return [list(targets) for targets in zip(*columns, strict=True)]
 
 

@@ -12,17 +12,20 @@ _ROUNDS = 6
 _LEAST_SLOPE = 0.05  # of a correlation in its copula's
 
 
-def outcomes_root(record: Record, outcomes: Callable[[Floats], Floats], rng: np.random.Generator) -> Floats:
-    """It mixes white noise into the outcomes' normal scores. `outcomes` gives some rows' for any such root.
+def outcomes_root(
+    record: Record, count: int, outcomes: Callable[[Floats], Floats], rng: np.random.Generator
+) -> Floats:
+    """It mixes white noise into so many outcomes' normal scores. `outcomes` gives some rows' for any such root.
 
     What the release did not measure may be any correlations at all.
     """
-    count, together = len(record.outcomes), record.together
-    if not together:
+    if count == 1 and record.together:  # the other response is a dose
+        return np.eye(1)
+    if not (together := record.together):
         scores = rng.standard_normal((count, count + 1))
         return correlation_root(np.corrcoef(np.hstack([scores, -scores])).reshape(count, count))
-    noise = np.triu(together.correlations.errors * rng.standard_normal((count, count)), 1)
-    target = together.correlations.values + noise + noise.T
+    noise = np.triu(together.correlations.errors[:count, :count] * rng.standard_normal((count, count)), 1)
+    target = together.correlations.values[:count, :count] + noise + noise.T
 
     def reached(root: Floats) -> Floats:
         return _correlations(outcomes(root), record, together)
@@ -38,7 +41,8 @@ def outcomes_root(record: Record, outcomes: Callable[[Floats], Floats], rng: np.
 
 def _correlations(outcomes: Floats, record: Record, together: Together) -> Floats:
     """As they were measured."""
-    values = (outcomes - outcomes.mean(axis=1, keepdims=True)) / [[outcome.sd] for outcome in record.outcomes]
+    units = [[outcome.sd] for outcome in record.outcomes[: len(outcomes)]]
+    values = (outcomes - outcomes.mean(axis=1, keepdims=True)) / units
     covariance = np.cov(values / np.maximum(np.linalg.norm(values, axis=0) / together.radius, 1))
     sds = np.sqrt(covariance.diagonal()) + 1e-9
     return covariance / np.outer(sds, sds)

@@ -1,0 +1,78 @@
+"""Each copy's draw of the arms' curves: the shares that survive each time, or that reach each level."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from causal_aim.arrays import Floats
+from causal_aim.data.binning import Binning
+from causal_aim.inference.normal import Normal, symmetric_power
+from causal_aim.schema.columns import Outcome
+from causal_aim.schema.schema import Schema
+from causal_aim.targeted.record import SAMPLING, Curve, Means, Record
+from causal_aim.targeted.synthesise.matched import ArmShares
+from causal_aim.targeted.synthesise.targets import Target
+
+_STRAIGHT = 1e-3  # of a curve, so that it falls even where the pooled one does not
+
+
+def draw_curves(
+    record: Record, schema: Schema, targets: Sequence[Target], seen: float, rng: np.random.Generator
+) -> list[dict[int, ArmShares]]:
+    """By outcome, given each copy's target. Like those, they leave out the `seen` part of the sampling error."""
+    if not record.curves:
+        return [{} for _ in targets]
+    ends = np.cumsum([len(curve.points) for curve in record.curves])[:-1]
+    return [
+        {
+            curve.outcome: ArmShares(*_cells(schema.outcomes[curve.outcome], curve, _falls(own)), target)
+            for curve, own in zip(record.curves, np.split(heights, ends), strict=True)
+        }
+        for target, heights in zip(targets, _heights(record, targets, seen, rng), strict=True)
+    ]
+
+
+def _heights(record: Record, targets: Sequence[Target], seen: float, rng: np.random.Generator) -> Floats:
+    """(copies, points, arms), by Bayes' rule from the effects that each copy has."""
+    means, responses = targets[0].means, len(record.outcomes)
+    (rows, arms), covariance = means.values.shape, _covariance(means, record, seen)
+    sds, points = np.array([[outcome.sd] for outcome in record.outcomes]), slice(responses * arms, None)
+    contrasts = np.kron(np.eye(responses, rows) / sds, np.eye(arms)[1:] - np.eye(arms)[0])
+    errors = [np.ravel(target.effects / sds) - contrasts @ means.values.ravel() for target in targets]
+    shared = covariance[points] @ contrasts.T
+    gain = shared @ np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True)
+    left = symmetric_power(covariance[points, points] - gain @ shared.T, 1 / 2)
+    drawn = Normal(means.values.ravel()[points], left).spread_over(len(targets), rng)
+    return (drawn + errors @ gain.T).reshape(len(targets), -1, arms)
+
+
+def _covariance(means: Means, record: Record, seen: float) -> Floats:
+    """An unknown mean varies by its outcome's standard deviation, and its curve moves with it."""
+    sds, known = np.diag([outcome.sd for outcome in record.outcomes]), means.known.ravel()
+    loadings = np.vstack([sds, *(np.outer(curve.loadings, sds[curve.outcome]) for curve in record.curves)])
+    unknown = np.kron(loadings, np.eye(means.known.shape[1])) * ~means.known[: len(sds)].ravel()
+    covariance = np.sum(list(means.errors.values()), axis=0) - seen * means.errors.get(SAMPLING, 0.0)
+    return covariance * known * known[:, None] + unknown @ unknown.T
+
+
+def _falls(heights: Floats) -> Floats:
+    """(arms, points + 1), from (points, arms). No curve rises."""
+    falling = [isotonic_regression(own, increasing=False).x.clip(0, 1) for own in heights.T]
+    return -np.diff(falling, prepend=1, append=0)
+
+
+def _cells(outcome: Outcome, curve: Curve, falls: Floats) -> tuple[Binning, Floats]:
+    """And their masses. A time has the pooled shape between the points, and a last cell past all follow-up."""
+    column = replace(outcome.as_number, complete=True)
+    if not curve.pooled:
+        return Binning((column,), (tuple(curve.points.tolist()),)), falls
+    times = np.r_[curve.pooled.times, 2 * abs(curve.points[-1]) + 1]
+    steps = np.diff(times, prepend=column.ends[0] - column.integer)
+    parts = np.r_[curve.pooled.falls.values, 1] + _STRAIGHT * steps / steps.sum() + 1e-300
+    spans = np.searchsorted(curve.points, times)
+    binning = Binning(
+        (replace(column, bounds=(column.bounds[0], times[-1])),), (tuple(times[:-1] + column.integer),)
+    )
+    return binning, falls[:, spans] * parts / np.bincount(spans, parts)[spans]
