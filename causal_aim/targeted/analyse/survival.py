@@ -44,7 +44,7 @@ class Survival:
         self._ends, falls = np.r_[start, curve.pooled.times], curve.pooled.falls
         self._fallen = np.cumsum(np.r_[0, falls.values])
         variances = np.diff(np.interp(self._times, self._ends, np.cumsum(np.r_[0, falls.errors**2])))
-        fallen = np.diff(self._passed(self._times))
+        fallen: Floats = np.diff(self._passed(self._times))
         bends = np.minimum(np.hypot(_BEND[0], np.sqrt(variances) / 2 / fallen), _BEND[1])
         falls = np.maximum(-np.diff(self._heights, axis=0, prepend=1), fallen[:, None] / 2)
         # Midway through each interval: how far all the arms may leave the pooled shape, and each one by chance.
