@@ -41,10 +41,10 @@ class Survival:
         )
         start = outcome.as_number.ends[0] - max(outcome.integer, 1e-12 * np.abs(outcome.bounds).max())
         self._times, self._heights = np.r_[start, curve.points], rows @ means.values
-        self._ends, falls = np.r_[start, curve.pooled.times], curve.pooled.falls
-        self._fallen = np.cumsum(np.r_[0, falls.values])
-        variances = np.diff(np.interp(self._times, self._ends, np.cumsum(np.r_[0, falls.errors**2])))
-        fallen: Floats = np.diff(self._passed(self._times))
+        self._ends, pooled = np.r_[start, curve.pooled.times], curve.pooled.falls
+        self._fallen = np.cumsum(np.r_[0, pooled.values])
+        variances = np.diff(np.interp(self._times, self._ends, np.cumsum(np.r_[0, pooled.errors**2])))
+        fallen = np.diff(self._passed(self._times))
         bends = np.minimum(np.hypot(_BEND[0], np.sqrt(variances) / 2 / fallen), _BEND[1])
         falls = np.maximum(-np.diff(self._heights, axis=0, prepend=1), fallen[:, None] / 2)
         # Midway through each interval: how far all the arms may leave the pooled shape, and each one by chance.

@@ -51,7 +51,10 @@ class ClusterScores:
 
     @cached_property
     def _clip(self) -> float:
-        return _CLIP * max(self.people.ease / _SMALL_TABLE_EASE, 1) ** (1 / 3)
+        ease = self.people.ease / math.sqrt(
+            self.people.present
+        )  # the blocks' scale does not depend on the weights'
+        return _CLIP * max(ease / _SMALL_TABLE_EASE, 1) ** (2 / 5)
 
     @cached_property
     def _units(self) -> Floats:

@@ -10,6 +10,8 @@ from causal_aim.inference.normal import symmetric_power
 from causal_aim.schema.columns import Outcome
 
 _NODES, _ROUNDS = 7, 8  # of a normal law along each axis, and of solving for a baseline
+# What is still to come of one time's two hazards, midway through its events and then through its censoring.
+_AHEAD = np.array([[1 / 2, 1], [0, 1 / 2]])
 _HIGHEST_RATE = 0.95  # at one time, so that a hazard stays finite
 _LARGEST_SD = 2.0  # of a log hazard
 
@@ -79,6 +81,17 @@ class LifeTable:
         at_start = self.followed(np.r_[self.times[0], knots[:-1]])
         return np.where(fallen > 1e-6, seen / fallen.clip(1e-6), at_start).clip(1e-3, 1)
 
+    def middles(self, knots: Floats) -> Floats:
+        """The mean time of the events in the interval that ends at each."""
+        falls = -np.diff(self.surviving(self.times), prepend=1)
+        masses, sums = (
+            np.diff(np.interp(knots, self.times, np.cumsum(own)), prepend=0)
+            for own in (falls, falls * self.times)
+        )
+        return np.where(masses > 1e-9, sums / masses.clip(1e-9), knots).clip(
+            np.r_[self.times[0], knots[:-1]], knots
+        )
+
     def baseline(self, covariance: Floats) -> "LifeTable":
         """Of a middling row, if the two log hazards are normal with this `covariance`.
 
@@ -90,9 +103,9 @@ class LifeTable:
         ratios = np.exp(root @ np.reshape(np.meshgrid(nodes, nodes), (2, -1)))
         steps = pooled = -np.log1p(-self._rates)
         for _ in range(_ROUNDS):
-            sums = (np.cumsum(steps, axis=1) - steps / 2).T @ ratios
-            left = np.exp(sums.min(axis=1, keepdims=True) - sums) * np.outer(weights, weights).ravel()
-            steps = pooled * left.sum(axis=1) / (ratios @ left.T)
+            sums = (np.cumsum(steps, axis=1) - _AHEAD[..., None] * steps).swapaxes(1, 2) @ ratios
+            left = np.exp(sums.min(axis=2, keepdims=True) - sums) * np.outer(weights, weights).ravel()
+            steps = pooled * left.sum(axis=2) / np.einsum("ktn,kn->kt", left, ratios)
         at_risk, stays = np.exp(-np.cumsum(np.r_[0, steps.sum(axis=0)])[:-1]), np.exp(-steps)
         return replace(self, events=at_risk * (1 - stays[0]), censored=at_risk * stays[0] * (1 - stays[1]))
 

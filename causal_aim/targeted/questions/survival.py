@@ -59,9 +59,8 @@ class Surviving:
     @property
     def area(self) -> tuple[float, Floats]:
         """Whoever survives the horizon counts up to the upper bound."""
-        outcome = self.follow_up.table.outcome
-        ends = np.r_[min(outcome.as_number.ends[0] - outcome.integer, self.points[0]), self.points]
-        middles = np.r_[(ends[1:] + ends[:-1] + outcome.integer) / 2, outcome.bounds[1]]
+        table = self.follow_up.table
+        middles = np.r_[table.middles(self.points), table.outcome.bounds[1]]
         return float(middles[0]), np.diff(middles)
 
     def fitted(self, index: Floats, spread: float) -> Floats:
