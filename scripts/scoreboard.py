@@ -24,7 +24,11 @@ def main() -> None:
     parser.add_argument("--store", action="store_true", help="run every case, and make that the baseline")
     parser.add_argument("--page", action="store_true", help="run every case, and write the page of results")
     parser.add_argument("--work", type=Path, default=ROOT / "outputs" / "scoreboard", help="for the runs")
+    parser.add_argument("--most", type=int, help="replications of a cell, for a quick look")
+    parser.add_argument("--jobs", type=int, default=-1, help="worker processes; the default is one a core")
     options = parser.parse_args()
+    if options.most is not None and (options.most < 1 or options.store or options.page):
+        parser.error("--most must be 1 or more, and does not go with --page or --store")
     chosen = [
         line
         for line in lines()
@@ -37,7 +41,8 @@ def main() -> None:
     cells: dict[Cell, int] = {}
     for line in chosen:
         cells |= {cell: max(count, cells.get(cell, 0)) for cell, count in line.plan.cells.items()}
-    (job,) = compose_jobs([])
+    cells = {cell: min(count, options.most or count) for cell, count in cells.items()}
+    (job,) = compose_jobs([f"n_jobs={options.jobs}"])
     job = replace(job, plan=replace(job.plan, cells=cells), name="run")
     folder = options.work / job.folder(sweep=False).name
     others = [path.parent for path in options.work.glob(f"*/{provenance.RECORD}") if path.parent != folder]

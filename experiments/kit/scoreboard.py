@@ -4,7 +4,7 @@ Widths and errors are multiples of the non-private ones. An answer of "unknown",
 infinitely wide.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -18,7 +18,7 @@ from scipy import stats
 
 from causal_aim.harness.catalogue import conf_folder
 from causal_aim.harness.log import PACKED_LOG, cell_key, read_log
-from causal_aim.harness.methods.released import NOTES, UNKNOWN
+from causal_aim.harness.methods.released import BAND, NOTES, UNKNOWN
 from causal_aim.harness.metrics import ALPHA, scores
 from causal_aim.harness.plan import Plan
 from causal_aim.harness.replication import YARDSTICK, Record
@@ -34,13 +34,14 @@ _CLEARLY = 0.002  # the chance that one comparison raises a false alarm. A line 
 class Line:
     """`estimands` replace the ATE in some data sets, and a note should name the `column`.
 
-    `n` and `rows` are settings of all the data sets.
+    `n` and `rows` are settings of all the data sets. With `effects`, each of those has a row, in place of the ATE.
     """
 
     case: str
     grid: Mapping[str, Any]
     targets: Mapping[str, float | None]
     estimands: Mapping[str, str] = field(default_factory=dict)
+    effects: Sequence[str] = ()
     n: int | None = None
     rows: str | None = None
     column: str = ""
@@ -55,36 +56,43 @@ class Line:
 
     def replications(self, records: Iterable[Record]) -> pd.DataFrame:
         counts = {cell.key: count for cell, count in self.plan.cells.items()}
-        return pd.DataFrame(self._row(r) for r in records if r["replication"] < counts.get(cell_key(r), 0))
+        own = (r for r in records if r["replication"] < counts.get(cell_key(r), 0))
+        return pd.DataFrame(
+            self._row(r, name)
+            for r in own
+            for name in self.effects or [self.estimands.get(r["dataset"], "ate")]
+        )
 
-    def _row(self, record: Record) -> dict[str, Any]:
-        dataset, _, _, method, eps = key = cell_key(record)
+    def _row(self, record: Record, name: str) -> dict[str, Any]:
+        _, _, _, method, eps = key = cell_key(record)
         row = {
             "dataset": " ".join(key[:2]),
             "method": method,
             "eps": eps,
             "replication": record["replication"],
         }
-        row |= {"covered": False, "unknown": False, "named": False, "failed": "error" in record}
-        row |= dict.fromkeys(("length", "width", "error", "distance", "score"), np.inf)
+        row |= {"covered": False, "unknown": False, "named": False, BAND: 0.0, "failed": "error" in record}
+        row |= dict.fromkeys(("length", "width", "error", "distance", "score", "off"), np.inf)
         if "error" in record:
             return row
-        name, extras = self.estimands.get(dataset, "ate"), record["extras"]
-        terms, unit = scores(record["effects"][name]), extras.get(YARDSTICK.format(name), np.nan)
+        effect, extras = record["effects"][name], record["extras"]
+        terms, unit = scores(effect), extras.get(YARDSTICK.format(name)) or np.nan
         row |= {"named": f"'{self.column}'" in extras.get(NOTES, ""), "score": terms["interval_score"]}
-        row |= {key: extras[key] for key in _OF_COPIES if key in extras}
+        row |= {key: extras[key] for key in (*_OF_COPIES, BAND) if key in extras}
         if direct := record["effects"].get("direct"):
-            gap = abs(record["effects"][name]["value"] - direct["value"])
+            gap = abs(effect["value"] - direct["value"])
             row["disagreement"] = gap / (direct["high"] - direct["low"]) * 2 * stats.norm.isf(ALPHA / 2)
         if extras.get(UNKNOWN.format(name)):
             return row | {"unknown": True, "error": np.nan, "distance": np.nan}
         width = terms["ci_length"] / (2 * stats.norm.isf(ALPHA / 2) * unit)
         row |= {"covered": bool(terms["coverage"]), "length": terms["ci_length"], "width": width}
+        row["off"] = abs(effect.get("std_error", np.nan) / unit - 1)
         return row | {"distance": terms["mae"], "error": terms["mae"] / unit}
 
 
 def lines() -> list[Line]:
-    return [Line(**entry) for entry in yaml.safe_load((conf_folder() / "scoreboard.yaml").read_bytes())]
+    files = (conf_folder() / name for name in ("scoreboard.yaml", "scoreboard_designs.yaml"))
+    return [Line(**entry) for file in files for entry in yaml.safe_load(file.read_bytes())]
 
 
 @dataclass(frozen=True)
@@ -165,6 +173,11 @@ FIGURES = {
     ),
     "worst_error": Figure("worst error", lambda found, *_: found["error"].max()),
     "unknown": Figure("share unknown", lambda found, *_: found["unknown"].mean(), True),
+    "not_misled": Figure(
+        "covered or unknown", lambda found, *_: (found["covered"] | found["unknown"]).mean(), True
+    ),
+    "band": Figure("the band holds the curves", lambda found, *_: found[BAND].mean(), True),
+    "error_off": Figure("standard error is off by", lambda found, *_: found["off"].max()),
     "column_named": Figure("a note names the column", lambda found, *_: found["named"].mean(), True),
     "restated_width": Figure("widest ÷ narrowest", _restated_width),
     "interval_score": Figure("interval score ÷ baseline", _interval_score),
@@ -187,8 +200,9 @@ def board(chosen: Iterable[Line], records: list[Record], stored: list[Record]) -
     rows = []
     for line in chosen:
         found, before = line.replications(records), line.replications(stored)
-        failed = f", {found['failed'].sum()} failed" * bool(found["failed"].any())
-        case = {"case": line.case, "releases": f"{len(found)}{failed}"}
+        each = len(line.effects) or 1
+        failed = f", {found['failed'].sum() // each} failed" * bool(found["failed"].any())
+        case = {"case": line.case, "releases": f"{len(found) // each}{failed}"}
         for name, target in line.targets.items():
             figure = FIGURES[name]
             now = figure.value(found, before if len(before) else found, line)

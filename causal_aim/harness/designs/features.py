@@ -8,11 +8,14 @@ from causal_aim.schema.columns import Categorical, Outcome
 from causal_aim.schema.schema import Schema
 
 _KNOTS = (0.1, 0.35, 0.65, 0.9)  # quantiles
+_FURTHEST = 4  # standard deviations
 _LEAST_ROWS = 10  # a rarer label, or rarer blanks, get no term
 
 
 def arms(frame: pd.DataFrame, schema: Schema) -> Integers:
-    """0 is the control."""
+    """0 is the control, or a dose's lowest band."""
+    if schema.treatment.dose:
+        return np.searchsorted(schema.treatment.edges, frame[schema.treatment.column], side="right")
     return _positions(frame[schema.treatment.column], schema.treatment.arms)
 
 
@@ -44,6 +47,11 @@ def terms(frame: pd.DataFrame, schema: Schema, *, curves: bool = True) -> Floats
         columns += [mark for mark in marks if mark.sum() >= _LEAST_ROWS]
     x = np.array(columns, np.float64).T
     return (x - x.mean(axis=0)) / x.std(axis=0)
+
+
+def bounded_terms(frame: pd.DataFrame, schema: Schema) -> Floats:
+    """So that no row's fit is carried far beyond the others'."""
+    return terms(frame, schema).clip(-_FURTHEST, _FURTHEST)
 
 
 def _bends(line: Floats) -> list[Floats]:
