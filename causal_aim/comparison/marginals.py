@@ -70,4 +70,6 @@ def _of_numbers(name: str, values: Floats, count: int) -> Cells:
         readable(edge, 10 if edge.is_integer() else np.clip(gap, _FINEST * np.ptp(known), 10))
         for edge, gap in zip(edges, np.minimum(gaps[:-1], gaps[1:]), strict=True)
     ]
+    if np.abs(edges).max() < 10_000:  # they may be years
+        texts = [text.replace(",", "") for text in texts]
     return Cells(name, [f"under {texts[0]}", *(f"from {text}" for text in texts), "missing"], edges)

@@ -67,7 +67,7 @@ def render(
         Line(title + f", {pair.name}" * (len(arms) > 1), pair, own[title][outcome * len(arms) + arm])
         for (outcome, title, arm), pair in zip(asked, comparison.effects, strict=True)
     ]
-    two_ways = comparison.two_ways
+    two_ways = sorted(comparison.two_ways, key=lambda pair: -pair.distance)
     shown = _PAIRS_SHOWN if len(two_ways) > 2 * _PAIRS_SHOWN else len(two_ways)
     page = filled(
         "comparison/page.html",
@@ -79,8 +79,8 @@ def render(
         sampled=int(real.first.sum()) * (table.n > most),
         comparison=comparison,
         marginals=sorted(comparison.marginals, key=lambda marginal: -marginal.distance),
-        least_alike=sorted(two_ways, key=lambda pair: -pair.distance)[:shown],
-        strongest=sorted(two_ways, key=lambda pair: -pair.strength)[:shown],
+        least_alike=two_ways[:shown],
+        strongest=sorted(two_ways[shown:], key=lambda pair: -pair.strength)[:shown],
         effects={o.column: [line for line in lines if line.pair.group == o.column] for o in schema.outcomes},
         axis_of=_axis,
         error_of=_error,

@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -76,6 +77,7 @@ def test_a_weighted_panel_has_every_arm_and_outcome_beside_the_releases_own(run,
     assert len(lines) == 2 * 2 * 4 and line.endswith(f"({from_to(effect.ci, effect.std_error)})")
     assert "Confidential." in html and "3,000 people" in html and "not the one" not in html
     assert "a sample of" in html and html.count('class="two-way"') == 8
+    assert len(set(re.findall(r"<h4>(.*)", html))) == 8
 
 
 @pytest.mark.parametrize("more", [{}, {"strata": {"column": "educ"}}])

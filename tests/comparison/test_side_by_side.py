@@ -4,6 +4,7 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 import causal_aim as ca
+from causal_aim.comparison.marginals import cells_of
 from causal_aim.comparison.side_by_side import compare
 from causal_aim.data.rows import Rows
 from causal_aim.inference.effect import Question
@@ -11,9 +12,9 @@ from causal_aim.inference.effect import Question
 N = 6000
 
 
-def schema(binary=False):
+def schema(binary=False, oldest=6):
     outcome = {"categories": [0, 1]} if binary else {"bounds": [-50, 50]}
-    covariates = {"age": {"bounds": [-6, 6]}, "site": {"categories": ["a", "b", "c", "rare"]}}
+    covariates = {"age": {"bounds": [-6, oldest]}, "site": {"categories": ["a", "b", "c", "rare"]}}
     return ca.Schema.from_dict(
         {"treatment": {"column": "t"}, "outcome": {"column": "y", **outcome}, "covariates": covariates}
     )
@@ -82,3 +83,10 @@ def test_what_a_copy_cannot_estimate_is_not_held():
     found = compared(real, [real, real[~real.t], real[real.x[1] != 2]])
     assert [pair.synthetic is None for pair in found.least_squares] == [True, False, False, True]
     assert not any(pair.held for pair in [*found.differences, *found.effects, found.least_squares[0]])
+
+
+@pytest.mark.parametrize(("first", "title"), [(1984, "under 1985"), (21_984, "under 21,985")])
+def test_a_year_has_no_comma_in_a_cells_title(first, title):
+    real = rows(0)
+    real.x[0] = first + np.arange(N) % 5
+    assert cells_of(real, schema(oldest=30_000))[0].titles[0] == title

@@ -102,10 +102,9 @@ def grades(page):
 def test_the_page_says_how_well_each_column_and_link_was_measured(noise, grade):
     page = render(release_of(study(8000, outcomes=2), noise))
     assert grades(page) == {name: [grade] * 3 for name in ("x0", "x1", "x2", "x3", "town")}
-    half = min(1.96 * noise, 1)
-    assert (
-        f"measured to about ±{readable(half, half)}" in page and "Pairs of outcomes were not measured" in page
-    )
+    half = 1.96 * noise
+    assert (f"measured to about ±{readable(half, half)}" if half < 1 else "lost in the noise") in page
+    assert "Pairs of outcomes were not measured" in page
 
 
 def test_the_page_says_how_well_the_outcomes_correlations_were_measured():
