@@ -16,6 +16,7 @@ _BEYOND = (
     0.6,
     0.3,
 )  # past the last, by these parts of what its mean hazard would take: all arms alike, and each alone
+_FEW = 4.0  # people at risk
 _STEPS = 400  # of an integral
 _LARGEST_LOG_RATIO, _NUDGE = 8.0, 1e-6
 _CLEAR = 2.5  # standard errors: an arm whose curve falls by less has no hazard to compare
@@ -50,6 +51,14 @@ class Survival:
         # Midway through each interval: how far all the arms may leave the pooled shape, and each one by chance.
         own = np.sqrt(falls / people / 4)[..., None] * np.eye(len(people))
         self._midway = np.concatenate([(bends[:, None] * falls)[..., None], own], axis=2)
+        # An arm whose follow-up ends sooner has only the model's word for the rest.
+        followed = self._followed[:, None] ** np.exp(
+            curve.censoring.arms.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+        )
+        at_risk = people * followed * np.maximum(self._heights, falls)
+        self._unseen = _BEYOND[0] * np.cumsum(
+            np.vstack([0 * people, falls * np.exp(-at_risk / _FEW)]), axis=0
+        )
         sums = -np.log(np.r_[1, self._heights @ self._shares].clip(1e-3, 1))
         self._late, self._usual = (
             max(sums[-1] - sums[k], 0) / (self._horizon - self._times[k]) for k in (len(curve.points) // 2, 0)
@@ -86,6 +95,9 @@ class Survival:
         constant, points, bends, beyond = np.split(weights, [1, len(self._times), -1], axis=1)
         last = self._heights[-1].clip(0, 1)
         errors = [
+            ((weights[:, : len(self._times)] @ self._unseen)[..., None] * np.eye(len(last))).reshape(
+                -1, len(last)
+            ),
             np.einsum("tq,qke->tkqe", bends, self._midway).reshape(len(bends) * len(last), -1),
             np.kron(beyond, np.column_stack([_BEYOND[0] * last, _BEYOND[1] * np.diag(last)])),
         ]

@@ -17,11 +17,9 @@ from causal_aim.targeted.record import Estimates, Marginal, Pooled
 
 _QUANTILES = 1000  # that stand for each kind of time
 _CLEAR_SDS = 3  # a share of the rows stands out of the noise by so many standard deviations
-_LEAST_AT_RISK = 20  # people
-_FOLLOWED = (
-    0.02,
-    0.15,
-)  # a curve ends where the chance of being followed is this, in the largest table and the least
+_LEAST_AT_RISK = 10  # people, in the smallest arm if it is like the others
+# A curve ends where the chance of being followed is this: in the largest table, and in the least.
+_FOLLOWED = (0.06, 0.15)
 _KNOTS = (4, 24)  # the fewest and the most
 _LEAST_CENSORED = 0.02  # of the rows: with fewer, censoring has no slopes to fit
 _PUBLISHED_CELLS = 48
@@ -58,7 +56,7 @@ def timed(
     precision: float,
     most_knots: int,
 ) -> Timed:
-    """A share of the rows is `present` in this outcome. The table has this `size` and `precision`."""
+    """A share of the rows is `present` in this outcome. `size` is the smallest arm's, and `precision` the table's."""
     noise, shares = histograms[0].noise / present, np.array([1 - own.blank for own in histograms]) / present
     if shares.sum() > 1 - _CLEAR_SDS * noise:  # nobody is seen to reach the end
         shares /= shares.sum()

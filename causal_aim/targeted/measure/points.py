@@ -1,6 +1,7 @@
 """What the scores measure: each response, or else the principal components of its curve.
 
-A component with variance λ has the importance λ^(1/4), which gives the least noise over all the curve's points.
+The points are standardised. A component with variance λ then has the importance λ^(1/4), which gives the least noise
+over all of them, beside their sampling errors.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,7 +22,7 @@ from causal_aim.targeted.record import Means
 
 _INDICES = np.linspace(-4, 4, 257)  # a curve's fitted values are looked up at the nearest
 _LEAST_SPREAD = 0.3  # of a response's residual, in its standard deviations
-_WIDEST = 100  # times a curve's own range: what weights for censoring can make of it
+_WIDEST = 100  # standard deviations: what weights for censoring can make of a component
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,10 +45,13 @@ class Components:
     """Of the `curve` of a `response`, whose residual has this `spread`."""
 
     def __init__(self, curve: Curve, response: Mean, spread: float) -> None:
-        variances, axes = np.linalg.eigh(curve.covariance)
-        self.curve, self.axes, self._spread = curve, axes[:, ::-1], float(np.clip(spread, _LEAST_SPREAD, 1))
+        units = np.sqrt(curve.covariance.diagonal())[:, None]
+        variances, axes = np.linalg.eigh(curve.covariance / units / units.T)
+        # To the components from the points, and back.
+        self.mixing, self.unmixing = (axes[:, ::-1] / units).T, axes[:, ::-1] * units
+        self.curve, self._spread = curve, float(np.clip(spread, _LEAST_SPREAD, 1))
         self._sds, fitted = np.sqrt(variances[::-1].clip(1e-12)), curve.fitted(_INDICES, self._spread)
-        self._table = self.axes.T @ fitted
+        self._table = self.mixing @ fitted
         # What each point gains with a unit of the response.
         self.loadings = np.diff(curve.fitted(np.array([-1, 1]) / 2, 1))[:, 0] / response.sd
 
@@ -57,7 +61,7 @@ class Components:
 
     def points(self, owner: int, importance: float) -> list[Point]:
         importances, heights = np.sqrt(self._sds / self._sds.sum()), self.curve.heights
-        ends = np.abs(self.axes.T @ np.transpose([heights, 1 - heights]))
+        ends = np.abs(self.mixing @ np.transpose([heights, 1 - heights]))
         windows = ends[:, np.linalg.norm(importances / self._sds * ends.T, axis=1).argmax()]
         return [
             Point(
@@ -66,8 +70,8 @@ class Components:
                 residual_sd=sd * (1 if k else self._spread),
                 importance=importance * importances[k],
                 window=windows[k],
-                width=_WIDEST,
-                loading=self.axes[:, k] @ self.loadings,
+                width=_WIDEST * sd,
+                loading=self.mixing[k] @ self.loadings,
             )
             for k, sd in enumerate(self._sds)
         ]
@@ -150,7 +154,7 @@ class Points:
         if self.curves:
             each = zip(scorer.indices(scored), scorer.models.contrasts, strict=True)
             indices = [index[0] + arms[0][rows.arm] for index, arms in each]
-            parts = [mapped(own.axes.T, own.curve.values(rows, indices)) for own in self.curves.values()]
+            parts = [mapped(own.mixing, own.curve.values(rows, indices)) for own in self.curves.values()]
         return np.vstack([scored.x, *map(np.nan_to_num, parts), *(where.mask(rows.x) for where in subgroups)])
 
     def score(self, rows: Rows, subgroup: int | None = None) -> Score:
@@ -198,7 +202,7 @@ class Points:
         """The responses' means, and then each curve's points."""
         count = len(self.mixing)
         responses, offsets = 1.0 * (self.owners == np.arange(count)[:, None]), np.zeros(count)
-        curves = [own.axes @ np.eye(len(self))[self.owners == j] for j, own in self.curves.items()]
+        curves = [own.unmixing @ np.eye(len(self))[self.owners == j] for j, own in self.curves.items()]
         for (j, own), matrix in zip(self.curves.items(), curves, strict=True):
             offsets[j], responses[j] = own.curve.area[0], own.curve.area[1] @ matrix
         matrix = np.vstack([self.mixing @ responses, *curves])

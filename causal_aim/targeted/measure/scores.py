@@ -91,7 +91,9 @@ def measure_moments(
         people, f"tail of {name}", lambda rows: norms(by_person(rows)), members, longest, share * _FOR_TAIL
     )
     share *= 1 - _FOR_TAIL
-    radius = tail.radius(people.noise(2, share), least, math.sqrt(np.sum(parts**4) / np.sum(parts**2)))
+    radius = tail.radius(
+        people.noise(2, share), people.size, least, math.sqrt(np.sum(parts**4) / np.sum(parts**2))
+    )
     excess = float(tail.excess(radius)) * (radius < longest)
     unseen = float(tail.excess(radius, high=True)) * (radius < longest) - excess
     direction, uncertain = np.zeros(1), np.ones(len(parts))

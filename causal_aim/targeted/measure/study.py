@@ -95,7 +95,7 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
             (1 + j, 1 + count + len(blanks) + len(others)),
             (histograms[j], censored),
             present=seen[j],
-            size=people.size,
+            size=people.size * float(arms.shares.min()),
             precision=people.precision,
             most_knots=_MOST_MEANS // len(arms.shares) // len(schema.events),
         )

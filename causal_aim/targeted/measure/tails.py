@@ -21,6 +21,7 @@ _PRIOR_FREEDOM = 3  # its degrees of freedom
 _LOG_MASSES = np.linspace(-30, 0, 601)  # the grid of a mass's posterior
 _HEAVY_TAIL_SDS = 0.24  # the heavier tail is so many posterior standard deviations higher at each knot
 _BIAS_PER_EXCESS = 0.8  # the part of the clipped length that is taken to be bias, in choosing the radius
+_VARIANCE_SDS = 2.0  # the error in the sampling variance is taken at so many standard deviations
 _LEAST_RADIUS = 2.2  # in typical lengths
 
 
@@ -39,13 +40,15 @@ class Tail:
         floor[-1] = max(floor[-1], floor[-2] / 100)
         return np.exp(np.interp(radius, self.knots, np.log(floor)))
 
-    def radius(self, noise: float, least: float, part: float) -> float:
-        """The one with the least error, if a radius of 1 has this `noise`, and this `part` of the bias counts."""
+    def radius(self, noise: float, people: float, least: float, part: float) -> float:
+        """The one with the least error, if a radius of 1 has this `noise`, and this `part` of the bias counts.
+
+        The noise on the products is an error in the sampling variance, which counts too.
+        """
         least = max(least, _LEAST_RADIUS)
         radii = np.geomspace(least, max(self.knots[-1], least), _RADII_PER_KNOT * len(self.knots))
-        return float(
-            radii[np.argmin((noise * radii) ** 2 + (part * _BIAS_PER_EXCESS * self.excess(radii)) ** 2)]
-        )
+        variances = noise * (noise + _VARIANCE_SDS / people) * radii**2
+        return float(radii[np.argmin(variances + (part * _BIAS_PER_EXCESS * self.excess(radii)) ** 2)])
 
 
 def measure_tail(

@@ -21,6 +21,8 @@ from causal_aim.targeted.questions.hazards import FollowUp, Hazard
 from causal_aim.targeted.questions.life_table import LifeTable
 from causal_aim.targeted.questions.regressions import Mean
 
+_HEAVIEST = 20.0  # of a row's 1 / G: where it is less likely to be followed, the model stands in
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Surviving:
@@ -83,6 +85,6 @@ class Surviving:
         for q, (end, whole) in enumerate(zip(sums, np.diff(sums, prepend=0).clip(1e-9), strict=True)):
             stays, left = (heights[q + 1] / heights[q]) ** risks, ((end - passed) / whole).clip(0, 1)
             happened = np.where(events == 1, 1, 1 - stays**left) * (last == q)
-            weights = np.minimum(followed[q] ** -losses, self.bound / self.followed[q])
+            weights = np.minimum(followed[q] ** -losses, min(self.bound / self.followed[q], _HEAVIEST))
             values.append(stays * values[-1] - (last >= q) * (happened - 1 + stays) * weights)
         return np.array(values[1:])

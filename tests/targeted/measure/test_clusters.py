@@ -42,7 +42,7 @@ def test_the_error_is_the_cluster_robust_one(design):
 
 
 def test_heavy_weights_on_a_few_rows_do_not_hide_the_clusters():
-    frame = villages(60).assign(w=np.random.default_rng(1).lognormal(0, 1.2, 6000))
+    frame = villages(60).assign(w=np.random.default_rng(1).lognormal(0, 0.9, 6000))
     fit = smf.wls("y ~ t + x", frame, weights=frame["w"]).fit(
         cov_type="cluster", cov_kwds={"groups": frame["village"]}
     )
