@@ -128,8 +128,8 @@ def _check_designs(record: Record, schema: Schema) -> None:
     curved = [j for j, outcome in enumerate(schema.outcomes) if outcome.event or outcome.ordered]
     require([curve.outcome for curve in record.curves] == curved, "curves")
     require(all(_sound_curve(curve, record, schema) for curve in record.curves), "curves")
-    sloped = [None, *schema.subgroups] if treatment.dose else []
-    require([means.subgroup for means in record.slopes] == sloped, "slopes")
+    sloped = [("ate", name) for name in (None, *schema.subgroups) if treatment.dose]
+    require([(means.estimand, means.subgroup) for means in record.slopes] == sloped, "slopes")
     require(all(_sound_means(means, schema, (count, 2)) for means in record.slopes), "slopes")
     if treatment.dose and not treatment.edges:
         require(
@@ -147,10 +147,11 @@ def _check_designs(record: Record, schema: Schema) -> None:
 
 def _sound_curve(curve: Curve, record: Record, schema: Schema) -> bool:
     outcome, shape, censoring = schema.outcomes[curve.outcome], (curve.points.size,), curve.censoring
-    if curve.loadings.shape != shape or bool(censoring) != bool(outcome.event):
+    steepest = _UNITLESS**2 / (outcome.bounds[1] - outcome.bounds[0])
+    if not _within(curve.loadings, shape, -steepest, steepest) or bool(censoring) != bool(outcome.event):
         return False
     if not censoring:
-        return np.array_equal(curve.points, np.arange(1, outcome.bounds[1] + 1))
+        return curve.pooled is None and np.array_equal(curve.points, np.arange(1, outcome.bounds[1] + 1))
     return (
         0 < curve.points.size <= _MOST_CELLS
         and _within(curve.points, shape, *outcome.as_number.ends)

@@ -1,6 +1,7 @@
 import json
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import causal_aim as ca
 from causal_aim.data.terms import Term
 from causal_aim.targeted import record as r
 from causal_aim.targeted.stored import from_design, to_design
+from tests.privacy.studies import Study, seeded
 
 SCHEMA = ca.Schema.from_dict(
     {
@@ -129,9 +131,76 @@ def test_a_symmetric_matrix_is_stored_without_its_mirror_or_leading_zeros():
     ],
 )
 def test_a_damaged_design_is_refused_with_the_part_at_fault(path, value, words):
-    design = entry = saved(example())
+    check_refused(saved(example()), SCHEMA, path, value, words)
+
+
+def check_refused(design, schema, path, value, words):
+    entry = design
     for key in path[:-1]:
         entry = entry[key]
     entry[path[-1]] = value
     with pytest.raises(ca.InputError, match=f"design is damaged.*{words}"):
-        from_design(design, SCHEMA)
+        from_design(design, schema)
+
+
+@cache
+def released(more):
+    study = Study(4, more=more, n=300)
+    return study.run(study.table(), seeded()).release
+
+
+TIME, LEVELS = ("curves", 0), ("curves", 1)
+POOLED = {"times": [1], "falls": {"values": [0.5], "errors": [0.1]}}
+DAMAGE = {
+    "time outcomes levels cluster": [
+        (("curves",), [], "curves"),
+        ((*TIME, "outcome"), 1, "curves"),
+        ((*TIME, "points"), [], "curves"),
+        ((*TIME, "points", 0), -1, "curves"),
+        ((*TIME, "points", 0), 50, "curves"),
+        ((*TIME, "loadings"), [1], "curves"),
+        ((*TIME, "loadings", 0), 1e99, "curves"),
+        ((*TIME, "censoring"), None, "curves"),
+        ((*TIME, "censoring", "times", "masses", 0), 2, "curves"),
+        ((*TIME, "censoring", "slopes"), [], "curves"),
+        ((*TIME, "censoring", "arms"), [0], "curves"),
+        ((*TIME, "censoring", "followed", 0), 0, "curves"),
+        ((*TIME, "pooled"), None, "curves"),
+        ((*TIME, "pooled", "times", 0), 50, "curves"),
+        ((*TIME, "pooled", "falls", "values", 0), -0.1, "curves"),
+        ((*LEVELS, "points", 0), 0.5, "curves"),
+        ((*LEVELS, "pooled"), POOLED, "curves"),
+        (("means", 0, "values"), [[0, 0], [0, 0]], "means"),
+        (("clusters",), None, "clusters"),
+        (("clusters", "count"), 0.5, "clusters"),
+        (("clusters", "apart"), 2, "clusters"),
+        (("clusters", "freedom"), 0, "clusters"),
+        (("clusters", "effects"), [[1, 1]], "clusters"),
+        (("clusters", "effects", 0, 0), -1, "clusters"),
+        (("cut",), 1, "cut"),
+        (("paired",), 1, "pairing"),
+    ],
+    "dose subgroups": [
+        (("slopes",), [], "slopes"),
+        (("slopes", 0, "estimand"), "att", "slopes"),
+        (("slopes", 1, "subgroup"), "both", "slopes"),
+        (("slopes", 0, "values"), [[0, 1]], "slopes"),
+        (("slopes", 0, "errors", r.NOISE, "lower", 0), [-1e9], "slopes"),
+        (("cut",), None, "cut"),
+        (("cut",), 51, "cut"),
+        (("cut",), "half", "cut"),
+    ],
+    "period person paired": [
+        (("paired",), 0, "pairing"),
+        (("paired",), 1.5, "pairing"),
+        (("clusters",), {"count": 5, "apart": 1, "freedom": 3, "effects": [[1, 1], [1, 1]]}, "clusters"),
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    ("more", "path", "value", "words"), [(more, *own) for more, cases in DAMAGE.items() for own in cases]
+)
+def test_so_is_damage_to_what_a_design_adds(more, path, value, words):
+    release = released(more)
+    check_refused(saved(from_design(release.design, release.schema)), release.schema, path, value, words)
