@@ -42,10 +42,11 @@ class Survival:
         )
         start = outcome.as_number.ends[0] - max(outcome.integer, 1e-12 * np.abs(outcome.bounds).max())
         self._times, self._heights = np.r_[start, curve.points], rows @ means.values
+        self._least = np.minimum(1 / people, 1)  # a curve that seems to have ended may still hold someone
         self._ends, pooled = np.r_[start, curve.pooled.times], curve.pooled.falls
         self._fallen = np.cumsum(np.r_[0, pooled.values])
         variances = np.diff(np.interp(self._times, self._ends, np.cumsum(np.r_[0, pooled.errors**2])))
-        fallen = np.diff(self._passed(self._times))
+        fallen = np.diff(self._passed(self._times)).clip(1e-12)
         bends = np.minimum(np.hypot(_BEND[0], np.sqrt(variances) / 2 / fallen), _BEND[1])
         falls = np.maximum(-np.diff(self._heights, axis=0, prepend=1), fallen[:, None] / 2)
         # Midway through each interval: how far all the arms may leave the pooled shape, and each one by chance.
@@ -93,7 +94,7 @@ class Survival:
 
     def _linear(self, weights: Floats) -> Linear:
         constant, points, bends, beyond = np.split(weights, [1, len(self._times), -1], axis=1)
-        last = self._heights[-1].clip(0, 1)
+        last = self._heights[-1].clip(self._least, 1)
         errors = [
             ((weights[:, : len(self._times)] @ self._unseen)[..., None] * np.eye(len(last))).reshape(
                 -1, len(last)

@@ -14,6 +14,7 @@ _NODES, _ROUNDS = 7, 8  # of a normal law along each axis, and of solving for a 
 _AHEAD = np.array([[1 / 2, 1], [0, 1 / 2]])
 _HIGHEST_RATE = 0.95  # at one time, so that a hazard stays finite
 _LARGEST_SD = 2.0  # of a log hazard
+_INSTANT = 1e-100  # a spike at 0 ends at the next float, and a rate over so short a time would overflow
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,7 +37,8 @@ class LifeTable:
     ) -> "LifeTable":
         """From evenly spaced quantiles of the two kinds of time, and each kind's share of the rows."""
         first = outcome.bounds[0] - 1e-9 * np.ptp(outcome.bounds) - outcome.integer
-        times, places = np.unique(np.r_[events, censored, first], return_inverse=True)
+        times = np.r_[events, censored, first]
+        times, places = np.unique(np.where(np.abs(times) < _INSTANT, 0, times), return_inverse=True)
         one, other = (
             np.bincount(own, minlength=len(times)) * share / len(own)
             for own, share in zip(np.split(places[:-1], [len(events)]), shares, strict=True)

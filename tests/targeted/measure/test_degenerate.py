@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 
 import causal_aim as ca
+from causal_aim.inference.questions import estimands_of
 from causal_aim.schema import limits
-from causal_aim.schema.declarations import ESTIMANDS
+from causal_aim.targeted import measure
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -26,6 +29,7 @@ BOUNDS = [
 ]
 WEIGHTS = [(0, 1), (1, 2), (0, MOST), (1e-9, 1e9), (0, 1e-12)]
 SHAPES = ("even", "low", "high", "middle", "ends", "spike", "small", "blank", "half blank", "by arm")
+DESIGNS = ("time", "ordered", "instrument", "amount", "dose", "bands", "period", "panel", "before", "")
 
 
 def places(shape, arm, rng):
@@ -64,6 +68,8 @@ class Study:
     randomised: bool = False
     emphasis: str = "effect"
     tame: bool = False
+    design: str = ""
+    clusters: int = 0
 
     @classmethod
     def drawn(cls, seed):
@@ -90,6 +96,14 @@ class Study:
             else replace(study, subgroups=0, randomised=study.randomised or not study.labels)
         )
 
+    @classmethod
+    def designed(cls, seed):
+        """Each of the `DESIGNS` in turn. Without one, it has clusters."""
+        study, design = cls.drawn(seed), DESIGNS[seed % len(DESIGNS)]
+        clusters = np.random.default_rng([seed, 2]).choice([1, 2, 7, 10**6, *[0] * 6 * bool(design)])
+        max_rows = max(study.max_rows, 4 * (design == "panel"))
+        return replace(study, design=design, clusters=int(clusters), max_rows=max_rows)
+
     def table(self):
         rng = np.random.default_rng([self.seed, 1])
         person = np.repeat(np.arange(self.n), rng.integers(1, 5, self.n) if self.max_rows else 1)
@@ -102,25 +116,35 @@ class Study:
             columns[name] = low + (high - low) * places(shape, arm, rng)
             return {"bounds": [low, high]}
 
-        def measured(name):
-            entry = number(name)
+        def measured(name, options=BOUNDS, shapes=SHAPES):
+            entry = number(name, options, shapes)
             if not self.tame and np.ptp(entry["bounds"]) >= 1 and rng.random() < 0.3:
                 columns[name], entry["integer"] = columns[name].round(), True
             return entry
 
+        def labelled(name, count=2, shapes=SHAPES):
+            number(name, [(0, 1)], shapes)
+            columns[name] = (columns[name] * (count - 1)).round()
+            return {"column": name, "categories": list(range(count))}
+
         def outcome(name):
             entry = {"column": name, "missing_at_random": bool(rng.random() < 0.3)}
-            if rng.random() < 0.7:
-                return entry | measured(name)
-            number(name, [(0, 1)])
-            columns[name] = columns[name].round()
-            return entry | {"categories": [0, 1]}
+            curved = self.design in ("time", "ordered") and (name == "y0" or rng.random() < 0.5)
+            if curved and self.design == "time":
+                times = measured(name, [own for own in BOUNDS if own[0] >= 0])
+                return entry | times | {"event": labelled(f"{name} event")}
+            if curved:
+                return entry | labelled(name, rng.choice([3, 5, limits.ORDERED_LEVELS]))
+            entry |= measured(name) if rng.random() < 0.7 else labelled(name)
+            if self.design == "before":
+                number(earlier := f"{name} then", [entry.get("bounds", (0, 1))])
+                columns[earlier] = columns[earlier] if "bounds" in entry else columns[earlier].round()
+                entry["before"] = earlier
+            return entry
 
         covariates = {f"x{j}": measured(f"x{j}") for j in range(self.covariates)}
         if self.labels:
-            number("g", [(0, 1)])
-            columns["g"] = (columns["g"] * (self.labels - 1)).round()
-            covariates["g"] = {"categories": list(range(self.labels))}
+            covariates["g"] = {"categories": labelled("g", self.labels)["categories"]}
         cuts = np.linspace(*covariates["x0"]["bounds"], self.subgroups + 2)[1:-1] if self.subgroups else []
         cuts = np.unique(np.ceil(cuts) if self.subgroups and "integer" in covariates["x0"] else cuts)
         spec = {
@@ -141,6 +165,20 @@ class Study:
             columns["id"], spec["person"] = person, {"column": "id", "max_rows": self.max_rows}
         if self.strata:
             columns["s"], spec["strata"] = np.arange(len(person)) % self.strata, {"column": "s"}
+        if self.clusters:
+            columns["c"], spec["cluster"] = np.arange(len(person)) % self.clusters, {"column": "c"}
+        if self.design in ("instrument", "amount"):
+            received = labelled("r") if self.design == "instrument" else {"column": "r", **measured("r")}
+            spec["treatment"]["received"] = received
+        if self.design in ("dose", "bands"):
+            dose = spec["treatment"] = {"column": "t", "randomised": self.randomised, **measured("t")}
+            if self.design == "bands":
+                dose["edges"] = np.unique(np.linspace(*dose["bounds"], self.arms + 1)[1:]).tolist()[-9:]
+        if self.design in ("period", "panel"):
+            columns["p"], spec["period"] = (
+                np.arange(len(person)) % 2,
+                {"column": "p", "before": 0, "after": 1},
+            )
         return pd.DataFrame(columns), ca.Schema.from_dict(spec)
 
     def release(self):
@@ -153,19 +191,38 @@ class Study:
         return ca.release(frame, schema, self.epsilon, seed=self.seed, emphasis=self.emphasis)
 
 
+def questions(schema):
+    first, asked = schema.outcome, {"outcome": schema.outcomes[-1].column}
+    asked |= {} if schema.treatment.dose else {"arm": schema.treatment.arms[-1]}
+    yield from (asked | {"estimand": estimand} for estimand in estimands_of(schema))
+    yield from (asked | {"where": name} for name in list(schema.subgroups)[:2])
+    if first.event:
+        yield from ({"at": at} for at in (np.mean(first.bounds), first.bounds[1]))
+        yield from ({"estimand": "ate", "scale": scale} for scale in ("restricted_mean", "hazard_ratio"))
+    if first.ordered:
+        yield {"at": first.categories[1]}
+        yield {"estimand": "ate", "at": first.categories[-1], "scale": "odds_ratio"}
+
+
 def check(release, folder):
     assert math.fsum(charge.share for charge in release.privacy.charges) == pytest.approx(1, abs=1e-11)
     release.save(folder / "study.release", force=True)
     loaded = ca.load(folder / "study.release")
     assert loaded == release
-    questions = [(estimand, None) for estimand in ESTIMANDS] + [
-        ("ate", name) for name in loaded.schema.subgroups
-    ][:2]
-    last = {"outcome": loaded.schema.outcomes[-1].column, "arm": loaded.schema.treatment.arms[-1]}
-    for estimand, where in questions:
-        effect = loaded.estimate(estimand, where, seed=0, **last)
-        assert np.isfinite(effect.ci).all() and effect.ci[0] <= effect.ci[1]
-        assert not effect.known or (math.isfinite(effect.value) and effect.std_error > 0)
+    for question in questions(loaded.schema):
+        effect = loaded.estimate(**question, seed=0)
+        # A quotient whose divisor may be 0 has no bounds.
+        quotient = effect.estimand in ("late", "slope") or "ratio" in question.get("scale", "")
+        assert np.isfinite(effect.ci).all() or (quotient and not effect.known), question
+        assert effect.ci[0] <= effect.ci[1], question
+        assert not effect.known or (math.isfinite(effect.value) and effect.std_error > 0), question
+    first = loaded.schema.outcome
+    for has, curves in [
+        (first.event, loaded.survival),
+        (first.ordered, loaded.shares),
+        (loaded.schema.two_periods, loaded.trends),
+    ]:
+        assert not has or (own := curves()).low.le(own.high).all()
     (copy,) = loaded.sample(copies=1, rows=20, seed=0)
     for outcome in loaded.schema.outcomes:
         assert copy[outcome.column].dropna().astype(float).between(*outcome.bounds).all()
@@ -177,6 +234,133 @@ def check(release, folder):
 def test_a_degenerate_study_gives_a_release_that_saves_loads_estimates_and_samples(seed, tmp_path):
     if release := Study.drawn(seed).release():
         check(release, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(10), *(pytest.param(k, marks=pytest.mark.slow) for k in range(10, 300))]
+)
+def test_so_does_one_of_each_design(seed, tmp_path):
+    if release := Study.designed(seed).release():
+        check(release, tmp_path)
+
+
+TIME = {"outcome": {"column": "y", "bounds": [0, 10], "event": "e"}}
+ORDERED = {"outcome": {"column": "y", "categories": [0, 1, 2, 3]}}
+INSTRUMENT = {"treatment": {"column": "t", "received": "e"}}
+DOSE = {"treatment": {"column": "d", "bounds": [0, 10]}}
+BANDS = {"treatment": {"column": "d", "bounds": [0, 10], "edges": [2, 5]}}
+PERIOD = {"period": {"column": "p", "before": 0, "after": 1}}
+PANEL = PERIOD | {"person": {"column": "who", "max_rows": 2}}
+BEFORE = {"outcome": {"column": "y", "bounds": [0, 10], "before": "d"}}
+CLUSTER = {"cluster": {"column": "c"}}
+PLAIN = {
+    "a censored time": (TIME, {}),
+    "an ordered outcome": (ORDERED, {"y": lambda f: f.y // 3}),
+    "an instrument": (INSTRUMENT, {}),
+    "a dose": (DOSE, {}),
+    "bands": (BANDS, {}),
+    "cross-sections": (PERIOD, {}),
+    "a panel": (PANEL, {}),
+    "both periods in a row": (BEFORE, {}),
+    "clusters": (CLUSTER | {"strata": {"column": "e"}}, {}),
+}
+ODD = {
+    "no events": (TIME, {"e": 0}),
+    "no events in one arm": (TIME, {"e": lambda f: f.t}),
+    "all events at time 0": (TIME, {"e": 1, "y": 0}),
+    "everyone censored at time 0": (TIME, {"e": 0, "y": 0}),
+    "everyone censored at once": (TIME, {"e": lambda f: 1 * (f.y < 4), "y": lambda f: f.y.clip(0, 4)}),
+    "everyone outlasts the follow-up": (TIME, {"y": 11}),
+    "times far below their bound": ({"outcome": TIME["outcome"] | {"bounds": [0, 1e12]}}, {}),
+    "one level": (ORDERED, {"y": 2}),
+    "only the first and the last level": (ORDERED, {"y": lambda f: 3 * f.t}),
+    "nobody complies": (INSTRUMENT, {"e": 0}),
+    "everybody complies": (INSTRUMENT, {"e": lambda f: f.t}),
+    "everybody defies": (INSTRUMENT, {"e": lambda f: 1 - f.t}),
+    "a constant dose": (DOSE, {"d": 3}),
+    "a dose at its upper bound": (DOSE, {"d": 10}),
+    "a dose with a spike": (DOSE, {"d": lambda f: f.d * (f.index % 20 == 0)}),
+    "a dose far below its bound": ({"treatment": {"column": "d", "bounds": [0, 1e12]}}, {}),
+    "a dose that a covariate settles": (DOSE, {"d": lambda f: 10 * f.x}),
+    "one band": (BANDS, {"d": 3}),
+    "four rows before": (PERIOD, {"p": lambda f: 1 * (f.index > 3)}),
+    "nobody in both periods": (PANEL, {"who": lambda f: f.index}),
+    "a panel that never changes": (PANEL, {"y": lambda f: f.who % 7}),
+    "an outcome that never changes": (BEFORE, {"d": lambda f: f.y}),
+    "one cluster": (CLUSTER, {"c": 0}),
+    "a cluster an arm": (CLUSTER, {"c": lambda f: f.t}),
+    "a cluster a row": (CLUSTER, {"c": lambda f: f.index}),
+    "a cluster a stratum": (CLUSTER | {"strata": {"column": "c"}}, {}),
+}
+
+
+def holders(keys, changes, n=400, covariates=True):
+    """A table and its schema. Each two rows are in one arm, and are one person's two periods."""
+    rng, row = np.random.default_rng(0), np.arange(n)
+    x, t = rng.random(n), row // 2 % 2
+    y, d = (2 * x + t + 6 * rng.random(n) for _ in range(2))
+    e = 1 * (rng.random(n) < 0.3 + 0.4 * t)
+    frame = pd.DataFrame(
+        {"x": x, "t": t, "y": y, "d": d, "e": e, "p": row % 2, "who": row // 2, "c": row // 2 % 12}
+    )
+    spec = {
+        "treatment": {"column": "t"},
+        "outcome": {"column": "y", "bounds": [0, 10]},
+        "covariates": {"x": {"bounds": [0, 1]}} if covariates else {},
+    } | keys
+    spec["treatment"] = spec["treatment"] | {"randomised": not covariates}
+    return frame.assign(**changes), ca.Schema.from_dict(spec)
+
+
+QUICK = {
+    ("all events at time 0", 30, 1000),
+    ("everyone censored at time 0", 2000, 1),
+    ("one level", 30, 1),
+    ("nobody complies", 2000, 1000),
+    ("a constant dose", 30, 0.05),
+    ("one cluster", 30, 1),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "epsilon", "covariates"),
+    [
+        pytest.param(*case, own, marks=() if own and case in QUICK else pytest.mark.slow)
+        for case in product(ODD, [30, 2000], [0.05, 1, 1000])
+        for own in (True, False)
+    ],
+)
+def test_so_does_a_design_whose_rows_cannot_answer_it(name, covariates, n, epsilon, tmp_path):
+    check(ca.release(*holders(*ODD[name], n, covariates), epsilon, seed=0), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "sampled"),
+    [
+        pytest.param(
+            name, sampled, marks=() if sampled and name in ("a dose", "a panel") else pytest.mark.slow
+        )
+        for name, sampled in product(PLAIN, [False, True])
+    ],
+)
+def test_a_design_gives_one_release_from_a_frame_a_file_and_dask(name, sampled, tmp_path, monkeypatch):
+    if sampled:
+        monkeypatch.setattr(measure, "_FITTING_ROWS", 30)
+        monkeypatch.setattr(measure, "_FITTING_PRECISION", 0)
+    frame, schema = holders(*PLAIN[name])
+    frame.to_parquet(tmp_path / "table.parquet")
+    first, *others = (
+        ca.release(table, schema, 4, seed=0)
+        for table in (frame, tmp_path / "table.parquet", dd.from_pandas(frame, npartitions=3))
+    )
+    check(first, tmp_path)
+    assert others == [first, first]
+
+
+def test_a_panels_change_keeps_its_digits_under_loose_bounds():
+    loose = PANEL | {"outcome": {"column": "y", "bounds": [0, 1e14]}}
+    frame, schema = holders(loose, {"y": lambda f: f.y + f.p * f.t}, n=4000)
+    assert ca.release(frame, schema, 1000, seed=0).estimate().value == pytest.approx(1, abs=0.3)
 
 
 LARGEST = {
