@@ -50,6 +50,21 @@ def test_and_by_nearly_that_in_two_large_cells_whose_rows_are_all_unlike_them():
     assert 0.99 * SPILL < spill([(0, -1, 1), (1, -1, 1)] * 200, [(0, 1, 1)], [(1, 1, 1)]) <= SPILL
 
 
+def test_rows_too_light_for_the_grid_count_for_nothing():
+    """Or they would be in no cell's mean, and one light newcomer would move them all as far as it liked."""
+    each = np.r_[2.0**7, np.full(99, 2.0**-20)]
+    cells, values, weights = np.tile([each < 1, 0 * each, each], 50)
+    moves = []
+    for value in (-1, 1):
+        first = np.r_[np.arange(len(cells)) % len(each) == 0, True]
+        own = {"weight": np.r_[weights, 2.0**-20], "stratum": np.r_[cells, 1], "first": first}
+        rows = Rows(np.empty((0, len(first))), 0 * first, np.r_[values, value], **own)
+        people = People(table=MemoryTable(STRATA.schema, 51, rows), budget=Budget(1, 1e-6))
+        centre = centred(people, Cells(lambda rows: rows.stratum, 2), lambda rows: rows.outcomes)
+        moves.append(people.weights(rows) * centre(rows)[0])
+    assert np.abs(moves[0] - moves[1]).sum() <= SPILL * 2.0**-20
+
+
 def test_people_of_many_like_rows_round_together_by_more_than_a_step_each_and_within_the_allowance():
     """A row that is nearly like the crowd puts its terms just short of a step, and then a newcomer joins."""
     n, each = 999, 500
@@ -119,7 +134,7 @@ def test_made_up_cells_drive_the_clusters_queries_past_what_a_person_adds_and_wi
 
 
 def test_the_clusters_sensitivities_without_the_spill_are_caught(monkeypatch):
-    monkeypatch.setattr("causal_aim.targeted.measure.clusters.SPILL", 0)
+    monkeypatch.setattr("causal_aim.targeted.measure.cluster_scores.SPILL", 0)
     with pytest.raises(AssertionError, match="in the clusters moved by"):
         largest_moves_in_clusters()
 

@@ -131,7 +131,7 @@ class ClusterScores:
 
         def sums(rows: Rows, weights: Floats) -> Floats:
             """A person's blocks are shared between their rows' arms."""
-            parts = on_grid(weights) / np.maximum(rows.of_person(rows.by_person(on_grid(weights))), STEP)
+            parts = weights / np.maximum(rows.of_person(rows.by_person(weights)), STEP)
             blocks = rows.of_person(np.vstack(self.of(rows, weights)))
             return by_cell(self.points.score(rows).arm, blocks * parts, self._arms)
 

@@ -116,8 +116,9 @@ class People:
         return min(share, max((self.remaining - _FOR_SCORES) / 2, self.remaining / 30))
 
     def weights(self, rows: Rows) -> Floats:
+        """On the grid, so that a cell's mean is over the very weights that its rows then count for."""
         parts = np.minimum(on_grid(rows.weight / self.cap, 2.0**-20), 2.0**20)
-        return parts / np.maximum(rows.of_person(rows.by_person(parts)), 1)
+        return on_grid(parts / np.maximum(rows.of_person(rows.by_person(parts)), 1))
 
     def with_columns(self, columns: Callable[[Rows], Floats]) -> "People":
         """Each row's `x` is worked out once, for several sums."""
