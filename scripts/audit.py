@@ -147,6 +147,46 @@ class StrataCase(Case):
         return read_table(frame.sort_values("x"), self.schema, ReadOptions())[0]
 
 
+_NUMBER = {"bounds": [0, 10]}
+DESIGNS: dict[str, dict[str, object]] = {
+    "a censored time": {"outcome": {"column": "y", "event": "e", **_NUMBER}},
+    "an ordered outcome": {"outcome": {"column": "level", "categories": [0, 1, 2, 3]}},
+    "an instrument": {"treatment": {"column": "t", "received": "e"}},
+    "a dose": {"treatment": {"column": "dose", **_NUMBER}},
+    "two periods of a panel": {
+        "period": {"column": "after", "before": 0, "after": 1},
+        "person": {"column": "who", "max_rows": 2},
+    },
+    "two periods in a row": {"outcome": {"column": "y", "before": "earlier", **_NUMBER}},
+    "clusters in strata": {"cluster": {"column": "village"}, "strata": {"column": "s"}},
+}
+
+
+@dataclass(frozen=True)
+class DesignCase(Case):
+    """The `remark` is one of the `DESIGNS`. The person who differs changes as far as they can between the periods,
+    and their x also says whether they had the event, took the treatment, and founded a cluster.
+    """
+
+    @property
+    def schema(self) -> Schema:
+        return Schema.from_dict(super().schema.to_dict() | DESIGNS[self.remark])
+
+    def table(self, person: tuple[float, ...]) -> Table:
+        rng = np.random.default_rng(0)
+        x, g, village = rng.random(self.n), rng.integers(2, size=self.n), rng.integers(12, size=self.n)
+        t = 1 * (rng.random(self.n) < 0.3 + 0.4 * x)
+        y, earlier = np.clip(3 + 2 * x + village / 6 + [t, 0 * t] + rng.normal(0, 1, (2, self.n)), 0, 10)
+        e, dose = 1 * (rng.random(self.n) < 0.3 + 0.4 * t), 5 * (t + rng.random(self.n))
+        x[0], g[0], t[0], y[0] = person
+        e[0], village[0], dose[0], earlier[0] = x[0], 12 * x[0], 10 * t[0], 10 - y[0]
+        frame = pd.DataFrame({"x": x, "g": np.array(["a", "b"])[g], "t": t, "y": y, "e": e, "dose": dose})
+        frame = frame.assign(level=y // 3, earlier=earlier, village=village, s=village % 3, who=frame.index)
+        if self.schema.period:
+            frame = pd.concat([frame.assign(after=1), frame.assign(after=0, y=earlier)])
+        return read_table(frame.sort_values("x"), self.schema, ReadOptions())[0]
+
+
 def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
     for method in methods:
         yield Case(method)
@@ -158,6 +198,7 @@ def cases(methods: Sequence[str], epsilon: float) -> Iterator[Case]:
         yield Case("targeted", "a small table", small)
         yield SurveyCase("targeted", "three arms, two outcomes, weights and people")
         yield StrataCase("targeted", "within strata", round(12_000 / epsilon))
+        yield from (DesignCase("targeted", design) for design in DESIGNS)
         yield Case("targeted", "large", LARGE_ROWS)
         yield Case("targeted", "large, sampled by position", LARGE_ROWS, kind=ByPosition)
     yield Case("causal", "a third of the noise", noise=Weakened(1 / 3))
