@@ -102,9 +102,9 @@ class _Drawing:
         points, figures = self._curves(SURVIVAL, simultaneous=True)
         times = points.to_numpy(np.float64)
         series = [
-            Series(name=name, colour=k, x=times, values=own[:, 0], span=own[:, 1:].T)
+            Series(name=name, colour=k, x=times[known], values=own[known, 0], span=own[known, 1:].T)
             for k, (name, own) in enumerate(zip(self._arms, figures, strict=True))
-            if not np.isnan(own).any()
+            if (known := ~np.isnan(own[:, 0])).sum() > 1
         ]
         ends = times[0], times[-1] if times[1:].size else times[0] + 1
         ticks = ticks_within(*ends)

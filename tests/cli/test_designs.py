@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from causal_aim.readable import rounded
-from tests.small_designs import release, spec
+from tests.small_designs import frame, release, spec
 
 
 @pytest.fixture
@@ -168,3 +168,15 @@ def test_a_dry_run_is_near_a_real_releases_width(run, design, options, monkeypat
 )
 def test_an_assumption_that_does_not_fit_is_refused(run, design, options, message):
     assert message in dry_run(run, design, options, code=2).err
+
+
+@pytest.mark.parametrize("design", ["survival", "instrument", "period", "dose", "ordered", "cluster"])
+def test_compare_sets_the_designs_own_effect_beside_the_releases(run, design):
+    release(design).save("study")
+    frame(design).to_csv("rows.csv", index=False)
+    line = run("compare rows.csv study -o page.html --copies 2 --seed 0").out.splitlines()[1]
+    real, own = re.findall(r"([\d.]+) \([\d.]+ to", line)
+    effect = release(design).estimate()
+    assert own == rounded(effect.value, effect.std_error)
+    assert float(real) == pytest.approx(effect.value, abs=2 * effect.std_error)
+    assert "<fair>" not in Path("page.html").read_text("utf-8")

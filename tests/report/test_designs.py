@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+import causal_aim as ca
 from causal_aim.readable import readable
 from causal_aim.report.page import render
-from tests.small_designs import release
+from tests.small_designs import frame, release, schema
 
 
 @cache
@@ -92,3 +93,10 @@ def test_clusters_have_their_design_effect_and_the_wider_interval():
     factor = release("cluster").estimate().diagnostics["design_effect"]
     spans = np.array(re.findall(r'"quiet">([\d.]+) to ([\d.]+)', section("cluster")), float)
     assert f"about {factor:.1f}," in section("cluster") and np.ptp(spans[0]) > 1.5 * np.ptp(spans[1])
+
+
+@pytest.mark.parametrize("design", ["survival", "period", "bands", "ordered", "cluster"])
+def test_a_release_that_shows_nothing_draws_nothing(design):
+    text = render(ca.release(frame(design, 40), schema(design), 0.05, seed=0))
+    own = re.search(r'<section class="design".*?</section>', text, re.S)[0]
+    assert "cannot estimate" in text and "<svg" not in own and not re.search(r"\bnan\b", text)
