@@ -71,7 +71,7 @@ def close(
     scorer = replace(scorer, apart=_apart(absent))
     spread, weight_error = _propensity_errors(fit)
 
-    confounding = (nuisance.left * scorer.weight / scorer.size * scorer.residual_sds) ** 2
+    confounding = (nuisance.left * scorer.weight / scorer.size * scorer.residual_sds) ** 2 * question.seen
     imbalance = refinement = None
     if models.width > 1:
         wanted = shares.heterogeneity * float(np.clip(headroom(many, models) ** 1.3, 1, 10))

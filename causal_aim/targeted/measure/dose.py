@@ -20,10 +20,9 @@ _CLIP = 4.0  # of a deviation, in its standard deviations
 _SIZE = math.sqrt(2 / math.pi)  # of a standard normal number
 _SIZE_PRIORS = (0.9, 0.3)  # the mean and the standard deviation of a residual's size, over what was expected
 _SLOPE_SD = 0.2  # of what a guess of the slope misses, as a correlation
-_DOSE_IMPORTANCE = 0.4  # beside an outcome's: its error only counts as far as the slope was guessed wrongly
+_DOSE_IMPORTANCE = 0.15  # beside an outcome's: its error only counts as far as the slope was guessed wrongly
 _WEIGHT_ERROR = 0.2  # the part by which the deviations' mean size may be off, as in a subgroup
 _MOST_NOISE = 0.3  # of the dose's variance, that is put down to the fit
-_LOOSER = 2.0  # times the bound on the bands' weights, since bounding these changes which slope is asked for
 
 
 def slope_points(
@@ -35,7 +34,6 @@ def slope_points(
         bands,
         question=question,
         estimand="slope",
-        bound=bands.bound * (1 if setting.cells else _LOOSER),
         apart=(),
         own_slopes=None,
     )
@@ -50,9 +48,10 @@ def slope_points(
     )
     mixing[-1, -1] = 1 - min(added / sds[-1] ** 2, _MOST_NOISE)
     points = Points.of(scorer, np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], {}, mixing, levels=False)
-    each = [replace(point, residual_sd=sd) for point, sd in zip(points.each, sds, strict=True)]
-    # Its two arms' weights follow the standardised dose by π / 2 times as much as its halves' do.
-    confounding = np.r_[setting.confounding[:-1], 0] * (math.pi / setting.checked) ** 2
+    # Weights that vary as |d| does make a score larger than even ones would.
+    each = [replace(point, residual_sd=sd / _SIZE) for point, sd in zip(points.each, sds, strict=True)]
+    # A bias is in proportion to the weights' root mean square, which is √(2π) here if d is normal.
+    confounding = np.r_[setting.confounding[:-1], 0] * 2 * math.pi / setting.checked**2
     arms = replace(
         setting.arms, shares=scorer.shares, seen=np.outer(setting.arms.seen @ bands.shares, [1, 1])
     )

@@ -37,11 +37,12 @@ def measure_estimands(
     """It spends the share `rest`. `spread` is the standard deviation of the propensity's log odds."""
     main, groups = points.scorer.estimand, list(schema.subgroups)
     listed = (main,) if schema.treatment.dose else listed_estimands(schema, points.scorer.shares)
+    treatment = schema.treatment  # a design's own question leaves the others to the links
+    alone = treatment.randomised or treatment.dose or treatment.received or schema.two_periods
     others = {
         name: min(_FOR_UNLISTED * max(spread, 1) ** (4 * (name == "ato")), _MOST_FOR_ATO)
         for name in ESTIMANDS
-        if name not in listed
-        and not (schema.treatment.randomised or schema.treatment.dose or schema.two_periods)
+        if name not in listed and not alone
     }
     for_groups = min(_FOR_SUBGROUP * len(groups), _FOR_ALL_SUBGROUPS)
 

@@ -9,22 +9,23 @@ from scipy.special import softmax
 from causal_aim.arrays import Floats
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.steps import Errors
+from causal_aim.targeted.questions.regressions import Choice
 
 _LOG_ODDS_SDS = np.geomspace(0.15, 4, 24)  # the prior of the log odds' standard deviation along some features
 
 
 def shrunk(fit: Fit) -> Fit:
-    """The propensity at its posterior mean."""
-    if 0 not in fit.errors:
-        return fit
-    models, span, width = fit.models, fit.models.spans[0], fit.models.width
-    gram, slopes, errors = fit.gram.matrix[:width, :width], models.coefficients[span, :width], fit.errors[0]
-    factor, size = _factor(slopes, errors.noise, gram, models.log_odds)
-    start = errors.start * size / math.sqrt(np.sum(errors.start * (gram @ errors.start)) + 1e-300)
-    coefficients = models.coefficients.copy()
-    coefficients[span, :width] *= factor
-    errors = Errors(noise=factor * errors.noise, lag=(1 - factor) * start + factor * errors.lag, start=start)
-    return replace(fit, models=replace(models, coefficients=coefficients), errors=fit.errors | {0: errors})
+    """Each regression that sets weights, at its posterior mean."""
+    models, width = fit.models, fit.models.width
+    gram, coefficients, errors = fit.gram.matrix[:width, :width], models.coefficients.copy(), dict(fit.errors)
+    for k, own in fit.errors.items():
+        if isinstance(choice := models.regressions[k], Choice):
+            noise, lag, start = own.noise[:width], own.lag[:width], own.start[:width]
+            factor, size = _factor(coefficients[models.spans[k], :width], noise, gram, choice.log_odds)
+            start = start * size / math.sqrt(np.sum(start * (gram @ start)) + 1e-300)
+            coefficients[models.spans[k], :width] *= factor
+            errors[k] = Errors(noise=factor * noise, lag=(1 - factor) * start + factor * lag, start=start)
+    return replace(fit, models=replace(models, coefficients=coefficients), errors=errors)
 
 
 def _factor(slopes: Floats, draws: Floats, gram: Floats, log_odds: float) -> tuple[float, float]:

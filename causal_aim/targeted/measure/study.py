@@ -23,7 +23,7 @@ from causal_aim.targeted.questions.regressions import Choice, Mean
 from causal_aim.targeted.questions.survival import Surviving
 from causal_aim.targeted.record import Marginal
 
-_CURVE_STRETCH = 2.0  # a point's noise, over what it would be if that were measured alone
+_STRETCH = 2.0  # the noise of a curve's point or of a slope, over that of a plain contrast
 _MOST_MEANS = 120  # of all the censored times' knots in all the arms
 # Beside an outcome's: of what was received, and of an earlier value or a dose, whose arms' means only the copies use.
 _RECEIVED_IMPORTANCE, _OTHER_IMPORTANCE = 0.5, 0.25
@@ -102,8 +102,8 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
         columns[j], responses[j], marginals[j] = time.column, time.hazard, time.marginal
         curves[j] = Surviving(follow_up=time.follow_up, bound=2 * weight_bound(people))
         others.append(time.censoring)
-    for j in curves:
-        responses[j] = replace(responses[j], stretch=_CURVE_STRETCH)
+    for j in range(outcomes) if schema.treatment.dose else curves:
+        responses[j] = replace(responses[j], stretch=_STRETCH)
     if schema.outcome.before:  # a change is far smaller than a level, and so is the noise of its fit
         for j, ((column, values), own) in enumerate(
             zip(derived_columns(schema)[count:], histograms[count:], strict=True)

@@ -83,7 +83,7 @@ class Mean:
 
     `excess` is the standard deviation that its tails add to a normal bulk's, which a fit of clipped residuals does not
     see. No residual below `least_window` is to be clipped from a score. By design, only a part of the rows is `seen`.
-    A curve that stands in for it has `stretch` times its noise.
+    A curve or a slope that stands in for it has `stretch` times its noise.
     """
 
     value: Callable[[Rows], Floats]
