@@ -1,54 +1,56 @@
 """The note beside a folder of copies: what they support, and code that pools them."""
 
-import json
 import re
 from importlib.resources import files
 from string import Template
 
+from causal_aim.cli.copy_code import Example
 from causal_aim.cli.copy_formats import Format
 from causal_aim.errors import InputError
-from causal_aim.escaping import ACTIVE, escaped
+from causal_aim.escaping import escaped
 from causal_aim.inference.analysis import estimates
+from causal_aim.inference.effect import LATE, SLOPE
 from causal_aim.inference.means import SCALES
+from causal_aim.inference.questions import estimands_of
 from causal_aim.inference.selection import Selection
 from causal_aim.privacy.ledger import NOT_PRIVATE
+from causal_aim.readable import rounded
 from causal_aim.releases.release import Release
 from causal_aim.releases.summary import privacy_cost
-from causal_aim.schema.columns import Categorical, Label
-from causal_aim.schema.schema import Schema
+from causal_aim.schema.columns import Categorical
 from causal_aim.schema.where import Where
 from causal_aim.targeted.analyse import TargetedAnalysis
 
 _REGRESSIONS = "The covariates' own coefficients in a regression, and their differences between the arms."
 _BEYOND = "Unmeasured curves, interactions, extreme values and counts of rare combinations, which are mostly a model's."
 _TOGETHER = "How the covariates go together, and counts of rare combinations."
+_EFFECTS = {
+    "ate": "The average effect",
+    "att": "The difference in differences",
+    LATE: "The effect among compliers",
+    SLOPE: "The dose's slope",
+}
 
 
 def note(release: Release, copies: int, rows: int, form: Format, selection: Selection | None = None) -> str:
-    def literal(label: Label) -> str:
-        """In quotes that Python and R read alike, and with nothing that could end the block of code."""
-        quoted = json.dumps(form.text(label), ensure_ascii=False)
-        return re.sub(f"{ACTIVE.pattern}|`", lambda found: f"\\u{ord(found[0]):04x}", quoted)
-
     schema, privacy = release.schema, release.privacy
-    yes = literal(schema.outcome.categories[1]) if schema.outcome.categories else None
+    example = Example(schema, form)
     labelled = [j for j, covariate in enumerate(schema.covariates) if isinstance(covariate, Categorical)]
     # A targeted release's copies already differ by the sampling error that more rows would hide.
     real = round(release.n * selection.share) if selection else release.n
     inflation = 1 if release.method == "targeted" else max(rows / real, 1)
     promise = f"They are differentially private, with {privacy_cost(privacy)}."
     supported, unsupported = _uses(release, selection.where if selection else None)
-    width, several = len(schema.covariates) + 2, bool(schema.treatment.also_treated)
-    arms = ", ".join(map(literal, schema.treatment.arms[:2]))
     return Template(files(__package__).joinpath("copy_note.md").read_text("utf-8")).substitute(
         copies=copies,
         rows=f"{rows:,}",
         n=f"{release.n:,}",
         units=schema.units,
-        columns=_columns(schema),
-        width=width,
-        python_arms=f"[table.iloc[:, -2].astype(str).isin([{arms}])]" * several,
-        r_arms=f"\n  table <- table[table[[{width - 1}]] %in% c({arms}), ]" * several,
+        columns=_columns(release),
+        width=len(schema.covariates),
+        tool=example.tool.words,
+        command=example.tool.command,
+        imports=example.tool.imports,
         privacy=f"**{NOT_PRIVATE}**" if privacy.seeded else promise,
         subgroup=(
             f"\n\n**Every row meets {_code_span(selection.where.text)}.** The release shows about {real:,} such "
@@ -64,25 +66,49 @@ def note(release: Release, copies: int, rows: int, form: Format, selection: Sele
         r_read=form.r,
         python_labelled=labelled,
         r_labelled=", ".join(str(j + 1) for j in labelled),
-        treated=literal(schema.treatment.treated),
-        python_outcome=f"(y.astype(str) == {yes})" if yes else "y",
-        r_outcome=f"table[[k]] == {yes}" if yes else "table[[k]]",
+        python_rows=example.rows.python,
+        r_rows=example.rows.r,
+        python_body=example.body.python,
+        r_body=example.body.r,
         inflation=f"{inflation:.6g}",
     )
 
 
-def _columns(schema: Schema) -> str:
+def _columns(release: Release) -> str:
+    schema, levels = release.schema, release.schema.outcome.categories or ("",)
+    middle = _code_span(str(levels[len(levels) // 2]))
     blanks = schema.more_outcomes or schema.outcome.missing_at_random
     sentences = {
         f"The covariates come first, then the treatment and the outcome{'s' * bool(schema.more_outcomes)}.": True,
         "Each row is one member of the population, so its weight is the same in all rows. The copies differ by the "
         "error that the real weights add.": schema.weights,
-        "The copies differ by the error that a person's repeated rows add, so a plain variance will do.": schema.person,
+        "The copies differ by the error that a person's repeated rows add, so a plain variance will do.": (
+            schema.person and not schema.period
+        ),
+        "Cluster the variance by person, who may have a row in each period.": schema.person and schema.period,
+        "No cluster is a real one, and its rows are no more alike than others. The copies differ by the error that the "
+        "real clusters add, so pool a plain variance or a clustered one.": schema.cluster,
+        "Censoring is drawn so that it hardly biases a curve, and needs no weights of its own.": schema.events,
+        **dict.fromkeys(_ends_of_follow_up(release), True),
         "An outcome is blank about as often as in each real arm, but at random there, so drop those rows.": blanks,
-        "The examples set the first treated arm against the control.": schema.treatment.also_treated,
+        "The examples set the first treated arm against the control.": (
+            schema.treatment.also_treated and not schema.treatment.dose
+        ),
+        f"The examples ask whether the outcome reaches {middle}.": schema.outcome.ordered,
         "The examples use the first outcome.": schema.more_outcomes,
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)
+
+
+def _ends_of_follow_up(release: Release) -> list[str]:
+    """Those that come before the schema's."""
+    outcomes = release.schema.outcomes
+    curves = TargetedAnalysis(release).record.curves if release.schema.events else ()
+    return [
+        f"The follow-up of {_code_span(own.column)} ends at {rounded(curve.points[-1])}, as far as the release sees."
+        for curve in curves
+        if (own := outcomes[curve.outcome]).event and curve.points[-1] < own.as_number.ends[1]
+    ]
 
 
 def _code_span(name: str) -> str:
@@ -111,21 +137,26 @@ def _uses(release: Release, within: Where | None) -> tuple[list[str], list[str]]
             return False
         return all(effect.known for effect in effects)
 
+    estimand = estimands_of(schema)[0]
     if within:
-        answers = {"in these rows": is_known("ate", within.text)}
+        answers = {"in these rows": is_known(estimand, within.text)}
     else:
-        answers = {"overall": is_known("ate"), "among the treated": is_known("att")}
-        answers |= {f"in {_code_span(name)}": is_known("ate", name) for name in schema.subgroups}
+        answers = {"among the treated" if estimand == "att" else "overall": is_known(estimand)}
+        answers |= {"among the treated": is_known("att")} if estimand == "ate" else {}
+        answers |= {f"in {_code_span(name)}": is_known(estimand, name) for name in schema.subgroups}
     known, unknown = ([among for among in answers if answers[among] == side] for side in (True, False))
     every = " for every arm and outcome" * bool(schema.more_outcomes or schema.treatment.also_treated)
     # A share whose error is half of itself says next to nothing.
     counted = any(
         2 * own.errors.max() < own.masses.max() for own in record.marginals[: len(schema.covariates)]
     )
-    average = f"The average effect, adjusted for the covariates: {', '.join(known)}."
+    average = f"{_EFFECTS[estimand]}{', adjusted for the covariates' * record.adjusted}: {', '.join(known)}."
     difference = f"The difference between the arms' mean outcomes: {', '.join(known)}. It is unadjusted."
     supported = {
-        average if record.adjusted else difference: known,
+        average if record.adjusted or estimand != "ate" else difference: known,
+        "Each arm's survival curve, and their hazard ratio.": known and schema.events,
+        "Each arm's share in each level of an ordered outcome.": known
+        and any(own.ordered for own in schema.outcomes),
         f"{_REGRESSIONS} The intervals are often wide, and can still be somewhat too narrow.": record.links,
         "How the outcomes go together, as correlations.": record.together,
         "The two-way tables that the release measured, which its report lists.": record.pairs,
@@ -145,7 +176,14 @@ def _uses(release: Release, within: Where | None) -> tuple[list[str], list[str]]
             schema.person and schema.person.max_rows > 1 and not record.panel
         ),
         f"The effect {', or '.join(unknown)}: the release cannot give it{every}.": unknown,
-        "Effects in subgroups that the schema does not name: ask for them with `--where`.": schema.covariates,
+        "How the clusters differ, and the error that they add to anything but the effects and the outcomes' means.": (
+            schema.cluster
+        ),
+        "Any curve in the dose but its bands' means.": schema.treatment.dose,
+        "Slopes in subgroups that the schema does not name.": schema.covariates and schema.treatment.dose,
+        "Effects in subgroups that the schema does not name: ask for them with `--where`.": (
+            schema.covariates and not schema.treatment.dose
+        ),
     }
     return [use for use, it in supported.items() if it], [use for use, it in unsupported.items() if it] or [
         _BEYOND

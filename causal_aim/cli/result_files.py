@@ -15,10 +15,10 @@ from causal_aim.errors import InputError
 
 TERM, ESTIMATE, VARIANCE = "term", "estimate", "variance"
 
-# As broom and parameters in R, statsmodels, and Stata's parmest and regsave name them. See `bare`.
-_TERMS = ("term", "parm", "var", "parameter", "exog")
+# As broom and parameters in R, statsmodels, lifelines, and Stata's parmest and regsave name them. See `bare`.
+_TERMS = ("term", "parm", "var", "parameter", "exog", "covariate")
 _ESTIMATES = ("estimate", "value", "coef", "coefficient", "dydx")
-_SPREADS = ("stderror", "stderr", "se", "variance")
+_SPREADS = ("stderror", "stderr", "se", "robustse", "secoef", "variance")
 _ROW_NAMES = re.compile(r"|unnamed\d+|index|rowid|parmseq")
 _BLANKS = ("", "na", "nan", ".")
 # A few names are too little to tell more code pages apart by.

@@ -28,6 +28,7 @@ _EQUATION = re.compile(
 _STATISTIC = re.compile(
     r"statistic|[tzps](value|val|stat)|pr?[tz]|stars|(con[ft](int)?|ci)(low|high|hi|lower|upper|level)?|(min|max|0)\d+"
     r"|df|dferror|dof|n|nobs|r2|predicted(lo|hi)?|value|coef|stderr(or)?|se"
+    r"|(exp|se)?coef((lower|upper)\d+)?|cmpto|log2p"
 )
 _FILE, _ROW = "File", "Row"  # the files' own columns are in lower case
 

@@ -75,6 +75,27 @@ class Coefficients(Displayed):
         return [Display(rows, header)]
 
 
+def of_fits(fits: Any) -> tuple[list[Any], list[Any]]:
+    """Each fitted model's estimates, and their covariance or their variances."""
+    results = [_of_fit(fit) for fit in by_copy("estimates", fits)]
+    return [estimates for estimates, _ in results], [variances for _, variances in results]
+
+
+def _of_fit(fit: Any) -> tuple[Any, Any]:
+    if hasattr(fit, "cov_params"):  # statsmodels
+        return fit.params, fit.cov_params()
+    if hasattr(fit, "standard_errors_"):  # lifelines, whose covariance matrix is never the robust one
+        return fit.params_, fit.standard_errors_**2
+    if hasattr(fit, "params") and hasattr(fit, "std_errors"):  # linearmodels
+        return fit.params, fit.cov
+    if hasattr(fit, "coef") and hasattr(fit, "se"):  # DoubleML
+        return fit.coef, fit.se**2
+    raise InputError(
+        f"give the variances too, or a list of fitted models; {brief(fit)} is none from statsmodels, lifelines, "
+        "linearmodels or DoubleML"
+    )
+
+
 def by_copy(what: str, results: Any) -> list[Any]:
     """One entry a copy. A DataFrame has a row for each."""
     if isinstance(results, Mapping):

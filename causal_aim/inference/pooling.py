@@ -12,11 +12,21 @@ from scipy.special import ndtri, stdtrit
 
 from causal_aim.arrays import Floats
 from causal_aim.errors import InputError, brief, require_number
-from causal_aim.inference.coefficients import BETWEEN, Coefficients, by_copy, by_equation, lined_up, names_in
+from causal_aim.inference.coefficients import (
+    BETWEEN,
+    Coefficients,
+    by_copy,
+    by_equation,
+    lined_up,
+    names_in,
+    of_fits,
+)
 from causal_aim.inference.effect import Effect
 
 
-def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Effect | Any:
+def pool(
+    estimates: ArrayLike | Sequence[Any], variances: ArrayLike | None = None, level: float = 0.95
+) -> Effect | Any:
     """Combine your own results from M synthetic copies, by Rubin's rules.
 
     The total variance is T = W + (1 + 1/M) B, where W is the mean of the variances and B the variance of the
@@ -25,7 +35,8 @@ def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Eff
     Args:
         estimates: One for each copy: a number, or several, such as a regression's coefficients. Series and dicts are
             lined up by their names. A DataFrame has a row for each term and a column for each equation, and its results
-            are named `(equation, term)`.
+            are named `(equation, term)`. Or each copy's fitted model, from statsmodels, lifelines, linearmodels or
+            DoubleML, with no `variances`.
         variances: For each copy, the squared standard error of each estimate, or their covariance matrix.
         level: The interval's confidence level.
 
@@ -42,6 +53,8 @@ def pool(estimates: ArrayLike, variances: ArrayLike, level: float = 0.95) -> Eff
         41
     """
     level = require_number("level", level, above=0, below=1)
+    if variances is None:
+        estimates, variances = of_fits(estimates)
     first, second = by_copy("estimates", estimates), by_copy("variances", variances)
     if len(first) != len(second):
         raise InputError(

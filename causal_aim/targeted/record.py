@@ -140,7 +140,7 @@ class OutcomeLinks:
 
     `slopes` are the coefficients of its linear regression on the terms and the arms, and `slope_covariance` is that of
     their errors. Its residuals may have been `clipped` to some size. `heterogeneity` is each treated arm's covariance
-    of its effect with each term: (arms − 1, terms).
+    of its effect with each term: (arms − 1, terms). A censored time's slopes are its log hazard's, times −∫ S Λ.
     """
 
     slopes: Floats

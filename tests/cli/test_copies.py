@@ -83,7 +83,7 @@ def pooled_in(language, folder, package=None):
             exec(code, {"print": shown.append})
         return shown[0].ci
     # Where CI has found R and haven, it must not pass without them.
-    if package == "nanoparquet" or not os.environ.get("CAUSAL_AIM_TEST_R"):
+    if package in ("nanoparquet", "survival") or not os.environ.get("CAUSAL_AIM_TEST_R"):
         found = shutil.which("Rscript") and subprocess.run(
             ["Rscript", "-e", f"library({package or 'stats'})"]
         )

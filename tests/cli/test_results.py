@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from lifelines import CoxPHFitter
 
 import causal_aim as ca
 
@@ -201,3 +202,12 @@ def test_rows_that_could_be_copies_or_equations_are_refused(run, texts, message)
 def test_results_are_read_as_programs_save_them(run, text, encoding):
     Path("r.csv").write_bytes(text.encode(encoding))
     assert pooled(run, "r.csv") == {("größe",): 2}
+
+
+def test_lifelines_summaries_pool_as_the_fits_do(run):
+    rng = np.random.default_rng(0)
+    fits = [CoxPHFitter().fit(pd.DataFrame(rng.random((50, 3)), columns=list("ytx")), "y") for _ in range(3)]
+    pd.concat([fit.summary for fit in fits]).to_csv("all.csv")
+    first, second = json.loads(run("pool all.csv --json").out)
+    assert (first["term"], second["term"]) == ("t", "x")
+    assert (first["low"], first["high"]) == pytest.approx(ca.pool(fits)["t"].ci)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from lifelines import CoxPHFitter
 
 import causal_aim as ca
 
@@ -110,3 +111,31 @@ def test_a_multinomial_fits_equations_are_pooled_apart(variances):
 def test_bad_input_is_named(estimates, variances, level, message):
     with pytest.raises(ca.InputError, match=message):
         ca.pool(estimates, variances, level)
+
+
+def _timed(seed):
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame({"y": rng.exponential(size=60), "t": rng.integers(2, size=60), "x": rng.random(60)})
+
+
+@pytest.mark.parametrize(
+    ("fit", "term", "figures"),
+    [
+        (lambda rows: smf.ols("y ~ t + x", rows).fit(), "t", lambda own: (own.params["t"], own.bse["t"])),
+        (lambda rows: smf.phreg("y ~ t + x", rows).fit(), 0, lambda own: (own.params[0], own.bse[0])),
+        (
+            lambda rows: CoxPHFitter().fit(rows, "y", robust=True),
+            "t",
+            lambda own: own.summary.loc["t", ["coef", "se(coef)"]],
+        ),
+    ],
+)
+def test_fitted_models_are_pooled_with_the_errors_that_they_report(fit, term, figures):
+    fits = [fit(_timed(seed)) for seed in range(3)]
+    values, errors = np.transpose([figures(own) for own in fits])
+    assert ca.pool(fits)[term].ci == pytest.approx(ca.pool(values, errors**2).ci)
+
+
+def test_estimates_without_their_variances_are_refused():
+    with pytest.raises(ca.InputError, match="give the variances too"):
+        ca.pool([1.0, 2.0])

@@ -104,7 +104,9 @@ class Synthesiser:
             for own, outcome in zip(parts[:count], record.outcomes, strict=False):
                 if outcome.blank:
                     own[:] = rng.normal(outcome.blank.values, noise * outcome.blank.errors)
-        return parts.clip(0, _MOST_BLANK)
+        parts = parts.clip(0, _MOST_BLANK)
+        # A person who was paired lacked an outcome if either period did.
+        return 1 - np.sqrt(1 - parts) if record.paired else parts
 
     def _covariates(
         self, people: DrawnPanel, rows: int, noise: float, rng: np.random.Generator

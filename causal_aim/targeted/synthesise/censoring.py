@@ -1,10 +1,8 @@
-"""A copy's censored times. Both the event and the end of follow-up have about proportional hazards."""
+"""When a copy's follow-up ends. That has proportional hazards of its own."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from scipy.special import xlogy
 
 from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
@@ -12,16 +10,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.data.terms import Term, centred_design, design_of
 from causal_aim.schema.columns import Outcome
 from causal_aim.targeted.record import Curve
-from causal_aim.targeted.synthesise.groups import Groups
-
-_LARGEST_LOG_RATIO = 4.0  # of a row's hazard to a typical one
-
-
-def on_log_ranks(times: Groups) -> Groups:
-    """Its line becomes each cell's mean summed hazard. A tilt along that scales the hazard alike at all times."""
-    surviving = np.r_[np.cumsum(times.masses[::-1])[::-1], 0]
-    line = 1 + np.diff(xlogy(surviving, surviving)) / times.masses
-    return replace(times, functions=np.vstack([line, times.functions[1:]]))
+from causal_aim.targeted.synthesise.hazards import hazard_ratios
 
 
 class FollowUp:
@@ -61,6 +50,4 @@ class FollowUp:
     def _waits(self, rows: Rows, rng: np.random.Generator) -> Floats:
         """Until each row is censored, on the scale of the baseline's summed hazard."""
         log_ratios = self._slopes @ design_of(self._terms, rows.x) + self._arms[rows.arm]
-        return rng.exponential(size=len(rows)) / np.exp(
-            log_ratios.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
-        )
+        return rng.exponential(size=len(rows)) / hazard_ratios(log_ratios)

@@ -3,6 +3,7 @@
 The copies differ by the error that the real clusters add. So an analysis allows for it once, clustered or not.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.special import ndtri, softmax, stdtrit
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows, places
 from causal_aim.inference.normal import Normal
-from causal_aim.targeted.record import SAMPLING, Clusters, Record
+from causal_aim.targeted.record import Clusters, OutcomeSummary
 from causal_aim.targeted.synthesise.groups import Groups
 
 _QUANTILE = 0.975  # that of a 95% interval
@@ -23,13 +24,10 @@ def seen_of_clusters(clusters: Clusters, effects: Floats, seen: float) -> float:
     return seen / max(float(effects.max()), 1) - (widening**2 - 1)
 
 
-def level_errors(record: Record, n: int) -> Normal:
-    """What the clusters add to the error of each response's mean."""
-    count, shares = len(record.outcomes), record.shares.values
-    whole = np.kron(np.eye(count, len(record.means[0].values)), shares)
-    variances = (whole @ record.means[0].errors[SAMPLING] @ whole.T).diagonal()
-    plain = [own.sd**2 / n / own.seen.sum() for own in record.outcomes]
-    return Normal(np.zeros(count), np.diag(np.sqrt(np.maximum(variances - plain, 0))))
+def level_errors(clusters: Clusters, outcomes: Sequence[OutcomeSummary], n: int) -> Normal:
+    """What the clusters add to the error of each response's mean, by the largest design effect of any."""
+    plain = np.array([own.sd**2 / n / own.seen.sum() for own in outcomes])
+    return Normal(0 * plain, np.diag(np.sqrt(plain * max(clusters.effects[:, 1].max() - 1, 0))))
 
 
 def shifted(groups: Groups, shift: float) -> Groups:

@@ -9,9 +9,10 @@ from scipy.optimize import isotonic_regression
 from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
 from causal_aim.inference.normal import Normal, symmetric_power
-from causal_aim.schema.columns import Outcome
+from causal_aim.schema.columns import Numeric
 from causal_aim.schema.schema import Schema
-from causal_aim.targeted.record import SAMPLING, Curve, Means, Record
+from causal_aim.targeted.posterior.marginals import varied_masses
+from causal_aim.targeted.record import SAMPLING, Curve, Means, Pooled, Record
 from causal_aim.targeted.synthesise.matched import ArmShares
 from causal_aim.targeted.synthesise.targets import Target
 
@@ -25,9 +26,17 @@ def draw_curves(
     if not record.curves:
         return [{} for _ in targets]
     ends = np.cumsum([len(curve.points) for curve in record.curves])[:-1]
+    noise = float(len(targets) > 1)
+
+    def shares(curve: Curve, heights: Floats, target: Target) -> ArmShares:
+        column, falls = replace(schema.outcomes[curve.outcome].as_number, complete=True), _falls(heights)
+        if curve.pooled:
+            return ArmShares(*_times(column, curve.points, curve.pooled, falls, noise, rng), target)
+        return ArmShares(Binning((column,), (tuple(curve.points.tolist()),)), falls, target)
+
     return [
         {
-            curve.outcome: ArmShares(*_cells(schema.outcomes[curve.outcome], curve, _falls(own)), target)
+            curve.outcome: shares(curve, own, target)
             for curve, own in zip(record.curves, np.split(heights, ends), strict=True)
         }
         for target, heights in zip(targets, _heights(record, targets, seen, rng), strict=True)
@@ -63,16 +72,18 @@ def _falls(heights: Floats) -> Floats:
     return -np.diff(falling, prepend=1, append=0)
 
 
-def _cells(outcome: Outcome, curve: Curve, falls: Floats) -> tuple[Binning, Floats]:
-    """And their masses. A time has the pooled shape between the points, and a last cell past all follow-up."""
-    column = replace(outcome.as_number, complete=True)
-    if not curve.pooled:
-        return Binning((column,), (tuple(curve.points.tolist()),)), falls
-    times = np.r_[curve.pooled.times, 2 * abs(curve.points[-1]) + 1]
-    steps = np.diff(times, prepend=column.ends[0] - column.integer)
-    parts = np.r_[curve.pooled.falls.values, 1] + _STRAIGHT * steps / steps.sum() + 1e-300
-    spans = np.searchsorted(curve.points, times)
+def _times(
+    column: Numeric, points: Floats, pooled: Pooled, falls: Floats, noise: float, rng: np.random.Generator
+) -> tuple[Binning, Floats]:
+    """Cells, of which the last is past all follow-up, and their masses.
+
+    Between the `points`, each arm has a draw of the pooled curve's shape.
+    """
+    times = np.r_[pooled.times, 2 * abs(points[-1]) + 1]
+    steps, spans = np.diff(times, prepend=column.ends[0] - column.integer), np.searchsorted(points, times)
+    shape, errors = np.r_[pooled.falls.values, 1], noise * np.r_[pooled.falls.errors, 0]
+    parts = [varied_masses(shape, errors, rng) + _STRAIGHT * steps / steps.sum() + 1e-300 for _ in falls]
     binning = Binning(
         (replace(column, bounds=(column.bounds[0], times[-1])),), (tuple(times[:-1] + column.integer),)
     )
-    return binning, falls[:, spans] * parts / np.bincount(spans, parts)[spans]
+    return binning, falls[:, spans] * [own / np.bincount(spans, own)[spans] for own in parts]

@@ -5,6 +5,7 @@ functions of the covariates. They average to 0 over a row's arms, so they hardly
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,11 @@ _HEAVIEST = 4  # times the mean: a row that weighs more in a population is tilte
 _RIDGE = 0.03  # for the heterogeneity, as for a target
 _TOLERANCE = 3e-4  # of the outcome's standard deviation
 _MOST_STEPS, _HALVINGS, _LONGEST_STEP = 15, 6, 1.5
+
+
+class Tiltable(Protocol):
+    def moments(self, tilts: Floats) -> Floats:
+        """Each row's mean in each arm, and that mean's slope in its tilt: (2, arms, rows)."""
 
 
 class Effects:
@@ -40,7 +46,7 @@ class Effects:
         each = np.minimum(weights[:, 0], _HEAVIEST) * weights[:, 1]
         return np.vstack([np.ones(x.shape[1]), each[1:] - each[0], terms - self._centres])
 
-    def solved(self, outcome: "Tilted", goals: Floats, start: Floats) -> tuple[Floats, Floats]:
+    def solved(self, outcome: Tiltable, goals: Floats, start: Floats) -> tuple[Floats, Floats]:
         """The multipliers, (treated arms, functions), that meet the first so many `goals`, by Newton's method.
 
         A goal is an effect in a population, or its covariance with a term. Then come all those, as they were reached.
@@ -83,7 +89,6 @@ class Tilted:
         self._summed = np.array([np.ones(len(line)), values, line, values * line], np.float32)
 
     def moments(self, tilts: Floats) -> Floats:
-        """Each row's mean in each arm, and that mean's slope in its tilt: (2, arms, rows)."""
         found = []
         for tilt in tilts.astype(np.float32):
             logits = self._logits + self._line * tilt

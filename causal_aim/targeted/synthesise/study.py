@@ -11,11 +11,12 @@ from causal_aim.schema.schema import Schema
 from causal_aim.schema.where import Where
 from causal_aim.targeted.posterior.links import Posterior
 from causal_aim.targeted.record import Means, Record
-from causal_aim.targeted.synthesise.censoring import FollowUp, on_log_ranks
+from causal_aim.targeted.synthesise.censoring import FollowUp
 from causal_aim.targeted.synthesise.clusters import cluster_codes, level_errors, seen_of_clusters, shifted
 from causal_aim.targeted.synthesise.compliance import one_sided
 from causal_aim.targeted.synthesise.curves import draw_curves
 from causal_aim.targeted.synthesise.dose import DoseDraws
+from causal_aim.targeted.synthesise.hazards import time_lost
 from causal_aim.targeted.synthesise.matched import ArmShares
 from causal_aim.targeted.synthesise.periods import Periods, for_least_squares
 from causal_aim.targeted.synthesise.slopes import SlopeDraws, draw_slopes
@@ -60,7 +61,11 @@ class Study:
             )
         targets = draw_targets(record, schema, count, of_effects, rng, subgroup)
         main = next((k for k, own in enumerate(targets[0]) if subgroup and own.where == subgroup[0]), 0)
-        levels = level_errors(record, self.n).spread_over(count, rng) if clusters else np.zeros((count, 0))
+        levels = (
+            level_errors(clusters, record.outcomes, self.n).spread_over(count, rng)
+            if clusters
+            else np.zeros((count, 0))
+        )
         curves = draw_curves(record, schema, [own[main] for own in targets], of_curves, rng)
         slopes = draw_slopes(record, schema, count, of_slopes, rng)
         if schema.two_periods and not schema.treatment.randomised:
@@ -87,11 +92,11 @@ class Study:
         groups, shares = list(drawn.groups), dict(answers.curves)
         if record.clusters:
             groups = list(map(shifted, groups, answers.levels))
-        for j in self.schema.events:
-            groups[j] = on_log_ranks(groups[j])
+        ends = [outcome.bounds[1] for outcome in self.schema.outcomes]
+        units = {own.outcome: time_lost(own.pooled, ends[own.outcome]) for own in record.curves if own.pooled}
         if treatment.received and (own := one_sided(treatment.received, record.outcomes[last], answers.main)):
             shares[last] = own
-        drawn = replace(drawn, groups=groups, shares=shares)
+        drawn = replace(drawn, groups=groups, shares=shares, units=units)
         return self._with_dose(drawn, answers) if treatment.dose else drawn
 
     def _with_dose(self, drawn: OutcomeDraws, answers: Answers) -> OutcomeDraws:

@@ -15,6 +15,7 @@ from causal_aim.targeted.synthesise.dose import Dose, DoseDraws
 from causal_aim.targeted.synthesise.effects import Effects, weights_of
 from causal_aim.targeted.synthesise.entropy import Singles
 from causal_aim.targeted.synthesise.groups import Groups
+from causal_aim.targeted.synthesise.hazards import fitted_hazards
 from causal_aim.targeted.synthesise.matched import ArmShares, Matched
 from causal_aim.targeted.synthesise.outcomes import Drawn, fitted_outcome
 from causal_aim.targeted.synthesise.people import DrawnPanel, score_parts, scores
@@ -29,7 +30,8 @@ _BLOCK_ROWS = 20_000
 class OutcomeDraws:
     """Each outcome's marginal and links, the effects' `targets`, and each arm's part that is `blank`.
 
-    A design may also set some outcomes' `shares` in each arm, or have a `dose` that they follow.
+    A design may also set some outcomes' `shares` in each arm, or the `units` of times' log hazards, or
+    have a `dose` that they follow.
     """
 
     groups: Sequence[Groups]
@@ -37,6 +39,7 @@ class OutcomeDraws:
     targets: Sequence[Target]
     blank: Floats
     shares: Mapping[int, ArmShares] = field(default_factory=dict)
+    units: Mapping[int, float] = field(default_factory=dict)
     dose: tuple[DoseDraws, SlopeDraws] | None = None
 
 
@@ -60,7 +63,9 @@ class Table:
         arm = arms.draw(chances, first, rng)
         self._effects = effects = Effects(drawn.targets, x, chances, design[layout.terms])
         self._outcomes = [
-            fitted_outcome(j, *pair, layout, design, effects, arm)
+            fitted_hazards(drawn.units[j], j, *pair, layout, design, effects, arm)
+            if j in drawn.units
+            else fitted_outcome(j, *pair, layout, design, effects, arm)
             for j, pair in enumerate(zip(drawn.groups, drawn.links, strict=True))
         ]
         self._dose: tuple[Dose, Slopes] | None = None
