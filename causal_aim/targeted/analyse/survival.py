@@ -19,7 +19,7 @@ _BEYOND = (
 _FEW = 4.0  # people at risk
 _STEPS = 400  # of an integral
 _LARGEST_LOG_RATIO, _NUDGE = 8.0, 1e-6
-_CLEAR = 2.5  # standard errors: an arm whose curve falls by less has no hazard to compare
+_CLEAR = 2.5  # standard errors: an arm with fewer events has no hazard to compare
 _PAST_HORIZON = (
     "Too few people are followed past {0} for the release to see that far, so the curves are extended from there, and "
     "the interval allows for it. Ask at an earlier time to avoid that."
@@ -122,10 +122,13 @@ class Survival:
                 followed @ ((falls[:, 1] * risks[:, 0] - falls[:, 0] * risks[:, 1]) / (risks @ shares))
             )
 
-        variances = (
-            np.sum(list(curves.errors(self._means).values()), axis=0).diagonal().reshape(heights.shape)
+        # Each arm's events are Σ G d, which is a weighted sum of its heights.
+        weights = np.kron(np.diff(np.r_[followed, 0]), np.eye(heights.shape[1]))
+        variances = np.sum(
+            weights @ np.sum(list(curves.errors(self._means).values()), axis=0) * weights, axis=1
         )
-        known = curves.known.all(axis=0) & (1 - heights[-1] > _CLEAR * np.sqrt(variances[-1].clip(0)))
+        events = followed[0] + weights @ heights.ravel()
+        known = curves.known.all(axis=0) & (events > _CLEAR * np.sqrt(variances.clip(0)))
         values, gradients = np.zeros(len(known)), np.zeros((len(known), *heights.shape))
         for arm in set(np.flatnonzero(known * known[versus]).tolist()) - {versus}:
             pair, shares = heights[:, [versus, arm]], self._shares[[versus, arm]]

@@ -11,7 +11,7 @@ from causal_aim.targeted.measure.centring import centred_on_arms
 from causal_aim.targeted.measure.checks import Checks
 from causal_aim.targeted.measure.cluster_sizes import measure_cluster_sizes
 from causal_aim.targeted.measure.clusters import measure_clustering
-from causal_aim.targeted.measure.dose import slope_points
+from causal_aim.targeted.measure.dose import as_slopes, slope_points
 from causal_aim.targeted.measure.estimands import measure_estimands
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.follow_up import censoring_marginal, pooled_curve
@@ -79,9 +79,7 @@ def with_answers(
             scored, checks.scorer, nuisance.fit, checks.setting, _FOR_DOSE_SIZE * budget.remaining
         )
         slopes, _ = answered(*asked, (1 - _FOR_BANDS[bool(treatment.edges)]) * budget.remaining)
-        record = replace(
-            record, slopes=tuple(replace(own, estimand="ate", unreached=0 * own.values) for own in slopes)
-        )
+        record = replace(record, slopes=tuple(as_slopes(own, asked[0].scorer) for own in slopes))
     means, clusters = answered(points, checks.setting, budget.remaining)
     record = replace(
         record,

@@ -21,7 +21,13 @@ def from_moments(
     scorer, arms, responses = points.scorer, len(points.scorer.shares), len(points)
     residuals, weights, baseline = np.split(moments.mean.reshape(responses, -1), [arms, 2 * arms], axis=1)
     weight_noise = np.sqrt(moments.noise.diagonal().reshape(responses, -1)[:, arms : 2 * arms])
-    expected = size.reached[:, None]
+    # A response's points have the same weights.
+    shared = (points.owners[:, None] == points.owners) * points.parts**2
+    weights, weight_noise, expected = (
+        shared @ weights,
+        np.sqrt(shared**2 @ weight_noise**2),
+        size.reached[:, None],
+    )
     weights, variances = _weight_sums(weights, weight_noise, size, setting.weight_error)
     shifts, level = residuals / weights, baseline / size.whole[:, None]
 

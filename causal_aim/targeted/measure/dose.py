@@ -14,14 +14,18 @@ from causal_aim.targeted.measure.scorer import Scorer
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.questions.arm_means import ArmMeans
 from causal_aim.targeted.questions.slope import Slope
+from causal_aim.targeted.record import CLIPPING, Means
 
 _LOOKS = 2  # at the deviations, before their scores
 _CLIP = 4.0  # of a deviation, in its standard deviations
 _SIZE = math.sqrt(2 / math.pi)  # of a standard normal number
 _SIZE_PRIORS = (0.9, 0.3)  # the mean and the standard deviation of a residual's size, over what was expected
 _SLOPE_SD = 0.2  # of what a guess of the slope misses, as a correlation
-_DOSE_IMPORTANCE = 0.15  # beside an outcome's: its error only counts as far as the slope was guessed wrongly
+_DOSE_IMPORTANCE = 0.4  # beside an outcome's: its error only counts as far as the slope was guessed wrongly
 _WEIGHT_ERROR = 0.2  # the part by which the deviations' mean size may be off, as in a subgroup
+_TAIL = 5.0  # in standard deviations: how far out the rows lie of an outcome that is all tail
+_TAILS_TOGETHER, _USUAL_BOUND = 0.3, 6.0  # of a contrast, in the outcome's excess; past that bound, less
+_LOOSER = 2.0  # times the bound on the bands' weights, since bounding these changes which slope is asked for
 _MOST_NOISE = 0.3  # of the dose's variance, that is put down to the fit
 
 
@@ -34,6 +38,7 @@ def slope_points(
         bands,
         question=question,
         estimand="slope",
+        bound=bands.bound * (1 if setting.cells else _LOOSER),
         apart=(),
         own_slopes=None,
     )
@@ -49,7 +54,12 @@ def slope_points(
     mixing[-1, -1] = 1 - min(added / sds[-1] ** 2, _MOST_NOISE)
     points = Points.of(scorer, np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], {}, mixing, levels=False)
     # Weights that vary as |d| does make a score larger than even ones would.
-    each = [replace(point, residual_sd=sd / _SIZE) for point, sd in zip(points.each, sds, strict=True)]
+    # And the rows in an outcome's long tail, which are too few to count, may all have the heaviest.
+    windows = [max(r.least_window, _TAIL * r.excess**2 / r.sd * scorer.bound) for r in scorer.responses]
+    each = [
+        replace(point, residual_sd=sd / _SIZE, window=window)
+        for point, sd, window in zip(points.each, sds, [*windows[:-1], 0], strict=True)
+    ]
     # A bias is in proportion to the weights' root mean square, which is √(2π) here if d is normal.
     confounding = np.r_[setting.confounding[:-1], 0] * 2 * math.pi / setting.checked**2
     arms = replace(
@@ -58,6 +68,16 @@ def slope_points(
     return replace(points, each=each), replace(
         setting, arms=arms, confounding=confounding, weight_error=_WEIGHT_ERROR, absent=np.zeros(2), checked=2
     )
+
+
+def as_slopes(means: Means, scorer: Scorer) -> Means:
+    """If the dose and an outcome both have long tails, those may go together beyond the weights' bound."""
+    assert isinstance(scorer.question, Slope)
+    *tails, dose = (response.excess for response in scorer.responses)
+    part = min(dose * _SIZE / scorer.question.size, 1) * min(_USUAL_BOUND / scorer.bound, 1) ** 2
+    unseen = np.diag(np.repeat((_TAILS_TOGETHER * part * np.r_[tails, 0]) ** 2, 2)) / 2
+    errors = means.errors | {CLIPPING: means.errors[CLIPPING] + unseen}
+    return replace(means, estimand="ate", errors=errors, unreached=np.zeros(means.values.shape))
 
 
 def _guessed(people: People, bands: Scorer, share: float) -> tuple[Slope, Floats]:

@@ -146,6 +146,23 @@ def test_past_the_last_time_that_anyone_is_followed_the_interval_widens_and_says
     assert 4.5 < cut.survival()["time"].max() < 5.5
 
 
+def test_a_slope_holds_where_the_dose_and_the_outcome_have_long_tails_together():
+    example, covariates = ca.example(), ("age", "married")
+    spec = example.schema.to_dict()
+    schema = ca.Schema.from_dict(
+        {
+            "treatment": {"column": "income", "bounds": spec["covariates"]["income"]["bounds"]},
+            "outcome": spec["outcome"],
+            "covariates": {name: spec["covariates"][name] for name in covariates},
+            "person": "row",
+        }
+    )
+    clipped = example.table.assign(assets=example.table["assets"].clip(*schema.outcome.bounds))
+    slope = smf.ols("assets ~ income + age + married", clipped).fit().params["income"]
+    ends = np.array([ca.release(example.table, schema, 1, seed=seed).estimate().ci for seed in range(8)])
+    assert np.sum((ends[:, 0] < slope) & (slope < ends[:, 1])) >= 7 and np.median(ends[:, 0]) > 0
+
+
 def test_each_arms_shares_sum_to_one_and_are_near_the_truth():
     shares = release("ordered").shares()
     truth = np.ravel([np.bincount(own) / ROWS for own in HEALTH])
