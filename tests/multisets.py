@@ -27,5 +27,5 @@ def multiset(table):
 def persons(table):
     """Of a panel. Each is the bytes of a person's rows, which the reader puts in an order of their own."""
     rows = fetched(table)
-    values = np.nan_to_num(np.vstack([rows.x, rows.arm, rows.outcomes, rows.weight]), nan=-9).T
+    values = np.nan_to_num(np.vstack([rows.x, rows.arm, rows.outcomes, rows.weight, rows.cluster]), nan=-9).T
     return Counter(part.tobytes() for part in np.split(values, np.flatnonzero(rows.first)[1:]))

@@ -5,7 +5,7 @@ import re
 import traceback
 from dataclasses import replace
 from functools import cache, partial
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from causal_aim.privacy.budget import Budget
 from causal_aim.tables.table import MemoryTable, rows_of
 from causal_aim.targeted import measure
 from causal_aim.targeted.measure.people import People
+from tests.multisets import persons
 from tests.privacy.extremes import Neighbours, Search, kind_of
 from tests.privacy.studies import MORE_STUDIES, NUMBERS, PEOPLE, STUDIES, Study, seeded
 from tests.privacy.test_methods import composed_epsilon
@@ -71,7 +72,12 @@ UNLIKE = [
     [(-9, -9, 0, 0, -9, 0, 1, 0, 0, 0), (9, 9, 1, 1, 9, 0, 1, 0, 0, 1)],
     [(0, 0, 0, 0, 0, 0, 1, 0, 0, 0)],
 ]
-every_study = pytest.mark.parametrize("name", STUDIES)
+# Other studies ask all that these do.
+SLOW = ("a censored time", "clusters", "bands in clusters and cells", "a panel in clusters and cells")
+USUAL = [name for name in STUDIES if name not in SLOW]
+every_study = pytest.mark.parametrize(
+    "name", [*USUAL, *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW)]
+)
 
 
 def kinds_of(run):
@@ -129,21 +135,22 @@ def test_replacing_a_person_moves_each_query_within_its_sensitivity_and_changes_
 
 
 def test_the_studies_ask_every_kind_of_query():
-    asked = set().union(*(kinds_of(answers(name)) for name in STUDIES))
+    asked = set().union(*(kinds_of(answers(name)) for name in USUAL))
     assert asked == set().union(WITHIN_CELLS, *OF_PANELS.values(), *KINDS.values())
 
 
 def test_no_line_that_states_a_sensitivity_is_left_out_by_the_studies(monkeypatch):
     """So a new query needs a study that asks it."""
-    reached, charge, runs = set(), Budget._charge, {name: answers(name) for name in STUDIES}
+    reached, charge, runs = set(), Budget._charge, {name: answers(name) for name in USUAL}
 
     def noted(*arguments):
         reached.update((frame.f_code.co_filename, line) for frame, line in traceback.walk_stack(None))
         charge(*arguments)
 
     monkeypatch.setattr(Budget, "_charge", noted)
-    for name, study in STUDIES.items():
-        study.run(MemoryTable(study.schema, study.n, rows_of(study.table())[:0]), runs[name].calls)
+    for name, first in runs.items():
+        study = STUDIES[name]
+        study.run(MemoryTable(study.schema, study.n, rows_of(study.table())[:0]), first.calls)
     stated = [
         (path, node)
         for path in Path(measure.__file__).parents[1].rglob("*.py")
@@ -180,6 +187,11 @@ def test_one_row_against_two_unlike_ones_drives_a_panels_queries_to_their_sensit
 def test_no_person_drives_a_query_of_a_design_past_its_sensitivity_whatever_else_the_study_has(study):
     first = study.run(study.table(), seeded())
     assert largest_moves(study, first)["histograms"] > 0.5
+    # Nor does a table without a usable row change what is asked.
+    assert (
+        study.run(MemoryTable(study.schema, study.n, rows_of(study.table())[:0]), first.calls).release
+        == first.release
+    )
     climb(study, first, dict.fromkeys(kinds_of(first), 0.99), steps=20)
 
 
@@ -235,6 +247,15 @@ def test_weights_that_bound_a_row_and_not_a_person_are_caught(monkeypatch):
         largest_moves(study, study.run(study.table(), seeded()), PEOPLE[2:3])
 
 
+@pytest.mark.parametrize("design", ["time outcomes levels amount", "bands", "period", "before"])
+def test_no_person_changes_how_anothers_design_columns_are_read_or_sampled(design):
+    """One founds a stratum, which moves the others' codes for theirs and must not move their clusters'."""
+    study = Study(1, more=f"{design} cluster strata person", n=60)
+    tables = [study.table(person, order) for order, person in enumerate(PEOPLE)]
+    for views in (tables, [table.thinned(0.5) for table in tables]):
+        assert max((one - other).total() for one, other in permutations(map(persons, views), 2)) <= 1
+
+
 def test_no_query_depends_on_which_cluster_or_stratum_has_which_code():
     study, first = STUDIES["clusters within cells"], answers("clusters within cells")
     rows = rows_of(study.table())
@@ -280,7 +301,7 @@ def test_the_fitting_sample_keeps_the_promise(study, monkeypatch):
 
 @pytest.mark.parametrize(
     "name",
-    ["a product", "everything", *(name for name in STUDIES if name.endswith(("in strata", "and cells")))],
+    ["a product", "everything", *(name for name in USUAL if name.endswith(("in strata", "and cells")))],
 )
 def test_no_query_depends_on_the_order_of_the_rows_or_on_their_blocks(name, monkeypatch):
     study, first = STUDIES[name], answers(name)

@@ -237,7 +237,7 @@ def test_a_degenerate_study_gives_a_release_that_saves_loads_estimates_and_sampl
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(10), *(pytest.param(k, marks=pytest.mark.slow) for k in range(10, 300))]
+    "seed", [pytest.param(k, marks=() if k in (1, 3, 5, 6, 8, 9) else pytest.mark.slow) for k in range(300)]
 )
 def test_so_does_one_of_each_design(seed, tmp_path):
     if release := Study.designed(seed).release():
