@@ -19,10 +19,10 @@ from causal_aim.schema.where import Where
 from causal_aim.targeted.record import SAMPLING, Means, Record
 from causal_aim.targeted.synthesise.dose import line_slope
 from causal_aim.targeted.synthesise.effects import Effects, tilts
-from causal_aim.targeted.synthesise.entropy import Covariances, Singles, most_entropy
+from causal_aim.targeted.synthesise.entropy import Covariances, Singles, chances_of, most_entropy
 from causal_aim.targeted.synthesise.outcomes import Outcome
 
-_ROUNDS = 2  # each makes up for the last one's ridge
+_ROUNDS = 3  # each makes up for the last one's ridge, and for the bend in an outcome's line
 _TOLERANCE = 5e-4  # of the copula's correlation
 
 Draw = Callable[[Floats, np.random.Generator], Floats]
@@ -61,19 +61,20 @@ class Slopes:
     ) -> Outcome:
         """The `law` on the `wide` design. It keeps its covariances with all but the dose."""
         slopes = np.array([own[outcome] for own in self._drawn.values.values()])
-        means = law.line @ law.chances(wide, effects.functions, effects.chances, arm)
+        (values,), scale = law.groups.means(law.groups.values[None]), line_slope(law.groups)
         centred = wide[1:] - wide[1:].mean(axis=1, keepdims=True, dtype=np.float64)
-        links, parts, plain = centred @ means / len(arm), centred[-len(slopes) :], self._plain(x)
-        links[-len(slopes) :] = parts @ (_regression(plain, means) @ plain) / len(arm)
-        links[-len(slopes) :] += slopes * self._sd * line_slope(law.groups) * np.mean(parts**2, axis=1)
+        means = values @ law.chances(wide, effects.functions, effects.chances, arm)
+        goals, parts, plain = centred @ means / len(arm), centred[-len(slopes) :], self._plain(x)
+        goals[-len(slopes) :] = parts @ (_regression(plain, means) @ plain) / len(arm)
+        goals[-len(slopes) :] += slopes * self._sd * np.mean(parts**2, axis=1)
         multipliers = law.multipliers * bool(self._drawn.bands)
-        offsets = np.outer(
-            law.line, tilts(multipliers, effects.functions, effects.chances)[arm, np.arange(len(arm))]
-        )
-        target = Covariances(law.line[None], np.arange(1, len(wide)), links[None])
+        own = tilts(multipliers, effects.functions, effects.chances)[arm, np.arange(len(arm))]
+        offsets = np.outer(law.line, own).astype(np.float32)
         fitted = np.pad(law.coefficients, ((0, 0), (0, len(wide) - law.coefficients.shape[1])))
         for _ in range(_ROUNDS):
-            fitted = most_entropy(law.groups.shares, wide, [target], offsets.astype(np.float32), fitted)
+            beyond = centred @ ((law.line - scale * values) @ chances_of(fitted, wide, offsets)) / len(arm)
+            target = Covariances(law.line[None], np.arange(1, len(wide)), (scale * goals + beyond)[None])
+            fitted = most_entropy(law.groups.shares, wide, [target], offsets, fitted)
         return replace(law, coefficients=fitted, multipliers=multipliers)
 
     def met(
