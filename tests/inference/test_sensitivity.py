@@ -118,3 +118,16 @@ def test_every_stored_release_has_figures_for_a_known_effect(path):
 def test_a_pooled_result_says_why_it_has_none():
     with pytest.raises(ca.InputError, match=r"release\.estimate"):
         ca.pool([1, 2], [1, 1]).sensitivity()
+
+
+def test_the_risk_comes_from_the_adjusted_means_if_the_plain_ones_are_lost_in_noise():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"t": rng.integers(2, size=4000), "y": 1 * (rng.random(4000) < 0.3)})
+    spec = {
+        "treatment": {"column": "t", "randomised": True},
+        "outcome": {"column": "y", "categories": [0, 1]},
+    }
+    release = ca.release(frame, ca.Schema.from_dict(spec), 4, seed=0)
+    lost = release.design["outcomes"][0] | {"means": {"values": [0.0, 0.0], "errors": [0.3, 0.3]}}
+    noisy = replace(release, design={**release.design, "outcomes": [lost]})
+    assert noisy.estimate().context["risk"] == pytest.approx(0.3, abs=0.03)

@@ -48,14 +48,20 @@ def _scarce(overlap: Overlap, estimand: str, treated_share: float) -> float:
 def sensitivity_context(
     record: Record, schema: Schema, n: int, answer: Answer, contrast: Contrast
 ) -> dict[str, float]:
-    """The whole table's own means stand in for the population's, unless that is a subgroup with means of its own."""
+    """The whole table's own means stand in for the population's, unless that is a subgroup or they are less sure."""
     outcome, summary, means = (
         schema.responses[contrast.outcome],
         record.outcomes[contrast.outcome],
         answer.means,
     )
     shares, raw = record.shares.values / record.shares.values.sum(), summary.means.values
-    pair = (means.values[contrast.outcome] if answer.question.where and means.levels else raw)[contrast.arms]
+    variances = np.sum(list(means.errors.values()), axis=0).diagonal().reshape(means.values.shape)
+    surer = variances[contrast.outcome, contrast.arms].sum() < np.sum(
+        summary.means.errors[contrast.arms] ** 2
+    )
+    pair = (means.values[contrast.outcome] if means.levels and (answer.question.where or surer) else raw)[
+        contrast.arms
+    ]
     within = max(
         summary.sd**2 - shares @ (raw - shares @ raw) ** 2, min(summary.residual_sd, summary.sd) ** 2
     )

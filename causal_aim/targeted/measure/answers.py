@@ -10,7 +10,7 @@ from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.centring import centred_on_arms
 from causal_aim.targeted.measure.checks import Checks
 from causal_aim.targeted.measure.cluster_sizes import measure_cluster_sizes
-from causal_aim.targeted.measure.clusters import measure_clustering
+from causal_aim.targeted.measure.clusters import measure_clustering, with_levels_floored
 from causal_aim.targeted.measure.dose import as_slopes, slope_points
 from causal_aim.targeted.measure.estimands import measure_estimands
 from causal_aim.targeted.measure.fit import Fit
@@ -60,6 +60,7 @@ def with_answers(
         rest = share * (1 - _FOR_CENTRING - _FOR_CLUSTERS * bool(sizes))
         found, clusters = measure_estimands(scored, schema, points, setting, checks.spread, rest), None
         if sizes:
+            found = [with_levels_floored(own, points, people) for own in found]
             part = min(_FOR_CLUSTERS * share, budget.remaining)
             clustering = measure_clustering(
                 scored,

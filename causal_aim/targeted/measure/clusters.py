@@ -42,6 +42,20 @@ class Clustering:
         return replace(means, errors=means.errors | {SAMPLING: scale @ means.errors[SAMPLING] @ scale.T})
 
 
+def with_levels_floored(means: Means, points: Points, people: People) -> Means:
+    """The scores say little of a level's sampling variance, and a design effect multiplies its error.
+
+    So it is no less than the responses' own spread implies, which is least if the weights are even.
+    """
+    shares, residuals = points.scorer.shares, points.all("residual_sd") ** 2
+    explained = (points.all("sd") ** 2 - residuals).clip(0) * (points.scorer.estimand != "slope")
+    least = (explained + residuals * np.mean(1 / shares) / len(shares)) / people.table.n / means.size
+    each = np.kron(np.eye(len(points)), np.ones(len(shares)))
+    seen = np.einsum("ij,jk,ik->i", each, means.errors[SAMPLING], each) / len(shares) ** 2
+    lacking = each.T * (least - seen).clip(0) @ each
+    return replace(means, errors=means.errors | {SAMPLING: means.errors[SAMPLING] + lacking})
+
+
 def _of_points(focus: Floats, points: Points) -> Floats:
     return np.eye(len(points)) if points.curves else focus
 

@@ -68,6 +68,15 @@ def test_intervals_hold_with_eight_clusters_where_those_for_people_do_not(count)
     assert np.median([np.ptp(e.ci) for e in effects]) < 2 * 2 * 2.45 * 0.4 * np.sqrt(1 / 2)
 
 
+def test_an_arms_mean_has_the_clusters_error_though_the_scores_say_little_of_it():
+    frame = villages(40, rows=3000)
+    fit = smf.ols("y ~ 1", frame.query("t == 1")).fit(
+        cov_type="cluster", cov_kwds={"groups": frame.query("t == 1")["village"]}
+    )
+    means = [released(frame, 4, seed).estimate("mean") for seed in range(6)]
+    assert min(e.std_error * e.shares["sampling"] ** 0.5 for e in means) > 0.8 * fit.bse["Intercept"]
+
+
 def test_one_cluster_in_each_arm_gives_an_unknown_effect():
     effect = released(villages(2), 1).estimate()
     assert not effect.known and any("too few clusters" in note for note in effect.notes)
