@@ -15,13 +15,24 @@ _SOURCES = 6  # the five of an error, and the noisy sums
 
 
 def require_storable(schema: Schema) -> None:
-    """A release holds its schema, so it could not be loaded with one that is too long or that does not read back."""
+    """A release could not be loaded if its schema were too long, did not read back, or asked for too many means."""
     stored, most = as_saved(schema.to_dict()), limits.RELEASE_BYTES // 8
     if len(json.dumps(stored)) > most:
         raise InputError(
             f"the schema would take more than {most >> 20} MiB of the release's file; shorten its labels, or use codes"
         )
     Schema.from_dict(stored)
+    arms, times = len(schema.treatment.arms), len(schema.events)
+    levels = sum(int(outcome.bounds[1]) for outcome in schema.outcomes if outcome.ordered)
+    means = arms * (len(schema.responses) + levels + limits.LEAST_KNOTS * times)
+    means += max(limits.TIME_MEANS - arms * limits.LEAST_KNOTS * times, 0) * bool(times)
+    populations = len(ESTIMANDS) + len(schema.subgroups) * max(len(schema.estimands), 1)
+    if populations * means**2 > limits.COVARIANCES:
+        raise InputError(
+            f"the schema asks for up to {means:,} means, of each arm at each level or time of each outcome, in "
+            f"{populations} populations, and a release's file could not hold their errors; merge levels or arms, or "
+            "list fewer outcomes, subgroups or estimands"
+        )
 
 
 def likely_bytes(schema: Schema) -> int:

@@ -6,6 +6,7 @@ LEVELS = 50_000  # categories and bins, over all covariates
 ARMS = 10
 OUTCOMES = 10
 ORDERED_LEVELS = 24
+LEAST_KNOTS, TIME_MEANS = 4, 120  # of a censored time; and of all those times' knots in all the arms
 PERSON_ROWS = 1_000
 STRATA = 100_000
 SUBGROUPS = 50
@@ -18,6 +19,7 @@ SCHEMA_BYTES = 2 * 2**20
 REPEATED_VALUES = 4 * LEVELS  # by all the aliases in a schema's file
 
 ROWS = 2**30  # sums over more rows could overflow 64 bits
+COVARIANCES = 2_500_000  # between the arms' means, in all populations: each takes about 70 bytes of a release
 RELEASE_BYTES = 256 * 2**20  # the limits above allow a study whose release passes 64 MiB
 
 COPIES = 1_000

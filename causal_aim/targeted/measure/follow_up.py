@@ -8,6 +8,7 @@ import numpy as np
 from causal_aim.arrays import Floats
 from causal_aim.data.binning import Binning
 from causal_aim.data.rows import Rows
+from causal_aim.schema import limits
 from causal_aim.schema.columns import Outcome
 from causal_aim.targeted.measure.marginals import Column, bins_for
 from causal_aim.targeted.questions.hazards import Censoring, FollowUp, Hazard
@@ -20,7 +21,7 @@ _CLEAR_SDS = 3  # a share of the rows stands out of the noise by so many standar
 _LEAST_AT_RISK = 10  # people, in the smallest arm if it is like the others
 # A curve ends where the chance of being followed is this: in the largest table, and in the least.
 _FOLLOWED = (0.06, 0.15)
-_KNOTS = (4, 24)  # the fewest and the most
+_KNOTS = (limits.LEAST_KNOTS, 24)  # the fewest and the most
 _LEAST_CENSORED = 0.02  # of the rows: with fewer, censoring has no slopes to fit
 _PUBLISHED_CELLS = 48
 

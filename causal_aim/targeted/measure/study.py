@@ -8,6 +8,7 @@ import numpy as np
 
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
+from causal_aim.schema import limits
 from causal_aim.schema.columns import Numeric
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.arms import Arms
@@ -24,7 +25,6 @@ from causal_aim.targeted.questions.survival import Surviving
 from causal_aim.targeted.record import Marginal
 
 _STRETCH = 2.0  # the noise of a curve's point or of a slope, over that of a plain contrast
-_MOST_MEANS = 120  # of all the censored times' knots in all the arms
 # Beside an outcome's: of what was received, and of an earlier value or a dose, whose arms' means only the copies use.
 _RECEIVED_IMPORTANCE, _OTHER_IMPORTANCE = 0.5, 0.25
 
@@ -97,7 +97,7 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
             present=seen[j],
             size=people.size * float(arms.shares.min()),
             precision=people.precision,
-            most_knots=_MOST_MEANS // len(arms.shares) // len(schema.events),
+            most_knots=limits.TIME_MEANS // len(arms.shares) // len(schema.events),
         )
         columns[j], responses[j], marginals[j] = time.column, time.hazard, time.marginal
         curves[j] = Surviving(follow_up=time.follow_up, bound=2 * weight_bound(people))

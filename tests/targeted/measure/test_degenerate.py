@@ -363,6 +363,15 @@ def test_a_panels_change_keeps_its_digits_under_loose_bounds():
     assert ca.release(frame, schema, 1000, seed=0).estimate().value == pytest.approx(1, abs=0.3)
 
 
+@pytest.mark.parametrize(("outcomes", "subgroups"), [(4, 0), (1, 50)])
+def test_more_levels_than_a_file_could_hold_are_refused_before_any_noise(outcomes, subgroups):
+    frame, schema = Study(arms=10, outcomes=outcomes, subgroups=subgroups, tame=True).table()
+    levels = [{"column": own.column, "categories": list(range(24))} for own in schema.outcomes]
+    spec = {key: entry for key, entry in schema.to_dict().items() if key != "outcome"} | {"outcomes": levels}
+    with pytest.raises(ca.InputError, match=f"{240 * outcomes} means.*merge levels"):
+        ca.release(frame.round(), ca.Schema.from_dict(spec), 1, seed=0)
+
+
 LARGEST = {
     "covariates": Study(covariates=1000, n=200, epsilon=4, tame=True),
     "labels": Study(labels=5000, n=2000, epsilon=4, tame=True),
