@@ -12,10 +12,8 @@ from causal_aim.targeted.record import Curve, Means
 # Midway between two points, a curve may leave the pooled shape by this part of its fall there: at least, and at most.
 _BEND = (0.05, 0.3)
 _STRAIGHT = 1e-3  # of a curve, so that it falls even where the pooled one does not
-_BEYOND = (
-    0.6,
-    0.3,
-)  # past the last, by these parts of what its mean hazard would take: all arms alike, and each alone
+# Past the last, by these parts of what its mean hazard would take: all arms alike, and each alone.
+_BEYOND = (0.6, 0.3)
 _FEW = 4.0  # people at risk
 _STEPS = 400  # of an integral
 _LARGEST_LOG_RATIO, _NUDGE = 8.0, 1e-6

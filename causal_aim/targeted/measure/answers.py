@@ -28,10 +28,8 @@ from causal_aim.targeted.record import SAMPLING, Censoring, Clusters, Curve, Mea
 _FOR_CENTRING = 0.1  # of a question's share, for the first look at the residuals
 _FOR_CLUSTERS = 0.25  # likewise, for its design effects
 _FOR_CLUSTER_SIZES = 0.07  # of what is left
-_FOR_BANDS = (
-    0.15,
-    0.5,
-)  # likewise, beside a dose's slope: for its halves, and for bands that the schema names
+# Likewise, beside a dose's slope: for its halves, and for bands that the schema names.
+_FOR_BANDS = (0.15, 0.5)
 _FOR_DOSE_SIZE = 0.06  # likewise
 
 

@@ -42,16 +42,8 @@ def slope_points(
         apart=(),
         own_slopes=None,
     )
-    mixing, noise = (
-        np.eye(len(sds)),
-        fit.errors[fit.models.response_regressions[-1]].noise[1 : fit.models.width],
-    )
-    mixing[:-1, -1] = question.guesses
-    # The fit's noise adds to the dose's variance, and not to its covariance with an outcome.
-    added = (
-        np.sum(noise * (fit.gram.matrix[1 : len(noise) + 1, 1 : len(noise) + 1] @ noise)) * bands.sds[-1] ** 2
-    )
-    mixing[-1, -1] = 1 - min(added / sds[-1] ** 2, _MOST_NOISE)
+    mixing = np.eye(len(sds))
+    mixing[:, -1] = *question.guesses, 1 - min(_noise(fit) * (bands.sds[-1] / sds[-1]) ** 2, _MOST_NOISE)
     points = Points.of(scorer, np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], {}, mixing, levels=False)
     # Weights that vary as |d| does make a score larger than even ones would.
     # And the rows in an outcome's long tail, which are too few to count, may all have the heaviest.
@@ -68,6 +60,13 @@ def slope_points(
     return replace(points, each=each), replace(
         setting, arms=arms, confounding=confounding, weight_error=_WEIGHT_ERROR, absent=np.zeros(2), checked=2
     )
+
+
+def _noise(fit: Fit) -> float:
+    """Of the dose's index. It adds to the dose's variance, and not to its covariance with an outcome."""
+    own = slice(1, fit.models.width)
+    draws = fit.errors[fit.models.response_regressions[-1]].noise[own]
+    return float(np.sum(draws * (fit.gram.matrix[own, own] @ draws)))
 
 
 def as_slopes(means: Means, scorer: Scorer) -> Means:

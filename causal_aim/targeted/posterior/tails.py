@@ -13,23 +13,16 @@ _SHAPES, _SHAPE_PRIOR = np.linspace(-0.45, 0.75, 13)[:, None, None], (0.1, 0.25)
 _SCALES, _SCALE_PRIOR = np.geomspace(1 / 3, 3, 41)[:, None], 0.5
 _WIDE = 4  # times the median cell
 _EDGES = 3  # their errors are shared, so any more count for so many
-_TOGETHER, _MOST_SPREAD = (
-    0.8,
-    0.8,
-)  # the error that an end's shares have in common: in errors, and in logs at most
-_OUTER, _STRETCH, _MOST_STRETCH = (
-    0.18,
-    12,
-    0.6,
-)  # so many rows' distances vary, in logs, by so many errors, up to this
+# The error that an end's shares have in common: in errors, and in logs at most.
+_TOGETHER, _MOST_SPREAD = (0.8, 0.8)
+# So many rows' distances vary, in logs, by so many errors, up to this.
+_OUTER, _STRETCH, _MOST_STRETCH = (0.18, 12, 0.6)
 _RECTIFIED = (
     0.7  # noise in a wide, empty bin can only add rows. So a draw falls by this times its variance, in logs
 )
 _SPIKE = 0.03  # of the rows, at one value
-_HIDDEN, _HIDDEN_SCALES = (
-    4,
-    (1 / 100, 1 / 2),
-)  # in errors, the rows that noise may hide; and their mean, to the bound
+# In errors, the rows that noise may hide; and their mean, to the bound.
+_HIDDEN, _HIDDEN_SCALES = (4, (1 / 100, 1 / 2))
 _DEPTHS = 0.6 ** np.arange(13)
 
 
