@@ -11,6 +11,7 @@ from causal_aim.targeted.record import Curve, Means
 
 # Midway between two points, a curve may leave the pooled shape by this part of its fall there: at least, and at most.
 _BEND = (0.05, 0.3)
+_SAG_ERROR = 0.5  # the part by which its neighbours may misjudge how a curve bends there
 _STRAIGHT = 1e-3  # of a curve, so that it falls even where the pooled one does not
 # Past the last, by these parts of what its mean hazard would take: all arms alike, and each alone.
 _BEYOND = (0.6, 0.3)
@@ -24,8 +25,22 @@ _PAST_HORIZON = (
 )
 
 
+def _sags(widths: Floats) -> Floats:
+    """(intervals, points): how far a curve lies below its line midway, from the parabolas through the points beside.
+
+    A much narrower neighbour says little, and counts for less.
+    """
+    slopes = np.diff(np.eye(len(widths) + 1), axis=0) / widths[:, None]
+    turns = np.diff(slopes, axis=0) / (widths[1:] + widths[:-1])[:, None]
+    sags, sides = np.zeros(slopes.shape), np.zeros(len(widths))
+    for own, other in ((slice(1, None), slice(-1)), (slice(-1), slice(1, None))):
+        sags[own] += np.minimum(2 * widths[other] / widths[own], 1)[:, None] * turns
+        sides[own] += 1
+    return sags * (widths**2 / 4 / sides.clip(1))[:, None]
+
+
 class Survival:
-    """The curve's points are these `rows` of the `means`. Between them it has the pooled curve's shape.
+    """The curve's points are these `rows` of the `means`. Between them it is a parabola in the pooled curve.
 
     Each arm has so many `people`.
     """
@@ -49,7 +64,9 @@ class Survival:
         falls = np.maximum(-np.diff(self._heights, axis=0, prepend=1), fallen[:, None] / 2)
         # Midway through each interval: how far all the arms may leave the pooled shape, and each one by chance.
         own = np.sqrt(falls / people / 4)[..., None] * np.eye(len(people))
-        self._midway = np.concatenate([(bends[:, None] * falls)[..., None], own], axis=2)
+        self._sags = _sags(fallen)
+        sags = _SAG_ERROR * self._sags @ np.vstack([np.ones(len(people)), self._heights])
+        self._midway = np.concatenate([np.stack([bends[:, None] * falls, sags], axis=2), own], axis=2)
         # An arm whose follow-up ends sooner has only the model's word for the rest.
         followed = self._followed[:, None] ** np.exp(
             curve.censoring.arms.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
@@ -88,6 +105,7 @@ class Survival:
         )
         past = np.maximum(times - self._horizon, 0)[:, None]
         bends = 2 * np.sqrt(np.maximum(*(own[:, 1:] * own[:, :-1] for own in (straight, even))))
+        straight -= 4 * straight[:, 1:] * straight[:, :-1] @ self._sags
         return np.hstack([straight * np.exp(-self._late * past), bends, -np.expm1(-self._usual * past)])
 
     def _linear(self, weights: Floats) -> Linear:

@@ -73,7 +73,7 @@ def _measure_ingredients(
         name,
         vectors,
         blocks=len(which),
-        parts=np.repeat(points.parts, 2 * arms + 1),
+        parts=np.repeat(np.sqrt(points.parts), 2 * arms + 1),
         members=_members(scorer, sizes),
         least=1.05 * window,
         longest=1.15

@@ -81,7 +81,7 @@ def measure_moments(
 ) -> list[Moments]:
     """Of each person's `vectors`, in so many `blocks`. No length below the `least` is clipped.
 
-    The tail's direction has length 1 at most, so the entries that stand for one response have their `parts` of it.
+    The tail's direction has length 1 at most, so the entries that stand for one response have only `parts` of it.
     """
 
     def by_person(rows: Rows) -> Floats:

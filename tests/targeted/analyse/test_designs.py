@@ -135,6 +135,14 @@ def test_the_band_holds_both_curves_which_never_rise():
     assert 1.3 < (curves["high"] - curves["low"]).mean() / (alone["high"] - alone["low"]).mean() < 1.8
 
 
+def test_curves_that_cross_are_followed_between_the_knots():
+    times = np.array([4, 5])[:, None] * (TIMES[0] / 6) ** np.array([1 / 2, 1 / 0.7])[:, None]
+    frame = FRAME.assign(time=np.minimum(own(times), LOST), died=1 * (own(times) <= LOST))
+    crossing = ca.release(frame, release("time").schema, 4, seed=0)
+    effects = {time: crossing.estimate(at=time) for time in (0.3, 1, 2, 4, 7)}
+    assert all(abs(e.value - gap(times > time)) < 2.5 * e.std_error < 0.04 for time, e in effects.items())
+
+
 def test_past_the_last_time_that_anyone_is_followed_the_interval_widens_and_says_why():
     frame = FRAME.assign(time=FRAME["time"].clip(upper=5), died=FRAME["died"] * (FRAME["time"] <= 5))
     cut = ca.release(frame, release("time").schema, 10, seed=0)
