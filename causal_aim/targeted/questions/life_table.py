@@ -36,7 +36,7 @@ class LifeTable:
         cls, outcome: Outcome, events: Floats, censored: Floats, shares: Floats, noise: float
     ) -> "LifeTable":
         """From evenly spaced quantiles of the two kinds of time, and each kind's share of the rows."""
-        first = outcome.bounds[0] - 1e-9 * np.ptp(outcome.bounds) - outcome.integer
+        first = outcome.bounds[0] - (1 if outcome.integer else 1e-9 * np.ptp(outcome.bounds))
         times = np.r_[events, censored, first]
         times, places = np.unique(np.where(np.abs(times) < _INSTANT, 0, times), return_inverse=True)
         one, other = (
@@ -127,7 +127,7 @@ class LifeTable:
         passed = fallen / max(fallen[-1], 1e-9) + (times - times[0]) / np.ptp(times)
         knots = np.interp(np.linspace(0, passed[-1], count + 1)[1:], passed, times)
         return np.unique(
-            np.ceil(knots - 1e-9) if self.outcome.integer else knots.clip(self.outcome.bounds[0])
+            (np.ceil(knots - 1e-9) if self.outcome.integer else knots).clip(*self.outcome.as_number.ends)
         )
 
     def expected(self, times: Floats, horizon: float) -> Floats:

@@ -272,6 +272,10 @@ ODD = {
     "everyone censored at once": (TIME, {"e": lambda f: 1 * (f.y < 4), "y": lambda f: f.y.clip(0, 4)}),
     "everyone outlasts the follow-up": (TIME, {"y": 11}),
     "times far below their bound": ({"outcome": TIME["outcome"] | {"bounds": [0, 1e12]}}, {}),
+    "whole times far below their bound": (
+        {"outcome": TIME["outcome"] | {"bounds": [0, 1e12], "integer": True}},
+        {"y": lambda f: f.y // 3},
+    ),
     "one level": (ORDERED, {"y": 2}),
     "only the first and the last level": (ORDERED, {"y": lambda f: 3 * f.t}),
     "nobody complies": (INSTRUMENT, {"e": 0}),
@@ -315,6 +319,7 @@ def holders(keys, changes, n=400, covariates=True):
 QUICK = {
     ("all events at time 0", 30, 1000),
     ("everyone censored at time 0", 2000, 1),
+    ("whole times far below their bound", 2000, 1000),
     ("one level", 30, 1),
     ("nobody complies", 2000, 1000),
     ("a constant dose", 30, 0.05),
