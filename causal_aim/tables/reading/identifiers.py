@@ -47,16 +47,17 @@ def unlisted_ids(header: Sequence[str], schema: Schema) -> list[int]:
     return [j for j, name in enumerate(header) if j not in listed and named_like_a_person(name)]
 
 
-def require_no_person_as_cluster(schema: Schema) -> None:
-    """Other tools allow for a person's rows by making them a cluster, which here would not protect them."""
-    if not schema.cluster or schema.person or schema.rows_are_people:
+def require_no_person_as_group(schema: Schema) -> None:
+    """Other tools allow for a person's rows by making them a cluster or a stratum, which would not protect them."""
+    if schema.person or schema.rows_are_people:
         return
-    if named_like_a_person(name := schema.cluster.column):
-        raise InputError(
-            f"column {name!r} is named like a person's ID, and is the cluster. The promise would cover one row, and "
-            f"not a person with several. Replace cluster: by person: {{column: {name}, max_rows: ...}}, which the "
-            "intervals allow for too, or, if every row is another person, add person: row"
-        )
+    for key, group in (("cluster", schema.cluster), ("strata", schema.strata)):
+        if group and named_like_a_person(name := group.column):
+            raise InputError(
+                f"column {name!r} is named like a person's ID, and is the {key}. The promise would cover one row, and "
+                f"not a person with several. Replace {key}: by person: {{column: {name}, max_rows: ...}}, which the "
+                "intervals allow for too, or, if every row is another person, add person: row"
+            )
 
 
 def hashed_ids(cells: Cells, schema: Schema) -> Hashes:

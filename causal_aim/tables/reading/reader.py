@@ -15,7 +15,7 @@ from causal_aim.tables.reading.files import opened
 from causal_aim.tables.reading.formats.arrow import arrow_frame
 from causal_aim.tables.reading.formats.pandas_frame import pandas_frame
 from causal_aim.tables.reading.header import EMPTY
-from causal_aim.tables.reading.identifiers import require_no_person_as_cluster
+from causal_aim.tables.reading.identifiers import require_no_person_as_group
 from causal_aim.tables.reading.marks import STATE_MARK, DecimalMark, OtherMarkError
 from causal_aim.tables.reading.people import stored
 from causal_aim.tables.reading.source import ReadOptions, Source
@@ -27,7 +27,7 @@ from causal_aim.tables.table import Table
 def read_table(data: object, schema: Schema, options: ReadOptions) -> tuple[Table, Tally]:
     """A DataFrame, a file or a folder as a table, and what its holder should be told about it."""
     dask_frames = sys.modules.get("dask.dataframe")
-    require_no_person_as_cluster(schema)
+    require_no_person_as_group(schema)
     table: Table
     if isinstance(data, pd.DataFrame):
         table, tally = _read(pandas_frame(data), schema, options.decimal)

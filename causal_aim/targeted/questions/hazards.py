@@ -110,4 +110,4 @@ class Censoring(Choice):
         )
 
     def given(self, covariance: Floats) -> "Censoring":
-        return replace(self, follow_up=self.follow_up.given(covariance))
+        return self if self.known else replace(self, follow_up=self.follow_up.given(covariance))

@@ -9,7 +9,7 @@ from causal_aim.arrays import Floats
 from causal_aim.inference.normal import symmetric_power
 from causal_aim.schema.columns import Outcome
 
-_NODES, _ROUNDS = 7, 8  # of a normal law along each axis, and of solving for a baseline
+_NODES, _ROUNDS = 5, 6  # of a normal law along each axis, and of solving for a baseline
 # What is still to come of one time's two hazards, midway through its events and then through its censoring.
 _AHEAD = np.array([[1 / 2, 1], [0, 1 / 2]])
 _HIGHEST_RATE = 0.95  # at one time, so that a hazard stays finite

@@ -43,9 +43,10 @@ def test_an_unlisted_id_that_repeats_is_refused_until_the_schema_says_what_a_per
     assert read(tmp_path / "table")[0] == 4
 
 
-def test_an_id_that_is_only_the_cluster_is_refused_likewise(read, plain, spec):
+@pytest.mark.parametrize("key", ["cluster", "strata"])
+def test_an_id_that_is_only_the_cluster_or_the_stratum_is_refused_likewise(read, plain, spec, key):
     frame = plain.assign(id=[1, 2, 3, 4, 2])
-    spec["cluster"] = {"column": "id"}
+    spec[key] = {"column": "id"}
     with pytest.raises(InputError, match=REFUSAL):
         read(frame)
     spec["person"] = "row"

@@ -133,8 +133,8 @@ def test_too_many_strata_are_refused(monkeypatch, partitions):
         checked_table(past, SCHEMA)
 
 
-def test_strata_that_are_named_like_a_person_may_repeat():
-    schema = ca.Schema.from_dict(SPEC | {"strata": {"column": "subject"}})
+def test_strata_that_are_named_like_a_person_may_repeat_once_the_rows_are_said_to_be_people():
+    schema = ca.Schema.from_dict(SPEC | {"strata": {"column": "subject"}, "person": "row"})
     assert ca.check(trial([*"aabb"]).rename(columns={"site": "subject"}), schema).strata == 2
 
 
