@@ -63,13 +63,13 @@ def _why_not(schema: Schema, estimand: str) -> str:
 
 
 def outcome_of(schema: Schema, name: str | None, question: Question, scale: str) -> int:
-    """Its place among the responses: by default, the first of which the question can be asked."""
-    if name is None:
+    """Its place among the responses: by default the first, or else the first that has such a time or level."""
+    if name is None and (question.at is not None or question.restricted or scale == HAZARD_RATIO):
         return _outcomes_for(schema, question, scale)[0]
     names = [outcome.column for outcome in schema.outcomes]
     if (received := schema.treatment.received) and not question.divided:
         names.append(received.column)
-    place = names.index(require_choice("outcome", name, names))
+    place = 0 if name is None else names.index(require_choice("outcome", name, names))
     if question.named == FIRST_STAGE:  # which every outcome shares
         return _outcomes_for(schema, question, scale)[0]
     _check(schema.responses[place], question, scale)

@@ -24,7 +24,13 @@ from tests.releases.edits import forged
 
 KEPT = Path(__file__).parents[1]
 ANSWERS = json.loads(Path(__file__).with_name("answers.json").read_text())
-REWORDED = ("Overlap is weak", "The budget went to", "The schema does not list", "The release shows too few")
+REWORDED = (
+    "Overlap is weak",
+    "The budget went to",
+    "The schema does not list",
+    "The release shows too few",
+    "The variance allows for the weights",
+)
 
 each_file = pytest.mark.parametrize("name", ANSWERS)
 
