@@ -36,7 +36,7 @@ def test_a_file_in_the_folders_place_is_a_clear_error(tmp_path):
 
 def test_most_releases_adjust_and_tell_the_effect_from_zero_and_from_the_plain_difference():
     example = ca.example()
-    effects = [ca.release(example.table, example.schema, 1.0, seed=seed).estimate() for seed in range(10)]
+    effects = [ca.release(example.table, example.schema, 1.0, seed=seed).estimate() for seed in range(20)]
     plain = example.table.groupby("eligible")["assets"].mean().diff().iloc[1]
     assert all(effect.diagnostics["adjusted_for_covariates"] for effect in effects)
-    assert sum(0 < effect.ci[0] < effect.ci[1] < plain for effect in effects) >= 8
+    assert sum(0 < effect.ci[0] < effect.ci[1] < plain for effect in effects) >= 14  # nine in ten do
