@@ -62,6 +62,7 @@ def timed(
     if shares.sum() > 1 - _CLEAR_SDS * noise:  # nobody is seen to reach the end
         shares /= shares.sum()
     events, censored = (own.distribution.values(_QUANTILES) for own in histograms if own.distribution)
+    events = _without_faint_ends(events, outcome, noise / max(shares[0], noise))
     table = LifeTable.of(outcome, events, censored, shares, noise)
     horizon = table.horizon(
         min(max(2 * noise, _LEAST_AT_RISK / size), 1 / 4),
@@ -104,6 +105,15 @@ def timed(
         ),
         marginal=_marginal(table, values, masses),
     )
+
+
+def _without_faint_ends(times: Floats, outcome: Outcome, noise: float) -> Floats:
+    """Each bound has a bin of its own, in which noise would pass for a step in the curves."""
+    for end in outcome.as_number.ends:
+        there = np.abs(times - end) <= 4 * np.spacing(end)
+        if there.mean() < min(_CLEAR_SDS * noise, 1 / 2):
+            times = times[~there]
+    return times
 
 
 def pooled_curve(follow_up: FollowUp) -> Pooled:

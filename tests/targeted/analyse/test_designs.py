@@ -135,6 +135,11 @@ def test_the_band_holds_both_curves_which_never_rise():
     assert 1.3 < (curves["high"] - curves["low"]).mean() / (alone["high"] - alone["low"]).mean() < 1.8
 
 
+def test_noise_makes_no_step_at_time_0():
+    curves = [ca.release(FRAME[:900], release("time").schema, 2, seed=seed).survival() for seed in range(4)]
+    assert pd.concat(curves).query("time == 0")["value"].tolist() == pytest.approx([1] * 8, abs=1e-3)
+
+
 def test_curves_that_cross_are_followed_between_the_knots():
     times = np.array([4, 5])[:, None] * (TIMES[0] / 6) ** np.array([1 / 2, 1 / 0.7])[:, None]
     frame = FRAME.assign(time=np.minimum(own(times), LOST), died=1 * (own(times) <= LOST))
