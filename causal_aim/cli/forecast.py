@@ -11,12 +11,11 @@ import numpy as np
 
 from causal_aim.api import Request
 from causal_aim.cli.assumptions import Assumed, usual_spread
-from causal_aim.cli.headings import estimand_name
 from causal_aim.cli.simulation import joint_assumptions, simulated
 from causal_aim.errors import InputError, in_words, require_choice, require_number
 from causal_aim.escaping import escaped
 from causal_aim.inference.analysis import analysis_of, estimates, main_estimands
-from causal_aim.inference.effect import FIRST_STAGE, SLOPE, Effect
+from causal_aim.inference.effect import FIRST_STAGE, SLOPE, Effect, estimand_name
 from causal_aim.inference.means import HAZARD_RATIO, SAMPLING, SCALES
 from causal_aim.privacy.ledger import NOT_PRIVATE
 from causal_aim.releases.release import Release

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from causal_aim.escaping import escaped
-from causal_aim.inference.effect import ESTIMANDS, LATE, SLOPE, Effect, verdict
+from causal_aim.inference.effect import LATE, SLOPE, Effect, estimand_name, verdict
 from causal_aim.inference.means import HAZARD_RATIO, MEAN, RESTRICTED_MEAN, SCALES
 from causal_aim.releases.summary import AMONG, arms_against, change_in, measure
 from causal_aim.schema.schema import Schema
@@ -42,10 +42,6 @@ def _compared(schema: Schema, effect: Effect) -> str:
 
 def _up_to(effect: Effect) -> str:
     return f" up to {effect.at:,.15g}" if effect.scale == HAZARD_RATIO and effect.at is not None else ""
-
-
-def estimand_name(estimand: str) -> str:
-    return estimand.upper() if estimand in (*ESTIMANDS, LATE) else estimand.replace("_", " ")
 
 
 def table_heading(schema: Schema, effects: Sequence[Effect], scale: str) -> str:

@@ -103,7 +103,7 @@ class Effect(Displayed):
     @property
     def _title(self) -> str:
         parts = [
-            self.estimand.upper() if self.estimand in (*ESTIMANDS, LATE) else self.estimand.replace("_", " "),
+            estimand_name(self.estimand),
             f" of arm {self.arm}" * (self.arm is not None),
             f" against {self.versus}" * (self.versus is not None),
             f" on {self.outcome}" * (self.outcome is not None),
@@ -130,6 +130,10 @@ class Effect(Displayed):
         sources = sorted(self.shares, key=lambda source: -self.shares[source])
         shares = [(f"variance from {source}", f"{self.shares[source]:z4.0%}") for source in sources]
         return [Display(rows), Display(shares, notes=notes)] if shares else [Display(rows, notes=notes)]
+
+
+def estimand_name(estimand: str) -> str:
+    return estimand.upper() if estimand in (*ESTIMANDS, LATE) else estimand.replace("_", " ")
 
 
 def adjustment(effect: Effect) -> tuple[str, str]:

@@ -9,9 +9,11 @@ import numpy as np
 
 from causal_aim.arrays import Bools, Floats
 from causal_aim.data.terms import Term
+from causal_aim.inference.means import SAMPLING as SAMPLING
 
-SAMPLING, NOISE, CLIPPING = "sampling", "privacy noise", "clipping"
+NOISE, CLIPPING = "privacy noise", "clipping"
 CONFOUNDING, EXTRAPOLATION = "confounding left over", "extrapolation"
+STRAIGHT = 1e-3  # of a survival curve, so that it falls even where the pooled one does not
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -255,6 +257,12 @@ class Record:
     clusters: Clusters | None = None
     adjusted: bool = True
     notes: tuple[str, ...] = ()
+
+    @property
+    def loadings(self) -> Floats:
+        """(rows of the means, responses): how far each row moves with each response."""
+        own = np.eye(len(self.outcomes))
+        return np.vstack([own, *(np.outer(curve.loadings, own[curve.outcome]) for curve in self.curves)])
 
     def curve_of(self, outcome: int) -> Curve:
         return next(curve for curve in self.curves if curve.outcome == outcome)

@@ -68,8 +68,7 @@ def carried(
         blocks.append(mixing * variances @ mixing.T)
     source = SUBGROUP if columns else EXTRAPOLATION
     # A curve's points move with their outcome, and may change its shape by half as much.
-    owned = np.eye(len(values))
-    loadings = np.vstack([owned, *(np.outer(own.loadings, owned[own.outcome]) for own in record.curves)])
+    loadings = record.loadings
     each = np.kron(loadings, np.eye(len(mixing)))
     shapes = [0 * block for block in blocks]
     shapes += [np.kron(np.diag(own.loadings**2), blocks[own.outcome]) / 4 for own in record.curves]

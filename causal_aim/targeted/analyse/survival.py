@@ -7,12 +7,11 @@ from causal_aim.arrays import Floats
 from causal_aim.readable import rounded
 from causal_aim.schema.columns import Outcome
 from causal_aim.targeted.analyse.linear import Linear
-from causal_aim.targeted.record import Curve, Means
+from causal_aim.targeted.record import STRAIGHT, Curve, Means
 
 # Midway between two points, a curve may leave the pooled shape by this part of its fall there: at least, and at most.
 _BEND = (0.05, 0.3)
 _SAG_ERROR = 0.5  # the part by which its neighbours may misjudge how a curve bends there
-_STRAIGHT = 1e-3  # of a curve, so that it falls even where the pooled one does not
 # Past the last, by these parts of what its mean hazard would take: all arms alike, and each alone.
 _BEYOND = (0.6, 0.3)
 _FEW = 4.0  # people at risk
@@ -93,7 +92,7 @@ class Survival:
         return self._linear(area[None])
 
     def _passed(self, times: Floats) -> Floats:
-        return np.interp(times, self._ends, self._fallen) + _STRAIGHT * (times - self._times[0]) / np.ptp(
+        return np.interp(times, self._ends, self._fallen) + STRAIGHT * (times - self._times[0]) / np.ptp(
             self._times
         )
 

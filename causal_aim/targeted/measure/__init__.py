@@ -74,7 +74,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         counted, schema, derived_columns(schema), shares.histograms * min((count + 1) / 4, 1)
     )
     if not parted:
-        table, cut = halved(table, replace(columns[-1], declared=schema.described[-1]).marginal())
+        table, cut = halved(table, columns[-1].marginal_of_values())
         people, arms = measure_arms(replace(capped, table=table), schema, shares.arms)
         counted = _sample(table, people)
     sample = evened(counted, shares.weights / 6)

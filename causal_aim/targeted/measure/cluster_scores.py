@@ -46,8 +46,7 @@ class ClusterScores:
 
     @property
     def emphasis(self) -> Floats:
-        importance = np.sqrt(np.bincount(self.points.owners, self.points.all("importance") ** 2))
-        return np.outer(importance, [1, _LEVEL_EMPHASIS]).ravel()
+        return np.outer(self.points.owners_importance, [1, _LEVEL_EMPHASIS]).ravel()
 
     @cached_property
     def _clip(self) -> float:
@@ -84,7 +83,7 @@ class ClusterScores:
         A centred residual is at most the clip long before centring, and is multiplied by the peak weight at most.
         """
         factor = self._clip * self.points.scorer.peak * math.sqrt(1 - 1 / self._arms)
-        gains = self._gains[np.unique(self.points.owners, return_index=True)[1], 0]
+        gains = self._gains[self.points.leads, 0]
         rounding = 4 * self.people.rows * STEP * math.sqrt(len(self.points) * self._arms)
         return np.outer(SPILL * factor * gains + rounding, [bool(self.deviations), 0]).ravel()
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,10 @@ class Column:
             in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
         )
         return Marginal(edges=np.array(edges), masses=masses, errors=errors * (masses > 0))
+
+    def marginal_of_values(self) -> Marginal:
+        """Among the rows that are not blank."""
+        return replace(self, declared=replace(self.declared, complete=True), blank=0.0).marginal()
 
 
 class Histograms:

@@ -124,8 +124,17 @@ class Points:
     @property
     def parts(self) -> Floats:
         """Each one's importance beside that of all its owner's."""
-        importance = self.all("importance")
-        return importance / np.sqrt(np.bincount(self.owners, importance**2))[self.owners]
+        return self.all("importance") / self.owners_importance[self.owners]
+
+    @property
+    def owners_importance(self) -> Floats:
+        """Each response's: that of all its points together."""
+        return np.sqrt(np.bincount(self.owners, self.all("importance") ** 2))
+
+    @property
+    def leads(self) -> Integers:
+        """Each response's first point."""
+        return np.unique(self.owners, return_index=True)[1]
 
     @property
     def units(self) -> Floats:

@@ -71,10 +71,7 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
     columns = [
         response_of(partial(_outcome, j), own.bounds, histograms[j]) for j, own in enumerate(schema.responses)
     ]
-    marginals = [
-        replace(own, declared=replace(own.declared, complete=True), blank=0.0).marginal()
-        for own in histograms
-    ]
+    marginals = [own.marginal_of_values() for own in histograms[:count]]
     responses, mixing, focus = list(columns), np.eye(count), np.eye(count)
     importance = np.where(
         np.arange(count) < outcomes,
@@ -121,7 +118,7 @@ def study_of(schema: Schema, people: People, arms: Arms, histograms: Sequence[Co
     return Study(
         question=ArmMeans(propensity=propensity, outcomes=responses, blanks=blanks, others=others),
         columns=columns,
-        marginals=marginals[:count],
+        marginals=marginals,
         mixing=mixing,
         focus=focus,
         importance=importance,

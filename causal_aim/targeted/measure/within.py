@@ -66,7 +66,7 @@ def measure_within(
     """Residuals are clipped to the `windows`. `reached` is what the cells could cover at most."""
     scorer, importance, owners = points.scorer, points.all("importance")[:, None], points.owners
     arms, kappa, largest = len(scorer.shares), scorer.bound, max(scorer.largest, 1)
-    leads = np.unique(owners, return_index=True)[1]  # each response's first point
+    leads = points.leads
 
     def values(rows: Rows) -> Floats:
         score = points.score(rows, subgroup)

@@ -12,11 +12,9 @@ from causal_aim.inference.normal import Normal, symmetric_power
 from causal_aim.schema.columns import Numeric
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.posterior.marginals import varied_masses
-from causal_aim.targeted.record import SAMPLING, Curve, Means, Pooled, Record
+from causal_aim.targeted.record import SAMPLING, STRAIGHT, Curve, Means, Pooled, Record
 from causal_aim.targeted.synthesise.matched import ArmShares
 from causal_aim.targeted.synthesise.targets import Target
-
-_STRAIGHT = 1e-3  # of a curve, so that it falls even where the pooled one does not
 
 
 def draw_curves(
@@ -60,8 +58,7 @@ def _heights(record: Record, targets: Sequence[Target], seen: float, rng: np.ran
 def _covariance(means: Means, record: Record, seen: float) -> Floats:
     """An unknown mean varies by its outcome's standard deviation, and its curve moves with it."""
     sds, known = np.diag([outcome.sd for outcome in record.outcomes]), means.known.ravel()
-    loadings = np.vstack([sds, *(np.outer(curve.loadings, sds[curve.outcome]) for curve in record.curves)])
-    unknown = np.kron(loadings, np.eye(means.known.shape[1])) * ~means.known[: len(sds)].ravel()
+    unknown = np.kron(record.loadings @ sds, np.eye(means.known.shape[1])) * ~means.known[: len(sds)].ravel()
     covariance = np.sum(list(means.errors.values()), axis=0) - seen * means.errors.get(SAMPLING, 0.0)
     return covariance * known * known[:, None] + unknown @ unknown.T
 
@@ -82,7 +79,7 @@ def _times(
     times = np.r_[pooled.times, 2 * abs(points[-1]) + 1]
     steps, spans = np.diff(times, prepend=column.ends[0] - column.integer), np.searchsorted(points, times)
     shape, errors = np.r_[pooled.falls.values, 1], noise * np.r_[pooled.falls.errors, 0]
-    parts = [varied_masses(shape, errors, rng) + _STRAIGHT * steps / steps.sum() + 1e-300 for _ in falls]
+    parts = [varied_masses(shape, errors, rng) + STRAIGHT * steps / steps.sum() + 1e-300 for _ in falls]
     binning = Binning(
         (replace(column, bounds=(column.bounds[0], times[-1])),), (tuple(times[:-1] + column.integer),)
     )
