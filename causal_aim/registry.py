@@ -22,8 +22,12 @@ KINDS = {
 """Each module has `read(release)`, which returns an `Analysis`."""
 
 
+def has_mbi() -> bool:
+    return all(map(find_spec, ("mbi", "jax")))
+
+
 def require_installed(method: str) -> None:
-    if method in ("mst", "aim") and not all(map(find_spec, ("mbi", "jax"))):
+    if method in ("mst", "aim") and not has_mbi():
         raise InputError(
             f"the method {method} needs the package mbi, which is not installed. It needs JAX, which has no build "
             "for an Intel Mac; elsewhere, pip install mbi. The other methods work without it, and so does reading "

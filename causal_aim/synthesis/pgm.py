@@ -16,6 +16,7 @@ _MOMENTUM = 0.9
 # The loss is half a chi-squared statistic, so a change this small is far inside the noise.
 _NEGLIGIBLE = 1e-2
 _PATIENCE = 10
+_STEPS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ def refit(tree: JunctionTree, values: Floats, precisions: Floats, start: Floats,
     return potentials
 
 
-def update(tree: JunctionTree, targets: Targets, previous: Floats, steps: int) -> Floats:
+def update(tree: JunctionTree, targets: Targets, previous: Floats, steps: int = _STEPS) -> Floats:
     """`refit` to the targets themselves, from the potentials of the cliques that were measured first."""
     start = np.pad(previous, (0, len(targets.values) - len(previous)))
     return refit(tree, targets.values[:, None], targets.precisions, start, steps)[:, 0]
@@ -99,4 +100,4 @@ def fit(tree: JunctionTree, targets: Targets, previous: Floats) -> Floats:
     """The potentials that a release stores."""
     from causal_aim.synthesis.mbi_bridge import mirror_descent
 
-    return mirror_descent(tree, targets.values, targets.precisions, update(tree, targets, previous, 300))
+    return mirror_descent(tree, targets.values, targets.precisions, update(tree, targets, previous))

@@ -108,7 +108,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         checks.imbalance,
         checks.refinement,
         study.mixing,
-        people.spare(shares.balance),
+        min(shares.balance, people.remaining / 5),
     )
     residual_sds = np.sqrt(study.mixing**2 @ checks.scorer.residual_sds**2)
     outcomes = measure_summaries(people, responses, residual_sds, arms, people.spare(shares.means))

@@ -12,9 +12,10 @@ from causal_aim.data.rows import Rows
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.crossings import Crossings
 from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.reference import fitted_reference
 from causal_aim.targeted.measure.shares import PRECISION_A_PAIR
 from causal_aim.targeted.posterior.links import Posterior
-from causal_aim.targeted.record import Marginal, Pair, Record
+from causal_aim.targeted.record import Pair, Record
 from causal_aim.targeted.tabulation import Basis, coarse_cells
 
 _MOST_FOR_A_COLUMN, _MOST_PAIRS = 2, 40
@@ -23,7 +24,6 @@ _FOR_CHOICE = 0.2  # of a pair's share
 _MOST_BINS, _MOST_LABELS = 10, 24
 _BINS = 1.1  # times the noise to the power −0.3
 _NOISE_LEFT = 0.25  # in a cell of a copy's table, as a part of the measurement's
-_SURPRISING_SDS = 2.5  # a margin that is further from its marginal overrules it
 _STRENGTH_ODDS = 0.25  # the part of a pair's link that its table is expected to add, before the rows are seen
 
 
@@ -45,6 +45,8 @@ def with_pairs(people: People, schema: Schema, record: Record, share: float) -> 
     )
     posterior = Posterior(replace(record, cells=cells), schema, people.table.n)
     bases, expected = posterior.bases, _expected(posterior, record, schema)
+    if not expected:
+        return record
     exact = dict(zip(expected, _counts(people, bases, list(expected)), strict=True))
     # A row leaves one cell and enters another, which moves a distance by 2 at most, and a table by √2.
     merits = {
@@ -63,27 +65,8 @@ def with_pairs(people: People, schema: Schema, record: Record, share: float) -> 
         pairs.append(Pair(columns=pair, shares=seen.values.reshape(exact[pair].shape), error=seen.sd))
     chosen = {j for pair in pairs for j in pair.columns}
     kept = tuple(own if j in chosen else () for j, own in enumerate(cells))
-    marginals = tuple(
-        _refined(basis, j, pairs) if j in chosen else basis.marginal for j, basis in enumerate(bases)
-    )
-    return replace(record, marginals=marginals, cells=kept, pairs=tuple(pairs))
-
-
-def _refined(basis: Basis, column: int, pairs: Sequence[Pair]) -> Marginal:
-    """The tables' margins measure a column's coarse cells again. An edge that no histogram had may be far off."""
-    tables = [
-        (np.moveaxis(p.shares, p.columns.index(column), 0), p.error) for p in pairs if column in p.columns
-    ]
-    precisions = [1 / (error**2 * table.shape[1]) for table, error in tables]
-    margins = np.average([table.sum(axis=1) for table, _ in tables], axis=0, weights=precisions)
-    marginal, noise = basis.marginal, 1 / sum(precisions)
-    gaps = margins - basis.shares - np.mean(margins - basis.shares)
-    variances = np.bincount(basis.cells, marginal.errors**2)
-    surprise = np.maximum(gaps**2 - _SURPRISING_SDS**2 * (variances + noise), 0)
-    trust = (variances + surprise) / (variances + surprise + noise)
-    masses = marginal.masses * np.maximum(1 + trust * gaps / (basis.shares + 1e-300), 1e-3)[basis.cells]
-    errors = marginal.errors * np.sqrt(noise / (variances + noise))[basis.cells]
-    return replace(marginal, masses=masses / masses.sum(), errors=errors)
+    reference = fitted_reference(bases, pairs)
+    return replace(record, marginals=reference.marginals, cells=kept, pairs=reference.pairs)
 
 
 def _expected(posterior: Posterior, record: Record, schema: Schema) -> dict[tuple[int, int], Floats]:
@@ -121,8 +104,6 @@ def _strength(table: Floats) -> float:
 
 def _counts(people: People, bases: Sequence[Basis], pairs: Sequence[tuple[int, int]]) -> list[Floats]:
     """They are confidential."""
-    if not pairs:
-        return []
     sizes = [len(basis.shares) for basis in bases]
     # A blank outcome has one more cell, which is dropped.
     crossings = Crossings([size + 1 for size in sizes], pairs)
