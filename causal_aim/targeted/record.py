@@ -198,7 +198,7 @@ class Together:
 class Pair:
     """The two-way table of two `columns`, by their places among the marginals, with this standard `error` in each cell.
 
-    Its `shares` are of the rows that have its outcome, if one of the two is an outcome.
+    Its `shares` are the reference's. They are of the rows that have its outcome, if one of the two is an outcome.
     """
 
     columns: tuple[int, int]

@@ -67,7 +67,7 @@ WITHIN_CELLS = ["score within cells", "weights within cells"]  # `test_cells.py`
 # A search gives everyone as many rows.
 OF_PANELS = {
     "people": ["rows a person", "likeness of a person's rows"],
-    "unanswered": ["rows without an outcome"],
+    "unanswered": ["rows without an outcome", "rows without an outcome by arm"],
     "a panel": ["people in both periods"],
 }
 GOAL = 0.82

@@ -29,7 +29,7 @@ from causal_aim.targeted.measure.partitions import Grid
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
 from causal_aim.targeted.measure.study import Scales
-from causal_aim.targeted.measure.summaries import measure_summaries
+from causal_aim.targeted.measure.summaries import measure_summaries, with_counted_blanks
 from causal_aim.targeted.measure.together import measure_together
 from causal_aim.targeted.measure.unanswered import measure_unanswered
 from causal_aim.targeted.record import Estimates, Record
@@ -38,6 +38,7 @@ from causal_aim.targeted.stored import to_design
 _FITTING_ROWS = 250_000  # the models are fitted to a sample of so many people at least
 _FITTING_PRECISION = 30_000  # and to one whose nμ is at least this
 _SURE_SDS = 2  # of the noise: rows that seem to be lacking by less are taken to be there
+_SUSPECT_SDS = 0.5  # but past so many, those without an outcome are counted
 _NEARLY_ALL = 0.8  # a larger part of the table is not worth sampling
 _CLOSING_SAMPLE = 4  # times the fitting sample, for the last steps and the closing checks
 
@@ -73,8 +74,9 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     )
     parted = not schema.treatment.dose or bool(schema.treatment.edges)
     people, arms = measure_arms(capped, schema, shares.arms / (1 if parted else 3), parted=parted)
-    most = people.present * (1 + _SURE_SDS * arms.sd * math.sqrt(len(arms.shares)))
-    unanswered = measure_unanswered(people, as_read, shares.arms) if most < 1 else None
+    errors = np.array([_SUSPECT_SDS, _SURE_SDS]) * arms.sd * math.sqrt(len(arms.shares))
+    likely, most = people.present * (1 + errors)
+    unanswered = measure_unanswered(people, as_read, shares.arms) if likely < 1 else None
     counted, cut = _sample(table, people), None
     derived = derived_columns(schema)
     columns = measure_columns(
@@ -108,9 +110,10 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         checks.imbalance,
         checks.refinement,
         study.mixing,
-        min(shares.balance, people.remaining / 5),
+        min(shares.balance, people.remaining / 4),
     )
     residual_sds = np.sqrt(study.mixing**2 @ checks.scorer.residual_sds**2)
+    arms = with_counted_blanks(arms, schema, columns[count:])
     outcomes = measure_summaries(people, responses, residual_sds, arms, people.spare(shares.means))
     record = Record(
         marginals=(
@@ -129,7 +132,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
         notes=checks.notes,
         cut=cut,
         paired=both,
-        usable=1.0 if schema.weights else min(most * people.cap / (2 if both else 1), 1.0),
+        usable=1.0 if schema.weights else min(float(most) * people.cap / (2 if both else 1), 1.0),
         unanswered=unanswered,
     )
     record = with_pairs(counted, schema, record, shares.pairs)

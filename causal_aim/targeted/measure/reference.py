@@ -39,7 +39,9 @@ def fitted_reference(bases: Sequence[Basis], pairs: Sequence[Pair]) -> Reference
     singles = [
         pgm.NoisyMarginal((j,), bases[j].shares, own.variances(bases[j])) for j, own in margins.items()
     ]
-    tables = [pgm.NoisyMarginal(p.columns, p.shares.ravel(), np.full(p.shares.size, p.error**2)) for p in held]
+    tables = [
+        pgm.NoisyMarginal(p.columns, p.shares.ravel(), np.full(p.shares.size, p.error**2)) for p in held
+    ]
     targets = pgm.Targets.combine([*singles, *tables], 1)
     tree = JunctionTree(Elimination.greedy(sizes, targets.cliques), targets.cliques)
     independent = np.log(np.concatenate([own.values for own in singles]) + 1e-9)

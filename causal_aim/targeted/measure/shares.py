@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from causal_aim.schema.schema import Schema
 
 PRECISION_A_PAIR = 70  # of nμ√share: what is spent on each two-way table
+_FOR_MARGINALS = 0.8  # of what the links do not get
 _PRECISION_FOR_LINKS = 600  # the nμ below which links get less than their shares
 
 
@@ -43,7 +44,7 @@ class Shares:
 
     def for_study(self, precision: float, schema: Schema) -> "Shares":
         """What a large table knows well enough at once gets less. What a small one could not tell of its pairs, its
-        marginals get.
+        marginals mostly get.
         """
         part = min(max((1000 / precision) ** (1 / 3), 0.3), 1)
         linked = min(precision / _PRECISION_FOR_LINKS, 1) * bool(schema.covariates)
@@ -52,7 +53,7 @@ class Shares:
         return replace(
             self,
             **{name: getattr(self, name) * part for name in ("weights", "arms", "imbalance")},
-            histograms=self.histograms * part**0.5 + unused * bool(schema.covariates),
+            histograms=self.histograms * part**0.5 + _FOR_MARGINALS * unused * bool(schema.covariates),
             correlations=self.correlations * linked,
             pairs=pairs,
             means=self.means * (4 if schema.two_periods else 1),  # they are the arms' trends
@@ -63,6 +64,6 @@ class Shares:
 EMPHASES = {
     "effect": Shares(),
     "tables": Shares(
-        histograms=0.24, correlations=0.05, pairs=0.26, balance=0.05, means=0.015, together=0.04, panel=0.08
+        histograms=0.24, correlations=0.06, pairs=0.31, balance=0.05, means=0.015, together=0.04, panel=0.08
     ),
 }

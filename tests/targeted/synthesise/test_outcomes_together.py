@@ -91,3 +91,15 @@ def test_a_pooled_interval_is_as_wide_as_the_usable_rows_allow(blank):
     fits = [smf.ols("y ~ t + x", copy.astype(float)).fit() for copy in release.sample(10, seed=0)]
     pooled = ca.pool([fit.params["t"] for fit in fits], [fit.bse["t"] ** 2 for fit in fits])
     assert pooled.std_error == pytest.approx(smf.ols("y ~ t + x", real).fit().bse["t"], rel=0.2)
+
+
+@pytest.mark.parametrize("outcomes", [["y"], ["y", "y0"]])
+@pytest.mark.parametrize("part", [0, 0.3])
+def test_a_small_tables_copies_have_its_blank_outcomes_and_no_others(outcomes, part):
+    real, spec = small_designs.frame("plain", 800), small_designs.spec()
+    real["y"] = real["y"].mask(np.arange(800) % 10 < 10 * part)
+    spec["outcomes"] = [spec["outcome"] | {"column": name} for name in outcomes]
+    del spec["outcome"]
+    releases = (ca.release(real, ca.Schema.from_dict(spec), 1, seed=seed) for seed in range(4))
+    found = [pd.concat(own.sample(4, seed=0))["y"].isna().mean() for own in releases]
+    assert found == pytest.approx([part] * 4, rel=0.5)
