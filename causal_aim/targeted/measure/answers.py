@@ -45,7 +45,7 @@ def with_answers(
     """It spends the rest."""
     budget, treatment, cells = people.budget, schema.treatment, checks.setting.cells
     levels = bool(study.curves or treatment.edges or schema.cluster)
-    points = Points.of(checks.scorer, study.importance, study.curves, study.mixing, levels)
+    points = Points.of(checks.scorer, study.importance, study.curves, study.mixing, study.focus, levels)
     scored = people.with_columns(lambda rows: points.columns(rows, cells, list(schema.subgroups.values())))
     sizes = None
     if schema.cluster:
@@ -63,7 +63,6 @@ def with_answers(
             clustering = measure_clustering(
                 scored,
                 points,
-                study.focus,
                 sizes,
                 found[0].errors[SAMPLING],
                 cells=cells,
@@ -75,7 +74,7 @@ def with_answers(
 
     if treatment.dose:
         asked = slope_points(
-            scored, checks.scorer, nuisance.fit, checks.setting, _FOR_DOSE_SIZE * budget.remaining
+            scored, checks.scorer, checks.setting, _FOR_DOSE_SIZE * budget.remaining
         )
         slopes, _ = answered(*asked, (1 - _FOR_BANDS[bool(treatment.edges)]) * budget.remaining)
         record = replace(record, slopes=tuple(as_slopes(own, asked[0], nuisance.fit) for own in slopes))

@@ -24,17 +24,21 @@ _LEVEL_EMPHASIS = 0.4  # beside the contrasts'
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ClusterScores:
-    """They are of the `focus` mixtures of the points, which no row has together.
+    """They are of the points' `focus` mixtures. A level is the arms' mean by their shares, which hardly goes with
+    the contrasts, so that the two can have a design effect each.
 
     The `sampling` covariance of the points' means gives their typical lengths. Each arm's `means` are taken off.
     """
 
     people: People
     points: Points
-    focus: Floats
     sampling: Floats
     deviations: Callable[[Rows], Floats] | None = None
     means: Floats | None = None
+
+    @property
+    def focus(self) -> Floats:
+        return self.points.focus / np.abs(self.points.focus).max(axis=1, keepdims=True)
 
     @property
     def _arms(self) -> int:
@@ -64,7 +68,8 @@ class ClusterScores:
     @cached_property
     def _gains(self) -> Floats:
         """(points, 2): what makes a person's two blocks 1 long where they are to be clipped."""
-        each = np.kron(self.focus / self._units, helmert(self._arms, full=True))
+        basis = np.vstack([self.points.scorer.shares, helmert(self._arms)])
+        each = np.kron(self.focus / self._units, basis)
         variances = np.einsum("ij,jk,ik->i", each, self.sampling, each).reshape(-1, self._arms)
         owners, people = self.points.owners, self.people
         sums = [np.bincount(owners, own)[owners] for own in (variances[:, 1:].sum(axis=1), variances[:, 0])]
@@ -107,9 +112,9 @@ class ClusterScores:
         terms = plain = own * mapped(np.abs(self.focus), score.residuals) / self._units
         if self.deviations:
             terms = own.clip(-peak, peak) * self._clip * self.deviations(rows)
-        baseline = self._arms * mapped(self.focus, score.members * score.baseline) / self._units
+        baseline = mapped(self.focus, score.members * score.baseline) / self._units
         contrasts = (terms * self._gains[:, :1])[:, None] * basis[:, score.arm]
-        levels = (plain + baseline) * self._gains[:, 1:] / math.sqrt(self._arms)
+        levels = (plain * self.points.scorer.shares[score.arm] + baseline) * self._gains[:, 1:]
         counts = np.bincount(self.points.owners)
         parts = [
             part

@@ -26,14 +26,11 @@ _USUAL_GAIN = 0.3  # the prior's standard deviation, of the part of the variance
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Clustering:
-    """The design effects are those of the `focus` mixtures of the responses."""
-
     clusters: Clusters
-    focus: Floats
 
     def applied(self, means: Means, points: Points) -> Means:
-        arms, focus = means.values.shape[1], _of_points(self.focus, points)
-        level = np.full((arms, arms), 1 / arms)
+        arms, focus = means.values.shape[1], points.focus
+        level = np.outer(np.ones(arms), points.scorer.shares)
         contrasts, levels = (
             np.linalg.solve(focus, own[points.owners, None] * focus)
             for own in np.sqrt(self.clusters.effects).T
@@ -45,25 +42,22 @@ class Clustering:
 def with_levels_floored(means: Means, points: Points, people: People) -> Means:
     """The scores say little of a level's sampling variance, and a design effect multiplies its error.
 
-    So it is no less than the responses' own spread implies, which is least if the weights are even.
+    So it is no less than the responses' spread within the arms implies, which is least if the weights are even.
     """
-    shares, residuals = points.scorer.shares, points.all("residual_sd") ** 2
-    explained = (points.all("sd") ** 2 - residuals).clip(0) * (points.scorer.estimand != "slope")
-    least = (explained + residuals * np.mean(1 / shares) / len(shares)) / people.table.n / means.size
+    shares, slope = points.scorer.shares, points.scorer.estimand == "slope"
+    between = (means.values - means.values @ shares[:, None]) ** 2 @ shares
+    within = points.all("residual_sd") ** 2 if slope else points.all("sd") ** 2 - between
+    least = within / people.table.n / means.size
     each = np.kron(np.eye(len(points)), np.ones(len(shares)))
-    seen = np.einsum("ij,jk,ik->i", each, means.errors[SAMPLING], each) / len(shares) ** 2
+    levels = np.kron(np.eye(len(points)), shares)
+    seen = np.einsum("ij,jk,ik->i", levels, means.errors[SAMPLING], levels)
     lacking = each.T * (least - seen).clip(0) @ each
     return replace(means, errors=means.errors | {SAMPLING: means.errors[SAMPLING] + lacking})
-
-
-def _of_points(focus: Floats, points: Points) -> Floats:
-    return np.eye(len(points)) if points.curves else focus
 
 
 def measure_clustering(
     people: People,
     points: Points,
-    focus: Floats,
     sizes: ClusterSizes,
     sampling: Floats,
     *,
@@ -75,7 +69,7 @@ def measure_clustering(
 
     `sampling` is the covariance of the points' means if the people are independent.
     """
-    scores = ClusterScores(people=people, points=points, focus=_of_points(focus, points), sampling=sampling)
+    scores = ClusterScores(people=people, points=points, sampling=sampling)
     scores = scores.within(cells).about_their_means(share * _FOR_MEANS)
     emphasis, scales = scores.emphasis, scores.emphasis / (1 + 2 * scores.spills)
 
@@ -124,7 +118,7 @@ def measure_clustering(
         )
     shares = points.scorer.models.propensity.shares
     clusters = _with_few(found.reshape(-1, 2), sizes, shares, bool(cells))
-    return Clustering(clusters=_with_noise(clusters, of_clusters.errors[0] / found[0]), focus=focus)
+    return Clustering(clusters=_with_noise(clusters, of_clusters.errors[0] / found[0]))
 
 
 def _gains(clusters: Squares, strata: Squares, in_stratum: float) -> Floats:

@@ -140,7 +140,7 @@ class Descent:
         name = f"{self._name}: gradient {self._taken}"
         gradient = measure_gradient(self._people, name, models, self._cells, self._limit, self._share)
         for k, path in self._paths.items():
-            gain = models.gains[models.spans[k]][0]
+            gain = models.step_gains[models.spans[k]][0]
             path.step(
                 gradient.values[models.spans[k], : path.coefficients.shape[1]] / gain, gradient.sd / gain
             )
@@ -153,12 +153,12 @@ class Descent:
         """The length at which a row's residuals are clipped. It grows as the noise allows."""
         models = self._models
         choices = sum(
-            (r.peak * models.gains[s][0]) ** 2
+            (r.peak * models.step_gains[s][0]) ** 2
             for r, s in zip(models.regressions, models.spans, strict=True)
             if isinstance(r, Choice)
         )
         return _RESIDUAL_CLIP * math.sqrt(
-            choices + len(models.responses) * loosening(self._people, models) ** 2
+            choices + models.response_count * loosening(self._people, models) ** 2
         )
 
     def _mean_sizes(self, name: str, values: Callable[[Rows], Floats], count: int) -> Noisy:
@@ -223,7 +223,7 @@ def _paths(models: Models, gram: Gram, noise: float, earlier: Fit | None) -> dic
             _first_errors(models, k, error, earlier),
             curvature=curvature[own, own],
             damping=damping[own],
-            noise=noise / models.gains[span][0],
+            noise=noise / models.step_gains[span][0],
             known=known[own],
             longest=longest,
         )

@@ -21,7 +21,7 @@ from causal_aim.targeted.measure.people import (
     products,
     shortened,
 )
-from causal_aim.targeted.questions.regressions import added
+from causal_aim.targeted.questions.regressions import added, mapped
 
 _CELL_CLIP = 0.85  # the most of a row's length of 1 that its residuals take, before a cell's mean is taken
 _LOGIT_CLIP = 0.92  # the most of a row's length of 1 that its logits' residuals take
@@ -41,16 +41,22 @@ def gradient_sensitivity(people: People, models: Models, cells: Cells | None) ->
 def measure_gradient(
     people: People, name: str, models: Models, cells: Cells | None, limit: float, share: float
 ) -> Noisy:
-    """Of `people` whose rows hold the models' columns. A row's residuals are clipped to the length `limit`."""
+    """Of `people` whose rows hold the models' columns. A row's residuals are clipped to the length `limit`.
+
+    The gradients come back times their `step_gains`.
+    """
+    gains, couplings = models.step_gains[:, None], models.couplings
+    scaling = gains / limit * (np.eye(len(gains)) - couplings)
 
     def residuals(rows: Rows) -> Floats:
-        return models.gains[:, None] / limit * models.residuals(rows, models.indices(layout.features(rows)))
+        return mapped(scaling, models.residuals(rows, models.indices(layout.features(rows))))
 
     sums = _sums_within(people, models, cells, residuals) if cells else _sums(people, models, residuals)
     fitted, sensitivity = models.gains > 0, gradient_sensitivity(people, models, cells)
     measured = people.measure_sums(name, sums[fitted], sensitivity=sensitivity, share=share)
     values = np.zeros_like(sums)
     values[fitted] = measured.values.reshape(-1, sums.shape[1])
+    values += gains * (couplings @ (values / np.where(gains, gains, 1)))
     return Noisy(values, measured.sd) * (limit * models.radius)
 
 

@@ -54,7 +54,7 @@ def measure_links(
         return Estimates(values=own.values[:, places] / units, errors=own.errors[:, places] / units)
 
     models, to_terms = linear.models, _coefficient_map(features)[places]
-    outcomes, clip = [], linear.limit / math.sqrt(len(models.responses) + _FOR_LOGITS)
+    outcomes, clip = [], linear.limit / math.sqrt(models.response_count + _FOR_LOGITS)
     for j, response in enumerate(scorer.responses):
         row, k = models.responses[j], models.response_regressions[j]
         slopes, errors = (

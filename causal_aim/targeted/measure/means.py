@@ -58,18 +58,17 @@ def _measure_ingredients(
         for p in points.each
     ]
 
+    matrix = _focused(points) @ block_diag(*metrics)
+
     def vectors(rows: Rows, weights: Floats) -> Floats:
-        parts = []
-        for k in which:
-            each = ingredients(points.score(rows, k))
-            parts += [mapped(matrix, own) for matrix, own in zip(metrics, each, strict=True)]
-        return weights * np.vstack(parts)
+        each = (ingredients(points.score(rows, k)).reshape(len(matrix), len(rows)) for k in which)
+        return weights * np.vstack([mapped(matrix, own) for own in each])
 
     # The length that one unit of each residual gives a vector.
     unit = scorer.peak * math.sqrt(1 - (1 - LEVEL_SCALES[points.levels] ** 2) / arms) / weight / points.units
     rarest = unit * points.all("window") * (points.owners == np.unique(points.owners)[:, None])
     moments = measure_moments(
-        replace(people, width=len(which) * sum(map(len, metrics))),
+        replace(people, width=len(which) * len(matrix)),
         name,
         vectors,
         blocks=len(which),
@@ -85,8 +84,20 @@ def _measure_ingredients(
         * float(np.linalg.norm(unit * points.all("width"))),
         share=share,
     )
-    inverse = block_diag(*map(np.linalg.inv, metrics))
+    inverse = np.linalg.inv(matrix)
     return [_steadied(own, points, people.size).mapped(inverse) for own in moments]
+
+
+def _focused(points: Points) -> Floats:
+    """It mixes the points' weighted residuals, which are each in their own units.
+
+    A difference that is one entry of a vector has less noise than that of two entries.
+    """
+    arms, units = len(points.scorer.shares), points.units
+    mixtures = points.focus * units
+    mixtures *= np.abs(points.focus).max(axis=1, keepdims=True) / np.abs(mixtures).max(axis=1, keepdims=True)
+    residuals = np.arange(2 * arms + 1) < arms
+    return np.kron(mixtures, np.diag(residuals)) + np.kron(np.eye(len(points)), np.diag(~residuals))
 
 
 def _steadied(moments: Moments, points: Points, people: float) -> Moments:

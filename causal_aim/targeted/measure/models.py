@@ -18,6 +18,8 @@ from causal_aim.targeted.questions.regressions import Choice, Mean, Regression
 
 _COEFFICIENT_STEP = 2.0**-20  # on this grid a row's index is exact, whatever adds it up
 _LARGEST_COEFFICIENT = 250.0  # so that the sum stays within a float's 53 bits
+_LEAST_BETWEEN = 0.01  # of a response's variance: with less between the arms, they show no slope on it
+_STEEPEST = 2.0  # of such a slope, in standard deviations
 _CHOICE_GAIN = 0.7  # the weight of a logit's residual in the gradient, beside a response's
 
 
@@ -130,6 +132,31 @@ class Models:
             for r, span in zip(self.regressions, self.spans, strict=True)
         ]
         return np.concatenate([own * (not r.known) for own, r in zip(gains, self.regressions, strict=True)])
+
+    @cached_property
+    def emphases(self) -> Floats:
+        return np.repeat([r.emphasis for r in self.regressions], [r.size for r in self.regressions])
+
+    @property
+    def step_gains(self) -> Floats:
+        """What each residual is multiplied by, in a row's gradient."""
+        return self.gains * self.emphases
+
+    @property
+    def couplings(self) -> Floats:
+        """Each residual's slope on the one that it follows, as the arms' contrasts give it: (rows, rows)."""
+        slopes, shares = np.zeros((len(self.coefficients),) * 2), self.propensity.shares
+        for k, regression in enumerate(self.regressions):
+            if isinstance(regression, Mean) and (j := regression.follows):
+                (own,), (other,) = self.contrasts[k], self.contrasts[j]
+                slope = shares @ (own * other) / (shares @ other**2 + _LEAST_BETWEEN)
+                slopes[self.spans[k], self.spans[j]] = np.clip(slope, -_STEEPEST, _STEEPEST)
+        return slopes
+
+    @property
+    def response_count(self) -> float:
+        """They amount to so many of full emphasis."""
+        return float(np.sum(self.emphases[self.responses] ** 2))
 
     def strengths(self, rows: slice = slice(None)) -> Floats:
         """How much these indices make of each covariate's terms, as a variance."""

@@ -83,19 +83,20 @@ class Components:
 class Points:
     """It reads rows that hold its `columns`. `mixing` turns the responses into those that are published.
 
-    With `levels`, each arm's own mean matters as much as the contrasts. `shifts` are added to the arms' centres.
+    A person's vector has the `focus` mixtures of the responses' residuals. With `levels`, each arm's own mean matters as much as the contrasts. `shifts` are added to the arms' centres.
     """
 
     scorer: Scorer
     each: Sequence[Point]
     mixing: Floats
+    focus: Floats
     curves: Mapping[int, Components] = field(default_factory=dict)
     levels: bool = False
     shifts: Floats | None = None
 
     @classmethod
     def of(
-        cls, scorer: Scorer, importance: Floats, curves: Mapping[int, Curve], mixing: Floats, levels: bool
+        cls, scorer: Scorer, importance: Floats, curves: Mapping[int, Curve], mixing: Floats, focus: Floats, levels: bool
     ) -> "Points":
         each, components = [], {}
         for j, (r, sd) in enumerate(zip(scorer.responses, scorer.residual_sds, strict=True)):
@@ -105,7 +106,8 @@ class Points:
             else:
                 sizes = {"sd": r.sd, "residual_sd": sd, "window": r.least_window, "width": np.ptp(r.bounds)}
                 each.append(Point(owner=j, importance=importance[j], **sizes))
-        return cls(scorer=scorer, each=each, mixing=mixing, curves=components, levels=levels)
+        focus = np.eye(len(each)) if curves else focus
+        return cls(scorer=scorer, each=each, mixing=mixing, focus=focus, curves=components, levels=levels)
 
     def __len__(self) -> int:
         return len(self.each)

@@ -30,13 +30,10 @@ _TAILS_TOGETHER, _USUAL_BOUND = (
     6.0,
 )  # of a contrast, for an outcome that is all tail; past that bound, less
 _LOOSER = 2.0  # times the bound on the bands' weights, since bounding these changes which slope is asked for
-_MOST_NOISE = 0.3  # of the dose's variance, that is put down to the fit
 _NOISE_ERROR = 0.7  # of what the fit is forecast to add
 
 
-def slope_points(
-    people: People, bands: Scorer, fit: Fit, setting: Setting, share: float
-) -> tuple[Points, Setting]:
+def slope_points(people: People, bands: Scorer, setting: Setting, share: float) -> tuple[Points, Setting]:
     """Of `people` whose rows hold the scorer's columns."""
     question, sds = _guessed(people, bands, share)
     scorer = replace(
@@ -48,8 +45,8 @@ def slope_points(
         own_slopes=None,
     )
     mixing = np.eye(len(sds))
-    mixing[:, -1] = *question.guesses, 1 - min(_noise(fit, sds[-1]), _MOST_NOISE)
-    points = Points.of(scorer, np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], {}, mixing, levels=False)
+    mixing[:-1, -1] = question.guesses
+    points = Points.of(scorer, np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], {}, mixing, np.eye(len(sds)), levels=False)
     # Weights that vary as |d| does make a score larger than even ones would.
     # And the rows in an outcome's long tail, which are too few to count, may all have the heaviest.
     windows = [max(r.least_window, _TAIL * r.excess**2 / r.sd * scorer.bound) for r in scorer.responses]
@@ -68,7 +65,7 @@ def slope_points(
 
 
 def _noise(fit: Fit, sd: float) -> float:
-    """The part of the deviations' variance that is the fit's. It adds nothing to their covariance with an outcome."""
+    """The part of the deviations' variance that is the fit's."""
     own, k = slice(1, fit.models.width), fit.models.response_regressions[-1]
     draws, dose = fit.errors[k].noise[own], fit.models.regressions[k]
     assert isinstance(dose, Mean)
@@ -78,7 +75,7 @@ def _noise(fit: Fit, sd: float) -> float:
 def as_slopes(means: Means, points: Points, fit: Fit) -> Means:
     """If the dose and an outcome both have long tails, those may go together beyond the weights' bound.
 
-    And the fit's part of the dose's deviations is known only roughly. Where it may be all, there is no slope to see.
+    And the outcomes' fits share the dose's noise only roughly. Where that may be all, there is no slope to see.
     """
     scorer, sd = points.scorer, points.each[-1].residual_sd * _SIZE
     assert isinstance(scorer.question, Slope)

@@ -25,7 +25,7 @@ _SMALL_TABLE_EASE = 17  # the μ√n past which the bound and the window widen
 
 def tight_bound(people: People) -> float:
     """On a weight over its typical size, and κ. The noise grows with their product."""
-    return min(math.sqrt(2 * max(people.ease / _SMALL_TABLE_EASE, 1) ** 0.5), 5)
+    return min(math.sqrt(2 * max(people.ease / _SMALL_TABLE_EASE, 1) ** (1 / 3)), 5)
 
 
 def window(people: People) -> float:

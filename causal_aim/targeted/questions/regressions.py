@@ -22,10 +22,8 @@ def added(values: Floats) -> Floats:
 def mapped(matrix: Floats, values: Floats) -> Floats:
     """`matrix @ values`, likewise. Zeros are skipped, since some matrices are mostly that."""
     result = np.zeros((len(matrix), *np.shape(values[0])))
-    for k, weights in enumerate(matrix):
-        for weight, row in zip(weights, values, strict=True):
-            if weight:
-                result[k] += weight * row
+    for k, j in zip(*np.nonzero(matrix), strict=True):
+        result[k] += matrix[k, j] * values[j]
     return result
 
 
@@ -33,7 +31,8 @@ def mapped(matrix: Floats, values: Floats) -> Floats:
 class Choice:
     """A multinomial logit of each row's `label`, which has these `shares`. A `known` one has no slopes to fit.
 
-    Its `stake` is how much bias its error can bring, beside a propensity's.
+    Its `stake` is how much bias its error can bring, beside a propensity's. With less `emphasis`, it is fitted with
+    more noise, and the other regressions with less.
     """
 
     label: Callable[[Rows], Integers]
@@ -42,6 +41,7 @@ class Choice:
     known: bool = False
     seen: float = 1.0
     stake: float = 1.0
+    emphasis: float = 1.0
 
     @property
     def size(self) -> int:
@@ -85,7 +85,8 @@ class Mean:
 
     `excess` is the standard deviation that its tails add to a normal bulk's, which a fit of clipped residuals does not
     see. No residual below `least_window` is to be clipped from a score. By design, only a part of the rows is `seen`.
-    A curve or a slope that stands in for it has `stretch` times its noise.
+    A curve or a slope that stands in for it has `stretch` times its noise. Its `emphasis` is as a `Choice`'s.
+    If it `follows` another regression's value, its fit shares that one's noise, as far as the arms show a slope.
     """
 
     value: Callable[[Rows], Floats]
@@ -98,6 +99,8 @@ class Mean:
     known: bool = False
     size: int = 1
     stretch: float = 1.0
+    follows: int | None = None
+    emphasis: float = 1.0
     seen: float = 1.0
 
     @property

@@ -14,7 +14,9 @@ def posed(study: Study, scales: Scales) -> Study:
     if not scales.schema.treatment.dose:
         return study
     for j in range(len(scales.schema.outcomes)):
-        study = study.stretched(j)
+        # Noise in the dose's fit alone would flatten the slope, as an error in a regressor does.
+        following = replace(study.question.outcomes[j], follows=len(scales.schema.responses))
+        study = study.with_response(j, following).stretched(j)
     return study.among_everyone()
 
 
