@@ -53,7 +53,7 @@
   grid: {datasets: [{name: design, design: clusters}], n_rep: 100}
   targets: *world
 - case: design, 12 clusters
-  grid: {datasets: [{name: design, design: few_clusters}], n_rep: 100}
+  grid: {datasets: [{name: design, design: few_clusters}], n_rep: 400}
   targets: *world
 - case: design, a survey's strata
   grid: {datasets: [{name: design, design: survey}], n_rep: 100}

@@ -153,7 +153,7 @@ class Descent:
         """The length at which a row's residuals are clipped. It grows as the noise allows."""
         models = self._models
         choices = sum(
-            (r.peak * models.step_gains[s][0]) ** 2
+            (r.peak * models.gains[s][0]) ** 2
             for r, s in zip(models.regressions, models.spans, strict=True)
             if isinstance(r, Choice)
         )

@@ -135,7 +135,8 @@ class Models:
 
     @cached_property
     def emphases(self) -> Floats:
-        return np.repeat([r.emphasis for r in self.regressions], [r.size for r in self.regressions])
+        each = [r.emphasis if isinstance(r, Mean) else 1.0 for r in self.regressions]
+        return np.repeat(each, [r.size for r in self.regressions])
 
     @property
     def step_gains(self) -> Floats:

@@ -31,8 +31,7 @@ def mapped(matrix: Floats, values: Floats) -> Floats:
 class Choice:
     """A multinomial logit of each row's `label`, which has these `shares`. A `known` one has no slopes to fit.
 
-    Its `stake` is how much bias its error can bring, beside a propensity's. With less `emphasis`, it is fitted with
-    more noise, and the other regressions with less.
+    Its `stake` is how much bias its error can bring, beside a propensity's.
     """
 
     label: Callable[[Rows], Integers]
@@ -41,7 +40,6 @@ class Choice:
     known: bool = False
     seen: float = 1.0
     stake: float = 1.0
-    emphasis: float = 1.0
 
     @property
     def size(self) -> int:
@@ -85,8 +83,9 @@ class Mean:
 
     `excess` is the standard deviation that its tails add to a normal bulk's, which a fit of clipped residuals does not
     see. No residual below `least_window` is to be clipped from a score. By design, only a part of the rows is `seen`.
-    A curve or a slope that stands in for it has `stretch` times its noise. Its `emphasis` is as a `Choice`'s.
-    If it `follows` another regression's value, its fit shares that one's noise, as far as the arms show a slope.
+    A curve or a slope that stands in for it has `stretch` times its noise. With less `emphasis` it is fitted with more
+    noise, and the others with less. If it `follows` another regression, its fit shares that one's noise, as far as the
+    arms show a slope.
     """
 
     value: Callable[[Rows], Floats]

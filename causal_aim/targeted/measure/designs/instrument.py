@@ -6,10 +6,13 @@ import numpy as np
 
 from causal_aim.targeted.measure.study import Scales, Study
 
-_IMPORTANCE = 0.5  # of the first stage, beside an outcome's
+_IMPORTANCE = 0.5  # of the first stage, beside an outcome's: in the scores
+_EMPHASIS = 0.7  # and in the fit
 
 
 def posed(study: Study, scales: Scales) -> Study:
     if not scales.schema.treatment.received:
         return study
+    last = len(study.importance) - 1
+    study = study.with_response(last, replace(study.question.outcomes[last], emphasis=_EMPHASIS))
     return replace(study.among_everyone(), importance=np.r_[study.importance[:-1], _IMPORTANCE])

@@ -20,7 +20,6 @@ from causal_aim.targeted.measure.study import Key, Scales, Study
 _FOR_PAIRING = 0.006  # of the budget
 _LEAST_PAIRED = 2 / 3  # of the people: with fewer in both periods, the rows are taken as two cross-sections
 _EARLIER_EMPHASIS = 0.5  # in the fit, beside the change's: only the copies use the earlier level
-_PERIOD_EMPHASIS = 0.5  # likewise, of each period's logit for being seen, since the two mirror each other
 _SUM_IMPORTANCE = 0.45  # in the scores, of the two cross-sections' sum beside their difference
 _MEAN_STEP = 2.0**-42  # a person's sum of its multiples up to 1 is exact
 
@@ -51,13 +50,8 @@ def posed(study: Study, scales: Scales) -> Study:
     if schema.period:
         for j, response in enumerate(study.question.outcomes):
             study = study.with_response(j, replace(response, seen=min(seen[j] / (seen[0] + seen[count]), 1)))
-        blanks = {
-            j: replace(own, regression=replace(own.regression, emphasis=_PERIOD_EMPHASIS))
-            for j, own in study.question.blanks.items()
-        }
         return replace(
             study,
-            question=replace(study.question, blanks=blanks),
             focus=np.kron([[1, -1], [_SUM_IMPORTANCE] * 2], np.eye(count)).astype(np.float64),
             importance=np.ones(2 * count),
         )
