@@ -14,6 +14,7 @@ from causal_aim.targeted.record import Estimates
 _CAPS_PER_DOUBLING = 16  # the candidate caps lie on a log scale
 _MOST_DOUBLINGS = 30  # from the smallest candidate to the largest
 _PEOPLE_ABOVE_CAP = 4  # in scales of the selection's noise
+_TYPICAL = 1.6  # times the mean weight: that which sets the scale of a score
 _LARGEST_EXCESS = 4  # times the cap: no more of a person's excess is counted
 _CLEAR_SDS = 3  # a count stands out of the noise by so many standard deviations
 
@@ -52,7 +53,9 @@ def with_cap(people: People, schema: Schema, share: float) -> People:
         return np.array([on_grid(np.clip(totals / cap - 1, 0, 1)).sum() for cap in caps])
 
     scale = 2 / people.budget.selection_epsilon(share)
-    slope = min(_PEOPLE_ABOVE_CAP, people.table.n / scale / 4)
+    # More effects have more noise each, beside which the cap's bias matters less.
+    effects = len(schema.outcomes) * (len(schema.treatment.arms) - 1)
+    slope = min(_PEOPLE_ABOVE_CAP * math.sqrt(effects), people.table.n / scale / 4)
     choice = people.select(
         "cap on a person's weight",
         -people.sums(beyond),
@@ -111,7 +114,9 @@ def measure_arms(people: People, schema: Schema, share: float, *, parted: bool =
             for own, clear in zip((lacking / masses).clip(0, 1), shown, strict=True)
         ],
     )
-    return replace(people, present=min(total, 1), beyond=people.beyond / (people.beyond + total)), arms
+    typical = min(_TYPICAL * total, 1) if schema.weights or schema.person else 1.0
+    beyond = people.beyond / (people.beyond + total)
+    return replace(people, present=min(total, 1), typical=typical, beyond=beyond), arms
 
 
 def evened(people: People, share: float) -> People:

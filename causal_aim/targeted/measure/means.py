@@ -58,7 +58,7 @@ def _measure_ingredients(
         for p in points.each
     ]
 
-    matrix = _focused(points) @ block_diag(*metrics)
+    matrix = _focused(points) @ block_diag(*metrics) / people.typical
 
     def vectors(rows: Rows, weights: Floats) -> Floats:
         each = (ingredients(points.score(rows, k)).reshape(len(matrix), len(rows)) for k in which)
@@ -74,11 +74,9 @@ def _measure_ingredients(
         blocks=len(which),
         parts=np.repeat(np.sqrt(points.parts), 2 * arms + 1),
         rare=np.kron(rarest[list(points.curves)], np.eye(2 * arms + 1)[1:arms]),
-        members=_members(scorer, sizes),
-        least=1.05
-        * float(np.linalg.norm(rarest, axis=1).max())
-        * min(2 * people.present, 1),  # few people may weigh as much as the cap
-        longest=1.15
+        members=_members(scorer, sizes) / people.typical,
+        least=1.05 * float(np.linalg.norm(rarest, axis=1).max()),
+        longest=1.15 / people.typical
         * scorer.bound
         * math.sqrt(len(which))
         * float(np.linalg.norm(unit * points.all("width"))),

@@ -1,5 +1,6 @@
 """The regressions' coefficients, and their values at some rows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -158,6 +159,12 @@ class Models:
     def response_count(self) -> float:
         """They amount to so many of full emphasis."""
         return float(np.sum(self.emphases[self.responses] ** 2))
+
+    @property
+    def crowding(self) -> float:
+        """How many times as long a row's residuals are as with two arms and one outcome."""
+        logits = max(np.count_nonzero(self.gains[self.choices]), 1)
+        return math.sqrt((logits * _CHOICE_GAIN**2 + self.response_count) / (_CHOICE_GAIN**2 + 1))
 
     def strengths(self, rows: slice = slice(None)) -> Floats:
         """How much these indices make of each covariate's terms, as a variance."""

@@ -81,7 +81,8 @@ class Noisy:
 class People:
     """A person whose rows weigh more than the `cap` counts as 1. `present` is the people's mean weight, as measured.
 
-    `beyond` is the part of all the weight that the cap takes. They may be only the part `sampled` of the table.
+    Few weigh more than the `typical` one. `beyond` is the part of all the weight that the cap takes.
+    They may be only the part `sampled` of the table.
     The share `promised` of the budget is kept for a later step. Nobody has more than `max_rows`.
     A query that works out many numbers for each row says so by its `width`, and then gets fewer rows at a time.
     """
@@ -90,6 +91,7 @@ class People:
     budget: Budget
     cap: float = 1.0
     present: float = 1.0
+    typical: float = 1.0
     beyond: float = 0.0
     sampled: float = 1.0
     promised: float = 0.0

@@ -21,7 +21,7 @@ def weight_bound(people: People) -> float:
 
 def signal(people: People, models: Models) -> float:
     """How far a covariate's link to a residual can stand out of the noise."""
-    return people.precision / models.radius
+    return people.precision / models.radius / models.crowding
 
 
 def headroom(people: People, models: Models) -> float:
