@@ -73,9 +73,7 @@ def with_answers(
         return [points.published(own) for own in found], clusters
 
     if treatment.dose:
-        asked = slope_points(
-            scored, checks.scorer, checks.setting, _FOR_DOSE_SIZE * budget.remaining
-        )
+        asked = slope_points(scored, checks.scorer, checks.setting, _FOR_DOSE_SIZE * budget.remaining)
         slopes, _ = answered(*asked, (1 - _FOR_BANDS[bool(treatment.edges)]) * budget.remaining)
         record = replace(record, slopes=tuple(as_slopes(own, asked[0], nuisance.fit) for own in slopes))
     means, clusters = answered(points, checks.setting, budget.remaining)

@@ -22,6 +22,8 @@ _CLIPPED_SLOPE = 0.75  # what that leaves of their covariance
 _INDEX_SCALE = 0.5  # of the index beside the residual, since it need not be known as well
 _UNKNOWN_LAG = 0.22  # the part by which a model may fall short, beside what its steps show
 _FAR_LAG = 0.5  # the same, where the rows are so far out that the measurement hardly sees them
+# The instrument lies where both fits are quick. Among so many features it misses half of the lag, give or take a part.
+_HIDING_WIDTH, _HIDDEN_ERROR = 90, 0.7
 _OTHER_ERROR = 0.03  # along the instrument, beside what falling short gives
 _GROWTH_LEFT = 1.5  # a model that still grew in its later steps has so many times as far again to go
 
@@ -40,7 +42,7 @@ def calibrated(people: People | None, fit: Fit, share: float) -> Calibration:
     slopes = models.coefficients.copy()
     slopes[:, np.r_[0, models.width : len(gram)]] = 0
     outcomes, logits = slopes[models.responses], slopes[models.choices]
-    steps = _lags(fit, outcomes)
+    by_law, steps = _lags(fit, outcomes)
     variances, indices = (
         steps**2 / 2 + (_UNKNOWN_LAG if people else _UNKNOWN_LAG / 3) ** 2,
         _within_arms(fit, outcomes),
@@ -48,9 +50,11 @@ def calibrated(people: People | None, fit: Fit, share: float) -> Calibration:
     if people:
         instruments = _within_arms(fit, outcomes @ gram @ logits.T @ logits)
         seen, links = _measure(people, fit, indices, instruments / _lengths(fit, instruments)[:, None], share)
+        hidden = by_law * models.width / (models.width + _HIDING_WIDTH)
         noise = seen.sd**2 + 1 / people.size + _OTHER_ERROR**2
         variances = 1 / (1 / variances + links**2 / noise)
-        steps += variances * links * (seen.values - links * steps) / noise
+        steps += variances * links * (seen.values - links * (steps - hidden)) / noise
+        variances += (_HIDDEN_ERROR * hidden) ** 2
     variances += (_FAR_LAG * _far_part(models, outcomes)) ** 2
     coefficients = models.coefficients.copy()
     coefficients[models.responses] += steps[:, None] * indices
@@ -77,15 +81,16 @@ def _measure(
     return Noisy(of_residuals, seen.sd), (of_indices / _INDEX_SCALE).clip(-1, 1) * lengths * gains
 
 
-def _lags(fit: Fit, slopes: Floats) -> Floats:
-    """What the steps have not reached of each outcome model, over what they have: by their law, or by their drift."""
+def _lags(fit: Fit, slopes: Floats) -> tuple[Floats, Floats]:
+    """What the steps have not reached of each outcome model, over what they have: by their law, and with the drift."""
     models, gram, own = fit.models, fit.gram.matrix, slice(1, fit.models.width)
     left = np.zeros(len(slopes))
     for j, errors in enumerate(fit.errors[k] for k in models.response_regressions):
         start = gram[own, own] @ errors.start[own]
         left[j] = np.sum(errors.lag[own] * start) / np.sum(errors.start[own] * start)
     growth = np.sum(fit.drift[models.responses] @ gram * slopes, axis=1) / _lengths(fit, slopes) ** 2
-    return np.maximum(left / np.maximum(1 - left, 0.2), np.minimum(_GROWTH_LEFT * growth, 1 / 2))
+    by_law = left / np.maximum(1 - left, 0.2)
+    return by_law, np.maximum(by_law, np.minimum(_GROWTH_LEFT * growth, 1 / 2))
 
 
 def _far_part(models: Models, slopes: Floats) -> Floats:

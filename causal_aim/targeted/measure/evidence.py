@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 _SIZES = np.geomspace(1 / 100, 6, 120)  # times a usual size
-_RARITY = 2.0  # the prior is flat on a log scale up to the usual size, and then falls as twice this power
+_RARITY = 2.5  # real tables seldom have none, so the prior is flat up to the usual size. It then falls as twice this power
 
 
 def likely_size(seen: float, sd: float, *, floor: float, usual: float) -> float:
@@ -12,7 +12,7 @@ def likely_size(seen: float, sd: float, *, floor: float, usual: float) -> float:
 
     A bias grows as the size's square, so this is the posterior's fourth root of the mean fourth power.
     """
-    sizes, prior = usual * _SIZES, -_RARITY * np.log1p(_SIZES**2)
+    sizes, prior = usual * _SIZES, np.log(_SIZES) - _RARITY * np.log1p(_SIZES**2)
     sd = max(sd, seen / 20)  # the grid's step
     chances = softmax(prior - ((np.hypot(sizes, floor) - seen) / sd) ** 2 / 2)
     return float(chances @ sizes**4) ** (1 / 4)

@@ -31,6 +31,9 @@ _LEAST_CURVATURE = 0.3  # as a part of what unrelated features would have, if th
 _UNFITTED_ERROR = 0.45  # the size of an index's error before it is fitted
 _REFIT_ERROR = 0.2  # the part of that by which new features may change it
 _LONGEST_STEP = 1.5  # in log odds
+# An outcome model's steps, and a logit's, are damped as if their noise were so many times as large. A logit's noise
+# costs variance as well as bias, and flattens the loss that would pull it back.
+_CAUTIONS = (2.0, 3.0)
 _FOR_SIZE = 0.005  # of the budget, for each measurement of a residual's size or a step's
 _SIZE_CLIP = 2.5  # in typical sizes
 _RESCALE_AT = (3, 8)  # the steps after which the residuals' sizes are measured
@@ -223,7 +226,7 @@ def _paths(models: Models, gram: Gram, noise: float, earlier: Fit | None) -> dic
             _first_errors(models, k, error, earlier),
             curvature=curvature[own, own],
             damping=damping[own],
-            noise=noise / models.step_gains[span][0],
+            noise=noise / models.step_gains[span][0] * _CAUTIONS[isinstance(regression, Choice)],
             known=known[own],
             longest=longest,
         )

@@ -76,7 +76,8 @@ def _measure_ingredients(
         rare=np.kron(rarest[list(points.curves)], np.eye(2 * arms + 1)[1:arms]),
         members=_members(scorer, sizes) / people.typical,
         least=1.05 * float(np.linalg.norm(rarest, axis=1).max()),
-        longest=1.15 / people.typical
+        longest=1.15
+        / people.typical
         * scorer.bound
         * math.sqrt(len(which))
         * float(np.linalg.norm(unit * points.all("width"))),

@@ -53,7 +53,10 @@ def fit_nuisance(
 
     def share(models: Models, kept: float) -> float:
         room = max(sample.remaining - shares.closing - kept, _LEAST_ROOM * sample.remaining)
-        return min(fit_share(sample, models, room, bool(cells), sample.present / many.present * many.typical), shares.fit)
+        return min(
+            fit_share(sample, models, room, bool(cells), sample.present / many.present * many.typical),
+            shares.fit,
+        )
 
     def descent(people: People, models: Models, share: float, earlier: Fit | None) -> Descent:
         for_gram = share * shares.gram * float(np.clip(signal(people, models) / _SIGNAL_FOR_GRAM, 0.3, 1))

@@ -96,7 +96,13 @@ class Points:
 
     @classmethod
     def of(
-        cls, scorer: Scorer, importance: Floats, curves: Mapping[int, Curve], mixing: Floats, focus: Floats, levels: bool
+        cls,
+        scorer: Scorer,
+        importance: Floats,
+        curves: Mapping[int, Curve],
+        mixing: Floats,
+        focus: Floats,
+        levels: bool,
     ) -> "Points":
         each, components = [], {}
         for j, (r, sd) in enumerate(zip(scorer.responses, scorer.residual_sds, strict=True)):

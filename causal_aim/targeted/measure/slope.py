@@ -46,7 +46,9 @@ def slope_points(people: People, bands: Scorer, setting: Setting, share: float) 
     )
     mixing = np.eye(len(sds))
     mixing[:-1, -1] = question.guesses
-    points = Points.of(scorer, np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], {}, mixing, np.eye(len(sds)), levels=False)
+    points = Points.of(
+        scorer, np.r_[np.ones(len(sds) - 1), _DOSE_IMPORTANCE], {}, mixing, np.eye(len(sds)), levels=False
+    )
     # Weights that vary as |d| does make a score larger than even ones would.
     # And the rows in an outcome's long tail, which are too few to count, may all have the heaviest.
     windows = [max(r.least_window, _TAIL * r.excess**2 / r.sd * scorer.bound) for r in scorer.responses]

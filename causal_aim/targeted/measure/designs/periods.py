@@ -45,7 +45,9 @@ def posed(study: Study, scales: Scales) -> Study:
                 partial(_change, j, j + count), _changes(own), scales.histograms["change", j]
             )
             study = study.with_response(j, change)
-            study = study.with_response(j + count, replace(study.columns[j + count], emphasis=_EARLIER_EMPHASIS))
+            study = study.with_response(
+                j + count, replace(study.columns[j + count], emphasis=_EARLIER_EMPHASIS)
+            )
         return replace(study, mixing=study.mixing + np.eye(2 * count, k=count))
     if schema.period:
         for j, response in enumerate(study.question.outcomes):
