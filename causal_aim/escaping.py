@@ -21,10 +21,6 @@ def escaped_lines(text: str) -> str:
     return "\n".join(map(escaped, text.split("\n")))
 
 
-class Verbatim(str):
-    """The program's own control characters, which `escaping_output` lets through to a stream's `write`."""
-
-
 @contextmanager
 def escaping_output() -> Iterator[None]:
     """Escapes all that is written to standard output and standard error meanwhile."""
@@ -38,7 +34,7 @@ def escaping_output() -> Iterator[None]:
 def _escaping(stream: TextIO) -> Iterator[None]:
     # The stream is not wrapped, since it must keep its type, its buffering and whoever already holds it.
     write = stream.write
-    vars(stream)["write"] = lambda text: write(text if isinstance(text, Verbatim) else escaped_lines(text))
+    vars(stream)["write"] = lambda text: write(escaped_lines(text))
     try:
         yield
     finally:

@@ -1,4 +1,3 @@
-import sys
 import threading
 
 import pytest
@@ -19,21 +18,12 @@ def test_short_work_shows_nothing(capsys):
     assert capsys.readouterr() == ("", "")
 
 
-def test_a_log_gets_whole_lines(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "LOG_SECONDS", 0.001)
+def test_long_work_gets_whole_lines(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "SECONDS", 0.001)
     shown_twice()
     out, err = capsys.readouterr()
     assert not out and "\r" not in err
     assert [line.split(" (")[0] for line in err.splitlines()[:2]] == ["a long status", "short"]
-
-
-def test_a_terminal_gets_one_line_that_is_wiped_at_the_end(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0.001)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    shown_twice()
-    _, first, second, *_, wipe, end = capsys.readouterr().err.split("\r")
-    assert first.startswith("a long status") and second.startswith("short")
-    assert len(second) >= len(first) and wipe == " " * len(second) and not end
 
 
 def test_the_watcher_stops_when_the_work_fails():

@@ -1,7 +1,6 @@
 import ast
 import json
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,9 @@ import yaml
 from markdown_it import MarkdownIt
 
 import causal_aim as ca
-from causal_aim import progress
 from causal_aim.escaping import escaped, escaping_output
 from tests.cli.test_copies import pooled_in
 from tests.releases.edits import forged
-from tests.test_progress import shown_twice
 
 ODD = (
     "\x9b2J\r\x07\u202e\u2066\n# forged `` <img src=x> [a](b) | *c* ```"  # a schema takes all but ESC itself
@@ -163,12 +160,8 @@ def test_a_release_whose_names_hold_a_joiner_opens_as_it_was_saved(tmp_path, met
     assert ca.load(tmp_path / "study") == release
 
 
-def test_only_the_progress_line_may_return_the_carriage(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0.001)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+def test_nothing_may_return_the_carriage_while_output_is_escaped(capsys):
     with escaping_output():
-        shown_twice()
         print("\rduring")
     print("\rafter")
-    out, err = capsys.readouterr()
-    assert err.startswith("\ra long status") and out == "\\rduring\n\rafter\n"
+    assert capsys.readouterr().out == "\\rduring\n\rafter\n"

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from joblib.externals.loky import get_reusable_executor
 
 from causal_aim.harness import log
 
@@ -52,3 +53,12 @@ def test_a_new_data_set_confounds_the_plain_difference_and_not_the_default_metho
     assert records[0]["effects"]["ate"]["truth"] == pytest.approx(-5, abs=0.1)
     errors = summary.groupby("method")["rmse"]
     assert errors.max()["targeted"] < 2 < 4 < errors.min()["dp_difference"]
+
+
+@pytest.mark.parametrize("section", ["Add a method", "Add a data set"])
+def test_several_workers_find_a_plug_in_and_give_what_one_does(example, tmp_path, section):
+    alone = example(section, "n_rep=2", "eps=2")
+    (tmp_path / "here").rename(tmp_path / "alone")
+    get_reusable_executor().shutdown()  # its workers may be in another test's folder
+    together = example(section, "n_rep=2", "eps=2", "n_jobs=2")
+    assert together["rmse"].tolist() == alone["rmse"].tolist() and not together["n_failed"].any()

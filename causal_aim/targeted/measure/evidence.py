@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import softmax
 
 _SIZES = np.geomspace(1 / 100, 6, 120)  # times a usual size
-_RARITY = 2.5  # real tables seldom have none, so the prior is flat up to the usual size. It then falls as twice this power
+# Real tables are seldom without any, so the prior is flat up to the usual size. It then falls as twice this power.
+_RARITY = 2.5
 
 
 def likely_size(seen: float, sd: float, *, floor: float, usual: float) -> float:

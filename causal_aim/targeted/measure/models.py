@@ -163,7 +163,7 @@ class Models:
     @property
     def crowding(self) -> float:
         """How many times as long a row's residuals are as with two arms and one outcome."""
-        logits = max(np.count_nonzero(self.gains[self.choices]), 1)
+        logits = max(int(np.count_nonzero(self.gains[self.choices])), 1)
         return math.sqrt((logits * _CHOICE_GAIN**2 + self.response_count) / (_CHOICE_GAIN**2 + 1))
 
     def strengths(self, rows: slice = slice(None)) -> Floats:

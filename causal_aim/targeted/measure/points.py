@@ -83,7 +83,8 @@ class Components:
 class Points:
     """It reads rows that hold its `columns`. `mixing` turns the responses into those that are published.
 
-    A person's vector has the `focus` mixtures of the responses' residuals. With `levels`, each arm's own mean matters as much as the contrasts. `shifts` are added to the arms' centres.
+    A person's vector has the `focus` mixtures of the responses' residuals. With `levels`, each arm's own mean matters
+    as much as the contrasts. `shifts` are added to the arms' centres.
     """
 
     scorer: Scorer
