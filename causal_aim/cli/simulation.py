@@ -172,9 +172,7 @@ def joint_assumptions(schema: Schema) -> list[str]:
         "that the treated arms are of one size": schema.treatment.also_treated and not schema.treatment.dose,
         "that an ordered outcome's levels are equally common": any(o.ordered for o in schema.outcomes),
         "that half of the rows are of each period": schema.period,
-        "that a fifth of an outcome that is missing at random is missing": any(
-            o.missing_at_random for o in schema.outcomes
-        ),
+        "that a fifth of an outcome that is missing at random is missing": schema.missing_at_random,
         "that the weights' standard deviation is two thirds of their mean": schema.weights,
         "that everyone has the most rows": schema.person,
         f"that the strata are up to {_SITES} equal sites": schema.strata and not clusters_are_strata(schema),

@@ -107,7 +107,7 @@ def render(
 def _usable(copy: Rows, schema: Schema) -> Rows:
     """As the reader takes the real rows."""
     counts = np.sum(~np.isnan(copy.outcomes[: len(schema.outcomes) * (1 + schema.two_periods)]), axis=0)
-    return copy if any(own.missing_at_random for own in schema.outcomes) else copy[counts > 0]
+    return copy if schema.missing_at_random else copy[counts > 0]
 
 
 def _contrasts(schema: Schema) -> int:

@@ -48,7 +48,7 @@ _HOW_TO_FILL = (
 EXTENSIONS: dict[str, Callable[["Schema"], object]] = {
     "more than two arms": lambda schema: schema.treatment.also_treated and not schema.treatment.dose,
     "several outcomes": lambda schema: schema.more_outcomes,
-    "an outcome that is missing at random": lambda schema: any(o.missing_at_random for o in schema.outcomes),
+    "an outcome that is missing at random": lambda schema: schema.missing_at_random,
     "weights": lambda schema: schema.weights,
     "several rows a person": lambda schema: schema.person,
     "strata": lambda schema: schema.strata,
@@ -176,6 +176,11 @@ class Schema:
     def companions(self) -> tuple[Outcome, ...]:
         """The columns that a design adds: earlier values, what was received, events, and the period."""
         return designs.companions_of(self)
+
+    @property
+    def missing_at_random(self) -> bool:
+        """Whether any outcome is, so that a row without one still counts."""
+        return any(outcome.missing_at_random for outcome in self.outcomes)
 
     @property
     def has_blanks(self) -> bool:

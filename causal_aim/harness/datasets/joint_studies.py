@@ -68,7 +68,7 @@ class JointDraw(Draw):
     def table(self) -> MemoryTable:
         """As the reader would give it."""
         schema, rows, y = self.schema, self.rows, self.rows.outcomes
-        usable = np.logical_or(~np.isnan(y).all(axis=0), any(o.missing_at_random for o in schema.outcomes))
+        usable = np.logical_or(~np.isnan(y).all(axis=0), schema.missing_at_random)
         weight = np.clip(rows.weight, *schema.weights.bounds) if schema.weights else None
         first, stratum = rows.first if schema.person else None, rows.stratum if schema.strata else None
         rows = Rows(rows.x, rows.arm, y, weight=weight, first=first, stratum=stratum)

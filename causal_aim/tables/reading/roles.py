@@ -51,7 +51,7 @@ class Roles:
             self._refuse_negative(name := schema.weights.column, values[name], "weight")
             tally.count(name, "of weight 0, so the row contributes nothing", values[name] == 0)
             self.assigned &= values[name] != 0
-        answered = self._has_outcome | any(own.missing_at_random for own in schema.outcomes)
+        answered = self._has_outcome | schema.missing_at_random
         self.usable: Bools = self.assigned & answered
 
     def rows(self, x: Floats, kept: Bools | slice) -> Rows:

@@ -9,6 +9,7 @@ from causal_aim.targeted.measure.points import Points
 from causal_aim.targeted.measure.setting import Setting
 from causal_aim.targeted.measure.sizes import Size
 from causal_aim.targeted.measure.within import measure_within, window
+from causal_aim.targeted.questions.arm_means import arms_in
 from causal_aim.targeted.record import CLIPPING, NOISE, SAMPLING, Means
 
 _SCARCE_ARM_NOTE = (
@@ -33,8 +34,7 @@ def with_cells(
     windows = np.maximum(window(people) * sds, np.abs(points.all("window")))
     name = scorer.estimand + f" in subgroup {means.subgroup}" * (subgroup is not None)
     within = measure_within(people, name, points, subgroup, setting.cells.count, windows, size.reached, share)
-    inside = {"att": np.arange(arms) > 0, "atc": np.arange(arms) == 0}.get(scorer.estimand, 1)
-    members = scorer.shares * inside
+    members = scorer.shares * arms_in(scorer.estimand, arms)
     level = np.outer(np.ones(arms), members / members.sum())
     contrast = np.eye(arms) - level
     within_means = points.centres + within.residuals

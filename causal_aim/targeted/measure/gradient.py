@@ -43,7 +43,8 @@ def measure_gradient(
 ) -> Noisy:
     """Of `people` whose rows hold the models' columns. A row's residuals are clipped to the length `limit`.
 
-    The gradients come back times their `step_gains`.
+    One that follows another is measured less its slope on that, and then has the other's noisy gradient added back.
+    All come back times their `step_gains`.
     """
     gains, couplings = models.step_gains[:, None], models.couplings
     scaling = gains / limit * (np.eye(len(gains)) - couplings)

@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.posterior.columns import lines_of
+from causal_aim.targeted.questions.arm_means import arms_in
 from causal_aim.targeted.record import EXTRAPOLATION, NOISE, SAMPLING, Means, Record
 
 _EFFECT_SD = 0.7  # between people, in the outcome's standard deviations
@@ -22,8 +23,7 @@ def levelled(means: Means, record: Record, schema: Schema, n: int, spread: float
     """`spread` is the standard deviation of the propensity's log odds."""
     if means.subgroup or means.estimand == "ato":
         return means
-    first, count = np.arange(len(record.shares.values)) == 0, len(schema.covariates)
-    inside = {"att": ~first, "atc": first}.get(means.estimand, first | ~first)
+    inside, count = arms_in(means.estimand, len(record.shares.values)), len(schema.covariates)
     shares = record.shares.values * inside / (record.shares.values @ inside)
     curved = {curve.outcome for curve in record.curves}  # they have their own levels
     rest = np.zeros((means.values[len(record.outcomes) :].size,) * 2)

@@ -20,7 +20,7 @@ _UNLIKE = 0.7  # the prior's standard deviation of an arm's part, over that of a
 def measure_unanswered(people: People, table: Table, share: float) -> Estimates | None:
     """Each arm's part that they are, if their number stands out of the noise. The `table` is as it was read."""
     schema = table.schema
-    if any(outcome.missing_at_random for outcome in schema.outcomes):
+    if schema.missing_at_random:
         return None
     arms = 1 if schema.treatment.dose and not schema.treatment.edges else len(schema.treatment.arms)
     everyone = replace(people, table=with_unanswered(table))

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from causal_aim.arrays import Floats
+from causal_aim.arrays import Bools, Floats
 from causal_aim.data.rows import Rows
 from causal_aim.targeted.questions import Bounds, Score
 from causal_aim.targeted.questions.regressions import Choice, Mean, Regression, added
@@ -109,5 +109,10 @@ def _membership(estimand: str, e: Floats) -> Floats:
     """
     if estimand == "ato":
         return (1 / added(1 / e) / e) ** 2
-    treated = np.arange(len(e))[:, None] > 0
-    return np.broadcast_to({"ate": np.ones(1), "att": 1.0 * treated, "atc": 1.0 - treated}[estimand], e.shape)
+    return np.broadcast_to(1.0 * arms_in(estimand, len(e))[:, None], e.shape)
+
+
+def arms_in(estimand: str, arms: int) -> Bools:
+    """Those whose rows make up its population."""
+    treated = np.arange(arms) > 0
+    return {"att": treated, "atc": ~treated}.get(estimand, np.ones(arms, dtype=bool))

@@ -109,6 +109,4 @@ def _with_both(rows: Rows, schema: Schema) -> Rows:
     whole = np.tile(np.minimum(*np.split(counts, 2)) > 0, (2, 1))
     means = rows.of_person(np.where(whole, (unit * sums / np.maximum(counts, 1)).clip(low, high), np.nan))
     rows = replace(rows, outcomes=means)
-    return (
-        rows if any(own.missing_at_random for own in schema.outcomes) else rows[~np.isnan(means).all(axis=0)]
-    )
+    return rows if schema.missing_at_random else rows[~np.isnan(means).all(axis=0)]
