@@ -94,13 +94,9 @@ def _lags(fit: Fit, slopes: Floats) -> tuple[Floats, Floats]:
 
 
 def _far_part(models: Models, slopes: Floats) -> Floats:
-    """Of each index, the part that lies on rare labels. Their rows are far out, so every query clips them."""
-    features = models.features
-    peaks = [
-        abs(1 - 2 * t.mean) / t.sd if t and t.code is not None else 0 for t in features.terms
-    ] * features.units
-    squares = slopes[:, : models.width] ** 2 * features.variances
-    return squares @ (peaks**2 / (peaks**2 + models.radius**2)) / (squares.sum(axis=1) + 1e-300)
+    """Of each index, the part that lies on rare labels."""
+    squares = slopes[:, : models.width] ** 2 * models.features.variances
+    return squares @ models.far / (squares.sum(axis=1) + 1e-300)
 
 
 def _lengths(fit: Fit, slopes: Floats) -> Floats:

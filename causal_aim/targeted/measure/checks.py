@@ -65,7 +65,7 @@ def close(
         question=question.using(models.regressions), models=models, estimand=estimand, bound=bound
     )
 
-    overlap, gaps = _overlap(nuisance.people, featured, scorer, shares.overlap)
+    overlap, gaps = _overlap(nuisance.people, fit, scorer, shares.overlap)
     absent = np.zeros(len(arms.shares))
     absent[[gap.arm for gap in gaps]] = [gap.share for gap in gaps]
     scorer = replace(scorer, apart=_apart(absent))
@@ -103,12 +103,12 @@ def close(
     )
 
 
-def _overlap(
-    sample: People, featured: People, scorer: Scorer, share: float
-) -> tuple[Overlap | None, list[Gap]]:
+def _overlap(sample: People, fit: Fit, scorer: Scorer, share: float) -> tuple[Overlap | None, list[Gap]]:
     if scorer.models.propensity.known:
         return None, []
-    return measure_overlap(sample, featured, scorer, share)
+    errors = fit.errors[0]
+    lag = float(np.sum(errors.lag * errors.start) / np.sum(errors.start**2))
+    return measure_overlap(sample, fit.featured, scorer, lag, share)
 
 
 def _apart(absent: Floats) -> tuple[int, ...]:

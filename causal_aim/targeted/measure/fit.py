@@ -213,7 +213,7 @@ def _paths(models: Models, gram: Gram, noise: float, earlier: Fit | None) -> dic
     known = np.zeros(len(models.variances), dtype=bool)
     if earlier:
         known[: earlier.models.width] = known[models.width :] = True
-    paths = {}
+    paths, far = {}, np.pad(models.far, (0, len(models.arms)))  # rare labels are slow to fit as it is
     for k, (regression, span) in enumerate(zip(models.regressions, models.spans, strict=True)):
         if regression.known:
             continue
@@ -226,7 +226,8 @@ def _paths(models: Models, gram: Gram, noise: float, earlier: Fit | None) -> dic
             _first_errors(models, k, error, earlier),
             curvature=curvature[own, own],
             damping=damping[own],
-            noise=noise / models.step_gains[span][0] * _CAUTIONS[isinstance(regression, Choice)],
+            noise=noise / models.step_gains[span][0],
+            cautions=1 + (_CAUTIONS[isinstance(regression, Choice)] - 1) * (1 - far[own]),
             known=known[own],
             longest=longest,
         )

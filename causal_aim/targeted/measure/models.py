@@ -118,6 +118,13 @@ class Models:
         """A typical row's length, with its arm's features."""
         return float(np.sqrt(self.features.variances.sum() + 1))
 
+    @property
+    def far(self) -> Floats:
+        """For each feature, near 1 if it is a rare label. Its rows are far out, so every query clips them."""
+        peaks = [abs(1 - 2 * t.mean) / t.sd if t and t.code is not None else 0 for t in self.features.terms]
+        squares = (peaks * self.features.units) ** 2
+        return squares / (squares + self.radius**2)
+
     @cached_property
     def contrasts(self) -> list[Floats]:
         """What each arm adds to each regression's indices."""

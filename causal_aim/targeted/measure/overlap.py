@@ -7,6 +7,7 @@ from scipy.special import expit, logit, logsumexp
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
+from causal_aim.targeted.measure import layout
 from causal_aim.targeted.measure.partitions import Axis
 from causal_aim.targeted.measure.people import People, by_cell, on_grid
 from causal_aim.targeted.measure.scorer import Scorer
@@ -14,6 +15,7 @@ from causal_aim.targeted.record import Estimates, Gap, Overlap
 
 _BAND_EDGES = np.linspace(-4, 4, 13)  # in log odds, about the treated share's
 _UNREACHED_TO_LOOK = 0.04  # if the weights miss more of the population, gaps are looked for
+_MOST_LAG = 0.5
 _MOST_SUSPECTS = 3  # covariates in which they are
 _BINS = 10  # of a number among those
 # The priors of an arm's count over its expected one in a cell that is not empty, and of the part of the cells that are.
@@ -25,15 +27,20 @@ _FOR_GAPS = (0.012, 0.6)  # of the budget, and that much more times the square o
 
 
 def measure_overlap(
-    people: People, featured: People, scorer: Scorer, share: float
+    people: People, featured: People, scorer: Scorer, lag: float, share: float
 ) -> tuple[Overlap, list[Gap]]:
-    """`featured` are the same `people`, with the models' columns."""
+    """`featured` are the same `people`, with the models' columns.
+
+    The propensity falls short by the part `lag`, and most where an arm is absent. So gaps are suspected without that.
+    """
     edges = expit(logit(1 - scorer.shares[0]) + _BAND_EDGES)
 
     def sums(rows: Rows, weights: Floats) -> Floats:
         rows = scorer.reduced(rows)
         bands = np.searchsorted(edges, 1 - scorer.chances(rows)[0])
-        score = scorer.score(rows)
+        stretched = rows.x.copy()
+        stretched[layout.HEAD :][scorer.models.spans[0]] /= 1 - min(lag, _MOST_LAG)
+        score = scorer.score(rows.with_x(stretched))
         unreached = on_grid(weights * score.members[0] * (1 - score.reach[0])).sum()
         return np.append(by_cell(bands, weights[None], len(edges) + 1), unreached)
 

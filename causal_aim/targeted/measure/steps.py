@@ -17,6 +17,7 @@ _LEAST_AVERAGED = 8  # with fewer steps left, no more are dropped from the avera
 _HASTENED_DAMPING = 0.05  # the part of the damping which stays along a hastened direction
 _NOISE_DAMPING = 7.0  # per unit of a coefficient's noise over its error
 _EARLIER_FIT_DAMPING = 8.0  # per unit of that ratio squared, if the coefficient was fitted before
+_NOISY_RATIO = 0.25  # from which a caution applies in full
 _CURVATURE_MARGIN = 1.5  # a bound on a measured curvature is so many times it
 _CLEAR_SDS = 2.5  # a move stands out of the noise by so many standard deviations
 
@@ -41,6 +42,7 @@ class Path:
     """`curvature` is the loss's, as far as it is known, and adding the `damping` makes a bound on it.
 
     `noise` is what all the steps' gradients would have together. No step is longer than the `longest`.
+    In a refit, or where that noise is a large part of a coefficient's error, it counts for the `cautions` times as much.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class Path:
         curvature: Floats,
         damping: Floats,
         noise: float,
+        cautions: Floats,
         known: Bools,
         longest: float,
     ) -> None:
@@ -59,6 +62,7 @@ class Path:
         # No coefficient moves so fast that it would get much more noise than it has error.
         # One that is `known` from an earlier fit keeps the weight that its precision gives it.
         ratios = noise / np.linalg.norm(self._errors, axis=1)
+        ratios *= 1 + (cautions - 1) * np.minimum(ratios / _NOISY_RATIO + known.any(), 1) ** 2
         self._least = np.maximum(_NOISE_DAMPING * ratios, known * _EARLIER_FIT_DAMPING * ratios**2)
         self._bound = 1.25 * curvature + np.diag(np.maximum(damping, self._least - curvature.diagonal()))
         self._inverse = np.linalg.inv(self._bound)
