@@ -145,7 +145,7 @@ def dry_run(run, design, options="", code=0):
         ("survival", "--assume events=0.45"),
         ("instrument", "--outcome-sd 2 --assume first_stage=0.68"),
         ("period", "--outcome-sd 1.6"),
-        ("bands", "--outcome-sd 1.2 --assume dose_sd=3.2"),
+        ("bands", "--outcome-sd 1 --assume dose_sd=3.2"),
         ("ordered", ""),
         ("cluster", "--outcome-sd 1.3 --assume clusters=40 --assume icc=0.2 --assume whole_clusters=1"),
     ],

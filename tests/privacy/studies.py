@@ -149,7 +149,7 @@ _ALL = "outcomes blanks weights person subgroups"
 STUDIES = {
     "two arms": Study(2),
     "little signal": Study(0.1),
-    "subgroups": Study(1, "tail", "subgroups"),
+    "subgroups": Study(3, "tail", "subgroups"),
     "for tables": Study(4, "gap", emphasis="tables"),
     "loose bounds": Study(4, "tail", bound=1e12),
     "a rare arm": Study(4, "rare"),

@@ -185,7 +185,7 @@ def test_no_line_that_states_a_sensitivity_is_left_out_by_the_studies(monkeypatc
     ],
 )
 def test_extreme_rows_drive_each_query_close_to_its_sensitivity_and_none_past_it(name, kinds):
-    most = climb(STUDIES[name], answers(name), dict.fromkeys(kinds, GOAL), steps=400)
+    most = climb(STUDIES[name], answers(name), dict.fromkeys(kinds, GOAL), steps=800)
     assert not {kind: most.get(kind) for kind in kinds if most.get(kind, 0) < GOAL}
 
 

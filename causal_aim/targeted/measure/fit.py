@@ -227,7 +227,7 @@ def _paths(models: Models, gram: Gram, noise: float, earlier: Fit | None) -> dic
             curvature=curvature[own, own],
             damping=damping[own],
             noise=noise / models.step_gains[span][0],
-            cautions=1 + (_CAUTIONS[isinstance(regression, Choice)] - 1) * (1 - far[own]),
+            cautions=1 + (_CAUTIONS[isinstance(regression, Choice)] - 1) * (1 - far[own]) ** 2,
             known=known[own],
             longest=longest,
         )

@@ -15,7 +15,7 @@ from causal_aim.synthesis.junction import Elimination, JunctionTree
 from causal_aim.targeted.record import Marginal, Pair
 from causal_aim.targeted.tabulation import Basis
 
-_MOST_CELLS = 20_000  # of the model
+_MOST_CELLS = 5_000  # of the model
 _SURPRISING_SDS = 2.5  # a margin that is further from its marginal overrules it
 _SUREST = 1 / 4  # of a table's error: a share that seemed surer would slow the descent
 _LEAST_KEPT = 1e-3  # of a cell's mass

@@ -42,7 +42,7 @@ class Path:
     """`curvature` is the loss's, as far as it is known, and adding the `damping` makes a bound on it.
 
     `noise` is what all the steps' gradients would have together. No step is longer than the `longest`.
-    In a refit, or where that noise is a large part of a coefficient's error, it counts for the `cautions` times as much.
+    In a refit, or where that noise is a large part of a coefficient's error, it counts for `cautions` times as much.
     """
 
     def __init__(

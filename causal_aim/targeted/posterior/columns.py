@@ -13,7 +13,7 @@ from causal_aim.targeted.posterior.marginals import Marginals
 from causal_aim.targeted.record import Marginal
 from causal_aim.targeted.tabulation import middles
 
-_DRAWS = 50  # of a number's distribution, with its tails
+_DRAWS = 30  # of a number's distribution, with its tails
 _MOST_COUNTED = 250_000  # a larger table's marginals may be those of a sample of so many
 # Allowances, in units of the noise on a count. Blanks are published as none unless they are four such units.
 _HIDDEN_BLANKS = 2.5

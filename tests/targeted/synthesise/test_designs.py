@@ -103,7 +103,7 @@ def test_a_panels_people_have_one_arm_and_a_row_in_each_period():
     rows = pd.concat([wide.assign(year=2010, y=wide["y0"]), wide.assign(year=2012)])
     made = ca.release(rows, schema("period", person={"column": "id", "max_rows": 2}), 8, seed=0)
     changes = []
-    for copy in made.sample(COPIES, seed=0):
+    for copy in made.sample(2 * COPIES, seed=0):
         people = copy.groupby("id")
         assert (people["year"].nunique() == 2).all() and (people["t"].nunique() == 1).all()
         changes.append(copy.assign(y=people["y"].diff()).dropna())

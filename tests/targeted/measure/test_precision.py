@@ -1,0 +1,54 @@
+"""What keeps a design's noise down."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import causal_aim as ca
+from causal_aim.harness.catalogue import draw
+from causal_aim.harness.trial import Trial
+from causal_aim.inference.analysis import analysis_of
+from causal_aim.targeted.measure import means, release
+from causal_aim.targeted.measure.models import Models
+from causal_aim.targeted.record import NOISE
+from tests.small_designs import frame, schema
+
+
+def noise(effect):
+    return effect.std_error * effect.shares[NOISE] ** 0.5
+
+
+def test_two_cross_sections_difference_has_less_noise_as_one_entry(monkeypatch):
+    def typical():
+        each = (ca.release(frame("period"), schema("period"), 2, seed=seed).estimate() for seed in range(3))
+        return np.mean(list(map(noise, each)))
+
+    together, focused = typical(), means._focused
+    monkeypatch.setattr(means, "_focused", lambda points: focused(replace(points, focus=np.eye(2))))
+    assert together < 0.9 * typical()
+
+
+def test_noise_in_a_doses_fit_does_not_flatten_a_steep_slope(monkeypatch):
+    rng, names = np.random.default_rng(0), [f"x{j}" for j in range(12)]
+    table = pd.DataFrame(rng.standard_normal((4000, len(names))), columns=names)
+    table["dose"] = 10 + 3 * rng.standard_normal(len(table))
+    table["y"] = table["dose"] - 10 + rng.standard_normal(len(table))
+    declared = schema("dose", covariates={name: {"bounds": [-5, 5], "complete": True} for name in names})
+
+    def slope():
+        return np.mean([ca.release(table, declared, 1, seed=seed).estimate().value for seed in range(6)])
+
+    assert slope() == pytest.approx(1, abs=0.02)
+    monkeypatch.setattr(Models, "couplings", property(lambda own: np.zeros((len(own.coefficients),) * 2)))
+    assert slope() < 0.98
+
+
+def test_the_propensity_of_a_weighted_survey_with_several_arms_and_outcomes_does_not_run_away():
+    def unreached(seed):
+        made = draw("acs_weighted", seed)
+        budget = Trial(draw=made, epsilon=1, delta=1e-9, rng=np.random.default_rng(seed)).budget()
+        return analysis_of(release(made.table, budget)).record.means[0].unreached.max()
+
+    assert np.median([unreached(seed) for seed in range(5)]) < 0.2
