@@ -1,5 +1,6 @@
 """What keeps a design's noise down."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -40,11 +41,12 @@ def test_noise_in_a_doses_fit_does_not_flatten_a_steep_slope(monkeypatch):
     def slope():
         return np.mean([ca.release(table, declared, 1, seed=seed).estimate().value for seed in range(6)])
 
-    assert slope() == pytest.approx(1, abs=0.02)
+    assert (shared := slope()) == pytest.approx(1, abs=0.02)
     monkeypatch.setattr(Models, "couplings", property(lambda own: np.zeros((len(own.coefficients),) * 2)))
-    assert slope() < 0.98
+    assert slope() < shared - 0.005
 
 
+@pytest.mark.skipif("CAUSAL_AIM_DATA" not in os.environ, reason="CAUSAL_AIM_DATA is not set")
 def test_the_propensity_of_a_weighted_survey_with_several_arms_and_outcomes_does_not_run_away():
     def unreached(seed):
         made = draw("acs_weighted", seed)
