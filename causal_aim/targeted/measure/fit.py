@@ -213,7 +213,8 @@ def _paths(models: Models, gram: Gram, noise: float, earlier: Fit | None) -> dic
     known = np.zeros(len(models.variances), dtype=bool)
     if earlier:
         known[: earlier.models.width] = known[models.width :] = True
-    paths, far = {}, np.pad(models.far, (0, len(models.arms)))  # rare labels are slow to fit as it is
+    # Rare labels are slow to fit as it is, and every slope would take up a lag in the constant or the arms.
+    paths, cautious = {}, np.pad((1 - models.far[1:]) ** 2, (1, len(models.arms)))
     for k, (regression, span) in enumerate(zip(models.regressions, models.spans, strict=True)):
         if regression.known:
             continue
@@ -227,7 +228,7 @@ def _paths(models: Models, gram: Gram, noise: float, earlier: Fit | None) -> dic
             curvature=curvature[own, own],
             damping=damping[own],
             noise=noise / models.step_gains[span][0],
-            cautions=1 + (_CAUTIONS[isinstance(regression, Choice)] - 1) * (1 - far[own]) ** 2,
+            cautions=1 + (_CAUTIONS[isinstance(regression, Choice)] - 1) * cautious[own],
             known=known[own],
             longest=longest,
         )

@@ -15,7 +15,7 @@ from causal_aim.targeted.record import Estimates, Gap, Overlap
 
 _BAND_EDGES = np.linspace(-4, 4, 13)  # in log odds, about the treated share's
 _UNREACHED_TO_LOOK = 0.04  # if the weights miss more of the population, gaps are looked for
-_MOST_LAG = 0.5
+_MOST_LAG = 0.75
 _MOST_SUSPECTS = 3  # covariates in which they are
 _BINS = 10  # of a number among those
 # The priors of an arm's count over its expected one in a cell that is not empty, and of the part of the cells that are.
