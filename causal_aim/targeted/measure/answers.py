@@ -10,7 +10,7 @@ from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.centring import centred_on_arms
 from causal_aim.targeted.measure.checks import Checks
 from causal_aim.targeted.measure.cluster_sizes import measure_cluster_sizes
-from causal_aim.targeted.measure.clusters import measure_clustering, with_levels_floored
+from causal_aim.targeted.measure.clusters import measure_clustering, with_design_effects, with_levels_floored
 from causal_aim.targeted.measure.estimands import measure_estimands
 from causal_aim.targeted.measure.fit import Fit
 from causal_aim.targeted.measure.follow_up import censoring_marginal, pooled_curve
@@ -60,7 +60,7 @@ def with_answers(
         if sizes:
             found = [with_levels_floored(own, points, people) for own in found]
             part = min(_FOR_CLUSTERS * share, budget.remaining)
-            clustering = measure_clustering(
+            clusters = measure_clustering(
                 scored,
                 points,
                 sizes,
@@ -69,7 +69,7 @@ def with_answers(
                 strata=strata,
                 share=part,
             )
-            found, clusters = [clustering.applied(own, points) for own in found], clustering.clusters
+            found = [with_design_effects(own, points, clusters) for own in found]
         return [points.published(own) for own in found], clusters
 
     if treatment.dose:

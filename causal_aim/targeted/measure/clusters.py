@@ -4,7 +4,7 @@ A design effect is the sum of the squares of the clusters' total scores, over th
 clipped scores, whose ratio is about that of the real ones. It is measured in one population, and serves them all.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,19 +24,14 @@ _LEAST_IN_STRATUM = 1.5  # clusters: with fewer, the strata are not used
 _USUAL_GAIN = 0.3  # the prior's standard deviation, of the part of the variance that a survey's strata remove
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Clustering:
-    clusters: Clusters
-
-    def applied(self, means: Means, points: Points) -> Means:
-        arms, focus = means.values.shape[1], points.focus
-        level = np.outer(np.ones(arms), points.scorer.shares)
-        contrasts, levels = (
-            np.linalg.solve(focus, own[points.owners, None] * focus)
-            for own in np.sqrt(self.clusters.effects).T
-        )
-        scale = np.kron(contrasts, np.eye(arms) - level) + np.kron(levels, level)
-        return replace(means, errors=means.errors | {SAMPLING: scale @ means.errors[SAMPLING] @ scale.T})
+def with_design_effects(means: Means, points: Points, clusters: Clusters) -> Means:
+    arms, focus = means.values.shape[1], points.focus
+    level = np.outer(np.ones(arms), points.scorer.shares)
+    contrasts, levels = (
+        np.linalg.solve(focus, own[points.owners, None] * focus) for own in np.sqrt(clusters.effects).T
+    )
+    scale = np.kron(contrasts, np.eye(arms) - level) + np.kron(levels, level)
+    return replace(means, errors=means.errors | {SAMPLING: scale @ means.errors[SAMPLING] @ scale.T})
 
 
 def with_levels_floored(means: Means, points: Points, people: People) -> Means:
@@ -64,7 +59,7 @@ def measure_clustering(
     cells: Cells | None,
     strata: Cells | None,
     share: float,
-) -> Clustering:
+) -> Clusters:
     """Of `people` whose rows hold the points' columns. The contrasts were taken within any `cells`.
 
     `sampling` is the covariance of the points' means if the people are independent.
@@ -118,7 +113,7 @@ def measure_clustering(
         )
     shares = points.scorer.models.propensity.shares
     clusters = _with_few(found.reshape(-1, 2), sizes, shares, bool(cells))
-    return Clustering(clusters=_with_noise(clusters, of_clusters.errors[0] / found[0]))
+    return _with_noise(clusters, of_clusters.errors[0] / found[0])
 
 
 def _gains(clusters: Squares, strata: Squares, in_stratum: float) -> Floats:

@@ -15,7 +15,6 @@ from causal_aim.targeted.record import Estimates, Gap, Overlap
 
 _BAND_EDGES = np.linspace(-4, 4, 13)  # in log odds, about the treated share's
 _UNREACHED_TO_LOOK = 0.04  # if the weights miss more of the population, gaps are looked for
-_MOST_LAG = 0.75
 _MOST_SUSPECTS = 3  # covariates in which they are
 _BINS = 10  # of a number among those
 # The priors of an arm's count over its expected one in a cell that is not empty, and of the part of the cells that are.
@@ -23,6 +22,7 @@ _USUAL_PARTS = np.array([0.4, 0.7, 1.0, 1.5, 3.0])[:, None]
 _EMPTY_PARTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])[:, None]
 _LEAST_EVIDENCE = 2.0  # the log odds that some cells are empty, for a gap to be reported
 _LEAST_CHANCE = 0.7  # that one cell is empty, for it to be in the gap
+_MOST_LAG = 0.75  # of the propensity, that is made up for in deciding to look
 _FOR_GAPS = (0.012, 0.6)  # of the budget, and that much more times the square of the share unreached
 
 
