@@ -12,13 +12,7 @@ REQUEST = Request(epsilon=1, delta=None, method="targeted")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "study",
-    [
-        *("k401", "cattaneo", "rhc", "smokeban", "belts", "vietnam"),
-        pytest.param("lalonde_cps", marks=pytest.mark.xfail(reason="its overlap is poor", strict=True)),
-    ],
-)
+@pytest.mark.parametrize("study", ["k401", "cattaneo", "rhc", "lalonde_cps", "smokeban", "belts", "vietnam"])
 def test_the_forecast_is_within_a_factor_of_one_and_a_half_of_a_real_studys_width(study):
     table = draw(study, rows="real").table
     text = forecast(REQUEST, table.schema, table.n, [str(table.rows.y.std())], float(table.rows.t.mean()))
