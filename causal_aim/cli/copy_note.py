@@ -95,6 +95,9 @@ def _columns(schema: Schema, record: Record | None) -> str:
         "Censoring is drawn so that it hardly biases a curve, and needs no weights of its own.": schema.events,
         **dict.fromkeys(_ends_of_follow_up(schema, record.curves if record else ()), True),
         "An outcome is blank about as often as in each real arm, but at random there, so drop those rows.": record,
+        "A column with no blanks here may have a few in the real rows, which `table-one` allows for.": (
+            record and not all(covariate.complete for covariate in schema.covariates)
+        ),
         "The examples set the first treated arm against the control.": (
             schema.treatment.also_treated and not schema.treatment.dose
         ),

@@ -94,6 +94,10 @@ class Outcome:
     def ordered(self) -> bool:
         return len(self.categories or ()) > 2
 
+    @property
+    def expects_blanks(self) -> bool:
+        return self.missing_at_random or bool(self.missing)
+
     def as_covariate(self, *, complete: bool = True) -> "Covariate":
         """For what treats every column alike, such as a histogram."""
         if self.binary:

@@ -175,7 +175,7 @@ class Links:
 class OutcomeSummary:
     """`means` are the arms' own, unadjusted, once clipped to the `window`. `seen` is each arm's share of the table that
     has this outcome. `sd` is the outcome's, and `residual_sd` what the models leave of it. `blank` is the part of each
-    arm that lacks it, if that stood out of the noise.
+    arm that lacks it, if that stood out of the noise or the schema expects blanks.
     """
 
     means: Estimates

@@ -12,6 +12,7 @@ from causal_aim.tables.table import Table
 from causal_aim.targeted.measure.absorb import choose_cells
 from causal_aim.targeted.measure.answers import with_answers
 from causal_aim.targeted.measure.arms import evened, measure_arms, with_cap
+from causal_aim.targeted.measure.blanks import measure_unanswered, with_counted_blanks
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.checks import close
 from causal_aim.targeted.measure.designs import derived_columns, study_of
@@ -29,9 +30,8 @@ from causal_aim.targeted.measure.partitions import Grid
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
 from causal_aim.targeted.measure.study import Scales
-from causal_aim.targeted.measure.summaries import measure_summaries, with_counted_blanks
+from causal_aim.targeted.measure.summaries import measure_summaries
 from causal_aim.targeted.measure.together import measure_together
-from causal_aim.targeted.measure.unanswered import measure_unanswered
 from causal_aim.targeted.record import Estimates, Record
 from causal_aim.targeted.stored import to_design
 
@@ -76,7 +76,7 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     people, arms = measure_arms(capped, schema, shares.arms / (1 if parted else 3), parted=parted)
     errors = np.array([_SUSPECT_SDS, _SURE_SDS]) * arms.sd * math.sqrt(len(arms.shares))
     likely, most = people.present * (1 + errors)
-    unanswered = measure_unanswered(people, as_read, shares.arms) if likely < 1 else None
+    unanswered = measure_unanswered(people, as_read, shares.arms, suspected=likely < 1)
     counted, cut = _sample(table, people), None
     derived = derived_columns(schema)
     columns = measure_columns(

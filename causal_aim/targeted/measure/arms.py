@@ -23,7 +23,7 @@ _CLEAR_SDS = 3  # a count stands out of the noise by so many standard deviations
 class Arms:
     """Each arm's share, its error, and the part of each arm that has each outcome: (outcomes, arms).
 
-    `blanks` are the parts that lack each outcome, where those stand out of the noise.
+    `blanks` are the parts that lack each outcome, where those stand out of the noise or are missing at random.
     """
 
     shares: Floats
@@ -111,7 +111,7 @@ def measure_arms(people: People, schema: Schema, share: float, *, parted: bool =
         seen=np.where(some, (1 - lacking / masses).clip(0.02, 0.98), 1),
         blanks=[
             Estimates(values=own, errors=sd * np.hypot(1 / blank, own) / masses) if clear else None
-            for own, clear in zip((lacking / masses).clip(0, 1), shown, strict=True)
+            for own, clear in zip((lacking / masses).clip(0, 1), some[:, 0], strict=True)
         ],
     )
     typical = min(_TYPICAL * total, 1) if schema.weights or schema.person else 1.0

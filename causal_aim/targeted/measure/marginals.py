@@ -12,7 +12,7 @@ from causal_aim.data.rows import Rows
 from causal_aim.schema.columns import Categorical, Covariate, Numeric
 from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.distribution import Distribution, onto_simplex
-from causal_aim.targeted.measure.people import People, by_cell
+from causal_aim.targeted.measure.people import Noisy, People, by_cell
 from causal_aim.targeted.record import Marginal
 
 _ROUNDS = 3  # of histograms, for every column
@@ -25,20 +25,29 @@ _NUMBER_CELLS, _MOST_WEIGHED = 8, 12  # a number counts as so many cells, and la
 _FOR_OUTCOMES = 0.045  # of the budget
 _PUBLISHED_CELLS = 64  # about so many, in a number's marginal
 _CLEAR_SDS = 4.0  # standard deviations above 0, for blanks: by chance, 3 in 100,000 are
+_MOST_HIDDEN = 0.25  # of the rows, taken to be blank where the noise could hide any share
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Column:
     """A number's `distribution`, or else the labels' `shares`, among the rows that are not `blank`.
 
-    `noise` is that of one share.
+    `noise` is that of one share. Unless the blanks stand out of it they count as none, whatever was `seen_blank`.
     """
 
     declared: Covariate
     distribution: Distribution | None
     shares: Floats
     blank: float
+    seen_blank: float
     noise: float
+
+    def likely_blanks(self, expected: bool) -> tuple[float, float]:
+        """Their share and its error. Those that the noise hides count only if some are `expected`."""
+        if self.blank or self.declared.complete or not expected:
+            return self.blank, self.noise
+        (share,), (error,) = Noisy(np.array([self.seen_blank]), self.noise).given_positive()
+        return min(share, _MOST_HIDDEN), error
 
     def marginal(self) -> Marginal:
         edges: tuple[float, ...] = ()
@@ -48,12 +57,15 @@ class Column:
                 [self.declared], [self.distribution.fine_edges(_PUBLISHED_CELLS).tolist()]
             ).edges
             shares = self.distribution.masses(edges)
-        masses = shares if self.declared.complete else np.append(shares * (1 - self.blank), self.blank)
+        blank, error = self.likely_blanks(bool(self.declared.missing))
+        masses = shares if self.declared.complete else np.append(shares * (1 - blank), blank)
         # A number's cells share the noise of the bin that they are in.
         in_bins = self.noise * np.sqrt(np.minimum(masses * bins_for(self.noise), 1))
         errors = (
             in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
         )
+        if blank:
+            errors[-1] = error
         return Marginal(edges=np.array(edges), masses=masses, errors=errors * (masses > 0))
 
     def marginal_of_values(self) -> Marginal:
@@ -183,5 +195,10 @@ def _column(declared: Covariate, number: Distribution | None, sums: Floats, prec
             onto_simplex(sums[:count] / precision / (1 - blank)), noise * min(2 / count, 1) ** 2
         )
     return Column(
-        declared=declared, distribution=number, shares=shares / shares.sum(), blank=blank, noise=noise
+        declared=declared,
+        distribution=number,
+        shares=shares / shares.sum(),
+        blank=blank,
+        seen_blank=float(sums[-1] / precision),
+        noise=noise,
     )

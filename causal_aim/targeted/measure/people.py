@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import erfcx
 
 from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
@@ -75,6 +76,12 @@ class Noisy:
         """The posterior's means and variances."""
         trust = np.square(sd) / (np.square(sd) + self.sd**2)
         return mean + trust * (self.values - mean), trust * self.sd**2 * np.ones_like(self.values)
+
+    def given_positive(self) -> tuple[Floats, Floats]:
+        """The posterior's means and standard deviations, if any positive number was as likely as another."""
+        z = self.values / self.sd
+        mills = math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))
+        return self.sd * (z + mills), self.sd * np.sqrt((1 - mills * (z + mills)).clip(0))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

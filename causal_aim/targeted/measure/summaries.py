@@ -2,35 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from causal_aim.arrays import Floats
 from causal_aim.data.rows import Rows
-from causal_aim.schema.schema import Schema
 from causal_aim.targeted.measure.arms import Arms
-from causal_aim.targeted.measure.marginals import Column
 from causal_aim.targeted.measure.people import People, by_cell, shortened
 from causal_aim.targeted.questions.regressions import Mean
 from causal_aim.targeted.record import Estimates, OutcomeSummary
 
 _WINDOW = 2.5  # an outcome is clipped at so many standard deviations, in a small table
-_UNLIKE = 0.5  # the part by which an arm's blanks may differ from the whole table's
-
-
-def with_counted_blanks(arms: Arms, schema: Schema, histograms: Sequence[Column]) -> Arms:
-    """The responses' `histograms` count their blanks with less noise, but in all the arms together."""
-    blanks, each = list(arms.blanks), np.ones(len(arms.shares))
-    for j, (own, by_arm) in enumerate(zip(histograms, arms.blanks, strict=False)):
-        if not own.blank or j in schema.events:  # a time's histograms have its events alone
-            continue
-        values, errors = each * own.blank, each * math.hypot(own.noise, _UNLIKE * own.blank * (1 - own.blank))
-        if by_arm:
-            trust = errors**2 / (errors**2 + by_arm.errors**2)
-            values, errors = values + trust * (by_arm.values - values), np.sqrt(trust) * by_arm.errors
-        blanks[j] = Estimates(values=values, errors=errors)
-    return replace(arms, blanks=blanks)
 
 
 def measure_summaries(

@@ -24,7 +24,7 @@ class Blanks:
     def drawn(cls, record: Record, schema: Schema, noise: float, rng: np.random.Generator) -> "Blanks":
         parts = np.zeros((len(schema.outcomes), len(record.shares.values)))
         if schema.period and not record.paired:
-            parts = blank_in_own_period(record, noise, rng)
+            parts = blank_in_own_period(record, schema, noise, rng)
         else:
             for own, outcome in zip(parts, record.outcomes, strict=False):
                 if outcome.blank:

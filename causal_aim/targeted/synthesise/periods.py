@@ -52,14 +52,13 @@ def for_least_squares(treated: Target) -> Target:
     return replace(treated, estimand="ato", ridge=RIDGES[0])
 
 
-def blank_in_own_period(record: Record, noise: float, rng: np.random.Generator) -> Floats:
-    """(outcomes, arms): the part of two cross-sections that has an outcome in neither, if that stands out."""
+def blank_in_own_period(record: Record, schema: Schema, noise: float, rng: np.random.Generator) -> Floats:
+    """(outcomes, arms): the part of two cross-sections with an outcome in neither, if it stands out or is expected."""
     (after, before), errors = _parts(record)
     lacking = 1 - after - before
-    clear = (errors.all(axis=1) & (lacking.sum(axis=1) > _CLEAR_SDS * np.linalg.norm(errors, axis=1)))[
-        :, None
-    ]
-    return clear * rng.normal(lacking, noise * errors)
+    some = errors.all(axis=1) & (lacking.sum(axis=1) > _CLEAR_SDS * np.linalg.norm(errors, axis=1))
+    some |= [outcome.missing_at_random for outcome in schema.outcomes]
+    return some[:, None] * rng.normal(lacking, noise * errors)
 
 
 def _parts(record: Record) -> tuple[Floats, Floats]:
