@@ -70,7 +70,10 @@ def measure(table: Table, budget: Budget, shares: Shares) -> Record:
     as_read, (table, both) = table, paired(table, people)
     schema, count = table.schema, len(table.schema.covariates)
     capped = with_cap(
-        replace(people, table=table, promised=shares.pairs + shares.panel), schema, shares.weights
+        replace(people, table=table, promised=shares.pairs + shares.panel),
+        schema,
+        shares.weights,
+        2 if both else 1,
     )
     parted = not schema.treatment.dose or bool(schema.treatment.edges)
     people, arms = measure_arms(capped, schema, shares.arms / (1 if parted else 3), parted=parted)

@@ -23,8 +23,10 @@ def with_allowances(means: Means, points: Points, setting: Setting, size: Size) 
     bias = _UNREACHED_BIAS * (means.unreached + setting.beyond_cap) + _ABSENT_BIAS * absent
     extrapolation = ((loadings * scorer.residual_sds[points.owners])[:, None] * bias).ravel() ** 2
     heavier = max(scorer.weight / scorer.size / setting.checked, 1)
-    confounding = np.repeat(loadings**2 * setting.confounding[points.owners], len(scorer.shares)) * heavier**2
-    errors = {CONFOUNDING: np.diag(confounding) / 2, EXTRAPOLATION: np.diag(extrapolation) / 2}
+    # A fit that follows another has that one's error too.
+    biases = (np.eye(len(points)) + points.couplings) * loadings * np.sqrt(setting.confounding[points.owners])
+    confounding = np.kron(biases @ biases.T, np.eye(len(scorer.shares))) * heavier**2
+    errors = {CONFOUNDING: confounding / 2, EXTRAPOLATION: np.diag(extrapolation) / 2}
     unreached = np.maximum(means.unreached, absent).clip(0, 1)
     return replace(
         means,

@@ -29,7 +29,7 @@ _FOR_CENTRING = 0.1  # of a question's share, for the first look at the residual
 _FOR_CLUSTERS = 0.25  # likewise, for its design effects
 _FOR_CLUSTER_SIZES = 0.07  # of what is left
 # Likewise, beside a dose's slope: for its halves, and for bands that the schema names.
-_FOR_BANDS = (0.15, 0.5)
+_FOR_BANDS = (0.08, 0.5)
 _FOR_DOSE_SIZE = 0.06  # likewise
 
 
@@ -46,6 +46,7 @@ def with_answers(
     budget, treatment, cells = people.budget, schema.treatment, checks.setting.cells
     levels = bool(study.curves or treatment.edges or schema.cluster)
     points = Points.of(checks.scorer, study.importance, study.curves, study.mixing, study.focus, levels)
+    points = replace(points, ratios=study.ratios)
     scored = people.with_columns(lambda rows: points.columns(rows, cells, list(schema.subgroups.values())))
     sizes = None
     if schema.cluster:

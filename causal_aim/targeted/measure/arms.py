@@ -39,11 +39,11 @@ def heaviest(schema: Schema) -> float:
     )
 
 
-def with_cap(people: People, schema: Schema, share: float) -> People:
+def with_cap(people: People, schema: Schema, share: float, fewest_rows: int = 1) -> People:
     """All noise grows with the cap, and bounds may be loose. So it is the least that few people exceed."""
     most = heaviest(schema)
-    least = max(schema.weights.bounds[0], most / 2**_MOST_DOUBLINGS) if schema.weights else 1
-    if least == most:
+    least = max(schema.weights.bounds[0], most / 2**_MOST_DOUBLINGS) if schema.weights else fewest_rows
+    if least >= most:
         return replace(people, cap=most)
     caps = np.geomspace(least, most, 1 + math.ceil(_CAPS_PER_DOUBLING * math.log2(most / least)))
 

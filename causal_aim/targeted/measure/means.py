@@ -95,6 +95,7 @@ def _focused(points: Points) -> Floats:
     arms, units = len(points.scorer.shares), points.units
     mixtures = points.focus * units
     mixtures *= np.abs(points.focus).max(axis=1, keepdims=True) / np.abs(mixtures).max(axis=1, keepdims=True)
+    mixtures -= points.ratios * mixtures @ (points.couplings * units / units[:, None])
     residuals = np.arange(2 * arms + 1) < arms
     return np.kron(mixtures, np.diag(residuals)) + np.kron(np.eye(len(points)), np.diag(~residuals))
 

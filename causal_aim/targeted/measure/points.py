@@ -83,8 +83,9 @@ class Components:
 class Points:
     """It reads rows that hold its `columns`. `mixing` turns the responses into those that are published.
 
-    A person's vector has the `focus` mixtures of the responses' residuals. With `levels`, each arm's own mean matters
-    as much as the contrasts. `shifts` are added to the arms' centres.
+    A person's vector has the `focus` mixtures of the responses' residuals. For `ratios`, each is taken less its
+    slope on the one that it follows. With `levels`, each arm's own mean matters as much as the contrasts. `shifts` are
+    added to the arms' centres.
     """
 
     scorer: Scorer
@@ -93,6 +94,7 @@ class Points:
     focus: Floats
     curves: Mapping[int, Components] = field(default_factory=dict)
     levels: bool = False
+    ratios: bool = False
     shifts: Floats | None = None
 
     @classmethod
@@ -151,6 +153,13 @@ class Points:
     def units(self) -> Floats:
         """What each residual is divided by, in a person's vector."""
         return self.all("residual_sd") / self.all("importance")
+
+    @property
+    def couplings(self) -> Floats:
+        """Each one's slope on the point that it follows, in their own units."""
+        models, sds = self.scorer.models, self.scorer.sds
+        slopes = models.couplings[np.ix_(models.responses, models.responses)] * sds[:, None] / sds
+        return self.all("loading")[:, None] * slopes[np.ix_(self.owners, self.owners)]
 
     def in_population(self, estimand: str) -> "Points":
         return replace(self, scorer=replace(self.scorer, estimand=estimand))

@@ -64,6 +64,13 @@ class Shares:
 EMPHASES = {
     "effect": Shares(),
     "tables": Shares(
-        arms=0.055, histograms=0.24, correlations=0.06, pairs=0.31, balance=0.05, means=0.015, together=0.04, panel=0.08
+        arms=0.055,
+        histograms=0.24,
+        correlations=0.06,
+        pairs=0.31,
+        balance=0.05,
+        means=0.015,
+        together=0.04,
+        panel=0.08,
     ),
 }

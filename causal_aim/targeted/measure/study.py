@@ -45,6 +45,7 @@ class Study:
     """The `columns` and their `marginals` are the schema's responses, which are the `mixing` of the question's.
 
     The answers that matter most are the `focus` mixtures of the question's responses, each with its `importance`.
+    Or they are `ratios` of each response's effect to that on the one that it follows.
     """
 
     question: ArmMeans
@@ -54,6 +55,7 @@ class Study:
     focus: Floats
     importance: Floats
     curves: Mapping[int, Curve]
+    ratios: bool = False
 
     def with_response(self, j: int, response: Mean) -> "Study":
         outcomes = [response if k == j else own for k, own in enumerate(self.question.outcomes)]

@@ -1,4 +1,7 @@
-"""An instrument: what was received is the last response, and the LATE is a ratio of the offer's two effects."""
+"""An instrument: what was received is the last response, and the LATE is a ratio of the offer's two effects.
+
+The ratio errs as the outcome less the LATE times what was received does. So that is what is fitted and measured.
+"""
 
 from dataclasses import replace
 
@@ -14,5 +17,7 @@ def posed(study: Study, scales: Scales) -> Study:
     if not scales.schema.treatment.received:
         return study
     last = len(study.importance) - 1
+    for j in range(last):
+        study = study.with_response(j, replace(study.question.outcomes[j], follows=1 + last))
     study = study.with_response(last, replace(study.question.outcomes[last], emphasis=_EMPHASIS))
-    return replace(study.among_everyone(), importance=np.r_[study.importance[:-1], _IMPORTANCE])
+    return replace(study.among_everyone(), importance=np.r_[study.importance[:-1], _IMPORTANCE], ratios=True)
