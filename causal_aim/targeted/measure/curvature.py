@@ -49,11 +49,11 @@ def measure_curvature(people: People, fit: Fit, share: float) -> Curvature:
     logits, outcomes = _sums(people, models, curves, radius, clip)
     unit = radius / math.sqrt(variances.mean())
 
-    def measured(name: str, length: float) -> Noisy:
+    def measured(name: str, length: float, share: float) -> Noisy:
         # A row adds a vector of length 1 at most to a sum, so it moves the sum's length by no more.
         return people.measure_sums(name, np.array([length]), sensitivity=2, share=share) * unit
 
-    seen = measured("curvature", float(np.linalg.norm(outcomes))) * (clip / _CLIPPED_SLOPE)
+    seen = measured("curvature", float(np.linalg.norm(outcomes)), share) * (clip / _CLIPPED_SLOPE)
     # Sampling gives the length a floor, and so does the error in the lines.
     by_chance = (unit * clip / _CLIPPED_SLOPE) ** 2 / 2 / people.size
     floor = math.sqrt(by_chance + fit.errors_by_covariate[list(features.lines)].sum())
@@ -63,10 +63,8 @@ def measure_curvature(people: People, fit: Fit, share: float) -> Curvature:
         return Curvature(size=size, confounding=size * selection)
     # Half the difference of these is about a logit's sums along an outcome's, and a row moves it by 1 at most.
     plus, minus = (np.linalg.norm(logits[:, None] + sign * outcomes, axis=-1) for sign in (1, -1))
-    along = measured("curvature: agreement", np.abs(plus - minus).max() / 2) * (
-        models.peaks.max() / _LOGIT_SLOPE
-    )
-    mean, variance = along.given_prior(0, max(selection, _USUAL_CONFOUNDING * size))
+    along = measured("curvature: agreement", np.abs(plus - minus).max() / 2, share / 2)
+    mean, variance = (along * (models.peaks.max() / _LOGIT_SLOPE)).given_prior(0, max(selection, _USUAL_CONFOUNDING * size))
     return Curvature(
         curves=curves.blocks, size=size, confounding=size * math.sqrt(mean[0] ** 2 + variance[0])
     )

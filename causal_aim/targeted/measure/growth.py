@@ -25,7 +25,7 @@ _PAIR_RADIUS = 2.2  # at which a pair of standardised numbers is clipped
 # Of a new group in a linear regression and in a logit, per unit of its strength.
 _EXPECTED_SLOPES = (3.0, 1.5)
 _BIAS_WEIGHT = 1.2  # on the confounding that a group may remove, against the bias that its noise adds
-_EXPLAINED = 0.7  # new curves account for a finding that confounds less than this part of theirs
+_EXPLAINED = 1.3  # new curves account for a finding that confounds less than so many times as much as they do
 _NEGLIGIBLE_BIAS = 0.1  # in standard errors: nothing is added to remove less
 _LEFT_BY_GROUP = 0.8  # the part of a pick's strength that each group leaves for the next
 

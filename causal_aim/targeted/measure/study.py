@@ -18,7 +18,7 @@ from causal_aim.targeted.questions.arm_means import ArmMeans, Blanks
 from causal_aim.targeted.questions.regressions import Choice, Mean
 from causal_aim.targeted.record import Marginal
 
-_STRETCH = 2.0  # the noise of a curve's point or of a slope, over that of a plain contrast
+_STRETCH = 3.0  # the noise of a curve's point or of a slope, over that of a plain contrast
 _OTHER_IMPORTANCE = 0.25  # beside an outcome's, of a response whose arms' means only the copies use
 
 Key = int | tuple[str, int]
