@@ -1,4 +1,4 @@
-"""Ask other libraries for the answers to the designs' real studies, and store them as those studies' truths."""
+"""Ask other libraries for the answers to the designs' real studies, given a release's features, and store them."""
 
 import argparse
 import sys
@@ -12,9 +12,10 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from causal_aim.harness.datasets.files import public_schema
-from causal_aim.harness.designs.features import terms
 from causal_aim.harness.designs.real import ANSWERS, STUDIES, table
-from experiments.kit.libraries import library_for
+from causal_aim.tables.reading.reader import read_table
+from causal_aim.tables.reading.source import ReadOptions
+from experiments.kit.libraries import library_for, released_features
 
 KEY = ["study", "effect"]
 
@@ -22,7 +23,8 @@ KEY = ["study", "effect"]
 def answers(study: str) -> Iterator[dict[str, object]]:
     frame, schema, questions = table(study), public_schema(study), STUDIES[study][1]
     name, library = library_for(schema)
-    for effect, (value, error) in library(frame, schema, questions, terms(frame, schema)).items():
+    features = released_features(read_table(frame, schema, ReadOptions())[0])
+    for effect, (value, error) in library(frame, schema, questions, features).items():
         yield {"study": study, "effect": effect, "library": name, "value": value, "std_error": error}
 
 

@@ -8,12 +8,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import orth
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.preprocessing import StandardScaler
 
 from causal_aim.arrays import Bools, Floats
 from causal_aim.harness.designs.features import arms, values
 from causal_aim.harness.designs.questions import Answers, Questions
+from causal_aim.privacy.budget import Budget
+from causal_aim.privacy.noise import SeededNoise
 from causal_aim.schema.schema import Schema
+from causal_aim.tables.table import Table, rows_of
+from causal_aim.targeted.measure.designs import study_of
+from causal_aim.targeted.measure.nuisance import fit_nuisance
+from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.scales import measure_scales
+from causal_aim.targeted.measure.shares import Shares
 
 Library = Callable[[pd.DataFrame, Schema, Questions, Floats], Answers]
 
@@ -31,6 +41,18 @@ def library_for(schema: Schema) -> tuple[str, Library]:
     if schema.treatment.dose:
         return "DoubleML's PLR", dose
     return "statsmodels and svy" if schema.weights else "statsmodels", doubly_robust
+
+
+def released_features(table: Table) -> Floats:
+    """(rows, features), standardised: those that one seeded release at ε = 1,000 comes to, but for the constant."""
+    budget = Budget(1000, table.n**-2.0, noise=SeededNoise(np.random.default_rng(0)))
+    people = People.of(table, budget)
+    shares = Shares().for_study(people.precision, table.schema)
+    scales = measure_scales(table, people, shares)
+    features = fit_nuisance(scales, study_of(scales).question.regressions, shares).fit.models.features
+    rows = rows_of(table).x
+    x = features.fill(rows, np.empty((len(features.variances), rows.shape[1])))
+    return StandardScaler().fit_transform(x[np.ptp(x, axis=1) > 0].T)
 
 
 def _logistic() -> LogisticRegression:
@@ -138,8 +160,10 @@ def doubly_robust(frame: pd.DataFrame, schema: Schema, questions: Questions, x: 
 
     def predicted(target: Floats, among: Bools, binary: bool) -> Floats:
         family = sm.families.Binomial() if binary else sm.families.Gaussian()
-        model = sm.GLM(target[among], design[among], family, var_weights=weight[among] / weight.mean())
-        return model.fit().predict(design)
+        # Some columns may determine others in these rows, which rounding can hide from statsmodels.
+        basis = design @ orth(design[among].T, rcond=1e-8)
+        model = sm.GLM(target[among], basis[among], family, var_weights=weight[among] / weight.mean())
+        return model.fit().predict(basis)
 
     def score(target: Floats, binary: bool, k: int) -> Floats:
         inside = 1.0 * (arm == k)

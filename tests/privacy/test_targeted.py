@@ -16,6 +16,7 @@ from causal_aim.harness.replay import DivergenceError, movements
 from causal_aim.privacy.budget import Budget
 from causal_aim.tables.table import MemoryTable, rows_of
 from causal_aim.targeted import measure
+from causal_aim.targeted.measure import scales
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.posterior import columns
 from tests.multisets import persons
@@ -301,8 +302,8 @@ def test_a_query_that_is_sized_by_the_number_of_strata_is_caught(monkeypatch):
     ids=["rows", "people", "a dose that is halved", "periods that are paired"],
 )
 def test_the_fitting_sample_keeps_the_promise(study, monkeypatch):
-    monkeypatch.setattr(measure, "_FITTING_ROWS", 0.75 * study.n)
-    monkeypatch.setattr(measure, "_FITTING_PRECISION", 0)
+    monkeypatch.setattr(scales, "_FITTING_ROWS", 0.75 * study.n)
+    monkeypatch.setattr(scales, "_FITTING_PRECISION", 0)
     first = study.run(study.table(), seeded())
     sizes = {
         kind_of(c): call.scale / c.scale

@@ -32,8 +32,11 @@ def _positions(column: pd.Series, labels: tuple[object, ...]) -> Integers:
     return np.array([places[label] for label in column], np.int64)
 
 
-def terms(frame: pd.DataFrame, schema: Schema) -> Floats:
-    """(rows, terms), standardised: each label but the commonest, and each number's line, natural spline and blanks."""
+def bounded_terms(frame: pd.DataFrame, schema: Schema) -> Floats:
+    """(rows, terms), standardised: each label but the commonest, and each number's line, natural spline and blanks.
+
+    They are clipped, so that no row's fit is carried far beyond the others'.
+    """
     columns = []
     for covariate in schema.covariates:
         own = frame[covariate.name]
@@ -46,12 +49,7 @@ def terms(frame: pd.DataFrame, schema: Schema) -> Floats:
             marks = own.isna().to_numpy()[None]
         columns += [mark for mark in marks if mark.sum() >= _LEAST_ROWS]
     x = np.array(columns, np.float64).T
-    return (x - x.mean(axis=0)) / x.std(axis=0)
-
-
-def bounded_terms(frame: pd.DataFrame, schema: Schema) -> Floats:
-    """So that no row's fit is carried far beyond the others'."""
-    return terms(frame, schema).clip(-_FURTHEST, _FURTHEST)
+    return ((x - x.mean(axis=0)) / x.std(axis=0)).clip(-_FURTHEST, _FURTHEST)
 
 
 def _bends(line: Floats) -> list[Floats]:

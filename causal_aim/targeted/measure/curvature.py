@@ -64,7 +64,8 @@ def measure_curvature(people: People, fit: Fit, share: float) -> Curvature:
     # Half the difference of these is about a logit's sums along an outcome's, and a row moves it by 1 at most.
     plus, minus = (np.linalg.norm(logits[:, None] + sign * outcomes, axis=-1) for sign in (1, -1))
     along = measured("curvature: agreement", np.abs(plus - minus).max() / 2, share / 2)
-    mean, variance = (along * (models.peaks.max() / _LOGIT_SLOPE)).given_prior(0, max(selection, _USUAL_CONFOUNDING * size))
+    along *= models.peaks.max() / _LOGIT_SLOPE
+    mean, variance = along.given_prior(0, max(selection, _USUAL_CONFOUNDING * size))
     return Curvature(
         curves=curves.blocks, size=size, confounding=size * math.sqrt(mean[0] ** 2 + variance[0])
     )

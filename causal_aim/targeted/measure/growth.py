@@ -31,11 +31,14 @@ _LEFT_BY_GROUP = 0.8  # the part of a pick's strength that each group leaves for
 
 
 class Growth:
-    """It remembers the earlier rounds: the most confounding `removed`, and the `curvature` that is left."""
+    """It remembers the earlier rounds: the most confounding `removed`, and the `curvature` that is left.
 
-    def __init__(self, people: People, curvature: Curvature) -> None:
+    The searches need only this `part` of their shares. The cheaper a pick is, the sooner it is tried.
+    """
+
+    def __init__(self, people: People, curvature: Curvature, part: float) -> None:
         self._people, self._negligible = people, _NEGLIGIBLE_BIAS / math.sqrt(people.size / people.sampled)
-        self.curvature, self.removed = curvature, 0.0
+        self.curvature, self.removed, self._explained = curvature, 0.0, _EXPLAINED * part
         self._added: set[object] = set()
 
     def blocks(
@@ -58,7 +61,7 @@ class Growth:
         curvature, explained = self.curvature, self._negligible
         if added(_with_expected(curvature.curves, curvature.size, curvature.size / 2), curvature.confounding):
             self._added |= {("curves", block.columns) for block in blocks}
-            self.curvature, explained = Curvature(), _EXPLAINED * curvature.confounding
+            self.curvature, explained = Curvature(), self._explained * curvature.confounding
         if not finding.clear or search.confounding(finding.strength, finding.agreement) < explained:
             return blocks
         least, peak = math.sqrt(self._negligible / search.confounding(1, 1)), fit.models.peaks.max()

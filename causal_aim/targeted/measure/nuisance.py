@@ -1,21 +1,26 @@
 """Fit the regressions, look for what they miss, add it, and fit again. The last look is a closing check."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
+from causal_aim.targeted.measure.absorb import choose_cells
 from causal_aim.targeted.measure.cells import Cells
 from causal_aim.targeted.measure.curvature import measure_curvature
+from causal_aim.targeted.measure.features import Features
 from causal_aim.targeted.measure.fit import Descent, Fit
 from causal_aim.targeted.measure.growth import Growth
 from causal_aim.targeted.measure.models import Models
+from causal_aim.targeted.measure.partitions import Grid
 from causal_aim.targeted.measure.people import People
+from causal_aim.targeted.measure.scales import Scaled
 from causal_aim.targeted.measure.search import Finding, Search
 from causal_aim.targeted.measure.shares import Shares
 from causal_aim.targeted.measure.signal import fit_share, headroom, signal
+from causal_aim.targeted.questions.regressions import Regression
 
 _AMPLE_HEADROOM = 2.5  # past it, the searches need less than their shares
 _SIGNAL_FOR_GRAM = 90  # with less, the Gram matrix is mostly noise, and gets less of the budget
@@ -45,10 +50,13 @@ class Nuisance:
     left: float
 
 
-def fit_nuisance(
-    sample: People, many: People, models: Models, *, cells: Cells | None, strata: Cells | None, shares: Shares
-) -> Nuisance:
-    """The features are found in the `sample`. If there are `many` more people, a few last steps are taken on those."""
+def fit_nuisance(scales: Scaled, regressions: Sequence[Regression], shares: Shares) -> Nuisance:
+    """The features are found in the sample. If there are many more people, a few last steps are taken on those."""
+    sample, many = scales.sample, scales.many
+    features = Features.of(Grid.of(scales.covariates, scales.people.size), sample.precision)
+    models = Models.unfitted(regressions, features)
+    cells = choose_cells(sample, scales.people, models, scales.strata, shares.search * 2 / 3)
+    strata = None if cells is scales.strata else scales.strata
     part, numbers = sample.table.n / many.table.n, count(1)
 
     def share(models: Models, kept: float) -> float:
@@ -103,7 +111,7 @@ def _searched(
     # Half of the first fit is held back, for the features that the first look may add.
     first = descent(models, for_search + for_curves, None)
     fit = linear = first.fit(1 / 2 if refits else 1)
-    growth, before = Growth(people, measure_curvature(people, fit, for_curves)), 0.0
+    growth, before = Growth(people, measure_curvature(people, fit, for_curves), part), 0.0
     for round_ in count(1):
         search = Search(people, fit.models, cells, strata, fit.errors_by_covariate)
         finding = search.strongest(f"search {round_}", for_search, before)
@@ -130,9 +138,11 @@ def _searched(
 def _left(search: Search, last: Finding, growth: Growth, covariates: int) -> float:
     """Where one partition confounds, others may nearly as much. And noise may hide some of what was to be removed."""
     strongest, seen = search.confounding(last.strength, last.agreement), max(last.strength - last.sd, 0)
-    rival = (
-        _AFTER_FINDING * strongest if growth.removed else search.confounding(seen, min(seen, last.agreement))
-    )
+    rival = search.confounding(seen, min(seen, last.agreement))
+    if growth.removed:
+        # The sampling variance has what agrees by chance, which is taken off as far as it shows through the noise.
+        agreement = max(last.agreement - max(search.by_chance - last.sd, 0), 0)
+        rival = _AFTER_FINDING * search.confounding(last.strength, agreement)
     return math.hypot(
         strongest,
         math.sqrt(min(covariates, _MOST_RIVALS)) * rival,

@@ -15,7 +15,7 @@ from causal_aim.arrays import Floats, Integers
 from causal_aim.data.rows import Rows
 from causal_aim.privacy.budget import Budget
 from causal_aim.schema import limits
-from causal_aim.tables.table import UNIT, Summable, Totals, prepared
+from causal_aim.tables.table import UNIT, Summable, Table, Totals, prepared
 from causal_aim.targeted.questions.regressions import added
 
 FEATURE_STEP, STEP = 2.0**-8, 2.0**-26
@@ -104,6 +104,11 @@ class People:
     promised: float = 0.0
     max_rows: int = 1
     width: int = 1
+
+    @classmethod
+    def of(cls, table: Table, budget: Budget) -> "People":
+        person = table.schema.person
+        return cls(table=table, budget=budget, max_rows=person.max_rows if person else 1)
 
     @property
     def rows(self) -> int:

@@ -99,6 +99,11 @@ class Search:
             agreement = min(max(seen.values[0] + floor / 2, 0) + seen.sd, strength)
         return Finding(strength=strength, agreement=agreement, sd=sd, clear=clear)
 
+    @property
+    def by_chance(self) -> float:
+        """About the agreement of one partition that confounds nothing."""
+        return _CHANCE_AGREEMENT / math.sqrt(self._people.size)
+
     def _measure(self, name: str, statistic: float, share: float) -> Noisy:
         return self._people.measure_sums(
             name, np.array([statistic]), sensitivity=self._sensitivity, share=share

@@ -30,7 +30,8 @@ from causal_aim.targeted.tabulation import bases_of
 _FITTING_ROWS, _FITTING_CELLS = (3_000, 20_000), 2_000_000
 _FITTED_PART = 1 / 4  # of a copy's rows: so many are enough to fit it on
 _FITTED_SIZE = 6  # the most rows that a person has among those
-_LEAST_SHARE = 1 / 4  # of an arm, so that an analysis has every one
+# So that an analysis has every arm: the least part of its share that a copy has, and the fewest rows that it expects.
+_LEAST_SHARE, _FEWEST_ROWS = 1 / 4, 8
 
 
 class Synthesiser:
@@ -66,6 +67,7 @@ class Synthesiser:
         varying = [posterior.heterogeneity(j) for j in outcomes]
         confounding = Confounding(record, *laws)
         fitting_rows = int(np.clip(rows * _FITTED_PART, _FITTING_ROWS[0], self._most_rows))
+        least = np.maximum(_LEAST_SHARE * posterior.shares, np.minimum(_FEWEST_ROWS / rows, posterior.shares))
         coarse = bases_of(
             schema, record.marginals, None, record.outcomes, record.panel.cells if record.panel else ()
         )
@@ -80,7 +82,7 @@ class Synthesiser:
             covariates = self._covariates(people, fitting_rows * (2 if people.sizes else 1), noise, rng)
             shares = varied_masses(record.shares.values, noise * record.shares.errors, rng)
             blanks = Blanks.drawn(record, schema, noise, rng)
-            shares = shares.clip(_LEAST_SHARE * posterior.shares) / (1 - blanks.unanswered)
+            shares = shares.clip(least) / (1 - blanks.unanswered)
             arms = Arms(covariates, people, posterior, shares / shares.sum(), balance, rng)
             drawn = OutcomeDraws(
                 groups=[self._outcome_groups(j, noise, rng) for j in outcomes],

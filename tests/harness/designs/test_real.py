@@ -6,9 +6,8 @@ import pytest
 import causal_aim as ca
 from causal_aim.harness.catalogue import draw
 from causal_aim.harness.designs import non_private
-from causal_aim.harness.designs.features import terms
 from causal_aim.harness.designs.real import ANSWERS, STUDIES
-from experiments.kit.libraries import library_for, survival_point
+from experiments.kit.libraries import library_for, released_features, survival_point
 
 
 @pytest.mark.parametrize("study", ["colon", "thornton_late", "nhefs_dose", "thornton_villages"])
@@ -33,15 +32,15 @@ def test_the_stored_answers_are_the_libraries(study):
     data = draw(study)
     _, library = library_for(data.schema)
     for name, answer in library(
-        data.frame, data.schema, data.questions, terms(data.frame, data.schema)
+        data.frame, data.schema, data.questions, released_features(data.table)
     ).items():
         assert answer == pytest.approx((data.truth[name], data.std_errors[name]), rel=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_stored_survival_answers_are_those_of_lifelines():
-    data = draw("colon")
-    found = survival_point(data.frame, data.schema, data.questions, terms(data.frame, data.schema))
+    data = draw("nwtco")
+    found = survival_point(data.frame, data.schema, data.questions, released_features(data.table))
     assert found == pytest.approx(list(data.truth.values()), rel=1e-3)
 
 

@@ -12,7 +12,7 @@ import pytest
 import causal_aim as ca
 from causal_aim.inference.questions import estimands_of
 from causal_aim.schema import limits
-from causal_aim.targeted import measure
+from causal_aim.targeted.measure import scales
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -355,8 +355,8 @@ def test_so_does_a_design_whose_rows_cannot_answer_it(name, covariates, n, epsil
 )
 def test_a_design_gives_one_release_from_a_frame_a_file_and_dask(name, sampled, tmp_path, monkeypatch):
     if sampled:
-        monkeypatch.setattr(measure, "_FITTING_ROWS", 30)
-        monkeypatch.setattr(measure, "_FITTING_PRECISION", 0)
+        monkeypatch.setattr(scales, "_FITTING_ROWS", 30)
+        monkeypatch.setattr(scales, "_FITTING_PRECISION", 0)
     frame, schema = holders(*PLAIN[name])
     frame.to_parquet(tmp_path / "table.parquet")
     first, *others = (

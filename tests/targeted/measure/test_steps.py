@@ -8,8 +8,7 @@ import pytest
 from scipy.special import expit
 
 import causal_aim as ca
-from causal_aim.targeted import measure
-from causal_aim.targeted.measure import checks, overlap
+from causal_aim.targeted.measure import checks, overlap, scales
 from causal_aim.targeted.measure.calibration import calibrated
 from causal_aim.targeted.stored import from_design
 
@@ -234,8 +233,8 @@ def test_an_outcome_model_that_fell_short_is_calibrated(rng, monkeypatch):
 
 
 def test_a_fit_that_was_searched_on_a_sample_ends_on_more_rows(rng, monkeypatch):
-    monkeypatch.setattr(measure, "_FITTING_ROWS", N // 2)
-    monkeypatch.setattr(measure, "_FITTING_PRECISION", 0)
+    monkeypatch.setattr(scales, "_FITTING_ROWS", N // 2)
+    monkeypatch.setattr(scales, "_FITTING_PRECISION", 0)
     x, slopes = rng.standard_normal((4, 2 * N)), np.array([0.8, -0.5, 0.3, 0])
     release, record = released(dict(zip("abcd", x, strict=True)) | confounded(slopes @ x, rng), 4)
     first, *_, last = (m for m in release.measurements if "gradient" in m.name)

@@ -13,7 +13,7 @@ from causal_aim.inference.copies import lawful_rows
 from causal_aim.inference.effect import Question
 from causal_aim.schema.columns import Categorical, Numeric
 from causal_aim.targeted.posterior.columns import lines_of
-from causal_aim.targeted.record import NOISE, Marginal
+from causal_aim.targeted.record import NOISE, Estimates, Marginal
 from tests.records import edited, release_of, study
 
 
@@ -234,3 +234,9 @@ def test_without_links_any_number_of_covariates_and_labels_will_do(covariates):
     (copy,) = copies(release, 1, 5000)
     assert copy.x.shape == (covariates, 5000)
     assert copy.y[copy.t].mean() - copy.y[~copy.t].mean() == pytest.approx(release.estimate().value, abs=0.15)
+
+
+def test_every_copy_has_rows_in_an_arm_that_the_noise_hides():
+    shares = Estimates(values=np.array([0.985, 0.015]), errors=np.full(2, 0.015))
+    release = edited(release_of(study(800)), shares=shares)
+    assert min(copy.t.sum() for copy in copies(release, 40)) >= 3
