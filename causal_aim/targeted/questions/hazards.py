@@ -13,7 +13,7 @@ from causal_aim.targeted.questions.regressions import Choice, Mean
 
 _LARGEST_LOG_RATIO = 4.0  # of a row's hazard to the pooled one
 _MOST_EXPECTED = 4.0  # events: a row that outlasts more adds no more to a regression's residual
-_STEEPEST = 1.7  # times the pooled slope of a residual, so that the fit's steps cannot overshoot
+_STEEPEST = 4.0  # times the pooled slope of a residual, so that the frailest rows do not rule the fit
 _LEAST_SHARE = 1e-3  # of the rows: fewer events, or censored times, are scaled as if they were so many
 
 

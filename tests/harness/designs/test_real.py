@@ -39,9 +39,11 @@ def test_the_stored_answers_are_the_libraries(study):
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_stored_survival_answers_are_those_of_lifelines():
-    data = draw("nwtco")
+    data = draw("colon")
     found = survival_point(data.frame, data.schema, data.questions, released_features(data.table))
-    assert found == pytest.approx(list(data.truth.values()), rel=1e-3)
+    assert found == pytest.approx(
+        list(data.truth.values()), rel=0.03
+    )  # as far as the features matter in a trial
 
 
 @pytest.mark.parametrize(

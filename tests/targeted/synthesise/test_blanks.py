@@ -89,7 +89,8 @@ def test_a_pooled_share_of_blanks_holds_where_the_schema_expects_some_and_the_no
 ):
     real, spec = small_designs.frame("plain", 800), small_designs.spec()
     real[column] = real[column].mask(np.arange(800) % 25 == 0)
-    (spec["outcome"] if column == "y" else spec["covariates"]["x"]).update(declared)
+    entries, key = (spec, "outcome") if column == "y" else (spec["covariates"], "x")
+    entries[key] = entries[key] | declared
     intervals = []
     for seed in range(5):
         release = ca.release(real, ca.Schema.from_dict(spec), 1, seed=seed)
