@@ -41,9 +41,8 @@ def test_the_stored_answers_are_the_libraries(study):
 def test_the_stored_survival_answers_are_those_of_lifelines():
     data = draw("colon")
     found = survival_point(data.frame, data.schema, data.questions, released_features(data.table))
-    assert found == pytest.approx(
-        list(data.truth.values()), rel=0.03
-    )  # as far as the features matter in a trial
+    gaps = (pd.Series(found, data.truth) - pd.Series(data.truth)) / pd.Series(data.std_errors)
+    assert gaps.abs().max() < 0.2  # as far as another release's features can matter in a trial
 
 
 @pytest.mark.parametrize(
