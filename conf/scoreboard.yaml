@@ -152,7 +152,7 @@
   rows: real
   targets: &effect {two_way: 1.2, worst_two_way: 1.6, worst_pair: 1.4, held: 0.93, least_held: 0.85, logistic_held: null}
 - case: copies, 800 real rows
-  grid: *default
+  grid: {<<: *default, n_rep: 6}
   rows: real
   n: 800
   targets: *effect
@@ -161,7 +161,7 @@
   rows: real
   targets: &faithful {two_way: 0.95, worst_two_way: 1.15, worst_pair: 1.1, held: 0.93, least_held: 0.85, logistic_held: null}
 - case: copies for tables, 800 real rows
-  grid: *tables
+  grid: {<<: *tables, n_rep: 6}
   rows: real
   n: 800
   targets: *faithful

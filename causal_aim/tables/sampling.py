@@ -182,7 +182,8 @@ class Sampler:
 
     def _quota(self, copies: NDArray[np.integer], hashes: Hashes) -> Integers:
         """⌊c · fraction + u⌋ in 32-bit fixed point, so that rounding cannot make a step of 2."""
-        u = (hashes >> np.uint64(32)).astype(np.int64)
+        # Mixed with n, so that a sample of a sample is fair too.
+        u = (hashes * np.uint64(2 * self.n + 1) >> np.uint64(32)).astype(np.int64)
         return (copies.astype(np.int64) * int(min(self.fraction, 1) * 2**32) + u) >> 32
 
     @property

@@ -39,11 +39,15 @@ def in_memory(frame):
     return MemoryTable(SCHEMA, len(frame), rows)
 
 
+def levels(hashes, n):
+    return hashes * np.uint64(2 * n + 1) / 2**64
+
+
 def plain_sample(frame, fraction):
     """The module's formula, with every distinct row counted."""
     table, sample = in_memory(frame), Counter()
     keys = np.nan_to_num(frame.to_numpy(), nan=-1).tolist()
-    uniform = dict(zip(map(tuple, keys), sampling.fingerprints(table.rows) / 2**64, strict=True))
+    uniform = dict(zip(map(tuple, keys), levels(sampling.fingerprints(table.rows), table.n), strict=True))
     for row, copies in multiset(table).items():
         sample[row] = int(copies * fraction + uniform[row])
     return +sample
@@ -98,6 +102,11 @@ def test_a_sample_has_its_share_of_each_kind_of_person(outcomes):
     assert (np.abs(part - 0.2 * whole) < 4 * np.sqrt(0.16 * whole)).all()
 
 
+def test_a_sample_of_a_sample_has_its_share_of_the_people():
+    table = in_memory(people(8000, 10**9)).thinned(0.5).thinned(0.25)
+    assert table.n == 1000 and len(table.rows) == pytest.approx(1000, abs=100)
+
+
 def test_a_blank_or_a_zero_is_one_value_whatever_its_bits():
     x = np.array([[np.nan, -np.nan, 0.0, -0.0]])
     hashes = sampling.fingerprints(Rows(x, np.ones(4, dtype=bool), np.ones(4)))
@@ -124,9 +133,9 @@ def test_a_panels_sample_is_of_whole_people_by_the_formula(monkeypatch, form, ou
     frame = panel(600, outcomes)
     table = checked_table(frame, PANEL)
     rows, expected = rows_of(table), Counter()
-    for person, hashed in zip(rows.blocks(1), sampling.person_hashes(rows), strict=True):
+    for person, level in zip(rows.blocks(1), levels(sampling.person_hashes(rows), table.n), strict=True):
         (kind,) = persons(MemoryTable(PANEL, 1, person))
-        expected[kind] = hashed / 2**64
+        expected[kind] = level
     expected = +Counter({kind: int(copies * 0.3 + expected[kind]) for kind, copies in persons(table).items()})
     monkeypatch.setattr(sampling, "_SETTLED_ROWS", 10)
     monkeypatch.setattr(sampling, "_MOST_SLOTS", 64 if form == "crowded slots" else 2**20)

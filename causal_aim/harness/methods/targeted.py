@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
+
 from causal_aim.errors import require_choice, require_count, require_number
 from causal_aim.harness.designs.questions import DesignDraw
 from causal_aim.harness.methods.paper import check_estimands, marginal_tvd, public_design, question
@@ -14,7 +16,10 @@ from causal_aim.schema import declarations
 from causal_aim.targeted.analyse import TargetedAnalysis
 from causal_aim.targeted.measure import release_with
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
-from causal_aim.targeted.synthesise import Synthesiser
+from causal_aim.targeted.posterior.marginals import Marginals
+from causal_aim.targeted.record import Record
+
+_LEVELS = (np.arange(10_000) + 0.5) / 10_000  # the quantiles that stand for a marginal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,16 +64,18 @@ class Targeted:
         else:
             analysis = TargetedAnalysis(release)
             effects = {name: analysis.estimate(question(name, draw), trial.rng) for name in self.estimands}
-            tvd = self._tvd(analysis.synthesiser, trial)
+            tvd = self._tvd(analysis.record, trial)
         # Its value is not to be used, so an unknown effect is scored as a guess of 0.
         effects = {name: e if e.known else replace(e, value=0.0) for name, e in effects.items()}
         return Result(effects=effects, tvd=tvd, extras={"adjusted": effects["ate"].diagnostics[ADJUSTED]})
 
-    def _tvd(self, synthesiser: Synthesiser, trial: Trial) -> float | None:
-        """A weighted study's marginals are the population's, so its rows are no yardstick for them."""
+    def _tvd(self, record: Record, trial: Trial) -> float | None:
+        """Of the marginals that copies are fitted to. A weighted study's rows are no yardstick for those."""
         draw = trial.draw
         if draw.schema.weights or not draw.schema.covariates:
             return None
         binning, _ = public_design(draw, self.tvd_bins)
-        x, _ = synthesiser.population
-        return marginal_tvd(binning, draw.rows.x, binning.shares(x[:, : len(draw.rows)]))
+        covariates = draw.schema.covariates
+        drawn = Marginals.drawn(covariates, record.marginals[: len(covariates)], trial.rng, noise=0)
+        codes = np.array([np.searchsorted(np.cumsum(own / own.sum()), _LEVELS) for own in drawn.masses])
+        return marginal_tvd(binning, draw.rows.x, binning.shares(drawn.binning.decode(codes, trial.rng)))

@@ -18,6 +18,9 @@ from causal_aim.targeted.tabulation import Basis
 _MOST_CELLS = 5_000  # of the model
 _SURPRISING_SDS = 2.5  # a margin that is further from its marginal overrules it
 _SUREST = 1 / 4  # of a table's error: a share that seemed surer would slow the descent
+_FAINT_NOISE = (
+    1e-3  # of the rows, in a cell: what mbi could then add is not worth the seconds that JAX takes to load
+)
 _LEAST_KEPT = 1e-3  # of a cell's mass
 
 
@@ -45,8 +48,9 @@ def fitted_reference(bases: Sequence[Basis], pairs: Sequence[Pair]) -> Reference
     targets = pgm.Targets.combine([*singles, *tables], 1)
     tree = JunctionTree(Elimination.greedy(sizes, targets.cliques), targets.cliques)
     independent = np.log(np.concatenate([own.values for own in singles]) + 1e-9)
-    # An Intel Mac has no mbi, and gets the descent that mbi would go on from.
-    potentials = (pgm.fit if has_mbi() else pgm.update)(tree, targets, independent)
+    # An Intel Mac has no mbi, and gets the descent that mbi would go on from. So do tables with hardly any noise.
+    noisy = max(pair.error for pair in pairs) > _FAINT_NOISE
+    potentials = (pgm.fit if noisy and has_mbi() else pgm.update)(tree, targets, independent)
     ends = np.cumsum([len(own.values) for own in (*singles, *tables)])
     fitted = dict(zip(targets.cliques, np.split(tree.marginals(potentials), ends[:-1]), strict=True))
     return Reference(

@@ -65,14 +65,14 @@ def measure_scales(as_read: Table, people: People, shares: Shares) -> Scaled:
     errors = np.array([_SUSPECT_SDS, _SURE_SDS]) * arms.sd * math.sqrt(len(arms.shares))
     likely, most = people.present * (1 + errors)
     unanswered = measure_unanswered(people, as_read, shares.arms, suspected=likely < 1)
-    counted, cut, derived = _sample(table, people), None, derived_columns(schema)
+    (counted, many), cut, derived = _samples(table, people), None, derived_columns(schema)
     columns = measure_columns(
         counted, schema, list(derived.values()), shares.histograms * min((count + 1) / 4, 1)
     )
     if not parted:
         table, cut = halved(table, columns[-1].marginal_of_values())
         people, arms = measure_arms(replace(capped, table=table), schema, shares.arms)
-        counted = _sample(table, people)
+        counted, many = _samples(table, people)
     return Scaled(
         schema=schema,
         people=people,
@@ -81,7 +81,7 @@ def measure_scales(as_read: Table, people: People, shares: Shares) -> Scaled:
         covariates=columns[:count],
         counted=counted,
         sample=evened(counted, shares.weights / 6),
-        many=_sample(table, people, _CLOSING_SAMPLE),
+        many=many,
         strata=Cells(lambda rows: rows.stratum, table.strata, schema.strata.column)
         if schema.strata
         else None,
@@ -92,13 +92,18 @@ def measure_scales(as_read: Table, people: People, shares: Shares) -> Scaled:
     )
 
 
-def _sample(table: Table, people: People, times: float = 1) -> People:
-    """The models' errors reach the means only as a product, which so many rows keep below the sampling error."""
+def _samples(table: Table, people: People) -> tuple[People, People]:
+    """One for the fit, and the larger one that it is drawn from.
+
+    The models' errors reach the means only as a product, which so many rows keep below the sampling error.
+    """
     fraction = max(
         max(_FITTING_ROWS, math.sqrt(_FITTING_ROWS * table.n) / 5) / table.n,
         _FITTING_PRECISION / people.precision,
     )
-    fraction *= times
-    return (
-        people if fraction > _NEARLY_ALL else replace(people, table=table.thinned(fraction), sampled=fraction)
-    )
+    many = people
+    if (larger := _CLOSING_SAMPLE * fraction) <= _NEARLY_ALL:
+        many = replace(people, table=(table := table.thinned(larger)), sampled=larger)
+    if fraction > _NEARLY_ALL:
+        return people, many
+    return replace(people, table=table.thinned(fraction / many.sampled), sampled=fraction), many

@@ -68,9 +68,14 @@ class Covariates:
 
     def _fill(self, j: int, x: Floats, design: Singles, first: Bools, rng: np.random.Generator) -> None:
         column, source = self._columns[j], self._people.source(j, first)
-        (normals,) = scores(score_parts(first, 1, rng), column.own_part)
+        # Only their order counts, and even numbers are far cheaper to draw than normal ones.
+        (order,) = (
+            scores(score_parts(first, 1, rng), column.own_part)
+            if column.own_part
+            else rng.random((1, len(first)))
+        )
         seen = self._people.seen_by(j, design[: column.coefficients.shape[1]], first)
-        cells = column.groups.cells(chances_of(column.coefficients, seen), normals, rng)
+        cells = column.groups.cells(chances_of(column.coefficients, seen), order, rng)
         design[self.layout.places[j]] = column.groups.functions.astype(np.float32).take(cells[source], axis=1)
         x[j] = column.groups.decoded(cells, rng)[source]
 

@@ -9,11 +9,12 @@ from causal_aim.compiled import ordered_kernel
 from causal_aim.targeted.synthesise.entropy import Singles
 
 _STRATUM = 256  # rows with alike chances, which share out the levels between them
+_JITTER = 0.01  # of a cell: it parts alike rows at random, faster than a shuffle would
 _APART = 64.0  # further than any two normal scores
 
 
 def drawn_cells(chances: Singles, scores: Floats, rng: np.random.Generator) -> tuple[Integers, Floats]:
-    """And how far through its cell each row lies. Among alike rows, the higher normal `scores` get the later cells."""
+    """And how far through its cell each row lies. Among alike rows, the higher `scores` get the later cells."""
     levels = _levels(np.arange(len(chances), dtype=np.float32) @ chances, scores, rng)
     cells, within = np.zeros(len(levels), np.int64), levels.astype(np.float32)
     _walk(np.ascontiguousarray(chances), cells, within)
@@ -35,9 +36,9 @@ def _walk(chances: Singles, cells: Integers, left: Singles) -> None:
 def _levels(keys: Singles, scores: Floats, rng: np.random.Generator) -> Floats:
     """A Latin hypercube: even within each stratum of the `keys`, and over all the rows."""
     rows, count = len(keys), max(len(keys) // _STRATUM, 1)
-    order = rng.permutation(rows)
-    coarse = ((keys - keys.min()) * (2**15 / (float(np.ptp(keys)) + 1e-3))).astype(np.uint16)
-    order = order[np.argsort(coarse[order], kind="stable")]
+    keys = keys + _JITTER * rng.random(rows, np.float32)
+    coarse = ((keys - keys.min()) * (2**15 / (float(np.ptp(keys)) + _JITTER))).astype(np.uint16)
+    order = np.argsort(coarse, kind="stable")
     strata, ranks, sizes = _strata(rows, count)
     order = order[np.argsort(strata * _APART + scores[order])]
     levels = np.empty(rows)

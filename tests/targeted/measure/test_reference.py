@@ -59,3 +59,10 @@ def test_mbi_fits_it_and_a_machine_without_mbi_gets_nearly_the_same(monkeypatch)
     monkeypatch.setitem(sys.modules, "mbi", None)
     theirs = analysis_of(ca.release(chain(), SCHEMA, 1, seed=0)).record.pairs[0]
     assert len(calls) == 1 and theirs.shares == pytest.approx(ours.shares, abs=ours.error / 3)
+
+
+def test_tables_with_hardly_any_noise_need_no_mbi(monkeypatch):
+    bridge = pytest.importorskip("causal_aim.synthesis.mbi_bridge")
+    monkeypatch.delattr(bridge, "mirror_descent")
+    pairs = analysis_of(ca.release(chain(), SCHEMA, 200, seed=0)).record.pairs
+    assert pairs and all(pair.shares.min() >= 0 for pair in pairs)
