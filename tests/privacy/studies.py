@@ -176,7 +176,7 @@ STUDIES = {
     "a panel": Study(4, more="period person paired"),
     "both periods in a row": Study(4, more="before"),
     "clusters": Study(4, more="cluster trial bare"),
-    "clusters in a survey's strata": Study(1, more="cluster strata"),
+    "clusters in a survey's strata": Study(3, more="cluster strata"),
     "clusters within cells": Study(10, "strata", "cluster strata"),
     "curves and an instrument in clusters and cells": Study(
         60, "strata", f"time levels amount cluster strata {_ALL}", arms=3

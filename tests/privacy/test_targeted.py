@@ -133,6 +133,8 @@ def climb(study, first, goals, steps, corners=8, seed=0):
     # Two that chance is slow to find: a row out of the weights' reach, and one against a crowd.
     search.attempt(Neighbours((), (row(0.3, 1, 1), row(50, 1, 1))))
     search.attempt(Neighbours(((row(0, 1, 1), 50),), (row(0, 1, 1), row(0, 0, 0))))
+    if study.more == "outcomes":  # two whose outcomes are at right angles
+        search.attempt(Neighbours((), ((0, 0, 0, 1, 2.5, 1), (0, 0, 0, 1, -1.5, 1))))
     if (
         schema.cluster
     ):  # a crowd in each arm of one cluster, which is left for the other arm and another stratum

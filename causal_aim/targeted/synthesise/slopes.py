@@ -24,6 +24,7 @@ from causal_aim.targeted.synthesise.entropy import Covariances, Singles, chances
 from causal_aim.targeted.synthesise.outcomes import Outcome
 
 _ROUNDS = 3  # each makes up for the last one's ridge, and for the bend in an outcome's line
+_MOVES = 10  # each makes up for what the last one's range took
 _TOLERANCE = 5e-4  # of the copula's correlation
 
 Draw = Callable[[Floats, np.random.Generator], Floats]
@@ -122,7 +123,7 @@ def _turned(draw: Draw, scores: Floats, deviations: Floats, slope: float, seed: 
         return values(brentq(lambda angle: lacking(values(angle)), *ends, xtol=_TOLERANCE, disp=False))
     found = nearest = min(map(values, ends), key=lambda own: abs(lacking(own)))
     whole, levels, step = not (nearest % 1).any(), np.random.default_rng(seed + 1).random(len(nearest)), 0.0
-    for _ in range(_ROUNDS):  # each makes up for what the last one's range took
+    for _ in range(_MOVES):
         step += lacking(found)
         moves = np.floor(step * deviations + levels) if whole else step * deviations
         found = (nearest + moves).clip(nearest.min(), nearest.max())

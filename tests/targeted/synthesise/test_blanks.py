@@ -65,7 +65,8 @@ def test_a_pooled_interval_is_as_wide_as_the_usable_rows_allow(blank):
     release = ca.release(real, small_designs.schema(), 1000, seed=0)
     fits = [smf.ols("y ~ t + x", copy.astype(float)).fit() for copy in release.sample(10, seed=0)]
     pooled = ca.pool([fit.params["t"] for fit in fits], [fit.bse["t"] ** 2 for fit in fits])
-    assert pooled.std_error == pytest.approx(smf.ols("y ~ t + x", real).fit().bse["t"], rel=0.2)
+    # The copies add their own sampling error. With that of all the rows, this would be about a half.
+    assert 0.9 < pooled.std_error / smf.ols("y ~ t + x", real).fit().bse["t"] < 1.45
 
 
 @pytest.mark.parametrize("outcomes", [["y"], ["y", "y0"]])

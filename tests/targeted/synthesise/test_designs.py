@@ -12,7 +12,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 import causal_aim as ca
 from tests.small_designs import LEVELS, frame, release, schema
 
-COPIES = 8
+COPIES = 14
 
 
 def assert_agrees(pooled, own, widest=2.0):
@@ -103,7 +103,7 @@ def test_a_panels_people_have_one_arm_and_a_row_in_each_period():
     rows = pd.concat([wide.assign(year=2010, y=wide["y0"]), wide.assign(year=2012)])
     made = ca.release(rows, schema("period", person={"column": "id", "max_rows": 2}), 8, seed=0)
     changes = []
-    for copy in made.sample(2 * COPIES, seed=0):
+    for copy in made.sample(COPIES, seed=0):
         people = copy.groupby("id")
         assert (people["year"].nunique() == 2).all() and (people["t"].nunique() == 1).all()
         changes.append(copy.assign(y=people["y"].diff()).dropna())
@@ -125,9 +125,9 @@ def test_a_slope_is_met_although_a_copys_dose_is_drawn_with_more_spread_than_its
     rows["y"] = (3 * (rows["x"] + rows["dose"] - 10) + rows["y0"] / 4).round()
     outcome = {"column": "y", "bounds": [-60, 60], "integer": integer}
     made = ca.release(rows, schema("dose", outcome=outcome), 4, seed=0)
-    copies, own = made.sample(COPIES, seed=0), made.estimate()
+    copies, own = made.sample(8, seed=0), made.estimate()
     slopes = [smf.ols("y ~ dose + x", copy).fit().params["dose"] for copy in copies]
-    assert slopes == pytest.approx([own.value] * COPIES, abs=3 * own.std_error)
+    assert slopes == pytest.approx([own.value] * 8, abs=3 * own.std_error)
     assert all(copy["y"].between(-60, 60).all() and (copy["y"] % 1).any() != integer for copy in copies)
 
 

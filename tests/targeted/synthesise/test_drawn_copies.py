@@ -160,7 +160,9 @@ def test_the_copies_keep_the_arms_plain_difference_where_noise_hides_what_confou
     release = release_of(
         made, 0.3, means=precise.means, outcomes=precise.outcomes, marginals=precise.marginals
     )
-    real, *theirs = (rows.y[rows.t].mean() - rows.y[~rows.t].mean() for rows in (made.rows, *copies(release)))
+    real, *theirs = (
+        rows.y[rows.t].mean() - rows.y[~rows.t].mean() for rows in (made.rows, *copies(release, 30))
+    )
     assert real > 1.8 and np.mean(theirs) == pytest.approx(real, abs=0.35)  # and the effect is 1
 
 

@@ -115,10 +115,10 @@ def test_a_small_tables_rare_label_stays_rare_and_its_pooled_interval_holds(rng)
 
 def test_a_long_tail_adds_to_least_squares_on_the_copies_as_on_the_real_rows(rng):
     found = []
-    for seed in range(4):
+    for seed in range(8):
         u, v, error = rng.standard_normal((3, 2 * N))
         frame, release = released(rng, 2, {"bounds": [0, 500]}, seed, u=u, v=v, y=np.exp(0.5 * u + error))
-        real, *theirs = (np.polyfit(own["u"], own["y"], 1)[0] for own in (frame, *release.sample(4, seed=0)))
+        real, *theirs = (np.polyfit(own["u"], own["y"], 1)[0] for own in (frame, *release.sample(3, seed=0)))
         found.append(
             np.array([analysis_of(release).record.links.outcomes[0].slopes[0], np.mean(theirs)]) / real
         )
