@@ -303,15 +303,17 @@ def test_a_query_that_is_sized_by_the_number_of_strata_is_caught(monkeypatch):
     ],
     ids=["rows", "people", "a dose that is halved", "periods that are paired"],
 )
-def test_the_fitting_sample_keeps_the_promise(study, monkeypatch):
-    monkeypatch.setattr(scales, "_FITTING_ROWS", 0.75 * study.n)
+def test_the_fitting_sample_and_the_larger_one_keep_the_promise(study, monkeypatch):
+    monkeypatch.setattr(scales, "_FITTING_ROWS", 0.6 * study.n)
+    monkeypatch.setattr(scales, "_CLOSING_SAMPLE", 1.25)
     monkeypatch.setattr(scales, "_FITTING_PRECISION", 0)
     first = study.run(study.table(), seeded())
     sizes = {
         kind_of(c): call.scale / c.scale
         for c, call in zip(first.release.privacy.charges, first.calls, strict=True)
     }
-    assert sizes["histograms"] / sizes["arms"] == pytest.approx(0.75)
+    assert sizes["histograms"] / sizes["arms"] == pytest.approx(0.6)
+    assert sizes["balance"] / sizes["arms"] == pytest.approx(0.75)
     assert largest_moves(study, first)["histograms"] > 0.5
 
 

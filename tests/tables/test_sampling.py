@@ -69,6 +69,7 @@ def test_a_sample_follows_the_formula_however_the_rows_are_ordered_and_split(mon
         monkeypatch.setattr(store, "MEMORY_BYTES", 100 if form == "spooled" else 10**6)
     sample = (in_memory(data) if form == "memory" else checked_table(data, SCHEMA)).thinned(0.3)
     assert (sample.n, multiset(sample)) == (180, plain_sample(frame, 0.3))
+    assert multiset(sample.thinned(0.5)) == multiset(in_memory(frame).thinned(0.3).thinned(0.5))
 
 
 @pytest.mark.parametrize("partitions", [0, 8])

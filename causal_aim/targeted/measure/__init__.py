@@ -8,32 +8,18 @@ from causal_aim.errors import require_choice
 from causal_aim.privacy.budget import Budget
 from causal_aim.releases.release import Release
 from causal_aim.tables.table import Table
-from causal_aim.targeted.measure.absorb import choose_cells as choose_cells
 from causal_aim.targeted.measure.answers import with_answers
-from causal_aim.targeted.measure.arms import evened as evened
-from causal_aim.targeted.measure.arms import measure_arms as measure_arms
-from causal_aim.targeted.measure.arms import with_cap as with_cap
-from causal_aim.targeted.measure.blanks import measure_unanswered as measure_unanswered
 from causal_aim.targeted.measure.blanks import with_counted_blanks
-from causal_aim.targeted.measure.cells import Cells as Cells
 from causal_aim.targeted.measure.checks import close
-from causal_aim.targeted.measure.designs import derived_columns as derived_columns
 from causal_aim.targeted.measure.designs import study_of
-from causal_aim.targeted.measure.designs.dose import halved as halved
-from causal_aim.targeted.measure.designs.periods import paired as paired
 from causal_aim.targeted.measure.estimands import listed_estimands
-from causal_aim.targeted.measure.features import Features as Features
 from causal_aim.targeted.measure.links import measure_links
-from causal_aim.targeted.measure.marginals import measure_columns as measure_columns
-from causal_aim.targeted.measure.models import Models as Models
 from causal_aim.targeted.measure.nuisance import fit_nuisance
 from causal_aim.targeted.measure.pairs import with_pairs
 from causal_aim.targeted.measure.panel import measure_panel
-from causal_aim.targeted.measure.partitions import Grid as Grid
 from causal_aim.targeted.measure.people import People
 from causal_aim.targeted.measure.scales import measure_scales
 from causal_aim.targeted.measure.shares import EMPHASES, Shares
-from causal_aim.targeted.measure.study import Scales as Scales
 from causal_aim.targeted.measure.summaries import measure_summaries
 from causal_aim.targeted.measure.together import measure_together
 from causal_aim.targeted.record import Estimates, Record

@@ -54,3 +54,20 @@ def test_the_propensity_of_a_weighted_survey_with_several_arms_and_outcomes_does
         return analysis_of(release(made.table, budget)).record.means[0].unreached.max()
 
     assert np.median([unreached(seed) for seed in range(5)]) < 0.2
+
+
+def test_a_large_effect_among_compliers_has_less_than_twice_the_error_of_none():
+    def error(effect):
+        rows = frame("instrument", 8000).eval(f"y = y + {effect - 1} * took")
+        made = (ca.release(rows, schema("instrument"), 1, seed=seed) for seed in range(5))
+        return np.median([own.estimate().std_error for own in made])
+
+    assert error(5) < 2 * error(0)
+
+
+def test_two_rows_a_person_that_are_paired_need_no_cap():
+    wide = frame("before").reset_index(names="id")
+    rows = pd.concat([wide.assign(year=2010, y=wide["y0"]), wide.assign(year=2012)])
+    made = ca.release(rows, schema("period", person={"column": "id", "max_rows": 2}), 1, seed=0)
+    names = [charge.name for charge in made.privacy.charges]
+    assert "people in both periods" in names and "cap on a person's weight" not in names

@@ -12,20 +12,6 @@ from tests import small_designs
 from tests.surveys import schema, survey
 
 N = 5000
-SCHEMA = ca.Schema.from_dict(
-    {
-        "treatment": {"column": "t"},
-        "outcomes": [
-            {"column": "y", "bounds": [-10, 10]},
-            {"column": "z", "bounds": [-10, 10]},
-            {"column": "ill", "categories": [0, 1]},
-        ],
-        "covariates": {"x": {"bounds": [-5, 5]}},
-    }
-)
-
-
-N = 5000
 
 
 def test_an_outcome_is_blank_as_often_as_in_each_arm():
