@@ -56,7 +56,7 @@ def coarse_cells(
 ) -> tuple[int, ...]:
     """For each cell of the marginal: about so many `bins` of a number, or so many `labels` and the rest.
 
-    None holds less than the share `least`, but for the labels' rest.
+    None holds less than the share `least`, but for the labels' rest and a number's blanks.
     """
     masses = marginal.masses
     if not isinstance(column, Numeric):
@@ -67,7 +67,7 @@ def coarse_cells(
     while len(shares := np.bincount(cells, known)) > 1 and shares.min() < max(least, 1 / 4 / bins):
         small, beside = shares.argmin(), np.r_[np.inf, shares, np.inf]
         cells -= cells >= small + (beside[small + 2] < beside[small])
-    return (*cells.tolist(), *[int(cells[-1]) + int(share > least) for share in blank])
+    return (*cells.tolist(), *[int(cells[-1]) + int(share > 0) for share in blank])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

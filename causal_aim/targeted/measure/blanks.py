@@ -29,9 +29,9 @@ def with_counted_blanks(arms: Arms, schema: Schema, histograms: Sequence[Column]
     """The responses' `histograms` count their blanks with less noise, but in all the arms together."""
     blanks = list(arms.blanks)
     for j, (response, own) in enumerate(zip(schema.responses, histograms, strict=False)):
-        whole, error = own.likely_blanks(response.expects_blanks)
+        whole = own.likely_blanks(response.expects_blanks)
         if whole and j not in schema.events:  # a time's histograms have its events alone
-            blanks[j] = _in_each_arm(whole, error, blanks[j], len(arms.shares))
+            blanks[j] = _in_each_arm(whole, own.noise, blanks[j], len(arms.shares))
     return replace(arms, blanks=blanks)
 
 
@@ -51,10 +51,8 @@ def measure_unanswered(people: People, table: Table, share: float, *, suspected:
     exact = everyone.sums(counts)
     total, clear = _measure_number(everyone, exact[arms:].sum(keepdims=True), share, expected)
     if not clear:
-        (number,), (error,) = total.given_positive()
-        return (
-            _in_each_arm(number / (1 + number), error / (1 + number) ** 2, None, count) if expected else None
-        )
+        (number,) = total.given_positive()
+        return _in_each_arm(number / (1 + number), total.sd / (1 + number), None, count) if expected else None
     # A row leaves one cell and enters another.
     seen = everyone.measure_sums(
         "rows without an outcome by arm", exact, sensitivity=math.sqrt(2), share=share

@@ -42,12 +42,11 @@ class Column:
     seen_blank: float
     noise: float
 
-    def likely_blanks(self, expected: bool) -> tuple[float, float]:
-        """Their share and its error. Those that the noise hides count only if some are `expected`."""
+    def likely_blanks(self, expected: bool) -> float:
+        """Their share. Those that the noise hides count only if some are `expected`."""
         if self.blank or self.declared.complete or not expected:
-            return self.blank, self.noise
-        (share,), (error,) = Noisy(np.array([self.seen_blank]), self.noise).given_positive()
-        return min(share, _MOST_HIDDEN), error
+            return self.blank
+        return min(float(Noisy(np.array([self.seen_blank]), self.noise).given_positive()[0]), _MOST_HIDDEN)
 
     def marginal(self) -> Marginal:
         edges: tuple[float, ...] = ()
@@ -57,7 +56,7 @@ class Column:
                 [self.declared], [self.distribution.fine_edges(_PUBLISHED_CELLS).tolist()]
             ).edges
             shares = self.distribution.masses(edges)
-        blank, error = self.likely_blanks(bool(self.declared.missing))
+        blank = self.likely_blanks(bool(self.declared.missing))
         masses = shares if self.declared.complete else np.append(shares * (1 - blank), blank)
         # A number's cells share the noise of the bin that they are in.
         in_bins = self.noise * np.sqrt(np.minimum(masses * bins_for(self.noise), 1))
@@ -65,7 +64,7 @@ class Column:
             in_bins if self.distribution else np.minimum(self.noise, masses / 2 + self.noise / len(masses))
         )
         if blank:
-            errors[-1] = error
+            errors[-1] = self.noise
         return Marginal(edges=np.array(edges), masses=masses, errors=errors * (masses > 0))
 
     def marginal_of_values(self) -> Marginal:

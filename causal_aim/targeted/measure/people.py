@@ -77,11 +77,10 @@ class Noisy:
         trust = np.square(sd) / (np.square(sd) + self.sd**2)
         return mean + trust * (self.values - mean), trust * self.sd**2 * np.ones_like(self.values)
 
-    def given_positive(self) -> tuple[Floats, Floats]:
-        """The posterior's means and standard deviations, if any positive number was as likely as another."""
+    def given_positive(self) -> Floats:
+        """The posterior's means, if any positive number was as likely as another."""
         z = self.values / self.sd
-        mills = math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))
-        return self.sd * (z + mills), self.sd * np.sqrt((1 - mills * (z + mills)).clip(0))
+        return self.sd * (z + math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

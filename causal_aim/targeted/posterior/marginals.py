@@ -53,7 +53,9 @@ def _drawn(
         labels = len(column.labels)
         least = (np.arange(len(masses)) < labels) * min(errors.max(), 1) / 2 * min(_HIDDEN_LABELS / labels, 1)
         return (), varied_masses(np.maximum(masses, least), noise * np.maximum(errors, least / 2), rng)
-    known, blank = np.split(varied_masses(masses, noise * _APART * errors, rng), [len(measured.edges) + 1])
+    cells = len(measured.edges) + 1
+    apart = np.where(np.arange(len(masses)) < cells, _APART, 1)  # blanks have a count of their own
+    known, blank = np.split(varied_masses(masses, noise * apart * errors, rng), [cells])
     if not (present := known.sum()):
         return tuple(measured.edges), np.r_[known, blank]
     # The errors add up along the cells, but sum to 0.

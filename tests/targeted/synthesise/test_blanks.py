@@ -7,7 +7,10 @@ import statsmodels.formula.api as smf
 from scipy.stats import truncnorm
 
 import causal_aim as ca
+from causal_aim.schema.columns import Numeric
 from causal_aim.targeted.measure.people import Noisy
+from causal_aim.targeted.record import Marginal
+from causal_aim.targeted.tabulation import coarse_cells
 from tests import small_designs
 from tests.surveys import schema, survey
 
@@ -88,7 +91,13 @@ def test_a_pooled_share_of_blanks_holds_where_the_schema_expects_some_and_the_no
 
 
 @pytest.mark.parametrize("seen", [-40, -2, 0, 1.5, 40])
-def test_a_positive_numbers_posterior_is_the_truncated_normal(seen):
+def test_a_positive_numbers_posterior_mean_is_a_truncated_normals(seen):
     expected = truncnorm(-seen / 2, np.inf, seen, 2)
     found = Noisy(np.array([seen], float), 2).given_positive()
-    assert np.ravel(found) == pytest.approx([expected.mean(), expected.std()], rel=1e-3)
+    assert found == pytest.approx([expected.mean()], rel=1e-3)
+
+
+@pytest.mark.parametrize(("blank", "cells"), [(0, (0, 1, 1)), (0.002, (0, 1, 2))])
+def test_a_table_counts_a_numbers_few_blanks_apart_so_that_it_measures_them_too(blank, cells):
+    marginal = Marginal(edges=np.zeros(1), masses=np.array([0.5, 0.5 - blank, blank]), errors=np.zeros(3))
+    assert coarse_cells(Numeric(name="x", bounds=(-1, 1)), marginal, 2, 2, least=0.01) == cells
