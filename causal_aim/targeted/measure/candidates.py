@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -131,13 +132,19 @@ def _coarsened(
         if size > last and (not last or size * _ROWS_PER_CELL <= rows):
             table = sums.reshape(len(sums), *(len(merge) for merge in merges))
             for merge in merges:
-                table = np.moveaxis(table, 1, -1) @ merge
+                table = table.transpose(0, *range(2, table.ndim), 1) @ merge
             halves = len(columns) > 1 and all(grid.axis(j, levels).shares.min() > _HALF for j in columns)
             candidate, cells = Candidate(columns, levels, chequered=halves), table.reshape(len(sums), 1, size)
             if candidate.chequered:
-                cells = cells @ np.eye(2)[np.indices(table.shape[1:]).sum(axis=0).ravel() % 2]
+                cells = cells @ _chequer(table.shape[1:])
             yield [candidate], cells
         last = size
+
+
+@cache
+def _chequer(shape: tuple[int, ...]) -> Floats:
+    """(cells, 2): each one's colour."""
+    return np.eye(2)[np.indices(shape).sum(axis=0).ravel() % 2]
 
 
 def _beside(cuts: Integers, shares: Floats, sums: Floats) -> Floats:

@@ -62,6 +62,7 @@ class Grid:
     shares: list[Floats]
     scores: dict[int, Floats] = field(default_factory=dict)
     _axes: dict[tuple[int, int], Axis] = field(default_factory=dict, init=False)
+    _mergings: dict[tuple[int, int, int], Floats] = field(default_factory=dict, init=False)
 
     FINEST: ClassVar[int] = 2**30  # so many cells leave every fine bin its own
 
@@ -100,10 +101,12 @@ class Grid:
 
     def merging(self, j: int, fine: int, coarse: int) -> Floats:
         """The matrix that adds up the cells of one axis into those of a coarser one."""
-        small, large = self.axis(j, fine), self.axis(j, coarse)
-        cells = np.zeros(len(small.shares), np.int64)
-        cells[small.cells] = large.cells
-        return np.eye(len(large.shares))[cells]
+        if (key := (j, fine, coarse)) not in self._mergings:
+            small, large = self.axis(j, fine), self.axis(j, coarse)
+            cells = np.zeros(len(small.shares), np.int64)
+            cells[small.cells] = large.cells
+            self._mergings[key] = np.eye(len(large.shares))[cells]
+        return self._mergings[key]
 
     def merged(self, j: int, cells: Integers) -> Axis:
         cells = np.unique(cells, return_inverse=True)[1]
