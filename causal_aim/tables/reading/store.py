@@ -20,7 +20,7 @@ from causal_aim.threads import Result, in_order
 
 MEMORY_BYTES = 2**29
 _SLAB_BYTES = 2**26
-_BLOCK_CELLS, _BLOCK_ROWS = 2**19, (2**13, 2**16)
+_BLOCK_CELLS, _BLOCK_ROWS = 2**19, (2**13, 2**15)
 
 
 def block_rows(columns: int) -> int:
