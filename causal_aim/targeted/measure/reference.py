@@ -18,9 +18,8 @@ from causal_aim.targeted.tabulation import Basis
 _MOST_CELLS = 5_000  # of the model
 _SURPRISING_SDS = 2.5  # a margin that is further from its marginal overrules it
 _SUREST = 1 / 4  # of a table's error: a share that seemed surer would slow the descent
-_FAINT_NOISE = (
-    1e-3  # of the rows, in a cell: what mbi could then add is not worth the seconds that JAX takes to load
-)
+# Of the rows, in a cell: what mbi could then add is not worth the seconds that JAX takes to load.
+_FAINT_NOISE = 1e-3
 _LEAST_KEPT = 1e-3  # of a cell's mass
 
 
